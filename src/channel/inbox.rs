@@ -1,0 +1,113 @@
+//! The channels that a member has accepted, as part of its state.
+
+use alloc::collections::BTreeMap;
+
+use super::ChannelId;
+use super::seen::Seen;
+use super::wire::ChannelTag;
+use crate::encoding::{Encode, Reader, Writer};
+use crate::keys::Issuer;
+use crate::message::Cipher;
+use crate::{Audience, Certificate, Error, Result, Serial};
+
+const MAX_OPEN: usize = 1024;
+/// Open and closed together.
+const MAX_ENTRIES: usize = 65_536;
+
+#[derive(Default)]
+pub(crate) struct Inbox(BTreeMap<ChannelId, Entry>);
+
+/// A closed channel keeps its entry, or its opening could start it afresh and let replays in.
+pub(super) struct Entry {
+    /// The member's key that opened it. Once that is gone, so is any need for the entry.
+    pub(super) serial: Serial,
+    pub(super) live: Option<alloc::boxed::Box<Live>>,
+}
+
+pub(super) struct Live {
+    pub(super) cipher: Cipher,
+    pub(super) opener: Option<Certificate>,
+    /// Set only if there is an opener.
+    pub(super) packets_signed: bool,
+    pub(super) audience: Audience,
+    pub(super) seen: Seen,
+}
+
+impl Inbox {
+    pub(super) fn get(&self, id: ChannelId) -> Option<&Entry> {
+        self.0.get(&id)
+    }
+
+    pub(super) fn insert(&mut self, id: ChannelId, serial: Serial, live: Live) -> Result<()> {
+        if self.0.len() >= MAX_ENTRIES {
+            return Err(Error::Limit(
+                "65,536 channels under one key; rotate it and erase the past",
+            ));
+        }
+        if self.open_ids().count() >= MAX_OPEN {
+            return Err(Error::Limit("1,024 open channels; close some"));
+        }
+        self.0.insert(id, Entry { serial, live: Some(live.into()) });
+        Ok(())
+    }
+
+    pub(super) fn close(&mut self, id: ChannelId) -> Result<()> {
+        let live = self.0.get_mut(&id).and_then(|entry| entry.live.take());
+        live.map(drop).ok_or(Error::UnknownChannel)
+    }
+
+    pub(super) fn open_ids(&self) -> impl Iterator<Item = ChannelId> {
+        self.0.iter().filter(|(_, entry)| entry.live.is_some()).map(|(id, _)| *id)
+    }
+
+    /// The open channels whose ids start with `tag`: nearly always one or none.
+    pub(super) fn tagged(
+        &mut self,
+        tag: ChannelTag,
+    ) -> impl Iterator<Item = (ChannelId, &mut Live)> {
+        let first = ChannelId(core::array::from_fn(|index| tag.get(index).copied().unwrap_or(0)));
+        let entries = self.0.range_mut(first..).take_while(move |(id, _)| id.tag() == tag);
+        entries.filter_map(|(id, entry)| Some((*id, entry.live.as_deref_mut()?)))
+    }
+
+    /// Drops the channels that were opened by keys for which `is_held` is false.
+    pub(crate) fn retain(&mut self, is_held: impl Fn(Serial) -> bool) {
+        self.0.retain(|_, entry| is_held(entry.serial));
+    }
+
+    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Result<Self> {
+        let entries = input.list(MAX_ENTRIES, |input| {
+            let (id, serial): (ChannelId, _) = input.get()?;
+            let live = input.optional(|input| Ok(Live::read(input, issuer)?.into()))?;
+            Ok((id, Entry { serial, live }))
+        })?;
+        input.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
+        let inbox = Self(entries.into_iter().collect());
+        input.require(inbox.open_ids().count() <= MAX_OPEN, "count")?;
+        Ok(inbox)
+    }
+}
+
+impl Live {
+    fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Result<Self> {
+        let cipher = Cipher(input.get()?);
+        let opener = input.optional(|input| Certificate::read(input, issuer))?;
+        let (packets_signed, is_verified): (bool, bool) = input.get()?;
+        input.require(opener.is_some() || !packets_signed, "flag")?;
+        let audience = if is_verified { Audience::Verified } else { Audience::Unverified };
+        Ok(Self { cipher, opener, packets_signed, audience, seen: input.get()? })
+    }
+}
+
+impl Encode for Live {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.cipher.0).put(&self.opener.as_ref().map(Certificate::body));
+        out.put(&self.packets_signed).put(&(self.audience == Audience::Verified)).put(&self.seen);
+    }
+}
+
+impl Encode for Inbox {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.list(self.0.iter().map(|(id, entry)| (id, (entry.serial, entry.live.as_deref()))));
+    }
+}

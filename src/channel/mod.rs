@@ -1,0 +1,37 @@
+//! One-way channels, for packets too small to carry a header.
+//!
+//! One sealed [`Opening`] gives some members a key. After it, a [`Packet`] adds 26 bytes and costs no
+//! pairing. Packets may be lost or reordered, and each is accepted once.
+//!
+//! **Every recipient has the channel's key, so any of them can forge a packet**, unless the channel
+//! has [`Signing::Packets`].
+//!
+//! ```
+#![doc = plant!()]
+//! use nicbe::channel::{Channel, Signing};
+//!
+//! let mut channel = Channel::new(&group.everyone()?, Signing::None, context, &mut rng)?;
+//! let (first, second) = (channel.seal(b"20.5")?, channel.seal(b"20.7")?);
+//! assert_eq!(first.as_bytes().len(), 4 + 26);
+//!
+//! pump.accept_channel(channel.opening(), context, &[])?;
+//! assert_eq!(pump.open_packet(&second)?.payload(), b"20.7");
+//! assert_eq!(pump.open_packet(&first)?.payload(), b"20.5");
+//! assert_eq!(pump.open_packet(&first).unwrap_err(), Error::Replayed);
+//! # Ok::<(), Error>(())
+//! ```
+//!
+//! The receiving side is part of the [`Member`](crate::Member)'s state. A packet is refused as a
+//! replay by any state saved after it was opened, so save before you act on one that must not count
+//! twice.
+
+mod inbox;
+mod receive;
+mod seen;
+mod send;
+mod wire;
+
+pub(crate) use inbox::Inbox;
+pub use receive::{Accepted, Origin, Received};
+pub use send::{Channel, Signing};
+pub use wire::{ChannelId, Opening, Packet, PacketNumber};

@@ -1,0 +1,190 @@
+//! The receiving side of a channel.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use zeroize::Zeroizing;
+
+use super::inbox::Live;
+use super::seen::Seen;
+use super::{ChannelId, Opening, Packet, PacketNumber};
+use crate::net::Hint;
+use crate::signature::Signature;
+use crate::{Audience, Certificate, Context, Error, Flaw, Kind, Member, Result, Sender, Signer};
+
+/// A channel that a member has accepted.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Accepted {
+    id: ChannelId,
+    opener: Sender,
+    audience: Audience,
+}
+
+impl Accepted {
+    /// The name that its packets will be [received](Received::channel) under.
+    #[must_use]
+    pub fn id(&self) -> ChannelId {
+        self.id
+    }
+
+    /// Who sealed the opening. Only a packet's [`Origin`] says who wrote that packet.
+    #[must_use]
+    pub fn opener(&self) -> &Sender {
+        &self.opener
+    }
+
+    /// Whether the member knows who else can read the channel.
+    #[must_use]
+    pub fn audience(&self) -> Audience {
+        self.audience
+    }
+}
+
+/// Who wrote a packet.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Origin {
+    /// Whoever opened the channel, or any of its recipients.
+    AnyKeyHolder,
+    /// The channel's opener, whose signature on this packet is verified.
+    Signed(Signer),
+}
+
+/// An opened packet. Its payload is wiped when it is dropped.
+pub struct Received {
+    channel: ChannelId,
+    number: PacketNumber,
+    origin: Origin,
+    payload: Zeroizing<Vec<u8>>,
+}
+
+impl Received {
+    /// What was sealed.
+    #[must_use]
+    pub fn payload(&self) -> &[u8] {
+        &self.payload
+    }
+
+    /// The channel that it came on.
+    #[must_use]
+    pub fn channel(&self) -> ChannelId {
+        self.channel
+    }
+
+    /// Its place in the order of sending.
+    #[must_use]
+    pub fn number(&self) -> PacketNumber {
+        self.number
+    }
+
+    /// Who wrote it.
+    #[must_use]
+    pub fn origin(&self) -> &Origin {
+        &self.origin
+    }
+}
+
+impl fmt::Debug for Received {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Received")
+            .field("channel", &self.channel)
+            .field("number", &self.number)
+            .field("origin", &self.origin)
+            .finish_non_exhaustive()
+    }
+}
+
+impl Member {
+    /// Starts to receive on the [channel](crate::channel) that `opening` opens. `hints` may be
+    /// empty; they serve as in [`open_with_hints`](Self::open_with_hints).
+    ///
+    /// Accepting an opening again changes nothing. Anyone can send one, so look at its
+    /// [opener](Accepted::opener) and [close](Self::close_channel) the channels you do not want.
+    ///
+    /// # Errors
+    ///
+    /// As [`open_with_hints`](Self::open_with_hints), [`Error::ChannelClosed`], and [`Error::Limit`]
+    /// at 1,024 open channels or 65,536 in all.
+    pub fn accept_channel(
+        &mut self,
+        opening: &Opening,
+        context: Context<'_>,
+        hints: &[Hint],
+    ) -> Result<Accepted> {
+        let id = opening.id(context);
+        if self.inbox.get(id).is_none() {
+            let unsealed = self.unseal(&opening.0, context, hints)?;
+            let opener = unsealed.opened.sender().signer().map(Signer::certificate).cloned();
+            let packets_signed = match unsealed.opened.plaintext() {
+                [0] => false,
+                [1] if opener.is_some() => true,
+                _ => return Err(Kind::Opening.damaged(Flaw::Field("mode"))),
+            };
+            let (cipher, audience) = (id.cipher(&unsealed.export), unsealed.opened.audience());
+            let live = Live { cipher, opener, packets_signed, audience, seen: Seen::default() };
+            self.inbox.insert(id, unsealed.serial, live)?;
+        }
+        let live = self.inbox.get(id).and_then(|entry| entry.live.as_ref());
+        let Live { opener, audience, .. } = &**live.ok_or(Error::ChannelClosed)?;
+        Ok(Accepted { id, opener: Sender::new(opener.as_ref(), self.group()), audience: *audience })
+    }
+
+    /// Opens a packet of an accepted [channel](crate::channel), once.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownChannel`] until its opening is accepted; [`Error::Replayed`];
+    /// [`Error::TooOld`] if 256 gaps have opened since its own; [`Error::Damaged`] or
+    /// [`Error::BadSignature`] if it was changed.
+    pub fn open_packet(&mut self, packet: &Packet) -> Result<Received> {
+        let mut outcome = Err(Error::UnknownChannel);
+        for (id, live) in self.inbox.tagged(packet.channel) {
+            outcome = live.authenticate(id, packet).map(|opened| (id, opened));
+            if outcome.is_ok() {
+                live.seen.insert(packet.number)?;
+                break;
+            }
+        }
+        let (channel, (payload, signer)) = outcome?;
+        let signer = signer.map(|signer| Signer::new(&signer, self.group()));
+        let origin = signer.map_or(Origin::AnyKeyHolder, Origin::Signed);
+        Ok(Received { channel, number: packet.number, origin, payload })
+    }
+
+    /// Wipes a channel's key. Its id is remembered, so that its opening cannot start it again.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownChannel`] if it is not open.
+    pub fn close_channel(&mut self, id: ChannelId) -> Result<()> {
+        self.inbox.close(id)
+    }
+
+    /// The channels that are open.
+    pub fn channels(&self) -> impl Iterator<Item = ChannelId> {
+        self.inbox.open_ids()
+    }
+}
+
+type Payload = Zeroizing<Vec<u8>>;
+
+impl Live {
+    fn authenticate(
+        &self,
+        id: ChannelId,
+        packet: &Packet,
+    ) -> Result<(Payload, Option<Certificate>)> {
+        let truncated = || Kind::Packet.damaged(Flaw::Truncated);
+        let signer = self.opener.as_ref().filter(|_| self.packets_signed);
+        let mut bytes = packet.as_bytes();
+        if let Some(signer) = signer {
+            let signature;
+            (bytes, signature) = bytes.split_last_chunk().ok_or_else(truncated)?;
+            if !signer.claim().signer.verifies(id.signed(bytes), &Signature(*signature)) {
+                return Err(Error::BadSignature(Kind::Packet));
+            }
+        }
+        let (head, sealed) = bytes.split_at_checked(Packet::HEAD_LEN).ok_or_else(truncated)?;
+        Ok((self.cipher.open(Kind::Packet, packet.number.0, head, sealed)?, signer.cloned()))
+    }
+}

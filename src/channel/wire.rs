@@ -1,0 +1,142 @@
+//! What a channel sends, and the keys that both sides derive for it.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use crate::curve::Secret;
+use crate::encoding::text::hex_value;
+use crate::encoding::{self, PREFIX_LEN, fields};
+use crate::hash::{self, Hasher};
+use crate::message::{Cipher, Envelope, TAG_LEN};
+use crate::signature::Signature;
+use crate::{Context, Flaw, Kind, Result};
+
+hex_value! {
+    /// The hash that names a channel.
+    ChannelId, 32, "a channel id of 64 hex digits"
+}
+
+/// The start of a channel's id, by which a packet finds it.
+pub(super) type ChannelTag = [u8; 4];
+
+impl ChannelId {
+    pub(super) fn tag(self) -> ChannelTag {
+        hash::prefix(&self.0)
+    }
+
+    /// The key depends on the id, so a recipient cannot make a second opening, with a fresh record
+    /// of what was seen, under which old packets would open again.
+    pub(super) fn cipher(self, export: &Secret<[u8; 32]>) -> Cipher {
+        Cipher(Secret::new(*Hasher::new("channel key").field(&self).derive(&**export)))
+    }
+
+    /// What a packet's signature covers. `bytes` run from the version to the end of the tag.
+    pub(super) fn signed(self, bytes: &[u8]) -> Hasher {
+        Hasher::new("packet signature").field(&self).field(bytes)
+    }
+}
+
+/// The sealed message that starts a channel. It is safe to send any number of times.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Opening(pub(super) Envelope);
+
+#[cfg(feature = "serde")]
+encoding::serde::as_bytes!(Opening);
+
+impl Opening {
+    /// The canonical encoding.
+    #[must_use]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.0.bytes.clone()
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote. Only accepting shows that it is unchanged.
+    ///
+    /// # Errors
+    ///
+    /// A [decoding error](crate::Error#decoding-errors) if it does not have an opening's form.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        encoding::read(Kind::Opening, bytes, |input| input.get().map(Self))
+    }
+
+    pub(super) fn id(&self, context: Context<'_>) -> ChannelId {
+        Hasher::new("channel").field(&self.0.bytes[..]).field(&context).digest().into()
+    }
+}
+
+impl fmt::Debug for Opening {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Opening").field("len", &self.0.bytes.len()).finish_non_exhaustive()
+    }
+}
+
+/// A packet's place in its channel, from 0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PacketNumber(pub(super) u32);
+
+fields!(PacketNumber { 0 });
+
+impl PacketNumber {
+    /// The plain number.
+    #[must_use]
+    pub const fn get(self) -> u32 {
+        self.0
+    }
+}
+
+/// One encrypted packet of a channel.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Packet {
+    pub(super) channel: ChannelTag,
+    pub(super) number: PacketNumber,
+    pub(super) bytes: Vec<u8>,
+}
+
+#[cfg(feature = "serde")]
+encoding::serde::as_bytes!(Packet);
+
+impl Packet {
+    /// The bytes that an unsigned packet adds to its payload. A signature adds 64 more.
+    pub const OVERHEAD: usize = Self::HEAD_LEN + TAG_LEN;
+    /// The longest payload: 64 KiB.
+    pub const MAX_PAYLOAD_LEN: usize = 1 << 16;
+
+    pub(super) const HEAD_LEN: usize = PREFIX_LEN + size_of::<ChannelTag>() + size_of::<u32>();
+
+    /// The canonical encoding, without a copy.
+    #[must_use]
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// The canonical encoding.
+    #[must_use]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.bytes.clone()
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote. Only opening shows that it is unchanged.
+    ///
+    /// # Errors
+    ///
+    /// A [decoding error](crate::Error#decoding-errors) if it does not have a packet's form.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        encoding::read(Kind::Packet, bytes, |input| {
+            let (channel, number) = input.get()?;
+            input.expect(TAG_LEN)?;
+            if input.rest().len() > Self::MAX_PAYLOAD_LEN + TAG_LEN + Signature::LEN {
+                return Err(input.damaged(Flaw::TooLong));
+            }
+            Ok(Self { channel, number, bytes: bytes.to_vec() })
+        })
+    }
+}
+
+impl fmt::Debug for Packet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Packet")
+            .field("number", &self.number)
+            .field("len", &self.bytes.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,97 @@
+//! BLS12-381 behind one seam, so that nothing else knows which library does the arithmetic.
+//!
+//! A function that may branch on its inputs ends in `_vartime` and must see only public data.
+
+#[cfg(feature = "blst")]
+#[path = "blst.rs"]
+mod backend;
+#[cfg(not(feature = "blst"))]
+#[path = "pure.rs"]
+mod backend;
+mod fixed_base;
+#[cfg(not(feature = "blst"))]
+mod gt_bytes;
+mod masked;
+mod secret;
+#[cfg(not(feature = "blst"))]
+mod straus;
+#[cfg(test)]
+mod tests;
+
+use alloc::vec::Vec;
+
+use ff::{Field, PrimeField};
+use group::{Curve, CurveAffine};
+use subtle::ConditionallySelectable;
+use zeroize::Zeroizing;
+
+pub(crate) use backend::{
+    G1, G1Affine, G2, G2Affine, Prepared, Scalar, hash_to_g2, pairings, pairings_cancel,
+};
+pub(crate) use fixed_base::FixedBase;
+pub(crate) use masked::MaskedKey;
+pub(crate) use secret::{Blank, Secret};
+
+/// The methods that one back end has on its types and the other only through `group`'s traits.
+pub(crate) mod traits {
+    #[cfg_attr(not(feature = "blst"), allow(unused_imports))]
+    pub(crate) use group::{Curve as _, CurveAffine as _, Group as _};
+}
+
+/// A Gt element as its twelve big-endian coefficients, c0.c0.c0 to c1.c2.c1.
+pub(crate) type GtBytes = Zeroizing<[u8; 576]>;
+
+/// One factor e(P, Q) of a product of pairings.
+pub(crate) type Term<'a> = (G1Affine, &'a Prepared);
+
+/// G1 or G2.
+pub(crate) trait Point:
+    Curve<Scalar = Scalar, Affine: ConditionallySelectable + Default> + ConditionallySelectable
+{
+    /// `scalar · self`, in constant time.
+    fn mul_secret(&self, scalar: &Scalar) -> Self;
+
+    /// Σ `scalars[i] · points[i]`. Short scalars cost less.
+    fn sum_of_products_vartime(points: &[Self::Affine], scalars: &[Scalar]) -> Self;
+
+    /// The affine form of every point, for the price of one inversion.
+    fn normalize(points: &[Self]) -> Vec<Self::Affine>;
+}
+
+/// The paper's g: the standard generator of G1.
+pub(crate) fn g() -> G1Affine {
+    G1Affine::generator()
+}
+
+/// Decodes a compressed point that is canonical and in the subgroup. It may be the identity.
+pub(crate) fn decode_sum<A: CurveAffine>(bytes: &A::Repr) -> Option<A> {
+    A::from_bytes(bytes).into()
+}
+
+/// Decodes a compressed point that is canonical, in the subgroup and not the identity.
+pub(crate) fn decode<A: CurveAffine>(bytes: &A::Repr) -> Option<A> {
+    decode_sum(bytes).filter(|point: &A| !bool::from(point.is_identity()))
+}
+
+/// Reads big-endian 64-bit words as one integer, modulo the group order.
+pub(crate) fn reduce<const N: usize>(bytes: &[u8; N]) -> Scalar {
+    const { assert!(N.is_multiple_of(8)) };
+    let radix = Scalar::from(u64::MAX) + Scalar::ONE;
+    let (words, _) = bytes.as_chunks();
+    words
+        .iter()
+        .fold(Scalar::ZERO, |high, word| high * radix + Scalar::from(u64::from_be_bytes(*word)))
+}
+
+/// The scalar's 32 big-endian bytes.
+pub(crate) fn encode_scalar(scalar: &Scalar) -> [u8; 32] {
+    let mut bytes = scalar.to_repr();
+    bytes.reverse();
+    bytes
+}
+
+/// Decodes a big-endian scalar that is below the group order.
+pub(crate) fn decode_scalar(mut bytes: [u8; 32]) -> Option<Scalar> {
+    bytes.reverse();
+    Scalar::from_repr(bytes).into()
+}

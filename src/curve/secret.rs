@@ -1,0 +1,61 @@
+//! Wiping for curve values, which are `Copy` and not all `Zeroize`.
+
+use alloc::boxed::Box;
+use core::ops::Deref;
+
+use zeroize::{DefaultIsZeroes, Zeroizing};
+
+use super::{G1, G1Affine, G2, G2Affine, Scalar};
+
+/// A type with a public value to overwrite secrets with.
+pub(crate) trait Blank: Copy {
+    fn blank() -> Self;
+}
+
+macro_rules! blank {
+    ($($type:ty = $value:expr;)+) => {$(
+        impl Blank for $type {
+            fn blank() -> Self {
+                $value
+            }
+        }
+    )+};
+}
+
+blank! {
+    [u8; 32] = [0; 32];
+    Scalar = Self::from(0);
+    G1Affine = Self::default();
+    G2Affine = Self::default();
+    G1 = G1Affine::default().into();
+    G2 = G2Affine::default().into();
+}
+
+#[derive(Clone, Copy)]
+struct Wipeable<T>(T);
+
+impl<T: Blank> Default for Wipeable<T> {
+    fn default() -> Self {
+        Self(T::blank())
+    }
+}
+
+impl<T: Blank> DefaultIsZeroes for Wipeable<T> {}
+
+/// A value that is overwritten when dropped. It is boxed so that a move leaves no copy behind.
+#[derive(Clone)]
+pub(crate) struct Secret<T: Blank>(Box<Zeroizing<Wipeable<T>>>);
+
+impl<T: Blank> Secret<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(Box::new(Zeroizing::new(Wipeable(value))))
+    }
+}
+
+impl<T: Blank> Deref for Secret<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.0
+    }
+}

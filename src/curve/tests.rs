@@ -1,0 +1,94 @@
+use alloc::vec::Vec;
+
+use group::GroupEncoding;
+use rand_chacha::ChaCha20Rng;
+use rand_core::SeedableRng;
+use sha2::{Digest, Sha256};
+
+#[cfg(feature = "blst")]
+use super::traits::*;
+use super::*;
+
+/// Random scalars, and the ones whose digits carry furthest.
+fn scalars() -> Vec<Scalar> {
+    let mut rng = ChaCha20Rng::seed_from_u64(1);
+    let small = [0, 1, 15, 16, 17, 31, 32, u64::MAX].map(Scalar::from);
+    let mut all: Vec<_> = small.iter().flat_map(|s| [*s, -*s]).collect();
+    all.extend([reduce(&[0xff; 16]), reduce(&[0x84; 32])]);
+    all.extend((0..60).map(|_| Scalar::random(&mut rng)));
+    all
+}
+
+fn multiplication_agrees<P: Point>() {
+    let base = P::generator().double();
+    for uses in [1, 2, 8, 32, 192] {
+        let table = FixedBase::new(&base, uses);
+        for scalar in &scalars()[..24] {
+            assert_eq!(table.mul_secret(scalar), base * scalar);
+        }
+    }
+    assert_eq!(P::identity().mul_secret(&-Scalar::ONE), P::identity());
+
+    let scalars = scalars();
+    let points: Vec<P> = scalars.iter().rev().map(|scalar| base * scalar).collect();
+    let affine = P::normalize(&points);
+    assert_eq!(affine, points.iter().map(P::to_affine).collect::<Vec<_>>());
+    for count in [0, 1, 2, 3, 20, scalars.len()] {
+        let expected: P = points.iter().zip(&scalars[..count]).map(|(p, s)| *p * s).sum();
+        assert_eq!(P::sum_of_products_vartime(&affine[..count], &scalars[..count]), expected);
+    }
+}
+
+#[test]
+fn every_multiplication_agrees_with_the_library() {
+    multiplication_agrees::<G1>();
+    multiplication_agrees::<G2>();
+}
+
+#[test]
+fn the_pairing_of_the_generators_has_its_known_encoding() {
+    let bytes = pairings(&[(G1Affine::generator(), &G2Affine::generator().into())]).unwrap();
+    assert_eq!(
+        hex::encode(Sha256::digest(&bytes[..])),
+        "06fa588b89fdfb034dbc1c163ecb3dfac228f552b643c7294cc5f2c4dc170b84"
+    );
+}
+
+#[test]
+fn a_term_with_the_identity_is_one() {
+    let (g, h) = (G1Affine::generator(), Prepared::from(G2Affine::generator()));
+    let nothing = Prepared::from(G2Affine::identity());
+    assert!(pairings_cancel(&[(G1Affine::identity(), &h), (g, &nothing)]));
+    assert!(pairings_cancel(&[(g, &h), (g, &nothing), (-g, &h)]));
+    assert!(!pairings_cancel(&[(g, &h), (g, &nothing)]));
+}
+
+#[test]
+fn masking_changes_the_arguments_and_not_the_product() {
+    let g1 = |n| (G1::generator() * Scalar::from(n)).to_affine();
+    let g2 = |n| (G2::generator() * Scalar::from(n)).to_affine();
+    let key = MaskedKey::new(&g2(3), &g2(5), Secret::new(Scalar::from(7)));
+    let (d, q) = key.arguments(&g1(11), &g2(13).into(), &g1(17));
+    assert_ne!(q, g1(17));
+    assert_eq!(
+        pairings(&[(g1(11), &d), (q, &g2(5).into())]),
+        pairings(&[(g1(11), &g2(3 + 13).into()), (g1(17), &g2(5).into())])
+    );
+}
+
+#[test]
+fn only_a_sum_may_be_the_identity() {
+    let identity = G2Affine::identity().to_bytes();
+    assert!(decode::<G2Affine>(&identity).is_none());
+    assert!(decode_sum::<G2Affine>(&identity).is_some());
+}
+
+#[test]
+fn scalars_are_big_endian_and_canonical() {
+    let mut bytes = encode_scalar(&-Scalar::ONE);
+    assert_eq!(bytes[..2], [0x73, 0xed]);
+    assert_eq!(decode_scalar(bytes), Some(reduce(&bytes)));
+    bytes[31] += 1;
+    assert_eq!(decode_scalar(bytes), None);
+    assert_eq!(reduce(&bytes), Scalar::ZERO);
+}

@@ -1,0 +1,119 @@
+//! Points and scalars as fields.
+
+use alloc::boxed::Box;
+
+use group::{CurveAffine, GroupEncoding};
+use once_cell::race::OnceBox;
+
+use super::{Decode, Encode, Reader, Writer};
+use crate::curve::{self, Blank, G1Affine, G2Affine, Scalar, Secret};
+use crate::{Flaw, Result};
+
+fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Result<A::Repr> {
+    let mut bytes = A::Repr::default();
+    let len = bytes.as_ref().len();
+    bytes.as_mut().copy_from_slice(input.bytes(len)?);
+    Ok(bytes)
+}
+
+macro_rules! strict_point {
+    ($($point:ty),+) => {$(
+        impl Encode for $point {
+            fn encode(&self, out: &mut Writer<'_>) {
+                out.put(self.to_bytes().as_ref());
+            }
+        }
+
+        impl Decode for $point {
+            fn decode(input: &mut Reader<'_>) -> Result<Self> {
+                curve::decode(&compressed::<Self>(input)?).ok_or(input.damaged(Flaw::Point))
+            }
+        }
+    )+};
+}
+
+strict_point!(G1Affine, G2Affine);
+
+/// A sum of shares. Unlike any single point it may be the identity: at capacity 1 it is empty.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Sum(pub(crate) G2Affine);
+
+impl Encode for Sum {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.0);
+    }
+}
+
+impl Decode for Sum {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let point = curve::decode_sum(&compressed::<G2Affine>(input)?);
+        point.map(Self).ok_or(input.damaged(Flaw::Point))
+    }
+}
+
+/// A compressed point that is decoded, strictly, only when it is used.
+#[derive(Clone)]
+pub(crate) struct Packed<A: CurveAffine> {
+    bytes: A::Repr,
+    point: OnceBox<A>,
+}
+
+impl<A: CurveAffine> Packed<A> {
+    pub(crate) fn new(point: &A) -> Self {
+        Self { bytes: point.to_bytes(), point: OnceBox::new() }
+    }
+
+    /// The point, remembered for the next use; `None` if it is invalid.
+    pub(crate) fn get(&self) -> Option<&A> {
+        self.point.get_or_try_init(|| curve::decode(&self.bytes).map(Box::new).ok_or(())).ok()
+    }
+
+    /// The point, not remembered: a pass over a whole table would triple its size.
+    pub(crate) fn get_once(&self) -> Option<A> {
+        self.point.get().copied().or_else(|| curve::decode(&self.bytes))
+    }
+}
+
+impl<A: CurveAffine> PartialEq for Packed<A> {
+    fn eq(&self, other: &Self) -> bool {
+        self.bytes.as_ref() == other.bytes.as_ref()
+    }
+}
+
+impl<A: CurveAffine> Eq for Packed<A> {}
+
+impl<A: CurveAffine> Encode for Packed<A> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(self.bytes.as_ref());
+    }
+}
+
+impl<A: CurveAffine> Decode for Packed<A> {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        Ok(Self { bytes: compressed::<A>(input)?, point: OnceBox::new() })
+    }
+}
+
+impl Encode for Scalar {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&curve::encode_scalar(self));
+    }
+}
+
+impl Decode for Scalar {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        curve::decode_scalar(input.get()?).ok_or(input.invalid("scalar"))
+    }
+}
+
+impl<T: Encode + Blank> Encode for Secret<T> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&**self);
+    }
+}
+
+impl<T: Decode + Blank> Decode for Secret<T> {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        input.get().map(Self::new)
+    }
+}

@@ -1,0 +1,161 @@
+//! Reading fields from untrusted bytes.
+
+use alloc::vec::Vec;
+
+use super::Kind;
+use crate::{Error, Flaw, Result};
+
+/// A value that can be read without context.
+pub(crate) trait Decode: Sized {
+    fn decode(input: &mut Reader<'_>) -> Result<Self>;
+}
+
+pub(crate) struct Reader<'a> {
+    kind: Kind,
+    whole: &'a [u8],
+    rest: &'a [u8],
+}
+
+impl<'a> Reader<'a> {
+    pub(crate) fn new(kind: Kind, bytes: &'a [u8]) -> Self {
+        Self { kind, whole: bytes, rest: bytes }
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.kind
+    }
+
+    /// The object from its first byte.
+    pub(crate) fn whole(&self) -> &'a [u8] {
+        self.whole
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.rest.is_empty()
+    }
+
+    pub(crate) fn damaged(&self, flaw: Flaw) -> Error {
+        self.kind.damaged(flaw)
+    }
+
+    /// Refuses the object unless the named field `holds` to its rule.
+    pub(crate) fn require(&self, holds: bool, field: &'static str) -> Result<()> {
+        holds.then_some(()).ok_or_else(|| self.invalid(field))
+    }
+
+    pub(crate) fn invalid(&self, field: &'static str) -> Error {
+        self.damaged(Flaw::Field(field))
+    }
+
+    pub(crate) fn get<T: Decode>(&mut self) -> Result<T> {
+        T::decode(self)
+    }
+
+    pub(crate) fn bytes(&mut self, len: usize) -> Result<&'a [u8]> {
+        self.rest.split_off(..len).ok_or(self.kind.damaged(Flaw::Truncated))
+    }
+
+    /// All that is left.
+    pub(crate) fn rest(&mut self) -> &'a [u8] {
+        core::mem::take(&mut self.rest)
+    }
+
+    /// Takes a field from the far end.
+    pub(crate) fn take_last<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (rest, last) = self.rest.split_last_chunk().ok_or(self.damaged(Flaw::Truncated))?;
+        self.rest = rest;
+        Ok(*last)
+    }
+
+    /// Refuses the object now, before anything is allocated for it, unless `len` bytes are left.
+    pub(crate) fn expect(&self, len: usize) -> Result<()> {
+        (len <= self.rest.len()).then_some(()).ok_or(self.damaged(Flaw::Truncated))
+    }
+
+    /// `count` items of `len` bytes each.
+    pub(crate) fn repeat<T: Decode>(&mut self, count: usize, len: usize) -> Result<Vec<T>> {
+        self.expect(count.saturating_mul(len))?;
+        let mut items = Vec::with_capacity(count);
+        for _ in 0..count {
+            items.push(self.get()?);
+        }
+        Ok(items)
+    }
+
+    /// A 32-bit count of at most `max`, then the items. Memory grows only as items are read.
+    pub(crate) fn list<T>(
+        &mut self,
+        max: usize,
+        mut item: impl FnMut(&mut Self) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let count = self.get::<u32>()?;
+        self.require(usize::try_from(count).is_ok_and(|count| count <= max), "count")?;
+        (0..count).map(|_| item(self)).collect()
+    }
+
+    /// A flag byte, then the item if the flag is 1.
+    pub(crate) fn optional<T>(
+        &mut self,
+        item: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.get::<bool>()?.then(|| item(self)).transpose()
+    }
+
+    /// A varint of at most five bytes, in its shortest form.
+    pub(crate) fn varint(&mut self) -> Result<u64> {
+        let mut value = 0;
+        for shift in (0..35).step_by(7) {
+            let byte = self.get::<u8>()?;
+            value |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                self.require(byte != 0 || shift == 0, "varint")?;
+                return Ok(value);
+            }
+        }
+        Err(self.invalid("varint"))
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        self.is_empty().then_some(()).ok_or(self.damaged(Flaw::TrailingBytes))
+    }
+}
+
+impl<const N: usize> Decode for [u8; N] {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let mut array = [0; N];
+        array.copy_from_slice(input.bytes(N)?);
+        Ok(array)
+    }
+}
+
+macro_rules! big_endian {
+    ($($int:ty),+) => {$(
+        impl Decode for $int {
+            fn decode(input: &mut Reader<'_>) -> Result<Self> {
+                input.get().map(Self::from_be_bytes)
+            }
+        }
+    )+};
+}
+
+big_endian!(u8, u16, u32, u64);
+
+impl Decode for bool {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let byte = input.get::<u8>()?;
+        input.require(byte <= 1, "flag")?;
+        Ok(byte == 1)
+    }
+}
+
+impl<T: Decode> Decode for Option<T> {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        input.optional(T::decode)
+    }
+}
+
+impl<A: Decode, B: Decode> Decode for (A, B) {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        Ok((input.get()?, input.get()?))
+    }
+}

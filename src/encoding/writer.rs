@@ -1,0 +1,97 @@
+//! Writing fields, to a buffer, a hash or a counter alike.
+
+/// A value with one canonical encoding.
+pub(crate) trait Encode {
+    fn encode(&self, out: &mut Writer<'_>);
+
+    fn encoded_len(&self) -> usize {
+        let mut len = 0;
+        self.encode(&mut Writer::new(&mut |chunk| len += chunk.len()));
+        len
+    }
+}
+
+pub(crate) struct Writer<'a>(&'a mut dyn FnMut(&[u8]));
+
+impl<'a> Writer<'a> {
+    pub(crate) fn new(sink: &'a mut dyn FnMut(&[u8])) -> Self {
+        Self(sink)
+    }
+
+    pub(crate) fn put(&mut self, value: &(impl Encode + ?Sized)) -> &mut Self {
+        value.encode(self);
+        self
+    }
+
+    /// The items end to end; the reader must know how many.
+    pub(crate) fn each(&mut self, items: impl IntoIterator<Item: Encode>) -> &mut Self {
+        items.into_iter().for_each(|item| item.encode(self));
+        self
+    }
+
+    /// A 32-bit count, then the items.
+    pub(crate) fn list(
+        &mut self,
+        items: impl IntoIterator<Item: Encode, IntoIter: Clone>,
+    ) -> &mut Self {
+        let items = items.into_iter();
+        self.put(&(items.clone().count() as u32)).each(items)
+    }
+
+    /// Seven bits to a byte, lowest first; the top bit says that more follow.
+    pub(crate) fn varint(&mut self, mut value: u64) -> &mut Self {
+        while value >= 0x80 {
+            self.put(&(value as u8 | 0x80));
+            value >>= 7;
+        }
+        self.put(&(value as u8))
+    }
+}
+
+impl Encode for [u8] {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.0(self);
+    }
+}
+
+impl<const N: usize> Encode for [u8; N] {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.0(self);
+    }
+}
+
+macro_rules! big_endian {
+    ($($int:ty),+) => {$(
+        impl Encode for $int {
+            fn encode(&self, out: &mut Writer<'_>) {
+                out.0(&self.to_be_bytes());
+            }
+        }
+    )+};
+}
+
+big_endian!(u8, u16, u32, u64);
+
+impl Encode for bool {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&u8::from(*self));
+    }
+}
+
+impl<T: Encode> Encode for Option<T> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.is_some()).each(self);
+    }
+}
+
+impl<A: Encode, B: Encode> Encode for (A, B) {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.0).put(&self.1);
+    }
+}
+
+impl<T: Encode + ?Sized> Encode for &T {
+    fn encode(&self, out: &mut Writer<'_>) {
+        T::encode(self, out);
+    }
+}

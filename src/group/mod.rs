@@ -1,0 +1,220 @@
+//! The public side of a group: who is in it, its key, and whom a message is for.
+
+mod address;
+mod recipients;
+mod roster;
+
+use alloc::sync::Arc;
+use alloc::vec;
+use alloc::vec::Vec;
+use core::fmt;
+
+pub use address::Address;
+pub(crate) use address::{GroupTag, RosterTag};
+pub use recipients::Recipients;
+pub use roster::GroupKey;
+pub(crate) use roster::{Roster, Scope};
+
+use crate::encoding::{self, Decode, Encode, Reader, Writer};
+use crate::keys::UncheckedCertificate;
+use crate::scheme::Row;
+use crate::{
+    AuthorityKey, Certificate, Error, GroupId, Kind, Params, PublicKey, Result, RosterId, Slot,
+    UserId, work,
+};
+
+/// The paper's G_π: a group's name, members and key Ω. It holds no secret.
+///
+/// Anyone can build one from the members' certificates, follow it with
+/// [`key_update`](Self::key_update), and send to [`everyone`](Self::everyone),
+/// [`only`](Self::only) some or all [`except`](Self::except) some. Its key is always computed from
+/// checked certificates, never taken on trust.
+///
+/// ```
+#[doc = plant!()]
+/// let outside = Group::new(&params.sender_part(), authority.key(), plant, [&pump_pk, &valve_pk])?;
+/// assert_eq!(outside.key(), pump.group().key());
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Group {
+    scope: Arc<Scope>,
+    seats: Vec<Option<Certificate>>,
+    roster: Roster,
+    roster_id: RosterId,
+}
+
+impl Group {
+    /// The group called `id` whose members hold `keys`. The senders' parts of the parameters and
+    /// keys are enough, and there may be no keys yet.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] for a key from elsewhere,
+    /// [`Error::SlotTaken`] for two keys in one slot, or [`Error::BadPlaceholder`].
+    pub fn new<'a>(
+        params: &Params,
+        authority: AuthorityKey,
+        id: GroupId,
+        keys: impl IntoIterator<Item = &'a PublicKey>,
+    ) -> Result<Self> {
+        let members = keys.into_iter().map(|key| key.certificate().clone());
+        Self::assemble(Scope::new(params, authority, id).into(), members)
+    }
+
+    /// Ω = Σ (A, B), over the members' rows and the vacant slots' placeholders.
+    pub(crate) fn assemble(
+        scope: Arc<Scope>,
+        members: impl IntoIterator<Item = Certificate>,
+    ) -> Result<Self> {
+        let capacity = scope.params.capacity();
+        let mut seats = vec![None; capacity.len()];
+        for certificate in members {
+            scope.admit(&certificate)?;
+            let slot = certificate.slot();
+            if seats[slot.index()].replace(certificate).is_some() {
+                return Err(Error::SlotTaken(slot));
+            }
+        }
+        let slots: Vec<_> = capacity.slots().collect();
+        let rows = work::try_map(&slots, |slot| scope.row(*slot, seats[slot.index()].as_ref()))?;
+        Ok(Self::finish(scope, seats, Row::sum(rows)))
+    }
+
+    /// This group with `holder` in `slot`. Every membership change comes down to this.
+    pub(crate) fn with(&self, slot: Slot, holder: Option<Certificate>) -> Result<Self> {
+        let old = self.scope.row(slot, self.member(slot))?;
+        let omega = self.roster.omega.replace(old, self.scope.row(slot, holder.as_ref())?);
+        let mut seats = self.seats.clone();
+        seats[slot.index()] = holder;
+        Ok(Self::finish(self.scope.clone(), seats, omega))
+    }
+
+    fn finish(scope: Arc<Scope>, seats: Vec<Option<Certificate>>, omega: Row) -> Self {
+        let roster = Roster::new(omega, seats.iter().flatten());
+        Self { roster_id: roster.id(&scope), scope, seats, roster }
+    }
+
+    /// The group's name.
+    #[must_use]
+    pub fn id(&self) -> &GroupId {
+        &self.scope.id
+    }
+
+    /// The sender's part of the parameters.
+    #[must_use]
+    pub fn params(&self) -> &Params {
+        &self.scope.params
+    }
+
+    /// The authority whose certificates it accepts.
+    #[must_use]
+    pub fn authority(&self) -> AuthorityKey {
+        self.scope.issuer.authority
+    }
+
+    /// The paper's Ω.
+    #[must_use]
+    pub fn key(&self) -> GroupKey {
+        self.roster.key()
+    }
+
+    /// The hash to compare with another party's, to see whether both have the same view.
+    #[must_use]
+    pub fn roster_id(&self) -> RosterId {
+        self.roster_id
+    }
+
+    /// The members, in order of slot.
+    pub fn members(&self) -> impl Iterator<Item = &Certificate> + Clone {
+        self.seats.iter().flatten()
+    }
+
+    /// The member in `slot`, if any.
+    #[must_use]
+    pub fn member(&self, slot: Slot) -> Option<&Certificate> {
+        self.seats.get(slot.index())?.as_ref()
+    }
+
+    /// The slots that `user` holds.
+    pub fn slots_of(&self, user: &UserId) -> impl Iterator<Item = Slot> {
+        self.members().filter(move |member| member.user() == user).map(Certificate::slot)
+    }
+
+    /// The canonical encoding: the sender's part of the parameters, and the certificates.
+    #[must_use]
+    pub fn to_bytes(&self) -> Vec<u8> {
+        encoding::write(Kind::Group, self)
+    }
+
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and checks every certificate against the
+    /// `authority` you trust. Anyone can make up a group under an authority of their own.
+    ///
+    /// Bytes from a stranger may be out of date or for another group: look at [`id`](Self::id) and
+    /// [`members`](Self::members), or use a [checkpoint](crate::net::Follower).
+    ///
+    /// # Errors
+    ///
+    /// A [decoding error](Error#decoding-errors), [`Error::ForeignAuthority`], or the error of the
+    /// check that a certificate fails.
+    pub fn from_bytes(bytes: &[u8], authority: AuthorityKey) -> Result<Self> {
+        encoding::read(Kind::Group, bytes, |input| {
+            let scope: Scope = input.get()?;
+            if scope.issuer.authority != authority {
+                return Err(Error::ForeignAuthority);
+            }
+            Self::read_members(input, scope)
+        })
+    }
+
+    pub(crate) fn read_members(input: &mut Reader<'_>, scope: Scope) -> Result<Self> {
+        let bodies = input.list(scope.params.capacity().len(), UncheckedCertificate::decode)?;
+        input.require(bodies.is_sorted_by(|a, b| a.claim.slot < b.claim.slot), "order")?;
+        let members = work::try_map(&bodies, |body| body.check(&scope.issuer))?;
+        Self::assemble(scope.into(), members)
+    }
+
+    pub(crate) fn contains(&self, certificate: &Certificate) -> bool {
+        self.member(certificate.slot()) == Some(certificate)
+    }
+
+    pub(crate) fn scope(&self) -> &Arc<Scope> {
+        &self.scope
+    }
+
+    pub(crate) fn roster(&self) -> &Roster {
+        &self.roster
+    }
+}
+
+impl Encode for Group {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&*self.scope).list(self.members().map(Certificate::body));
+    }
+}
+
+/// For a party's own saved state, where the stored authority is the pinned one.
+impl Decode for Group {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let scope = input.get()?;
+        Self::read_members(input, scope)
+    }
+}
+
+impl PartialEq for Group {
+    fn eq(&self, other: &Self) -> bool {
+        self.roster_id == other.roster_id
+    }
+}
+
+impl Eq for Group {}
+
+impl fmt::Debug for Group {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Group")
+            .field("id", self.id())
+            .field("members", &self.roster.occupied.len())
+            .field("roster_id", &self.roster_id)
+            .finish_non_exhaustive()
+    }
+}

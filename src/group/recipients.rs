@@ -1,0 +1,149 @@
+//! Choosing whom to send to.
+
+use alloc::collections::BTreeMap;
+use core::fmt;
+
+use super::address::Selection;
+use super::{Address, Group, Roster, Scope};
+use crate::names::SlotSet;
+use crate::{Certificate, Error, Result, RosterId, Slot, UserId};
+
+/// Some members of a group, at least one: the paper's 𝕌.
+///
+/// Get it from a [`Group`] or a [`Follower`](crate::net::Follower), then [`seal`](Self::seal) or
+/// [`encrypt`](Self::encrypt) to it. It borrows the group, so it cannot outlive a membership change.
+#[derive(Clone)]
+pub struct Recipients<'a> {
+    pub(crate) scope: &'a Scope,
+    pub(crate) roster: &'a Roster,
+    pub(crate) roster_id: RosterId,
+    pub(crate) chosen: SlotSet,
+    /// Absent for a follower of checkpoints, which has no certificates.
+    group: Option<&'a Group>,
+}
+
+impl Group {
+    /// Every member.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoRecipients`] if the group is empty.
+    pub fn everyone(&self) -> Result<Recipients<'_>> {
+        let everyone = Recipients::everyone(&self.scope, &self.roster, self.roster_id)?;
+        Ok(Recipients { group: Some(self), ..everyone })
+    }
+
+    /// The named users, in every slot that they hold.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownUser`] if one is not a member, or [`Error::NoRecipients`].
+    ///
+    /// # Example
+    ///
+    /// ```
+    #[doc = plant!()]
+    /// let named = group.only([&UserId::new("pump")?])?;
+    /// let others = group.except([&UserId::new("valve")?])?;
+    /// assert!(named.slots().eq(others.slots()));
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn only<'u>(&self, users: impl IntoIterator<Item = &'u UserId>) -> Result<Recipients<'_>> {
+        let slots = self.slots_of_all(users)?;
+        self.everyone()?.narrow(slots)
+    }
+
+    /// Every member but the named users, in every slot that they hold.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownUser`] if one is not a member, so that a mistyped id cannot let its owner
+    /// read; or [`Error::NoRecipients`].
+    pub fn except<'u>(
+        &self,
+        users: impl IntoIterator<Item = &'u UserId>,
+    ) -> Result<Recipients<'_>> {
+        let slots = self.slots_of_all(users)?;
+        self.everyone()?.narrow(self.roster.occupied.without(&slots))
+    }
+
+    fn slots_of_all<'u>(&self, users: impl IntoIterator<Item = &'u UserId>) -> Result<SlotSet> {
+        let mut found: BTreeMap<_, _> = users.into_iter().map(|user| (user, false)).collect();
+        let mut slots = SlotSet::EMPTY;
+        for member in self.members() {
+            if let Some(found) = found.get_mut(member.user()) {
+                *found = true;
+                slots.insert(member.slot());
+            }
+        }
+        match found.into_iter().find(|(_, found)| !found) {
+            Some((user, _)) => Err(Error::UnknownUser(user.clone())),
+            None => Ok(slots),
+        }
+    }
+}
+
+impl<'a> Recipients<'a> {
+    pub(crate) fn everyone(scope: &'a Scope, roster: &'a Roster, id: RosterId) -> Result<Self> {
+        let chosen = roster.occupied;
+        Self { scope, roster, roster_id: id, chosen, group: None }.narrow(chosen)
+    }
+
+    fn narrow(self, chosen: SlotSet) -> Result<Self> {
+        (!chosen.is_empty()).then_some(Self { chosen, ..self }).ok_or(Error::NoRecipients)
+    }
+
+    /// Those of these recipients that are in `slots`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchSlot`] or [`Error::SlotVacant`] if no member is in one, or
+    /// [`Error::NoRecipients`].
+    pub fn only_slots(self, slots: impl IntoIterator<Item = Slot>) -> Result<Self> {
+        let others = self.chosen.without(&self.occupied(slots)?);
+        let chosen = self.chosen.without(&others);
+        self.narrow(chosen)
+    }
+
+    /// Those of these recipients that are not in `slots`.
+    ///
+    /// # Errors
+    ///
+    /// As [`only_slots`](Self::only_slots).
+    pub fn except_slots(self, slots: impl IntoIterator<Item = Slot>) -> Result<Self> {
+        let chosen = self.chosen.without(&self.occupied(slots)?);
+        self.narrow(chosen)
+    }
+
+    fn occupied(&self, slots: impl IntoIterator<Item = Slot>) -> Result<SlotSet> {
+        let check = |slot| {
+            self.scope.params.capacity().check(slot)?;
+            self.roster.occupied.contains(slot).then_some(slot).ok_or(Error::SlotVacant(slot))
+        };
+        slots.into_iter().map(check).collect()
+    }
+
+    /// The recipients' slots, in order.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> + Clone + use<> {
+        self.chosen.iter()
+    }
+
+    /// What a receiver needs beside the header to [`decrypt`](crate::Member::decrypt).
+    #[must_use]
+    pub fn address(&self) -> Address {
+        let selection = Selection::shortest(&self.chosen, &self.roster.occupied);
+        Address { group: self.scope.tag(), roster: self.roster_id.into(), selection }
+    }
+
+    /// The member in `slot`, recipient or not, if the sender knows it.
+    pub(crate) fn member(&self, slot: Slot) -> Option<&'a Certificate> {
+        self.group?.member(slot)
+    }
+}
+
+impl fmt::Debug for Recipients<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Recipients ")?;
+        f.debug_set().entries(self.slots().map(Slot::get)).finish()
+    }
+}

@@ -1,0 +1,197 @@
+//! Certificates: unchecked as they travel, and checked as a [`Certificate`].
+
+use alloc::sync::Arc;
+use core::fmt;
+
+use crate::encoding::{Decode, Encode, Reader, Writer, fields, object};
+use crate::hash::Hasher;
+use crate::scheme::{Proof, Row};
+use crate::signature::{Signature, SigningKey, VerifyingKey};
+use crate::{AuthorityKey, Error, Fingerprint, Kind, ParamsId, Result, Serial, Slot, UserId};
+
+/// The parameters and authority that a certificate is good under.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Issuer {
+    pub(crate) params: ParamsId,
+    pub(crate) authority: AuthorityKey,
+}
+
+fields!(Issuer { params, authority });
+
+impl Issuer {
+    pub(crate) fn expect(&self, found: &Self) -> Result<()> {
+        if found.params != self.params {
+            return Err(Error::ForeignParams);
+        }
+        (found.authority == self.authority).then_some(()).ok_or(Error::ForeignAuthority)
+    }
+}
+
+/// What a key's maker asserts: that it knows this row's exponents, for this slot and owner.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Claim {
+    pub(crate) slot: Slot,
+    pub(crate) user: UserId,
+    pub(crate) signer: VerifyingKey,
+    pub(crate) row: Row,
+    pub(crate) proof: Proof,
+}
+
+fields!(Claim { slot, user, signer, row, proof });
+
+impl Claim {
+    pub(crate) fn statement(
+        params: ParamsId,
+        slot: Slot,
+        user: &UserId,
+        signer: &VerifyingKey,
+    ) -> Hasher {
+        Hasher::new("key proof").field(&params).field(&slot).field(user).field(signer)
+    }
+
+    pub(crate) fn check(&self, params: ParamsId) -> Result<()> {
+        let statement = Self::statement(params, self.slot, &self.user, &self.signer);
+        self.proof.verifies(statement, &self.row).then_some(()).ok_or(Error::BadProof(self.slot))
+    }
+}
+
+/// A certificate as it travels inside other objects, which imply its issuer.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct UncheckedCertificate {
+    pub(crate) serial: Serial,
+    pub(crate) claim: Claim,
+    signature: Signature,
+}
+
+fields!(UncheckedCertificate { serial, claim, signature });
+
+impl UncheckedCertificate {
+    pub(crate) fn sign(issuer: &Issuer, key: &SigningKey, serial: Serial, claim: Claim) -> Self {
+        Self { signature: key.sign(contents(issuer, serial, &claim)), serial, claim }
+    }
+
+    /// The only way to a [`Certificate`]. The proof is checked here as well as the signature, so an
+    /// authority cannot wave a rogue key through.
+    pub(crate) fn check(&self, issuer: &Issuer) -> Result<Certificate> {
+        let contents = contents(issuer, self.serial, &self.claim);
+        if !issuer.authority.0.verifies(contents.clone(), &self.signature) {
+            return Err(Error::BadSignature(Kind::Certificate));
+        }
+        self.claim.check(issuer.params)?;
+        let fingerprint = contents.digest().into();
+        Ok(Certificate(Arc::new(Checked { issuer: *issuer, body: self.clone(), fingerprint })))
+    }
+}
+
+fn contents(issuer: &Issuer, serial: Serial, claim: &Claim) -> Hasher {
+    Hasher::new("certificate").field(issuer).field(&serial).field(claim)
+}
+
+/// An authority's word that a user holds a key for a slot. It is the right to join any group of
+/// that authority and those parameters.
+///
+/// A value of this type has passed its checks: the signature of the [authority](Self::authority)
+/// that it names, and the key's proof of knowledge. A group also checks that the authority is its own.
+#[derive(Clone)]
+pub struct Certificate(Arc<Checked>);
+
+struct Checked {
+    issuer: Issuer,
+    body: UncheckedCertificate,
+    fingerprint: Fingerprint,
+}
+
+object!(
+    Certificate,
+    /// [`Error::BadSignature`] or [`Error::BadProof`] if it fails a check.
+);
+
+impl Certificate {
+    /// Who holds the key.
+    #[must_use]
+    pub fn user(&self) -> &UserId {
+        &self.claim().user
+    }
+
+    /// The slot that the key is for.
+    #[must_use]
+    pub fn slot(&self) -> Slot {
+        self.claim().slot
+    }
+
+    /// Its place among the slot's certificates.
+    #[must_use]
+    pub fn serial(&self) -> Serial {
+        self.0.body.serial
+    }
+
+    /// The hash of everything that the authority signed.
+    #[must_use]
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.0.fingerprint
+    }
+
+    /// Who signed it.
+    #[must_use]
+    pub fn authority(&self) -> AuthorityKey {
+        self.0.issuer.authority
+    }
+
+    /// The parameters that the key was made for.
+    #[must_use]
+    pub fn params_id(&self) -> ParamsId {
+        self.0.issuer.params
+    }
+
+    pub(crate) fn issuer(&self) -> &Issuer {
+        &self.0.issuer
+    }
+
+    pub(crate) fn body(&self) -> &UncheckedCertificate {
+        &self.0.body
+    }
+
+    pub(crate) fn claim(&self) -> &Claim {
+        &self.0.body.claim
+    }
+
+    pub(crate) fn row(&self) -> Row {
+        self.claim().row
+    }
+
+    /// Reads and checks a certificate whose issuer the surrounding object implies.
+    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Result<Self> {
+        input.get::<UncheckedCertificate>()?.check(issuer)
+    }
+}
+
+impl Encode for Certificate {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(self.issuer()).put(self.body());
+    }
+}
+
+impl Decode for Certificate {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let issuer = input.get()?;
+        Self::read(input, &issuer)
+    }
+}
+
+impl PartialEq for Certificate {
+    fn eq(&self, other: &Self) -> bool {
+        self.fingerprint() == other.fingerprint()
+    }
+}
+
+impl Eq for Certificate {}
+
+impl fmt::Debug for Certificate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Certificate")
+            .field("user", self.user())
+            .field("slot", &self.slot())
+            .field("serial", &self.serial())
+            .finish_non_exhaustive()
+    }
+}

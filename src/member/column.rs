@@ -1,0 +1,166 @@
+//! A member's own column of shares, and the paper's check that guards it:
+//!
+//! ```text
+//! e(g, d_i) = e(Y1, h_i) · e(Y2, u)
+//! ```
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use crate::curve::traits::*;
+use crate::curve::{self, G2, G2Affine, MaskedKey, Prepared};
+use crate::hash::Hasher;
+use crate::scheme::{Row, check};
+use crate::{Certificate, Error, Params, Result, SecretKey, Serial, Slot, work};
+
+/// A secret key, ready for pairings.
+pub(crate) struct OwnKey {
+    pub(crate) secret: SecretKey,
+    pub(crate) masked: MaskedKey,
+}
+
+impl OwnKey {
+    pub(super) fn new(params: &Params, secret_key: &SecretKey) -> Self {
+        let h = params.generators().h(secret_key.certificate().slot());
+        let mask = Hasher::new("mask").field(&secret_key.secrets).scalar();
+        let masked = MaskedKey::new(&secret_key.secrets.diagonal, &h, mask);
+        Self { secret: secret_key.duplicate(), masked }
+    }
+
+    pub(crate) fn serial(&self) -> Serial {
+        self.secret.certificate().serial()
+    }
+}
+
+/// The checked shares for one slot, and their sum dk̂.
+///
+/// Where a member's share has not arrived, the placeholder stands in. `omega` sums the same rows,
+/// so the paper's check always holds, and it is the group's Ω once nothing is missing.
+pub(crate) struct Column {
+    /// The member's part.
+    params: Params,
+    slot: Slot,
+    h: Prepared,
+    held: Vec<Option<(Certificate, G2Affine)>>,
+    omega: Row,
+    dk_hat: G2Affine,
+}
+
+impl Column {
+    pub(super) fn new(
+        params: &Params,
+        key: &OwnKey,
+        shares: &[(&Certificate, G2Affine)],
+        seed: Hasher,
+    ) -> Result<Self> {
+        let own = key.secret.certificate();
+        let (slot, capacity) = (own.slot(), params.capacity());
+        let params = params.member_part(slot)?;
+        let h = params.generators().h(slot).into();
+
+        // Occupied slots' placeholders are checked too: they are used to leave members out.
+        let others: Vec<_> = capacity.slots_except(slot).collect();
+        let mut entries = work::try_map(&others, |l| placeholder(&params, *l, slot))?;
+        entries.extend(shares.iter().map(|(holder, share)| (holder.row(), *share)));
+        if let Some(place) = check::column(params.generators(), &h, &entries, seed) {
+            return Err(match place.checked_sub(others.len()) {
+                Some(place) => Error::BadShare { slot: shares[place].0.slot(), column: slot },
+                None => Error::BadPlaceholder(others[place]),
+            });
+        }
+
+        let mut held = vec![None; capacity.len()];
+        for (holder, share) in shares {
+            held[holder.slot().index()] = Some(((*holder).clone(), *share));
+        }
+        let standing = others.iter().map(|l| standing(&params, *l, slot, &held[l.index()]));
+        let standing: Vec<_> = standing.collect::<Result<_>>()?;
+        let omega = Row::sum(standing.iter().map(|(row, _)| *row).chain([own.row()]));
+        let dk_hat =
+            standing.iter().fold(G2::identity(), |sum, (_, share)| sum + share).to_affine();
+
+        let column = Self { params, slot, h, held, omega, dk_hat };
+        column.fits(key, &omega, &dk_hat).then_some(column).ok_or(Error::KeyMismatch)
+    }
+
+    /// The paper's check, with d_i = SK_i + dk̂.
+    pub(super) fn fits(&self, key: &OwnKey, omega: &Row, dk_hat: &G2Affine) -> bool {
+        let (g, u) = (curve::g(), self.params.generators().u_prepared());
+        let (d, minus_y1) = key.masked.arguments(&g, &dk_hat.to_curve(), &-omega.a);
+        curve::pairings_cancel(&[(g, &d), (minus_y1, &self.h), (-omega.b, u)])
+    }
+
+    /// Puts a member's row and share, or else the placeholder's, in slot `l` of both sums.
+    ///
+    /// Every other term has been checked, so the paper's check on the new sums holds exactly when
+    /// the new share's own equation does. One product of pairings is both checks.
+    pub(super) fn set(
+        &mut self,
+        key: &OwnKey,
+        l: Slot,
+        new: Option<(Certificate, G2Affine)>,
+    ) -> Result<()> {
+        let old = &self.held[l.index()];
+        if *old == new {
+            return Ok(());
+        }
+        let (old_row, old_share) = standing(&self.params, l, self.slot, old)?;
+        let (new_row, new_share) = standing(&self.params, l, self.slot, &new)?;
+        let omega = self.omega.replace(old_row, new_row);
+        let dk_hat = (self.dk_hat.to_curve() - old_share + new_share).to_affine();
+        if !self.fits(key, &omega, &dk_hat) {
+            return Err(Error::BadShare { slot: l, column: self.slot });
+        }
+        (self.omega, self.dk_hat, self.held[l.index()]) = (omega, dk_hat, new);
+        Ok(())
+    }
+
+    /// Changes the member's own row. dk̂ has no term from it.
+    pub(super) fn rekey(&mut self, old: &OwnKey, new: &OwnKey) -> Result<()> {
+        let [old_row, new_row] = [old, new].map(|key| key.secret.certificate().row());
+        let omega = self.omega.replace(old_row, new_row);
+        if !self.fits(new, &omega, &self.dk_hat) {
+            return Err(Error::KeyMismatch);
+        }
+        self.omega = omega;
+        Ok(())
+    }
+
+    /// The share of the member in slot `l`, if it has arrived.
+    pub(crate) fn share(&self, l: Slot) -> Option<&G2Affine> {
+        self.held.get(l.index())?.as_ref().map(|(_, share)| share)
+    }
+
+    pub(crate) fn params(&self) -> &Params {
+        &self.params
+    }
+
+    pub(crate) fn h(&self) -> &Prepared {
+        &self.h
+    }
+
+    pub(super) fn omega(&self) -> Row {
+        self.omega
+    }
+
+    pub(super) fn dk_hat(&self) -> G2Affine {
+        self.dk_hat
+    }
+}
+
+fn placeholder(params: &Params, l: Slot, i: Slot) -> Result<(Row, G2Affine)> {
+    Ok((params.placeholder(l)?, params.placeholder_share(l, i)?))
+}
+
+/// The row that counts for slot `l`, and its share for slot `i`.
+fn standing(
+    params: &Params,
+    l: Slot,
+    i: Slot,
+    held: &Option<(Certificate, G2Affine)>,
+) -> Result<(Row, G2Affine)> {
+    match held {
+        Some((holder, share)) => Ok((holder.row(), *share)),
+        None => placeholder(params, l, i),
+    }
+}

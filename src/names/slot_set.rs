@@ -1,0 +1,81 @@
+//! Sets of slots.
+
+use super::{Capacity, Slot};
+use crate::Result;
+use crate::encoding::{Decode, Encode, Reader, Writer};
+
+const BYTES: usize = Capacity::MAX.get() as usize / 8;
+
+/// One bit a slot; slot 1 is the lowest bit of the first byte.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct SlotSet([u8; BYTES]);
+
+impl SlotSet {
+    pub(crate) const EMPTY: Self = Self([0; BYTES]);
+
+    pub(crate) fn contains(&self, slot: Slot) -> bool {
+        self.0[slot.index() / 8] >> (slot.index() % 8) & 1 == 1
+    }
+
+    pub(crate) fn insert(&mut self, slot: Slot) {
+        self.0[slot.index() / 8] |= 1 << (slot.index() % 8);
+    }
+
+    pub(crate) fn without(&self, other: &Self) -> Self {
+        Self(core::array::from_fn(|index| self.0[index] & !other.0[index]))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.iter().map(|byte| byte.count_ones() as usize).sum()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        *self == Self::EMPTY
+    }
+
+    pub(crate) fn iter(&self) -> impl Iterator<Item = Slot> + Clone + use<> {
+        let set = *self;
+        let slots = Capacity::MAX.slots().take(8 * self.bitmap().len());
+        slots.filter(move |slot| set.contains(*slot))
+    }
+
+    /// Refuses a set that reaches past `capacity`.
+    pub(crate) fn check(&self, capacity: Capacity) -> Result<()> {
+        self.iter().try_for_each(|slot| capacity.check(slot))
+    }
+
+    /// The bytes up to the last that is not zero.
+    pub(crate) fn bitmap(&self) -> &[u8] {
+        let len = self.0.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
+        &self.0[..len]
+    }
+
+    pub(crate) fn read_bitmap(input: &mut Reader<'_>, len: u8) -> Result<Self> {
+        let bitmap = input.bytes(len.into())?;
+        input.require(bitmap.len() <= BYTES && bitmap.last() != Some(&0), "bitmap")?;
+        let mut set = Self::EMPTY;
+        set.0[..bitmap.len()].copy_from_slice(bitmap);
+        Ok(set)
+    }
+}
+
+impl FromIterator<Slot> for SlotSet {
+    fn from_iter<I: IntoIterator<Item = Slot>>(slots: I) -> Self {
+        let mut set = Self::EMPTY;
+        slots.into_iter().for_each(|slot| set.insert(slot));
+        set
+    }
+}
+
+impl Encode for SlotSet {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&(self.bitmap().len() as u8)).put(self.bitmap());
+    }
+}
+
+impl Decode for SlotSet {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let len = input.get()?;
+        Self::read_bitmap(input, len)
+    }
+}

@@ -1,0 +1,160 @@
+//! Signed statements that move a slot up, and the order in which they do.
+
+use alloc::boxed::Box;
+use alloc::vec::Vec;
+
+use super::Piece;
+use crate::encoding::{Encode, Reader, Writer};
+use crate::group::Scope;
+use crate::hash::Hasher;
+use crate::keys::UncheckedCertificate;
+use crate::signature::Signature;
+use crate::{Authority, Certificate, Error, Group, Kind, Result, SecretKey, Serial, Slot, UserId};
+
+/// A slot's state. It only moves up: (s, present) < (s, left) < (s + 1, present).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Rank {
+    pub(super) serial: Serial,
+    pub(super) left: bool,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Announcement {
+    pub(super) statement: Statement,
+    pub(super) signature: Signature,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum Statement {
+    Join(Box<UncheckedCertificate>),
+    /// It carries the certificate, so that it can be checked before its Join has come.
+    Leave(Box<UncheckedCertificate>),
+    /// The authority's Leave, for every serial up to this one.
+    Revocation(Slot, Serial),
+}
+
+impl Announcement {
+    pub(super) fn join(scope: &Scope, key: &SecretKey) -> Self {
+        Self::by_owner(scope, key, Statement::Join)
+    }
+
+    pub(super) fn leave(scope: &Scope, key: &SecretKey) -> Self {
+        Self::by_owner(scope, key, Statement::Leave)
+    }
+
+    fn by_owner(
+        scope: &Scope,
+        key: &SecretKey,
+        say: fn(Box<UncheckedCertificate>) -> Statement,
+    ) -> Self {
+        let statement = say(key.certificate().body().clone().into());
+        Self { signature: key.secrets.signing.sign(statement.signed(scope)), statement }
+    }
+
+    pub(super) fn slot(&self) -> Slot {
+        match &self.statement {
+            Statement::Join(certificate) | Statement::Leave(certificate) => certificate.claim.slot,
+            Statement::Revocation(slot, _) => *slot,
+        }
+    }
+
+    pub(super) fn rank(&self) -> Rank {
+        match &self.statement {
+            Statement::Join(certificate) => Rank { serial: certificate.serial, left: false },
+            Statement::Leave(certificate) => Rank { serial: certificate.serial, left: true },
+            Statement::Revocation(_, serial) => Rank { serial: *serial, left: true },
+        }
+    }
+
+    /// Checks that the one party entitled to say this did. Gives the certificate, if it has one.
+    pub(super) fn check(&self, scope: &Scope) -> Result<Option<Certificate>> {
+        scope.params.capacity().check(self.slot())?;
+        let certificate = match &self.statement {
+            Statement::Join(body) | Statement::Leave(body) => Some(body.check(&scope.issuer)?),
+            Statement::Revocation(..) => None,
+        };
+        self.check_signature(scope, certificate.as_ref()).map(|()| certificate)
+    }
+
+    /// Checks the signature against the certificate's `owner`, or the authority if there is none.
+    pub(super) fn check_signature(&self, scope: &Scope, owner: Option<&Certificate>) -> Result<()> {
+        let signer = owner.map_or(scope.issuer.authority.0, |owner| owner.claim().signer);
+        let verified = signer.verifies(self.statement.signed(scope), &self.signature);
+        verified.then_some(()).ok_or(Error::BadSignature(Kind::Piece))
+    }
+
+    /// Reads the rest of an announcement whose first byte was `form`.
+    pub(super) fn read(input: &mut Reader<'_>, form: u8) -> Result<Self> {
+        let statement = match form {
+            JOIN => Statement::Join(Box::new(input.get()?)),
+            LEAVE => Statement::Leave(Box::new(input.get()?)),
+            REVOCATION => Statement::Revocation(input.get()?, input.get()?),
+            _ => return Err(input.invalid("form")),
+        };
+        Ok(Self { statement, signature: input.get()? })
+    }
+}
+
+pub(super) const JOIN: u8 = 1;
+const LEAVE: u8 = 2;
+const REVOCATION: u8 = 3;
+
+impl Statement {
+    fn signed(&self, scope: &Scope) -> Hasher {
+        Hasher::new("announcement").field(&scope.digest).field(self)
+    }
+}
+
+impl Encode for Statement {
+    fn encode(&self, out: &mut Writer<'_>) {
+        match self {
+            Self::Join(certificate) => out.put(&JOIN).put(&**certificate),
+            Self::Leave(certificate) => out.put(&LEAVE).put(&**certificate),
+            Self::Revocation(slot, serial) => out.put(&REVOCATION).put(slot).put(serial),
+        };
+    }
+}
+
+impl Encode for Announcement {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.statement).put(&self.signature);
+    }
+}
+
+impl Authority {
+    /// Shuts `user` out of `group`, with one piece of 77 bytes for each slot that it holds. The
+    /// pieces also cover every certificate that it was issued for those slots and has not used.
+    ///
+    /// `group` need not be up to date, and may be empty. Revoke in every group before you
+    /// [release](Self::release) the slot and give it to someone else: after that, the authority
+    /// finds the user only if `group` has it as a member.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::UnknownUser`], or [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the
+    /// group is not this authority's.
+    ///
+    /// # Example
+    ///
+    /// ```
+    #[doc = plant!()]
+    /// let mut node = net::Node::new(&params, plant, &valve_pk, &valve_sk, &mut rng)?;
+    /// for piece in authority.revoke(&group, &UserId::new("valve")?)? {
+    ///     node.apply(&piece)?;
+    /// }
+    /// assert_eq!(node.group().members().count(), 0);
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn revoke(&self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
+        let scope = group.scope();
+        self.issuer().expect(&scope.issuer)?;
+        let revoke = |slot| {
+            let statement =
+                Statement::Revocation(slot, self.last_serial(slot, user, group.member(slot))?);
+            let signature = self.sign(statement.signed(scope));
+            Some(Piece::announce(scope, Announcement { statement, signature }))
+        };
+        let pieces: Vec<_> = scope.params.capacity().slots().filter_map(revoke).collect();
+        (!pieces.is_empty()).then_some(pieces).ok_or_else(|| Error::UnknownUser(user.clone()))
+    }
+}

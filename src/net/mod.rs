@@ -1,0 +1,57 @@
+//! Membership over a network that loses, repeats, reorders and partitions.
+//!
+//! The group key is a sum, so it depends on who is in the group and not on the order of events.
+//! Changes travel as signed [`Piece`]s that may be applied in any order, any number of times: parties
+//! that have seen the same pieces have the same key. Nothing here does I/O. You carry the bytes, and
+//! [`Kind::of`](crate::Kind::of) tells you what arrived.
+//!
+//! | party | reads messages | follows | holds |
+//! |---|---|---|---|
+//! | [`Node`] | yes | pieces | O(n), with a secret key |
+//! | [`Observer`] | no | pieces | O(n) |
+//! | [`Relay`] | no, but helps any node to | pieces | O(n²) |
+//! | [`Follower`] | no | the authority's [`Checkpoint`]s | O(n), of which O(1) changes |
+//!
+//! A party that may have missed something sends its [`Summary`], and any peer answers with pieces.
+//! A node that cannot wait sends a [`HintRequest`] to a relay, and opens the message with its [`Hint`].
+//!
+//! ```
+#![doc = plant!()]
+//! use nicbe::net::Node;
+//!
+//! let mut pump = Node::new(&params, plant.clone(), &pump_pk, &pump_sk, &mut rng)?;
+//! let mut valve = Node::new(&params, plant, &valve_pk, &valve_sk, &mut rng)?;
+//!
+//! // The pump's Join arrives, with the valve's share. The valve's own Join is lost.
+//! valve.apply(&pump.join_for(valve.member().slot())?)?;
+//!
+//! for page in pump.summary(&mut rng) {
+//!     for piece in valve.answer(&page)? {
+//!         pump.apply(&piece)?;
+//!     }
+//! }
+//! let sealed = valve.group().everyone()?.seal(b"hello", context, &mut rng)?;
+//! assert_eq!(pump.member().open(&sealed, context)?.plaintext(), b"hello");
+//! # Ok::<(), Error>(())
+//! ```
+
+mod announcement;
+mod catch_up;
+mod checkpoint;
+mod ledger;
+mod node;
+mod observer;
+mod piece;
+mod relay;
+mod stock;
+mod summary;
+
+pub use checkpoint::{Checkpoint, Follower, Timestamp};
+pub use ledger::Event;
+pub use node::Node;
+pub use observer::Observer;
+pub use piece::Piece;
+pub use relay::Relay;
+pub use summary::Summary;
+
+pub use crate::message::{Hint, HintRequest};

@@ -1,0 +1,242 @@
+//! A member that follows announcements.
+
+use alloc::vec::Vec;
+use core::fmt;
+
+use rand_core::CryptoRng;
+
+use super::announcement::Announcement;
+use super::catch_up::{self, Peer};
+use super::ledger::{self, Ledger};
+use super::{Event, Hint, Piece};
+use crate::channel::{Accepted, ChannelId, Opening, Packet, Received};
+use crate::encoding::{Decode, Encode, Reader, Writer, secret_object};
+use crate::names::SlotSet;
+use crate::scheme::{Part, Share};
+use crate::{
+    Certificate, Context, Error, Group, GroupId, Member, Params, PublicKey, Result, SecretKey,
+    Slot, Window, key_derive,
+};
+
+/// A [`Member`] whose membership changes are signed [pieces](Piece). The [module](super) has an
+/// example.
+///
+/// Its view of the group moves as soon as an announcement arrives, so it never seals to someone it
+/// knows has left. To read under that view it also needs each member's share: see
+/// [`Member::is_ready`].
+pub struct Node {
+    member: Member,
+    ledger: Ledger,
+    /// Its own key, kept to hand out shares.
+    public_key: PublicKey,
+}
+
+secret_object!(Node);
+
+impl Node {
+    /// A node that knows of no member but itself. Send its [`join`](Self::join), and a
+    /// [`summary`](Self::summary) to learn of the others.
+    ///
+    /// Its own part of the parameters is enough. Give it its whole public key, or else the others
+    /// must get its shares from a relay.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::KeyMismatch`] unless the keys are a pair, or as [`key_derive`].
+    pub fn new(
+        params: &Params,
+        id: GroupId,
+        public_key: &PublicKey,
+        secret_key: &SecretKey,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<Self> {
+        check_pair(public_key, secret_key)?;
+        let member = key_derive(params, id, secret_key, [], rng)?;
+        let mut ledger = Ledger::new(member.group());
+        ledger.commit_own(&Announcement::join(member.group().scope(), secret_key));
+        Ok(Self { member, ledger, public_key: public_key.clone() })
+    }
+
+    /// The member, to open messages and to sign with.
+    #[must_use]
+    pub fn member(&self) -> &Member {
+        &self.member
+    }
+
+    /// The group as it stands, to send to.
+    #[must_use]
+    pub fn group(&self) -> &Group {
+        self.member.group()
+    }
+
+    /// This node's signed Join, for anyone.
+    #[must_use]
+    pub fn join(&self) -> Piece {
+        let scope = self.group().scope();
+        Piece::announce(scope, Announcement::join(scope, self.member.secret_key()))
+    }
+
+    /// This node's signed Join, with the share that the member in `slot` needs.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::MissingShare`] if its public key has no share for that slot.
+    pub fn join_for(&self, slot: Slot) -> Result<Piece> {
+        let share = self.public_key.packed_share(slot)?.clone();
+        Ok(Piece { share: Some((slot, share)), ..self.join() })
+    }
+
+    /// Leaves, and gives the signed Leave to send. Coming back takes a new key: see
+    /// [`rotate`](Self::rotate).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::BadPlaceholder`] if the parameters are bad.
+    pub fn leave(&mut self) -> Result<Piece> {
+        let scope = self.group().scope();
+        let piece = Piece::announce(scope, Announcement::leave(scope, self.member.secret_key()));
+        self.apply(&piece).map(|_| piece)
+    }
+
+    /// Moves to a newer key for its slot, whether or not it is a member now, and gives the new
+    /// [`join`](Self::join) to send.
+    ///
+    /// # Errors
+    ///
+    /// As [`Member::rotate`]; [`Error::StaleKey`] also if the new key has been revoked.
+    pub fn rotate(&mut self, public_key: &PublicKey, secret_key: &SecretKey) -> Result<Piece> {
+        check_pair(public_key, secret_key)?;
+        self.group().scope().admit(secret_key.certificate())?;
+        let join = Announcement::join(self.group().scope(), secret_key);
+        if Some(join.rank()) < self.ledger.rank(self.group(), join.slot()) {
+            return Err(Error::StaleKey(join.slot()));
+        }
+        self.member.rotate(secret_key)?;
+        self.ledger.commit_own(&join);
+        self.public_key = public_key.clone();
+        Ok(self.join())
+    }
+
+    /// Merges a piece, and says what that changed. A share for another slot is ignored.
+    ///
+    /// # Errors
+    ///
+    /// As [`Observer::apply`](super::Observer::apply). If the piece brings nothing new but a share,
+    /// [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
+    pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
+        let step = self.ledger.judge(self.member.group(), piece)?;
+        if let Some(step) = step.as_ref().filter(|step| step.changes_roster()) {
+            self.member.seat(step.slot, step.holder.clone(), None)?;
+        }
+        let announced = step.map(|step| self.ledger.commit(step));
+        ledger::report(announced, piece.slot, self.store_share(piece))
+    }
+
+    fn store_share(&mut self, piece: &Piece) -> Result<bool> {
+        let (slot, column) = (piece.slot, self.member.slot());
+        let Some((_, share)) = piece.share.as_ref().filter(|(j, _)| *j == column) else {
+            return Ok(false);
+        };
+        let owner = self.ledger.share_owner(self.group(), piece)?;
+        let Some(owner) = owner.filter(|_| self.member.column().share(slot).is_none()) else {
+            return Ok(false);
+        };
+        let share = share.get_once().ok_or(Error::BadShare { slot, column })?;
+        self.member.add_share(owner, share).map(|()| true)
+    }
+
+    catch_up::methods!();
+
+    /// See [`Member::set_window`].
+    pub fn set_window(&mut self, window: Window) {
+        self.member.set_window(window);
+    }
+
+    /// See [`Member::erase_past`]. Tombstones are public, and are kept.
+    pub fn erase_past(&mut self) {
+        self.member.erase_past();
+    }
+
+    /// See [`Member::accept_channel`].
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn accept_channel(
+        &mut self,
+        opening: &Opening,
+        context: Context<'_>,
+        hints: &[Hint],
+    ) -> Result<Accepted> {
+        self.member.accept_channel(opening, context, hints)
+    }
+
+    /// See [`Member::open_packet`].
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn open_packet(&mut self, packet: &Packet) -> Result<Received> {
+        self.member.open_packet(packet)
+    }
+
+    /// See [`Member::close_channel`].
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn close_channel(&mut self, id: ChannelId) -> Result<()> {
+        self.member.close_channel(id)
+    }
+}
+
+fn check_pair(public_key: &PublicKey, secret_key: &SecretKey) -> Result<()> {
+    (public_key.certificate() == secret_key.certificate()).then_some(()).ok_or(Error::KeyMismatch)
+}
+
+impl Peer for Node {
+    fn view(&self) -> (&Group, &Ledger) {
+        (self.group(), &self.ledger)
+    }
+
+    fn part(&self) -> Part {
+        Part::Member(self.member.slot())
+    }
+
+    /// It has its own row and its own column.
+    fn share(&self, owner: &Certificate, column: Slot) -> Option<Share> {
+        if owner == self.public_key.certificate() {
+            return self.public_key.packed_share(column).ok().cloned();
+        }
+        let share = self.member.column().share(owner.slot());
+        share.filter(|_| column == self.member.slot()).map(Share::new)
+    }
+
+    fn lacking(&self, owner: &Certificate) -> SlotSet {
+        let own = self.member.slot();
+        let lacks = owner.slot() != own && self.member.column().share(owner.slot()).is_none();
+        lacks.then_some(own).into_iter().collect()
+    }
+}
+
+impl Encode for Node {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.member).put(&self.ledger).put(&self.public_key);
+    }
+}
+
+impl Decode for Node {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let member: Member = input.get()?;
+        let ledger = Ledger::read(input, member.group())?;
+        let public_key = input.get()?;
+        check_pair(&public_key, member.secret_key())?;
+        Ok(Self { member, ledger, public_key })
+    }
+}
+
+impl fmt::Debug for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Node").field("member", &self.member).finish_non_exhaustive()
+    }
+}

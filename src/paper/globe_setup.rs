@@ -1,0 +1,105 @@
+//! GlobeSetup: generators, and a placeholder row for every slot.
+//!
+//! ```text
+//! A_i = a_i·g     B_i = b_i·g     K_ij = a_i·h_j + b_i·u   for j ≠ i
+//! ```
+//!
+//! The diagonal K_ii is never computed, so nobody holds a placeholder's secret key.
+
+use alloc::vec::Vec;
+
+use rand_core::CryptoRng;
+
+use crate::curve::traits::*;
+use crate::curve::{self, FixedBase, G1, G2, Secret};
+use crate::hash::Hasher;
+use crate::scheme::{Exponents, Generators, Row, Shares};
+use crate::work::{self, Meter};
+use crate::{Capacity, Params, Progress, Slot};
+
+/// **GlobeSetup**: makes the parameters for groups of up to `capacity` members.
+///
+/// The machine that runs this sees secrets that would read every message, and wipes them before it
+/// returns. If no one machine can be trusted with that, hold a [ceremony](crate::ceremony).
+///
+/// The time grows with the square of the capacity: seconds at 100, minutes at 1,000.
+///
+/// ```
+#[doc = plant!()]
+/// let params = globe_setup(Capacity::new(8)?, &mut rng);
+/// assert_eq!(params.capacity().get(), 8);
+/// # Ok::<(), Error>(())
+/// ```
+pub fn globe_setup(capacity: Capacity, rng: &mut (impl CryptoRng + ?Sized)) -> Params {
+    globe_setup_with_progress(capacity, rng, |_| {})
+}
+
+/// [`globe_setup`], with a call to `progress` as each slot's shares are finished.
+///
+/// ```
+#[doc = plant!()]
+/// globe_setup_with_progress(Capacity::new(8)?, &mut rng, |step| {
+///     eprintln!("{} of {}", step.done(), step.total());
+/// });
+/// # Ok::<(), Error>(())
+/// ```
+pub fn globe_setup_with_progress(
+    capacity: Capacity,
+    rng: &mut (impl CryptoRng + ?Sized),
+    mut progress: impl FnMut(Progress),
+) -> Params {
+    let generators = fresh_generators(capacity, rng);
+    Dealer::new(&generators, rng).into_params(&mut progress)
+}
+
+pub(crate) fn fresh_generators(
+    capacity: Capacity,
+    rng: &mut (impl CryptoRng + ?Sized),
+) -> Generators {
+    Generators::new(capacity, Hasher::random("salt", rng).digest())
+}
+
+/// A fresh row for every slot, while its exponents still live.
+pub(crate) struct Dealer<'a> {
+    generators: &'a Generators,
+    pub(crate) g: FixedBase<G1>,
+    pub(crate) hands: Vec<Hand>,
+}
+
+pub(crate) struct Hand {
+    pub(crate) slot: Slot,
+    pub(crate) row: Row,
+    pub(crate) exponents: Exponents,
+    b_u: Secret<G2>,
+}
+
+impl<'a> Dealer<'a> {
+    pub(crate) fn new(generators: &'a Generators, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
+        let slots: Vec<_> = generators.capacity().slots().collect();
+        let seed = Hasher::random("placeholders", rng).field(generators);
+        let g = FixedBase::new(&curve::g().to_curve(), 2 * slots.len());
+        let u = FixedBase::new(&generators.u().to_curve(), slots.len());
+        let hands = work::map(&slots, |slot| {
+            // One pair of exponents in two rows would publish both diagonals.
+            let exponents = Exponents::derive(seed.clone().field(slot));
+            let b_u = Secret::new(u.mul_secret(&exponents.b));
+            Hand { slot: *slot, row: exponents.row(&g), exponents, b_u }
+        });
+        Self { generators, g, hands }
+    }
+
+    /// K_ij for each i ≠ j. Going by column lets one table of h_j serve them all.
+    pub(crate) fn column(&self, j: Slot) -> Vec<G2> {
+        let h = FixedBase::new(&self.generators.h(j).to_curve(), self.hands.len() - 1);
+        let others = self.hands.iter().filter(|hand| hand.slot != j);
+        others.map(|hand| h.mul_secret(&hand.exponents.a) + *hand.b_u).collect()
+    }
+
+    pub(crate) fn into_params(self, progress: &mut dyn FnMut(Progress)) -> Params {
+        let (slots, rows): (Vec<_>, Vec<_>) =
+            self.hands.iter().map(|hand| (hand.slot, hand.row)).unzip();
+        let mut meter = Meter::new(slots.len(), progress);
+        let columns = meter.map(&slots, |j| Shares::new(*j, &self.column(*j))).collect();
+        Params::new(self.generators.clone(), &rows, columns)
+    }
+}

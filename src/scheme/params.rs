@@ -1,0 +1,168 @@
+//! The public parameters, whole or in part.
+
+use alloc::sync::Arc;
+use alloc::vec::Vec;
+use core::fmt;
+
+use super::{Generators, PackedRow, Part, Row, Shares};
+use crate::curve::G2Affine;
+use crate::encoding::{Decode, Encode, Reader, Writer, object};
+use crate::hash::Hasher;
+use crate::{Capacity, Error, Kind, ParamsId, Result, Slot};
+
+/// The public parameters: the generators, and a placeholder key for every slot.
+///
+/// They come from [`globe_setup`](crate::globe_setup) or a [ceremony](crate::ceremony), and serve
+/// any number of groups. Whole, they take 96·n² bytes, and only a [relay](crate::net::Relay) needs
+/// that. Everyone else takes an O(n) part, which has the same type and [`id`](Self::id).
+///
+/// A clone is cheap, and points are decoded only when they are first used.
+///
+/// ```
+#[doc = plant!()]
+/// let for_senders = params.sender_part().to_bytes();
+/// let for_pump = params.member_part(pump_pk.certificate().slot())?.to_bytes();
+/// assert!(for_senders.len() < for_pump.len());
+/// assert_eq!(Params::from_bytes(&for_pump)?.id(), params.id());
+/// # Ok::<(), Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Params {
+    common: Arc<Common>,
+    table: Table,
+}
+
+struct Common {
+    id: ParamsId,
+    generators: Generators,
+    placeholders: Vec<PackedRow>,
+}
+
+/// The placeholders' shares, by column.
+#[derive(Clone, PartialEq, Eq)]
+enum Table {
+    Absent,
+    Column(Shares),
+    Whole(Arc<[Shares]>),
+}
+
+object!(Params);
+
+impl Params {
+    pub(crate) fn new(generators: Generators, rows: &[Row], columns: Vec<Shares>) -> Self {
+        let placeholders = rows.iter().map(PackedRow::new).collect();
+        Self::assemble(generators, placeholders, Table::Whole(columns.into()))
+    }
+
+    fn assemble(generators: Generators, placeholders: Vec<PackedRow>, table: Table) -> Self {
+        // Shares authenticate themselves, so the id leaves them out and every part can compute it.
+        let id = Hasher::new("parameters").field(&generators).fields(&placeholders).digest().into();
+        Self { common: Arc::new(Common { id, generators, placeholders }), table }
+    }
+
+    /// The hash that certificates are bound to.
+    #[must_use]
+    pub fn id(&self) -> ParamsId {
+        self.common.id
+    }
+
+    /// The number of slots.
+    #[must_use]
+    pub fn capacity(&self) -> Capacity {
+        self.generators().capacity()
+    }
+
+    /// What a sender, an authority or a device that makes its own key needs: about 96·n bytes.
+    #[must_use]
+    pub fn sender_part(&self) -> Self {
+        Self { common: self.common.clone(), table: Table::Absent }
+    }
+
+    /// What the member in `slot` needs: about 192·n bytes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NoSuchSlot`], or [`Error::MissingShare`] if this is already some other part.
+    pub fn member_part(&self, slot: Slot) -> Result<Self> {
+        Ok(Self { common: self.common.clone(), table: Table::Column(self.column(slot)?.clone()) })
+    }
+
+    pub(crate) fn generators(&self) -> &Generators {
+        &self.common.generators
+    }
+
+    pub(crate) fn part(&self) -> Part {
+        match &self.table {
+            Table::Absent => Part::Sender,
+            Table::Column(shares) => Part::Member(shares.diagonal()),
+            Table::Whole(_) => Part::Whole,
+        }
+    }
+
+    pub(crate) fn placeholder(&self, slot: Slot) -> Result<Row> {
+        self.capacity().check(slot)?;
+        self.common.placeholders[slot.index()].get().ok_or(Error::BadPlaceholder(slot))
+    }
+
+    pub(crate) fn column(&self, column: Slot) -> Result<&Shares> {
+        self.capacity().check(column)?;
+        match &self.table {
+            Table::Column(shares) if shares.diagonal() == column => Ok(shares),
+            Table::Whole(columns) => Ok(&columns[column.index()]),
+            _ => Err(Error::MissingShare { kind: Kind::Params, column }),
+        }
+    }
+
+    /// K_ij of slot i's placeholder. There is none for i = j: setup never computes it.
+    pub(crate) fn placeholder_share(&self, i: Slot, j: Slot) -> Result<G2Affine> {
+        let share = self.column(j)?.get(i).and_then(|share| share.get());
+        share.copied().ok_or(Error::BadPlaceholder(i))
+    }
+}
+
+impl Encode for Params {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(self.generators()).each(&self.common.placeholders).put(&self.part());
+        match &self.table {
+            Table::Absent => out,
+            Table::Column(shares) => out.put(shares),
+            Table::Whole(columns) => out.each(columns.iter()),
+        };
+    }
+}
+
+impl Decode for Params {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let generators: Generators = input.get()?;
+        let capacity = generators.capacity();
+        let placeholders = input.repeat(capacity.len(), Row::LEN)?;
+        let table = match input.get()? {
+            Part::Sender => Table::Absent,
+            Part::Member(slot) => Table::Column(Shares::read(input, capacity, slot)?),
+            Part::Whole => {
+                input.expect(Shares::table_len(capacity))?;
+                let columns = capacity.slots().map(|slot| Shares::read(input, capacity, slot));
+                Table::Whole(columns.collect::<Result<_>>()?)
+            }
+        };
+        Ok(Self::assemble(generators, placeholders, table))
+    }
+}
+
+impl PartialEq for Params {
+    fn eq(&self, other: &Self) -> bool {
+        self.id() == other.id() && self.table == other.table
+    }
+}
+
+impl Eq for Params {}
+
+impl fmt::Debug for Params {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Params")
+            .field("id", &self.id())
+            .field("capacity", &self.capacity())
+            .field("part", &self.part())
+            .finish()
+    }
+}
