@@ -1,0 +1,299 @@
+//! The `files` example, driven across processes as a user would.
+
+#![cfg(all(unix, feature = "std"))]
+
+use std::collections::BTreeMap;
+use std::ffi::OsStr;
+use std::fs;
+use std::net::Shutdown;
+use std::os::fd::OwnedFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{PermissionsExt, symlink};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::sync::LazyLock;
+
+use tempfile::TempDir;
+
+const PLAINTEXT: &[u8] = b"not text: \xff\x00\r\n";
+
+/// The example, built as this test was. `cargo test --test files` would leave it missing or stale.
+static FILES: LazyLock<PathBuf> = LazyLock::new(|| {
+    let features = [
+        ("default", cfg!(feature = "default")),
+        ("std", true),
+        ("blst", cfg!(feature = "blst")),
+        ("parallel", cfg!(feature = "parallel")),
+        ("serde", cfg!(feature = "serde")),
+    ];
+    let output = Command::new(env!("CARGO"))
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .args(["build", "--offline", "--example=files", "--no-default-features"])
+        .arg("--message-format=json-render-diagnostics")
+        .args(features.iter().filter(|(_, on)| *on).map(|(name, _)| format!("--features={name}")))
+        .args((!cfg!(debug_assertions)).then_some("--release"))
+        .arg("--target-dir")
+        .arg(Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap())
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let messages = serde_json::Deserializer::from_slice(&output.stdout).into_iter();
+    let mut messages = messages.map(Result::<serde_json::Value, _>::unwrap);
+    messages.find_map(|message| message["executable"].as_str().map(PathBuf::from)).unwrap()
+});
+
+/// A working folder, with the state in `dir` and a plaintext in `input`.
+struct Desk(TempDir);
+
+impl Desk {
+    /// Four slots. alice, bob and carol are the group, and `early` is sealed to them all.
+    fn new() -> Self {
+        let desk = Self(TempDir::new().unwrap());
+        fs::write(desk.path("input"), PLAINTEXT).unwrap();
+        desk.run("setup dir --capacity 4; register dir alice; register dir bob");
+        desk.run("register dir carol --slot 4; derive dir alice bob carol; seal dir input early");
+        desk
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(&*FILES);
+        command.current_dir(&self.0).args(line.split_whitespace());
+        command
+    }
+
+    /// Runs each `;`-separated command, and gives what they printed.
+    #[track_caller]
+    fn run(&self, script: &str) -> String {
+        let mut printed = String::new();
+        for line in script.split(';') {
+            let output = self.command(line).output().unwrap();
+            assert!(output.status.success() && output.stderr.is_empty(), "{line}: {output:?}");
+            printed += str::from_utf8(&output.stdout).unwrap();
+        }
+        printed
+    }
+
+    /// The command exits 1 with one harmless line that has `cause`, and no file changes.
+    #[track_caller]
+    fn check_failure(&self, command: &mut Command, cause: &str) {
+        let before = tree(self.0.path());
+        let output = command.output().unwrap();
+        assert_eq!(output.status.code(), Some(1), "{command:?}: {output:?}");
+        let line = str::from_utf8(&output.stderr).unwrap().strip_suffix('\n').unwrap();
+        assert!(line.contains(cause) && !line.contains(char::is_control), "{command:?}: {line:?}");
+        assert!(tree(self.0.path()) == before, "{command:?} changed a file");
+    }
+
+    #[track_caller]
+    fn fails(&self, line: &str, cause: &str) {
+        self.check_failure(&mut self.command(line), cause);
+    }
+
+    #[track_caller]
+    fn opens(&self, name: &str, message: &str) {
+        self.run(&format!("open dir {name} {message} opened"));
+        assert_eq!(fs::read(self.path("opened")).unwrap(), PLAINTEXT);
+        fs::remove_file(self.path("opened")).unwrap();
+    }
+}
+
+/// Everything under `folder`, with each file's contents.
+fn tree(folder: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
+    let mut found = BTreeMap::new();
+    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            found.extend(tree(&path));
+        }
+        found.insert(path.clone(), fs::read(path).ok());
+    }
+    found
+}
+
+#[test]
+fn only_those_named_can_open_whatever_the_case_or_spacing() {
+    let desk = Desk::new();
+    desk.run("seal dir input some --to Alice, CAROL");
+    desk.opens("ALICE", "some");
+    desk.opens("carol", "some");
+    desk.fails("open dir bob some out", "not a recipient");
+    desk.opens("bob", "early");
+}
+
+#[test]
+fn messages_outlive_joins_and_leaves_and_a_leaver_can_return() {
+    let desk = Desk::new();
+    desk.run("register dir dave; join dir dave; leave dir bob; seal dir input away");
+    desk.fails("open dir bob away out", "not a recipient");
+    desk.fails("open dir dave early out", "roster unknown");
+    desk.opens("bob", "early");
+
+    desk.run("join dir bob; seal dir input back --to bob,dave; leave dir alice");
+    desk.fails("open dir bob away out", "not a recipient");
+    for (name, message) in [("bob", "back"), ("dave", "back"), ("dave", "away"), ("alice", "early")]
+    {
+        desk.opens(name, message);
+    }
+}
+
+#[test]
+fn a_message_outlives_more_changes_than_the_default_window() {
+    let desk = Desk::new();
+    for _ in 0..nicbe::Window::default().get() / 2 {
+        desk.run("leave dir bob; join dir bob");
+    }
+    desk.run("leave dir carol; seal dir input late");
+    desk.opens("carol", "early");
+    desk.opens("bob", "late");
+}
+
+#[test]
+fn a_leavers_slot_is_reused_only_on_request() {
+    let desk = Desk::new();
+    assert_eq!(desk.run("register dir dave"), "dave has slot 3\n");
+    desk.run("leave dir bob");
+    desk.fails("register dir erin", "all 4 slots are taken");
+    desk.fails("register dir alice", "already registered");
+    desk.fails("register dir erin --slot 3", "slot 3 is taken");
+
+    desk.run("register dir erin --slot 2");
+    desk.fails("join dir bob", "slot went to erin");
+    desk.run("join dir erin; seal dir input late");
+    desk.opens("erin", "late");
+    desk.opens("bob", "early");
+    desk.fails("open dir bob late out", "not a recipient");
+    desk.fails("open dir erin early out", "roster unknown");
+}
+
+#[test]
+fn seal_and_open_need_only_their_own_folders() {
+    let desk = Desk::new();
+    desk.run("register dir dave; join dir dave");
+    fs::rename(desk.path("dir"), desk.path("rest")).unwrap();
+    fs::create_dir(desk.path("dir")).unwrap();
+    fs::rename(desk.path("rest/public"), desk.path("dir/public")).unwrap();
+    desk.run("leave dir bob; seal dir input late");
+
+    fs::create_dir(desk.path("dir/members")).unwrap();
+    fs::rename(desk.path("rest/members/alice"), desk.path("dir/members/alice")).unwrap();
+    desk.opens("alice", "late");
+}
+
+#[test]
+fn secrets_are_private_and_a_name_cannot_leave_its_folder() {
+    let desk = Desk::new();
+    desk.run("register dir ../../x; join dir ../../x; open dir alice early opened");
+    assert!(desk.path("dir/members/%2e.%2f..%2fx/state").is_file());
+
+    let folders = ["dir/members", "dir/authority"].map(|name| desk.path(name));
+    let inside: Vec<_> = folders.iter().flat_map(|folder| tree(folder).into_keys()).collect();
+    for path in inside.into_iter().chain(folders).chain([desk.path("opened")]) {
+        let mode = path.metadata().unwrap().permissions().mode() & 0o777;
+        assert_eq!(mode, if path.is_dir() { 0o700 } else { 0o600 }, "{path:?}");
+    }
+}
+
+#[test]
+fn a_mistake_is_named_and_changes_nothing() {
+    let desk = Desk::new();
+    desk.run("setup other --capacity 1; register other zoe");
+    symlink("input", desk.path("link")).unwrap();
+    for (line, cause) in [
+        ("", "usage: files COMMAND"),
+        ("seal dir input --to", "usage: files seal"),
+        ("derive dir", "usage: files derive"),
+        ("setup dir --capacity 4", "never overwrites"),
+        ("setup new --capacity 1025", "capacity from 1 to 1024"),
+        ("register nowhere dave", "run setup first"),
+        ("register dir Alice", "already registered"),
+        ("register dir dave --slot 0", "slot from 1"),
+        ("register dir dave --slot 5", "no slot 5"),
+        ("register dir dave --slot 1", "slot 1 is taken"),
+        ("register dir \x1b[2J", "bad name"),
+        ("derive dir alice", "already derived"),
+        ("derive other zoe yan", "yan is not registered"),
+        ("join other zoe", "run derive first"),
+        ("join dir alice", "already a member"),
+        ("join dir dave", "dave is not registered"),
+        ("leave dir dave", "dave is not a member"),
+        ("seal other input out", "run derive first"),
+        ("seal dir input out --to alice,dave", "no member is called dave"),
+        ("seal dir input out --to alice,", "bad name"),
+        ("seal dir \x1b[2J out", "cannot read"),
+        ("seal dir input \x1b[2J/out", "cannot write"),
+        ("seal dir input link", "not a regular file"),
+        ("open dir dave early out", "never been a member"),
+        ("open dir alice input out", "not a nicbe object"),
+    ] {
+        desk.fails(line, cause);
+    }
+    desk.check_failure(desk.command("join dir").arg(OsStr::from_bytes(b"\xff")), "not UTF-8");
+
+    desk.run("derive other zoe; seal other input foreign; leave other zoe");
+    desk.fails("open dir alice foreign out", "wrong group");
+    desk.fails("seal other input out", "no recipients");
+}
+
+#[test]
+fn a_closed_stdout_fails_before_anything_is_written() {
+    let desk = Desk::new();
+    for line in ["setup . --capacity 1", "register dir dave", "open dir bob early out"] {
+        // Unlike a pipe's reading end, a shutdown cannot be undone by another test's fork.
+        let (closed, _peer) = UnixStream::pair().unwrap();
+        closed.shutdown(Shutdown::Write).unwrap();
+        desk.check_failure(desk.command(line).stdout(OwnedFd::from(closed)), "cannot print");
+    }
+}
+
+#[test]
+fn damage_is_refused() {
+    let desk = Desk::new();
+    for file in ["early", "dir/members/alice/state", "dir/public/history"] {
+        let good = fs::read(desk.path(file)).unwrap();
+        fs::write(desk.path(file), &good[..good.len() - 4]).unwrap();
+        let cause = if file.ends_with("history") { "ends early" } else { "damaged" };
+        desk.fails("open dir alice early input", cause);
+        fs::write(desk.path(file), good).unwrap();
+    }
+}
+
+#[test]
+fn a_command_killed_before_its_last_rename_has_not_happened() {
+    let desk = Desk::new();
+    let killed = |line| {
+        let history = fs::read(desk.path("dir/public/history")).unwrap();
+        desk.run(line);
+        fs::write(desk.path("dir/public/history"), history).unwrap();
+    };
+    killed("register dir erin");
+    assert_eq!(desk.run("register dir dave"), "dave has slot 3\n");
+    killed("join dir dave");
+    desk.run("leave dir bob; join dir dave; seal dir input late");
+    desk.opens("dave", "late");
+
+    fs::write(desk.path("dir/lock"), "").unwrap();
+    desk.fails("leave dir dave", "delete \"dir/lock\"");
+    desk.opens("alice", "late");
+}
+
+#[test]
+fn commands_run_at_once_lose_no_change() {
+    let desk = Desk::new();
+    let names = ["alice", "bob", "carol"];
+    let start = |name| {
+        let mut command = desk.command(&format!("leave dir {name}"));
+        command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap()
+    };
+    let outputs = names.map(start).map(|child| child.wait_with_output().unwrap());
+    for (name, output) in names.iter().zip(outputs) {
+        if !output.status.success() {
+            assert!(String::from_utf8_lossy(&output.stderr).contains("another command"));
+            desk.run(&format!("leave dir {name}"));
+        }
+    }
+    desk.fails("seal dir input out", "no recipients");
+}
