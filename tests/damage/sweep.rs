@@ -1,0 +1,114 @@
+//! Every way to cut or change one object's bytes.
+
+use nicbe::ceremony::Transcript;
+use nicbe::channel::{Opening, Packet};
+use nicbe::device::{KeyRequest, PendingKey};
+use nicbe::net::*;
+use nicbe::*;
+
+/// A byte's lowest bit, and the sign bit of a point: the one change that leaves a point valid.
+const MASKS: [u8; 2] = [0x01, 0x20];
+
+/// One more than the longest object of any kind.
+const TOO_LONG: usize = (1 << 30) + (1 << 10) + 1;
+
+pub trait Object: Sized {
+    const KIND: Kind;
+
+    fn save(&self) -> Vec<u8>;
+
+    /// Reads `bytes` as a party that expects this object would.
+    fn load(&self, bytes: &[u8]) -> Result<Self>;
+}
+
+macro_rules! objects {
+    ($save:ident, |$this:pat, $bytes:ident| $load:expr; $($type:ident)+) => {$(
+        impl Object for $type {
+            const KIND: Kind = Kind::$type;
+
+            fn save(&self) -> Vec<u8> {
+                self.$save()[..].to_vec()
+            }
+
+            fn load(&self, $bytes: &[u8]) -> Result<Self> {
+                let $this = self;
+                $load
+            }
+        }
+    )+};
+}
+
+objects! {
+    to_bytes, |_, bytes| Self::from_bytes(bytes);
+    Params Certificate PublicKey Address Header Sealed KeyRequest Transcript Opening Packet
+    Piece Summary HintRequest Hint Checkpoint Observer Relay Follower
+}
+objects!(to_bytes, |group, bytes| Self::from_bytes(bytes, group.authority()); Group);
+objects! {
+    to_secret_bytes, |_, bytes| Self::from_secret_bytes(bytes);
+    SecretKey Authority Member PendingKey Node
+}
+
+/// Every kind that has a code, with its code.
+pub fn coded_kinds() -> impl Iterator<Item = (u8, Kind)> {
+    (0..=u8::MAX).filter_map(|code| Some((code, Kind::of(&[1, code]).ok()?)))
+}
+
+/// No damaged copy of `object` loads.
+pub fn refused_at_load<T: Object>(object: &T) {
+    sweep(object, |_, damage| panic!("a {} loaded with {damage}", T::KIND));
+}
+
+/// A damaged copy of `object` that loads fails at `first_use`, where `object` itself succeeds.
+pub fn refused_by<T: Object, U>(object: &T, mut first_use: impl FnMut(&T) -> Result<U>) {
+    sweep(object, |copy, damage| {
+        assert!(first_use(copy).is_err(), "a {} was accepted with {damage}", T::KIND);
+    });
+    assert_eq!(first_use(object).err(), None, "the undamaged {}", T::KIND);
+}
+
+/// Checks the round trip and the prefix, and hands `loaded` each damaged copy that loads.
+pub fn sweep<T: Object>(object: &T, mut loaded: impl FnMut(&T, &str)) {
+    let bytes = object.save();
+    assert_eq!(object.load(&bytes).unwrap().save(), bytes, "{}", T::KIND);
+    if T::KIND != Kind::Header {
+        check_prefix(object, &bytes);
+    }
+
+    let cut = (0..bytes.len()).map(|len| (bytes[..len].to_vec(), format!("only {len} bytes")));
+    let changed = (0..bytes.len()).flat_map(|at| MASKS.map(|mask| (at, mask))).map(|(at, mask)| {
+        let mut copy = bytes.clone();
+        copy[at] ^= mask;
+        (copy, format!("byte {at} changed by {mask:#04x}"))
+    });
+    let extended = ([&bytes[..], &[0]].concat(), "a trailing byte".to_owned());
+    for (copy, damage) in cut.chain(changed).chain([extended]) {
+        match object.load(&copy) {
+            Ok(value) => {
+                assert_eq!(value.save(), copy, "a {} with {damage} is not canonical", T::KIND);
+                loaded(&value, &damage);
+            }
+            Err(Error::Damaged { kind, .. }) => assert_eq!(kind, T::KIND, "{damage}"),
+            Err(Error::BadSignature(Kind::Certificate)) if T::KIND == Kind::Certificate => {}
+            Err(error) => assert_ne!(copy[..2], bytes[..2], "{} with {damage}: {error}", T::KIND),
+        }
+    }
+}
+
+fn check_prefix<T: Object>(object: &T, bytes: &[u8]) {
+    let refusal = |prefix: [u8; 2]| object.load(&[&prefix, &bytes[2..]].concat()).err();
+    assert_eq!(Kind::of(bytes), Ok(T::KIND));
+    for version in [0, 2, u8::MAX] {
+        assert_eq!(refusal([version, bytes[1]]), Some(Error::UnsupportedVersion(T::KIND)));
+    }
+    for (code, found) in coded_kinds().filter(|(_, kind)| *kind != T::KIND) {
+        assert_eq!(refusal([1, code]), Some(Error::WrongKind { expected: T::KIND, found }));
+    }
+    assert_eq!(refusal([1, 0]), Some(Error::NotAnObject));
+
+    // Zeroed pages cost nothing until they are read.
+    let mut huge = vec![0; TOO_LONG];
+    huge[..bytes.len()].copy_from_slice(bytes);
+    let too_long = Error::Damaged { kind: T::KIND, flaw: Flaw::TooLong };
+    assert_eq!(object.load(&huge).err(), Some(too_long));
+}
