@@ -1,0 +1,150 @@
+//! Any bytes, given to the decoder that they name. What decodes must be canonical and safe to use.
+
+use std::fmt::{Debug, Display};
+use std::str::FromStr;
+
+use nicbe::ceremony::{self, Receipt, Transcript, Turn};
+use nicbe::channel::{ChannelId, Opening, Packet};
+use nicbe::device::{KeyRequest, PendingKey};
+use nicbe::net::{Checkpoint, Follower, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
+use nicbe::*;
+use sha2::{Digest, Sha256};
+
+use crate::exercise;
+use crate::history::HISTORY;
+use crate::support::{plant, rng, slot};
+
+pub fn run(input: &[u8]) {
+    if let Ok(text) = str::from_utf8(input) {
+        parse_all(text);
+    }
+    if let Ok(header) = Header::from_bytes(input) {
+        assert_eq!(header.to_bytes(), input);
+        exercise::header(header);
+    }
+    if let Err(Error::Damaged { flaw: Flaw::Checksum, .. }) = decode(input) {
+        let outcome = decode(&with_checksum_repaired(input));
+        assert!(!matches!(outcome, Err(Error::Damaged { flaw: Flaw::Checksum, .. })));
+    }
+}
+
+fn with_checksum_repaired(bytes: &[u8]) -> Vec<u8> {
+    let body = &bytes[..bytes.len() - 16];
+    let mut hash = Sha256::new();
+    for field in [b"nicbe/1", &b"checksum"[..], body] {
+        hash.update((field.len() as u64).to_be_bytes());
+        hash.update(field);
+    }
+    [body, &hash.finalize()[..16]].concat()
+}
+
+fn decode(bytes: &[u8]) -> Result<()> {
+    macro_rules! check {
+        ($decoded:expr, $encode:ident, $exercise:ident) => {{
+            let value = $decoded.inspect_err(|error| drop(error.to_string()))?;
+            assert_eq!(value.$encode()[..], *bytes, "{value:?} has two encodings");
+            drop(format!("{value:?}"));
+            exercise::$exercise(value);
+        }};
+    }
+    macro_rules! public {
+        ($type:ty, $exercise:ident) => {
+            check!(<$type>::from_bytes(bytes), to_bytes, $exercise)
+        };
+    }
+    macro_rules! secret {
+        ($type:ty, $exercise:ident) => {
+            check!(<$type>::from_secret_bytes(bytes), to_secret_bytes, $exercise)
+        };
+    }
+    match Kind::of(bytes)? {
+        Kind::Params => public!(Params, params),
+        Kind::Certificate => public!(Certificate, certificate),
+        Kind::PublicKey => public!(PublicKey, public_key),
+        Kind::SecretKey => secret!(SecretKey, secret_key),
+        Kind::Authority => secret!(Authority, authority),
+        Kind::Group => {
+            check!(Group::from_bytes(bytes, HISTORY.world.authority.key()), to_bytes, group);
+        }
+        Kind::Member => secret!(Member, member),
+        Kind::Address => public!(Address, address),
+        Kind::Sealed => public!(Sealed, sealed),
+        Kind::KeyRequest => public!(KeyRequest, key_request),
+        Kind::PendingKey => secret!(PendingKey, pending_key),
+        Kind::Transcript => public!(Transcript, transcript),
+        Kind::Opening => public!(Opening, opening),
+        Kind::Packet => public!(Packet, packet),
+        Kind::Piece => public!(Piece, piece),
+        Kind::Summary => public!(Summary, summary),
+        Kind::HintRequest => public!(HintRequest, hint_request),
+        Kind::Hint => public!(Hint, hint),
+        Kind::Checkpoint => public!(Checkpoint, checkpoint),
+        Kind::Observer => public!(Observer, observer),
+        Kind::Node => secret!(Node, node),
+        Kind::Relay => public!(Relay, relay),
+        Kind::Follower => public!(Follower, follower),
+        kind => panic!("{kind:?} is not fuzzed"),
+    }
+    Ok(())
+}
+
+fn parse_all(text: &str) {
+    macro_rules! each {
+        ($($type:ty),+) => { $(parse::<$type>(text);)+ };
+    }
+    each!(UserId, GroupId, Capacity, Slot, Serial, Window, Turn);
+    each!(AuthorityKey, ParamsId, Fingerprint, RosterId, GroupKey, Receipt, ChannelId);
+}
+
+fn parse<T: FromStr<Err = Error> + Display + Debug + PartialEq>(text: &str) {
+    if let Ok(value) = text.parse::<T>() {
+        assert_eq!(format!(" {value}\n").to_uppercase().parse(), Ok(value));
+    }
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let history = &*HISTORY;
+    let (params, authority) = (&history.world.params, &history.world.authority);
+    let (group, key) = (history.observer.group(), &history.keys[4]);
+    let (first, _) = ceremony::start(Capacity::new(2).unwrap(), &mut rng(1), |_| {});
+    let verified = first.verify(&mut rng(2), |_| {}).unwrap();
+    let mut listener = history.member(0);
+    exercise::listen(&mut listener);
+
+    let mut seeds = vec![
+        params.to_bytes(),
+        params.sender_part().to_bytes(),
+        params.member_part(slot(1)).unwrap().to_bytes(),
+        globe_setup(Capacity::MIN, &mut rng(3)).to_bytes(),
+        key.public.certificate().to_bytes(),
+        key.public.to_bytes(),
+        key.public.member_part(slot(2)).unwrap().to_bytes(),
+        key.secret.to_secret_bytes().to_vec(),
+        authority.to_secret_bytes().to_vec(),
+        group.to_bytes(),
+        listener.to_secret_bytes().to_vec(),
+        history.member(2).to_secret_bytes().to_vec(),
+        history.header.0.to_bytes(),
+        history.header.1.to_bytes().to_vec(),
+        history.request.to_bytes(),
+        history.pending.to_secret_bytes().to_vec(),
+        verified.contribute(&mut rng(4), |_| {}).unwrap().0.to_bytes(),
+        history.checkpoint.to_bytes(),
+        history.observer.to_bytes(),
+        Observer::new(params, authority.key(), plant()).unwrap().to_bytes(),
+        history.relay.to_bytes(),
+        Relay::new(params, authority.key(), plant()).unwrap().to_bytes(),
+        history.follower.to_bytes(),
+        Follower::new(params, authority.key(), plant()).to_bytes(),
+    ];
+    seeds.extend(history.nodes.iter().map(|node| node.to_secret_bytes().to_vec()));
+    seeds.extend(history.pieces.iter().chain(&history.news).map(Piece::to_bytes));
+    seeds.extend(history.summaries.iter().map(Summary::to_bytes));
+    let sent = history.messages[6..9].iter().chain(&history.channels[2][..2]);
+    seeds.extend(sent.map(|sent| sent.bytes.clone()));
+    let (request, hints) = history.hints(&history.messages[4]).unwrap();
+    seeds.extend(hints.iter().map(Hint::to_bytes).chain([request.to_bytes()]));
+    let texts = [authority.key().to_string(), group.key().to_string(), "Pümp%2f.7 ".into()];
+    seeds.extend(texts.into_iter().chain(["12".into()]).map(String::into_bytes));
+    seeds
+}
