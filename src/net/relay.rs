@@ -172,9 +172,14 @@ impl Relay {
             held.find(|held| page.names(entry, held)).cloned().ok_or(Error::NotHeld)
         });
         let roster = Group::assemble(scope.clone(), members.collect::<Result<Vec<_>>>()?)?;
-        if roster != *self.group() {
+        let group = self.observer.group();
+        if roster != *group {
+            // A roster goes when any of its keys does, and these may have been the next to go.
+            for absent in roster.members().filter(|member| !group.contains(member)) {
+                self.stock.touch(group, absent, []);
+            }
             self.stock.remember(roster);
-            self.stock.trim(self.observer.group());
+            self.stock.trim(group);
         }
         Ok(())
     }
