@@ -111,3 +111,34 @@ impl Encode for Inbox {
         out.list(self.0.iter().map(|(id, entry)| (id, (entry.serial, entry.live.as_deref()))));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::curve::Secret;
+
+    fn id(number: usize) -> ChannelId {
+        ChannelId(core::array::from_fn(|index| number.to_le_bytes()[index % 4]))
+    }
+
+    fn open(inbox: &mut Inbox, number: usize) -> Result<()> {
+        let (cipher, audience) = (Cipher(Secret::new([0; 32])), Audience::Verified);
+        let seen = Seen::default();
+        let live = Live { cipher, opener: None, packets_signed: false, audience, seen };
+        inbox.insert(id(number), Serial::MIN, live)
+    }
+
+    #[test]
+    fn open_and_closed_channels_are_both_bounded() {
+        let mut inbox = Inbox::default();
+        (0..MAX_OPEN).for_each(|number| open(&mut inbox, number).unwrap());
+        assert!(matches!(open(&mut inbox, MAX_OPEN), Err(Error::Limit(_))));
+        inbox.close(id(0)).unwrap();
+        assert_eq!(open(&mut inbox, MAX_OPEN), Ok(()));
+
+        let closed = |number| (id(number), Entry { serial: Serial::MIN, live: None });
+        let mut inbox = Inbox((1..MAX_ENTRIES).map(closed).collect());
+        assert_eq!(open(&mut inbox, 0), Ok(()));
+        assert!(matches!(open(&mut inbox, MAX_ENTRIES), Err(Error::Limit(_))));
+    }
+}

@@ -29,6 +29,8 @@ mod inbox;
 mod receive;
 mod seen;
 mod send;
+#[cfg(test)]
+mod tests;
 mod wire;
 
 pub(crate) use inbox::Inbox;

@@ -148,3 +148,22 @@ impl fmt::Debug for Channel {
         f.debug_struct("Channel").field("id", &self.id).finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::channel::tests::accepted;
+
+    #[test]
+    fn the_last_number_opens_and_the_counter_never_wraps() {
+        let (mut channel, mut pump) = accepted(false);
+        let first = channel.seal(b"first").unwrap();
+        channel.unused = u32::MAX..=u32::MAX;
+        let last = channel.seal(b"last").unwrap();
+        for _ in 0..2 {
+            assert!(matches!(channel.seal(b"more"), Err(Error::Limit(_))));
+        }
+        assert_eq!(pump.open_packet(&last).unwrap().number().get(), u32::MAX);
+        assert_eq!(pump.open_packet(&first).unwrap().payload(), b"first");
+    }
+}
