@@ -158,3 +158,40 @@ impl Authority {
         (!pieces.is_empty()).then_some(pieces).ok_or_else(|| Error::UnknownUser(user.clone()))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use rand_chacha::ChaCha20Rng;
+    use rand_core::SeedableRng;
+
+    use super::*;
+    use crate::net::Observer;
+    use crate::{Capacity, GroupId, globe_setup};
+
+    #[test]
+    fn a_member_cannot_sign_for_another_or_for_the_authority() {
+        let rng = &mut ChaCha20Rng::seed_from_u64(1);
+        let params = globe_setup(Capacity::new(2).unwrap(), rng);
+        let mut authority = Authority::new(&params, rng);
+        let [victim, forger] = ["pump", "valve"]
+            .map(|name| authority.key_regis(UserId::new(name).unwrap(), rng).unwrap().1);
+        let id = GroupId::new("plant").unwrap();
+        let mut observer = Observer::new(&params, authority.key(), id).unwrap();
+        let scope = observer.group().scope().clone();
+        for key in [&victim, &forger] {
+            observer.apply(&Piece::announce(&scope, Announcement::join(&scope, key))).unwrap();
+        }
+
+        let before = observer.to_bytes();
+        for statement in [
+            Announcement::leave(&scope, &victim).statement,
+            Statement::Revocation(victim.certificate().slot(), Serial::MAX),
+            Statement::Revocation(forger.certificate().slot(), Serial::MAX),
+        ] {
+            let signature = forger.secrets.signing.sign(statement.signed(&scope));
+            let piece = Piece::announce(&scope, Announcement { statement, signature });
+            assert_eq!(observer.apply(&piece), Err(Error::BadSignature(Kind::Piece)));
+        }
+        assert_eq!(observer.to_bytes(), before);
+    }
+}

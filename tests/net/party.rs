@@ -1,0 +1,149 @@
+//! One face for nodes, observers and relays, and short ways to make them talk.
+
+use nicbe::net::{Event, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
+use nicbe::{Error, Group, Result, Sealed};
+
+use crate::support::{Keys, World, context, plant, rng, user};
+
+pub trait Party {
+    fn view(&self) -> &Group;
+    /// Applies a piece that has been through its encoding.
+    fn take(&mut self, piece: &Piece) -> Result<Vec<Event>>;
+    /// The summary, with a salt that depends on `seed` alone.
+    fn pages(&self, seed: u64) -> Vec<Summary>;
+    fn reply(&self, page: &Summary) -> Result<Vec<Piece>>;
+    fn save(&self) -> Vec<u8>;
+    fn restored(&self) -> Box<dyn Party>;
+}
+
+macro_rules! party {
+    ($type:ident, $save:ident, $load:ident) => {
+        impl Party for $type {
+            fn view(&self) -> &Group {
+                self.group()
+            }
+
+            fn take(&mut self, piece: &Piece) -> Result<Vec<Event>> {
+                self.apply(&Piece::from_bytes(&piece.to_bytes())?)
+            }
+
+            fn pages(&self, seed: u64) -> Vec<Summary> {
+                self.summary(&mut rng(seed))
+            }
+
+            fn reply(&self, page: &Summary) -> Result<Vec<Piece>> {
+                self.answer(&Summary::from_bytes(&page.to_bytes())?)
+            }
+
+            fn save(&self) -> Vec<u8> {
+                self.$save().to_vec()
+            }
+
+            fn restored(&self) -> Box<dyn Party> {
+                Box::new(Self::$load(&self.save()).unwrap())
+            }
+        }
+    };
+}
+
+party!(Node, to_secret_bytes, from_secret_bytes);
+party!(Observer, to_bytes, from_bytes);
+party!(Relay, to_bytes, from_bytes);
+
+pub fn feed<'a>(party: &mut dyn Party, pieces: impl IntoIterator<Item = &'a Piece>) -> Vec<Event> {
+    pieces.into_iter().flat_map(|piece| party.take(piece).unwrap()).collect()
+}
+
+/// One summary and its answers, none lost. Gives the answers.
+pub fn pull(asker: &mut dyn Party, peer: &dyn Party) -> Vec<Piece> {
+    let pieces: Vec<_> = asker.pages(1).iter().flat_map(|page| peer.reply(page).unwrap()).collect();
+    feed(asker, &pieces);
+    pieces
+}
+
+/// The error that `piece` gives, having changed nothing.
+pub fn refusal(party: &mut dyn Party, piece: &Piece) -> Error {
+    let before = party.save();
+    let error = party.take(piece).unwrap_err();
+    assert!(party.save() == before, "{error:?} changed the state");
+    error
+}
+
+/// `bytes` with its last `len` bytes taken from `donor`.
+pub fn graft(bytes: &[u8], donor: &[u8], len: usize) -> Vec<u8> {
+    [&bytes[..bytes.len() - len], &donor[donor.len() - len..]].concat()
+}
+
+pub fn flip(bytes: &[u8], place: usize) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    bytes[place] ^= 1;
+    bytes
+}
+
+/// What `node` must ask for in order to open `sealed`.
+pub fn request(node: &Node, sealed: &Sealed) -> HintRequest {
+    match node.member().open(sealed, context()) {
+        Err(Error::UnknownRoster(request) | Error::UnknownSigner(request)) => request,
+        other => panic!("expected a request, got {other:?}"),
+    }
+}
+
+/// The relay's answer, with both directions through their encodings.
+pub fn ask(relay: &Relay, request: HintRequest) -> Result<Vec<Hint>> {
+    let hints = relay.hints(&HintRequest::from_bytes(&request.to_bytes())?)?;
+    hints.iter().map(|hint| Hint::from_bytes(&hint.to_bytes())).collect()
+}
+
+impl World {
+    pub fn observer(&self) -> Observer {
+        Observer::new(&self.params.sender_part(), self.authority.key(), plant()).unwrap()
+    }
+
+    pub fn relay(&self) -> Relay {
+        Relay::new(&self.params, self.authority.key(), plant()).unwrap()
+    }
+
+    /// A world whose authority is a copy of this one's as it is now, and so repeats its serials.
+    pub fn backup(&self, seed: u64) -> Self {
+        let authority = nicbe::Authority::from_secret_bytes(&self.authority.to_secret_bytes());
+        Self { authority: authority.unwrap(), params: self.params.clone(), rng: rng(seed) }
+    }
+
+    pub fn revocation(&self, name: &str) -> Piece {
+        let mut pieces = self.authority.revoke(&self.group([]), &user(name)).unwrap();
+        assert_eq!(pieces.len(), 1);
+        pieces.remove(0)
+    }
+
+    /// A new node, whose whole key and Join `relay` has.
+    pub fn enrol(&mut self, name: &str, relay: &mut Relay) -> Node {
+        let keys = self.register(name);
+        let node = self.node(&keys);
+        relay.add_key(&keys.public, &mut self.rng).unwrap();
+        relay.apply(&node.join()).unwrap();
+        node
+    }
+
+    /// A relay and nodes that have all caught up with each other.
+    pub fn mesh<const N: usize>(&mut self, names: [&str; N]) -> (Relay, [Node; N]) {
+        let mut relay = self.relay();
+        let mut nodes = names.map(|name| self.enrol(name, &mut relay));
+        for node in &mut nodes {
+            pull(node, &relay);
+        }
+        (relay, nodes)
+    }
+
+    /// Moves `node` to a new key, and gives that key and its Join.
+    pub fn rotate(&mut self, node: &mut Node) -> (Keys, Piece) {
+        let old = node.member().secret_key().certificate();
+        let keys = self.authority.key_regis_at(old.slot(), old.user().clone(), &mut self.rng);
+        let (public, secret) = keys.unwrap();
+        let join = node.rotate(&public, &secret).unwrap();
+        (Keys { public, secret }, join)
+    }
+
+    pub fn seal_to_all(&mut self, group: &Group, text: &[u8]) -> Sealed {
+        group.everyone().unwrap().seal(text, context(), &mut self.rng).unwrap()
+    }
+}
