@@ -1,0 +1,47 @@
+//! What the benchmarks share.
+
+#![allow(dead_code, reason = "each benchmark uses its own share of this")]
+
+pub mod algorithms;
+pub mod fixture;
+
+use std::hint::black_box;
+use std::time::Duration;
+
+#[cfg(not(feature = "blst"))]
+use bls12_381 as backend;
+#[cfg(feature = "blst")]
+use blstrs as backend;
+use criterion::{Bencher, BenchmarkId, Criterion, SamplingMode};
+use group::CurveAffine;
+
+/// Short runs, so that a sweep of ninety benchmarks ends in minutes. Flags override them.
+pub fn criterion() -> Criterion {
+    Criterion::default()
+        .sample_size(10)
+        .nresamples(10_000)
+        .warm_up_time(Duration::from_millis(200))
+        .measurement_time(Duration::from_secs(1))
+        .configure_from_args()
+}
+
+/// Runs `name/parameter`, with as many iterations in each sample as in the others.
+pub fn bench(
+    criterion: &mut Criterion,
+    name: &str,
+    parameter: impl std::fmt::Display,
+    routine: impl FnMut(&mut Bencher),
+) {
+    let mut group = criterion.benchmark_group(name);
+    group.sampling_mode(SamplingMode::Flat);
+    group.bench_function(BenchmarkId::from_parameter(parameter), routine);
+}
+
+/// P: one plain pairing by the active back end's own function. Costs are quoted as multiples of it.
+pub fn yardstick(criterion: &mut Criterion) {
+    let p = <backend::G1Affine as CurveAffine>::generator();
+    let q = <backend::G2Affine as CurveAffine>::generator();
+    bench(criterion, "yardstick", "pairing", |b| {
+        b.iter(|| backend::pairing(black_box(&p), black_box(&q)));
+    });
+}
