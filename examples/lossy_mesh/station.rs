@@ -67,6 +67,8 @@ impl Station {
                 Err(Error::UnknownRoster(request) | Error::UnknownSigner(request)) => {
                     outgoing.push((Party::Relay, request.to_bytes()));
                 }
+                // Anyone can send a hint, so a bad one must not cost the message.
+                Err(Error::BadHint) => self.hints.clear(),
                 Err(_) => *mail = Mail::Refused,
             }
         }
@@ -84,6 +86,7 @@ pub fn serve(relay: &mut Relay, bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
         Kind::Summary => {
             // A node's summary is one page at these capacities. Its sender may seal under this
             // roster, so the relay notes it, unless it has yet to hear of one of the keys.
+            // Summaries are not signed: on an open link, limit how many you note and answer.
             let pages = [Summary::from_bytes(bytes)?];
             match relay.learn_roster(&pages) {
                 Ok(()) | Err(Error::NotHeld) => Ok(encode(&relay.answer(&pages[0])?)),
