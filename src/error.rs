@@ -131,6 +131,7 @@ pub enum Error {
     #[error("not a recipient; ask the sender to include you")]
     NotARecipient,
     /// The message is under a roster that this member never had, has forgotten, or lacks a share of.
+    /// If it was not in that roster, or has erased the key that was, nothing will open the message.
     #[error("roster unknown; catch up with the group, or ask a relay for a hint")]
     UnknownRoster(HintRequest),
     /// The message names its signer's certificate, and this member does not have it.

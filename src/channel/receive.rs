@@ -8,7 +8,7 @@ use zeroize::Zeroizing;
 use super::inbox::Live;
 use super::seen::Seen;
 use super::{ChannelId, Opening, Packet, PacketNumber};
-use crate::net::Hint;
+use crate::message::{Hint, TAG_LEN};
 use crate::signature::Signature;
 use crate::{Audience, Certificate, Context, Error, Flaw, Kind, Member, Result, Sender, Signer};
 
@@ -185,6 +185,10 @@ impl Live {
             }
         }
         let (head, sealed) = bytes.split_at_checked(Packet::HEAD_LEN).ok_or_else(truncated)?;
+        // Loading left room for a signature, which an unsigned packet must not fill with payload.
+        if sealed.len() > Packet::MAX_PAYLOAD_LEN + TAG_LEN {
+            return Err(Kind::Packet.damaged(Flaw::TooLong));
+        }
         Ok((self.cipher.open(Kind::Packet, packet.number.0, head, sealed)?, signer.cloned()))
     }
 }

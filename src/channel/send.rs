@@ -66,7 +66,7 @@ impl Channel {
             Signing::Packets(key) => (Some(key), Some(key)),
         };
         let mode = [u8::from(packet_signer.is_some())];
-        let seed = Hasher::random("channel", rng);
+        let seed = Hasher::random("opening", rng);
         let (envelope, export) =
             recipients.envelope(Kind::Opening, opener, &mode, context, seed)?;
         let opening = Opening(envelope);

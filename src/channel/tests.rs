@@ -25,26 +25,35 @@ pub(super) fn accepted(sign_packets: bool) -> (Channel, Member) {
 }
 
 /// Packet 0, as `recipient` can make it with the channel's key, less any signature.
-fn forge(recipient: &mut Member, channel: &Channel) -> Vec<u8> {
+fn forge(recipient: &mut Member, channel: &Channel, payload: &[u8]) -> Vec<u8> {
     let tag = channel.id().tag();
     let (_, live) = recipient.inbox.tagged(tag).next().unwrap();
     let mut bytes = encoding::write(Kind::Packet, &(tag, PacketNumber(0)));
-    live.cipher.seal(Kind::Packet, 0, b"forged", &mut bytes).unwrap();
+    live.cipher.seal(Kind::Packet, 0, payload, &mut bytes).unwrap();
     bytes
 }
 
 #[test]
 fn a_recipient_can_forge_an_unsigned_packet_and_its_origin_says_so() {
     let (channel, mut pump) = accepted(false);
-    let forged = Packet::from_bytes(&forge(&mut pump, &channel)).unwrap();
+    let forged = Packet::from_bytes(&forge(&mut pump, &channel, b"forged")).unwrap();
     let received = pump.open_packet(&forged).unwrap();
     assert_eq!((received.payload(), received.origin()), (&b"forged"[..], &Origin::AnyKeyHolder));
 }
 
 #[test]
+fn an_unsigned_packet_cannot_spend_a_signatures_room_on_payload() {
+    let (channel, mut pump) = accepted(false);
+    let bytes = forge(&mut pump, &channel, &[0; Packet::MAX_PAYLOAD_LEN + 1]);
+    let refusal = pump.open_packet(&Packet::from_bytes(&bytes).unwrap()).unwrap_err();
+    assert_eq!(refusal, Kind::Packet.damaged(Flaw::TooLong));
+}
+
+#[test]
 fn a_recipient_cannot_forge_a_signed_packet() {
     let (mut channel, mut pump) = accepted(true);
-    let (genuine, forged) = (channel.seal(b"honest").unwrap(), forge(&mut pump, &channel));
+    let (genuine, forged) =
+        (channel.seal(b"honest").unwrap(), forge(&mut pump, &channel, b"forged"));
     let own = pump.secret_key().secrets.signing.sign(channel.id().signed(&forged)).0;
     let lifted = &genuine.as_bytes()[forged.len()..];
 

@@ -49,7 +49,7 @@ kinds! {
     SecretKey = 0x04, "secret key", true, KIB, "";
     Authority = 0x05, "authority state", true, GIB, "";
     Group = 0x06, "group", true, MIB, "";
-    Member = 0x07, "member state", true, GIB, "";
+    Member = 0x07, "member state", true, 2 * GIB, "";
     Address = 0x08, "address", false, PIECE, "";
     Sealed = 0x09, "sealed message", false, GIB + KIB, "";
     KeyRequest = 0x10, "key request", false, 97 * KIB, "device::";
@@ -63,7 +63,7 @@ kinds! {
     Hint = 0x33, "hint", false, PIECE, "net::";
     Checkpoint = 0x34, "checkpoint", false, PIECE, "net::";
     Observer = 0x38, "observer state", true, MIB, "net::";
-    Node = 0x39, "node state", true, GIB, "net::";
+    Node = 0x39, "node state", true, 2 * GIB, "net::";
     Relay = 0x3a, "relay state", true, GIB, "net::";
     Follower = 0x3b, "follower state", true, 97 * KIB, "net::";
 }

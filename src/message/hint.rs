@@ -21,7 +21,6 @@ pub struct HintRequest {
     pub(crate) signer: Option<(Slot, Serial)>,
 }
 
-fields!(HintRequest { group, roster, signer });
 object!(HintRequest);
 
 impl HintRequest {
@@ -35,6 +34,20 @@ impl HintRequest {
 
     pub(super) fn and(self, other: &Self) -> Self {
         Self { roster: self.roster.or(other.roster), signer: self.signer.or(other.signer), ..self }
+    }
+}
+
+impl Encode for HintRequest {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.group).put(&self.roster).put(&self.signer);
+    }
+}
+
+impl Decode for HintRequest {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let request = Self { group: input.get()?, roster: input.get()?, signer: input.get()? };
+        input.require(request.roster.is_some() || request.signer.is_some(), "flag")?;
+        Ok(request)
     }
 }
 

@@ -14,7 +14,8 @@ macro_rules! id {
         ///
         /// It is 1 to 64 opaque bytes. [`new`](Self::new) takes them exactly; `parse` is for what
         /// people type, and ignores case and surrounding white space. It prints with `%xx` for
-        /// capitals and anything unusual, so its text is safe on a terminal and as a file name.
+        /// capitals and anything unusual, so its text is safe on a terminal and cannot climb out of
+        /// a folder. Windows reserves a few plain names, such as `nul`.
         ///
         /// ```
         #[doc = concat!("use nicbe::", stringify!($type), " as Id;")]

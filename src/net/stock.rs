@@ -1,6 +1,6 @@
 //! A relay's store: keys with the shares that have arrived, and rosters made of those keys.
 
-use alloc::collections::VecDeque;
+use alloc::collections::{BTreeMap, BTreeSet, VecDeque};
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -95,19 +95,21 @@ impl Stock {
             input.require(shares[certificate.slot().index()].is_none(), "flag")?;
             Ok(Key { certificate, shares })
         })?;
+        let held: BTreeSet<_> = keys.iter().map(|key| key.certificate.fingerprint()).collect();
+        let complete = current.members().all(|member| held.contains(&member.fingerprint()));
+        input.require(held.len() == keys.len() && complete, "keys")?;
+
+        let mut seen = BTreeSet::new();
         let rosters = input.list(window.len(), |input| {
             let members = input.list(capacity.len(), |input| {
                 let key = keys.get(usize::from(input.get::<u16>()?));
                 key.map(|key| key.certificate.clone()).ok_or(input.invalid("index"))
             })?;
             input.require(members.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
-            Group::assemble(scope.clone(), members)
+            let roster = Group::assemble(scope.clone(), members)?;
+            input.require(seen.insert(roster.roster_id()), "rosters").map(|()| roster)
         })?;
-        let stock = Self { window, keys: keys.into(), rosters: rosters.into() };
-        let distinct = stock.certificates().enumerate().all(|(at, c)| stock.place(c) == Some(at));
-        let complete = current.members().all(|member| stock.place(member).is_some());
-        input.require(distinct && complete, "keys")?;
-        Ok(stock)
+        Ok(Self { window, keys: keys.into(), rosters: rosters.into() })
     }
 }
 
@@ -120,7 +122,7 @@ impl Encode for Key {
 impl Encode for Stock {
     fn encode(&self, out: &mut Writer<'_>) {
         let fingerprints = self.certificates().map(Certificate::fingerprint);
-        let places: alloc::collections::BTreeMap<_, _> = fingerprints.zip(0u16..).collect();
+        let places: BTreeMap<_, _> = fingerprints.zip(0u16..).collect();
         out.put(&self.window).list(&self.keys).put(&(self.rosters.len() as u32));
         for roster in &self.rosters {
             out.list(roster.members().filter_map(|member| places.get(&member.fingerprint())));

@@ -20,6 +20,8 @@ use crate::{Group, GroupId, Member, Params, PublicKey, Result, SecretKey, work};
 /// member's parts of the parameters and keys are enough, and `keys` may include its own or not.
 /// Every share is checked.
 ///
+/// The group trusts the [authority](crate::Certificate::authority) that certified `secret_key`.
+///
 /// # Errors
 ///
 /// - [`ForeignParams`](crate::Error::ForeignParams) or

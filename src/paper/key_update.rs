@@ -103,7 +103,8 @@ impl Member {
     /// **KeyUpdate** for the newcomer: joins `group`, whose members hold `keys`.
     ///
     /// This is [`key_derive`], with a check that the result is the group that the others will have.
-    /// `group` may have the newcomer in it already.
+    /// `group` may have the newcomer in it already, and must have if the newcomer
+    /// [replaces](KeyUpdate::Replace) another member.
     ///
     /// # Errors
     ///

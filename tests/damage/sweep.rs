@@ -10,7 +10,7 @@ use nicbe::*;
 const MASKS: [u8; 2] = [0x01, 0x20];
 
 /// One more than the longest object of any kind.
-const TOO_LONG: usize = (1 << 30) + (1 << 10) + 1;
+const TOO_LONG: usize = (2 << 30) + 1;
 
 pub trait Object: Sized {
     const KIND: Kind;
