@@ -120,6 +120,9 @@ pub mod device;
 mod message;
 pub mod net;
 
+#[cfg(test)]
+mod attacks;
+
 pub use {rand_core, zeroize};
 
 pub use crate::encoding::Kind;

@@ -10,15 +10,17 @@ use std::collections::BTreeSet;
 use std::hint::black_box;
 use std::sync::{Mutex, PoisonError};
 
+use ark_ec::AffineRepr;
+use ark_ff::PrimeField;
 use ark_serialize::CanonicalDeserialize;
 use nicbe::channel::{Channel, Signing};
 use nicbe::device::{self, PendingKey};
 use nicbe::net::Node;
+use nicbe::rand_core::Rng;
 use nicbe::*;
-use support::{World, context, slot, user};
+use support::{CHECKSUM_LEN, World, context, hash, rng, slot, user};
 
 const PLAINTEXT: &[u8; 48] = b"open the east valve to thirty percent at sunrise";
-const CHECKSUM_LEN: usize = 16;
 /// A secret counts as found if any one of its pieces of this length is.
 const PIECE_LEN: usize = 16;
 
@@ -133,6 +135,37 @@ fn registration_and_the_authority_leave_nothing() {
         assert_eq!(public.as_bytes(), world.authority.key().as_bytes());
         secrets.add("authority's seed", seed);
         Authority::from_secret_bytes(&saved).unwrap();
+    });
+}
+
+/// Adds the exponents that the specification's `Pair` gives, which must be those of `row`.
+fn add_exponents(secrets: &mut Secrets, label: &str, fields: &[&[u8]], row: &[u8]) {
+    for (name, point) in [b"a", b"b"].into_iter().zip(row.chunks(48)) {
+        let info = hash(label, &[fields, &[name]].concat());
+        let mut wide = [0; 64];
+        hkdf::Hkdf::<sha2::Sha256>::new(None, &[]).expand(&info, &mut wide).unwrap();
+        let exponent = ark_bls12_381::Fr::from_be_bytes_mod_order(&wide);
+        let point = ark_bls12_381::G1Affine::deserialize_compressed(point).unwrap();
+        assert_eq!(ark_bls12_381::G1Affine::generator() * exponent, point);
+        secrets.add("exponent", exponent.0.0.map(u64::to_ne_bytes).as_flattened());
+    }
+}
+
+#[test]
+fn exponents_are_gone_once_their_row_is_made() {
+    assert_wiped(|world, secrets| {
+        let mut draws = [[0; 32]; 2];
+        rng(7).fill_bytes(draws.as_flattened_mut());
+        // Setup's first draw is for the salt.
+        let bytes = globe_setup(Capacity::new(2).unwrap(), &mut rng(7)).to_bytes();
+        let fields = [&draws[1], &bytes[2..36], &[0, 1]];
+        add_exponents(secrets, "placeholders", &fields, &bytes[36..132]);
+
+        let (public, _) = world.authority.key_regis(user("pump"), &mut rng(7)).unwrap();
+        let (id, bytes) = (world.params.id(), public.certificate().to_bytes());
+        // A certificate ends with its row, proof and signature.
+        let row = &bytes[bytes.len() - 96 - 80 - 64..][..96];
+        add_exponents(secrets, "key", &[&draws[0], id.as_bytes(), &[0, 1], b"\x04pump"], row);
     });
 }
 

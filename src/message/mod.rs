@@ -1,5 +1,7 @@
 //! Sealed messages: the paper's header, then ChaCha20-Poly1305 under a key that it commits to.
 
+#[cfg(test)]
+mod attacks;
 mod envelope;
 mod hint;
 mod keys;

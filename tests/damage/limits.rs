@@ -2,7 +2,6 @@
 
 use nicbe::*;
 
-use crate::edited;
 use crate::support::*;
 
 #[test]

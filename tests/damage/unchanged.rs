@@ -2,7 +2,6 @@
 
 use nicbe::*;
 
-use crate::edited;
 use crate::support::*;
 use crate::sweep::Object;
 
@@ -16,7 +15,11 @@ pub fn refuses<T: Object, U>(state: &mut T, error: &Error, call: impl FnOnce(&mu
 /// `object` with its last share negated, which is a valid point, and with that share invalid.
 fn with_bad_share<T: Object>(object: &T) -> [T; 2] {
     [(96, 0x20), (1, 0x01)].map(|(from_end, mask)| {
-        object.load(&edited(&object.save(), |body| body[body.len() - from_end] ^= mask)).unwrap()
+        object
+            .load(&edited(&object.save(), |body| {
+                *body.iter_mut().nth_back(from_end - 1).unwrap() ^= mask
+            }))
+            .unwrap()
     })
 }
 
@@ -93,7 +96,8 @@ fn a_rotation_to_a_key_that_is_not_the_slots_newest_or_not_whole() {
     refuses(&mut member, &stale, |member| member.rotate(&own.secret));
 
     // The diagonal is followed by the 32-byte signing key.
-    let negated = edited(&newest.secret.save(), |body| body[body.len() - 128] ^= 0x20);
+    let negated =
+        edited(&newest.secret.save(), |body| body.last_chunk_mut::<128>().unwrap()[0] ^= 0x20);
     let negated = SecretKey::from_secret_bytes(&negated).unwrap();
     refuses(&mut member, &Error::KeyMismatch, |member| member.rotate(&negated));
 

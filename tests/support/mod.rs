@@ -5,6 +5,9 @@
 use nicbe::rand_core::SeedableRng;
 use nicbe::*;
 pub use rand_chacha::ChaCha20Rng;
+use sha2::{Digest, Sha256};
+
+pub const CHECKSUM_LEN: usize = 16;
 
 pub fn rng(seed: u64) -> ChaCha20Rng {
     ChaCha20Rng::seed_from_u64(seed)
@@ -24,6 +27,24 @@ pub fn plant() -> GroupId {
 
 pub fn context() -> Context<'static> {
     Context::new("commands")
+}
+
+/// The specification's H.
+pub fn hash(label: &str, fields: &[&[u8]]) -> [u8; 32] {
+    let mut hash = Sha256::new();
+    for field in [&b"nicbe/1"[..], label.as_bytes()].iter().chain(fields) {
+        hash.update((field.len() as u64).to_be_bytes());
+        hash.update(field);
+    }
+    hash.finalize().into()
+}
+
+/// Edits a stored object and mends its checksum, so that the checks behind that are reached.
+pub fn edited(object: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
+    let mut bytes = object[..object.len() - CHECKSUM_LEN].to_vec();
+    edit(&mut bytes);
+    bytes.extend(&hash("checksum", &[&bytes])[..CHECKSUM_LEN]);
+    bytes
 }
 
 pub struct Keys {
@@ -64,7 +85,8 @@ impl World {
     }
 
     pub fn register_at(&mut self, slot: Slot, name: &str) -> Keys {
-        let (public, secret) = self.authority.key_regis_at(slot, user(name), &mut self.rng).unwrap();
+        let (public, secret) =
+            self.authority.key_regis_at(slot, user(name), &mut self.rng).unwrap();
         Keys { public, secret }
     }
 
@@ -73,7 +95,11 @@ impl World {
         Group::new(&self.params, self.authority.key(), plant(), keys).unwrap()
     }
 
-    pub fn member<'a>(&mut self, own: &Keys, members: impl IntoIterator<Item = &'a Keys>) -> Member {
+    pub fn member<'a>(
+        &mut self,
+        own: &Keys,
+        members: impl IntoIterator<Item = &'a Keys>,
+    ) -> Member {
         let keys = members.into_iter().map(|keys| &keys.public);
         key_derive(&self.params, plant(), &own.secret, keys, &mut self.rng).unwrap()
     }

@@ -1,0 +1,82 @@
+//! Attacks that need the crate's insides. Those that need only bytes are in `tests/adversary.rs`.
+//!
+//! Where it can, a test first shows that its attack works on the unprotected mathematics, so that
+//! the failure which follows is the protection's doing.
+
+mod exclusion;
+mod randomness;
+mod rogue_key;
+mod setup;
+
+use rand_chacha::ChaCha20Rng;
+use rand_core::SeedableRng;
+
+use crate::curve::traits::*;
+use crate::curve::{self, G2, GtBytes};
+use crate::hash::Hasher;
+use crate::*;
+
+pub(crate) fn rng(seed: u64) -> ChaCha20Rng {
+    ChaCha20Rng::seed_from_u64(seed)
+}
+
+pub(crate) fn slot(number: u16) -> Slot {
+    Slot::new(number).unwrap()
+}
+
+pub(crate) fn plant() -> GroupId {
+    GroupId::new("plant").unwrap()
+}
+
+pub(crate) type Keys = (PublicKey, SecretKey);
+
+pub(crate) struct Lab {
+    pub(crate) rng: ChaCha20Rng,
+    pub(crate) params: Params,
+    pub(crate) authority: Authority,
+}
+
+impl Lab {
+    const AUTHORITY_SEED: u64 = 0;
+
+    pub(crate) fn new(capacity: u16) -> Self {
+        let params = globe_setup(Capacity::new(capacity).unwrap(), &mut rng(1));
+        let authority = Authority::new(&params, &mut rng(Self::AUTHORITY_SEED));
+        Self { rng: rng(2), params, authority }
+    }
+
+    pub(crate) fn register(&mut self, name: &str) -> Keys {
+        self.authority.key_regis(UserId::new(name).unwrap(), &mut self.rng).unwrap()
+    }
+
+    pub(crate) fn group(&self, members: &[&Keys]) -> Group {
+        let keys = members.iter().map(|keys| &keys.0);
+        Group::new(&self.params, self.authority.key(), plant(), keys).unwrap()
+    }
+
+    pub(crate) fn member(&mut self, own: &Keys, members: &[&Keys]) -> Member {
+        let keys = members.iter().map(|keys| &keys.0);
+        key_derive(&self.params, plant(), &own.1, keys, &mut self.rng).unwrap()
+    }
+
+    /// A header, and the k that its sender has.
+    fn encapsulate(&mut self, recipients: &Recipients<'_>) -> (Header, GtBytes) {
+        let (session, k) = recipients.encapsulate(Hasher::random("test", &mut self.rng)).unwrap();
+        (session.header, k)
+    }
+
+    /// dk̂_i in the group of `members`, which anyone can sum.
+    fn dk_hat(&self, members: &[&Keys], i: Slot) -> G2 {
+        let share = |l| match members.iter().find(|keys| keys.0.certificate().slot() == l) {
+            Some(keys) => keys.0.share(i).unwrap(),
+            None => self.params.placeholder_share(l, i).unwrap(),
+        };
+        self.params.capacity().slots_except(i).map(|l| share(l).to_curve()).sum()
+    }
+
+    /// k = e(C1, d̂) / e(C2, h_i), as the paper writes it.
+    fn equation(&self, header: &Header, d_hat: G2, i: Slot) -> GtBytes {
+        let h = self.params.generators().h(i).into();
+        curve::pairings(&[(header.0.a, &d_hat.to_affine().into()), (-header.0.b, &h)]).unwrap()
+    }
+}

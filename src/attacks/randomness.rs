@@ -1,0 +1,79 @@
+//! Attacks on randomness that repeats, or that can be foreseen.
+
+use alloc::vec::Vec;
+
+use rand_core::Rng;
+
+use super::*;
+use crate::curve::Scalar;
+use crate::scheme::{Part, Row, Share};
+
+/// The pump reads `to_all`, and uses it to read `to_valve`. If the two have one ρ, they differ by ρ
+/// times the pump's placeholder, and any published share of that placeholder cancels it.
+fn cross_read(lab: &Lab, members: &[&Keys; 2], to_all: &Header, to_valve: &Header) -> GtBytes {
+    let (i, j) = (slot(1), slot(2));
+    let d = lab.dk_hat(members, i) + *members[0].1.secrets.diagonal;
+    let d_hat = (d + lab.params.placeholder_share(i, j).unwrap()).to_affine().into();
+    let difference = (to_all.0.b.to_curve() - to_valve.0.b).to_affine();
+    let [h_i, h_j] = [i, j].map(|slot| lab.params.generators().h(slot).into());
+    curve::pairings(&[(to_all.0.a, &d_hat), (-to_all.0.b, &h_i), (difference, &h_j)]).unwrap()
+}
+
+#[test]
+fn one_rho_for_two_subsets_would_let_the_excluded_read_and_a_stuck_generator_gives_two() {
+    let mut lab = Lab::new(3);
+    let [pump, valve] = ["pump", "valve"].map(|name| lab.register(name));
+    let (members, group) = ([&pump, &valve], lab.group(&[&pump, &valve]));
+
+    let rho = Scalar::from(7);
+    let omega = group.roster().omega;
+    let y_hat = Row::sum([omega, lab.params.placeholder(slot(1)).unwrap()]);
+    let header = |y: Row| Header(Row::normalize([curve::g() * rho, y.a * rho]));
+    let k = curve::pairings(&[((y_hat.b * rho).to_affine(), lab.params.generators().u_prepared())]);
+    assert_eq!(Some(cross_read(&lab, &members, &header(omega), &header(y_hat))), k);
+
+    let everyone = group.everyone().unwrap();
+    let stuck = |to: &Recipients<'_>| to.encapsulate(Hasher::random("test", &mut rng(0))).unwrap();
+    let (to_all, _) = stuck(&everyone);
+    let (to_valve, k) = stuck(&everyone.only_slots([slot(2)]).unwrap());
+    assert_ne!(cross_read(&lab, &members, &to_all.header, &to_valve.header), k);
+}
+
+#[test]
+fn rho_changes_with_the_roster_and_with_the_generator() {
+    let mut lab = Lab::new(2);
+    let [pump, valve] = ["pump", "valve"].map(|name| lab.register(name));
+    let c1 = |group: Group, seed| {
+        let to_pump = group.everyone().unwrap().only_slots([slot(1)]).unwrap();
+        to_pump.encrypt(&mut rng(seed)).unwrap().0.0.a
+    };
+    let first = c1(lab.group(&[&pump]), 0);
+    assert_eq!(c1(lab.group(&[&pump]), 0), first);
+    assert_ne!(c1(lab.group(&[&pump]), 1), first);
+    assert_ne!(c1(lab.group(&[&pump, &valve]), 0), first);
+}
+
+/// Three errors can cancel in the plain sum and under any weights that their maker foresees.
+#[test]
+fn bad_shares_made_for_one_batch_fail_the_next() {
+    let mut lab = Lab::new(4);
+    let [own, others @ ..] = ["pump", "valve", "meter", "gate"].map(|name| lab.register(name));
+
+    let mut stream = ChaCha20Rng::from_seed(Hasher::random("share check", &mut rng(0)).digest());
+    // The first three weights go to the placeholders.
+    let [_, _, _, w1, w2, w3] = [(); 6].map(|()| {
+        let mut bytes = [0; 16];
+        stream.fill_bytes(&mut bytes);
+        curve::reduce(&bytes)
+    });
+    let spoil = |((key, _), error): (&Keys, Scalar)| {
+        let share = (G2::generator() * error + key.share(slot(1)).unwrap()).to_affine();
+        let fields = (key.certificate(), (Part::Member(slot(1)), Share::new(&share)));
+        PublicKey::from_bytes(&encoding::write(Kind::PublicKey, &fields)).unwrap()
+    };
+    let keys: Vec<_> = others.iter().zip([w2 - w3, w3 - w1, w1 - w2]).map(spoil).collect();
+
+    let derive = |seed| key_derive(&lab.params, plant(), &own.1, &keys, &mut rng(seed)).err();
+    assert_eq!(derive(0), None);
+    assert_eq!(derive(1), Some(Error::BadShare { slot: slot(2), column: slot(1) }));
+}
