@@ -162,6 +162,9 @@ pub enum Error {
     /// A follower has no checkpoint yet, or its time has passed.
     #[error("the checkpoint is expired or missing; get a new one from the authority")]
     CheckpointExpired,
+    /// The group still has this slot's member, which the authority has revoked.
+    #[error("slot {0}'s member is revoked; apply the revocation to the group first")]
+    Revoked(Slot),
     /// The follower already has a later checkpoint.
     #[error("a later checkpoint is already in use; discard this one")]
     StaleCheckpoint,
@@ -178,9 +181,39 @@ pub enum Error {
     /// So many gaps have opened since this packet that it cannot be told from a replay.
     #[error("the packet is too old to tell from a replay; have its content sent again")]
     TooOld,
-    /// A stated limit is reached. The text says which, and what to do.
+    /// A stated limit is reached.
     #[error("limit reached: {0}")]
-    Limit(&'static str),
+    Limit(Limit),
+    /// `bls12_381` was replaced by a build whose pairing results this crate cannot read.
+    #[error("this build of bls12_381 prints Gt in an unknown form; use the pinned release")]
+    UnreadablePairing,
+}
+
+/// Which [limit](Error::Limit) is reached.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Limit {
+    /// An authority issues 60,000 certificates for one slot.
+    #[error("60,000 certificates for one slot; use another slot")]
+    Certificates,
+    /// An authority revokes in 2²⁰ different slots, over all its groups.
+    #[error("revocations in 2^20 slots of all groups; start a new authority")]
+    Revocations,
+    /// An authority signs 2⁶⁴ − 1 checkpoints.
+    #[error("2^64 checkpoints; start a new authority")]
+    Checkpoints,
+    /// A ceremony has 1,000 contributions.
+    #[error("1,000 contributions; end the ceremony here")]
+    Contributions,
+    /// A channel carries 2³² packets.
+    #[error("2^32 packets in one channel; open a new one")]
+    Packets,
+    /// A member has 1,024 open channels.
+    #[error("1,024 open channels; close some")]
+    OpenChannels,
+    /// A member remembers 65,536 channels, open or closed.
+    #[error("65,536 channels; rotate the key and erase the past")]
+    Channels,
 }
 
 /// What is wrong with a [damaged](Error::Damaged) object.

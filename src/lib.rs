@@ -53,7 +53,8 @@
 //!
 //! The crate does no I/O and reads no clock, and randomness is always an argument. Whatever is stored
 //! or sent has `to_bytes` and `from_bytes`, or `to_secret_bytes` and `from_secret_bytes` if it holds
-//! a secret. A call that fails changes nothing.
+//! a secret. Ids, hashes and the authority's key have `as_bytes`, and print and parse as text. A call
+//! that fails changes nothing.
 //!
 //! The examples on other pages share a group called `plant`, of capacity 4. `pump` and `valve` are
 //! its [`Member`]s, `group` is an outsider's view of it, and the meter has keys but has not joined.
@@ -122,11 +123,14 @@ pub mod net;
 
 #[cfg(test)]
 mod attacks;
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../README.md")]
+mod readme {}
 
 pub use {rand_core, zeroize};
 
 pub use crate::encoding::Kind;
-pub use crate::error::{Error, Flaw, Result};
+pub use crate::error::{Error, Flaw, Limit, Result};
 pub use crate::group::{Address, Group, GroupKey, Recipients};
 pub use crate::keys::{Authority, Certificate, PublicKey, SecretKey};
 pub use crate::member::Member;

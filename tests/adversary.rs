@@ -83,13 +83,14 @@ fn a_state_stolen_after_rotating_and_erasing_holds_nothing_of_the_old_key() {
     let everyone = group.everyone().unwrap();
     let sealed = everyone.seal(b"old", context(), &mut rng(1)).unwrap();
     let mut channel = Channel::new(&everyone, Signing::None, context(), &mut rng(1)).unwrap();
-    owner.accept_channel(channel.opening(), context(), &[]).unwrap();
+    owner.accept_channel(channel.opening(), context()).unwrap();
     owner.rotate(&world.register_at(pump.slot(), "pump").secret).unwrap();
 
     let saved = pump.secret.to_secret_bytes();
     let (point, seed) = saved[saved.len() - CHECKSUM_LEN - 128..][..128].split_at(96);
     let holds = |state: &[u8], part: &[u8]| state.windows(32).any(|bytes| bytes == &part[..32]);
-    let parts = [point, seed, &channel.id().as_bytes().to_owned()];
+    let id = channel.id();
+    let parts = [point, seed, id.as_bytes()];
     assert!(parts.iter().all(|part| holds(&owner.to_secret_bytes(), part)));
     owner.erase_past();
     assert!(!parts.iter().any(|part| holds(&owner.to_secret_bytes(), part)));

@@ -163,7 +163,7 @@ fn members(world: &mut World) {
 
     let everyone = member.group().everyone().unwrap();
     let channel = Channel::new(&everyone, Signing::None, context(), &mut world.rng).unwrap();
-    member.accept_channel(channel.opening(), context(), &[]).unwrap();
+    member.accept_channel(channel.opening(), context()).unwrap();
     // The runs of packets that the channel has seen.
     saved(&member).refuses_count(-4, 0, 256);
 }

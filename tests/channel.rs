@@ -34,15 +34,11 @@ impl Plant {
     }
 
     fn accept(&mut self, channel: &Channel) -> Result<channel::Accepted> {
-        self.pump.accept_channel(
-            &Opening::from_bytes(&channel.opening().to_bytes())?,
-            context(),
-            &[],
-        )
+        self.pump.accept_channel(&Opening::from_bytes(&channel.opening().to_bytes())?, context())
     }
 
     fn read(&mut self, packet: &Packet) -> Result<Vec<u8>> {
-        Ok(self.pump.open_packet(&Packet::from_bytes(packet.as_bytes())?)?.payload().to_vec())
+        Ok(self.pump.open_packet(&Packet::from_bytes(packet.as_bytes())?)?.plaintext().to_vec())
     }
 
     fn restart(&mut self) {
@@ -76,7 +72,7 @@ fn each_packet_opens_once_through_loss_repeats_reordering_and_restarts() {
         } else {
             let got = outcome.unwrap();
             assert_eq!((got.channel(), got.number().get()), (channel.id(), number));
-            assert_eq!(got.payload(), number.to_be_bytes());
+            assert_eq!(got.plaintext(), number.to_be_bytes());
         }
         if step % 100 == 50 {
             plant.restart();
@@ -135,15 +131,15 @@ fn only_a_recipient_with_the_opening_and_its_context_can_read() {
     let mut channel = plant.channel(unsigned);
     let packet = channel.seal(b"early").unwrap();
     let [mut valve, mut meter] = [1, 2].map(|at| plant.world.member(&plant.keys[at], &plant.keys));
-    assert_eq!(meter.accept_channel(channel.opening(), context(), &[]), Err(Error::NotARecipient));
-    let elsewhere = valve.accept_channel(channel.opening(), Context::new("alarms"), &[]);
+    assert_eq!(meter.accept_channel(channel.opening(), context()), Err(Error::NotARecipient));
+    let elsewhere = valve.accept_channel(channel.opening(), Context::new("alarms"));
     assert_eq!(elsewhere, Err(Error::Damaged { kind: Kind::Opening, flaw: Flaw::Commitment }));
     for member in [&mut valve, &mut meter] {
         assert_eq!(member.open_packet(&packet).unwrap_err(), Error::UnknownChannel);
     }
 
-    valve.accept_channel(channel.opening(), context(), &[]).unwrap();
-    assert_eq!(valve.open_packet(&packet).unwrap().payload(), b"early");
+    valve.accept_channel(channel.opening(), context()).unwrap();
+    assert_eq!(valve.open_packet(&packet).unwrap().plaintext(), b"early");
 }
 
 #[test]
@@ -153,7 +149,7 @@ fn a_sealed_message_does_not_pass_for_an_opening() {
     let sealed = plant.group.everyone().unwrap().seal(&[0], context(), &mut rng(3));
     let mut bytes = sealed.unwrap().to_bytes();
     bytes[1] = kind;
-    let outcome = plant.pump.accept_channel(&Opening::from_bytes(&bytes).unwrap(), context(), &[]);
+    let outcome = plant.pump.accept_channel(&Opening::from_bytes(&bytes).unwrap(), context());
     assert!(matches!(outcome, Err(Error::Damaged { .. })), "{outcome:?}");
 }
 
@@ -209,11 +205,11 @@ fn a_packet_says_when_its_signer_has_left() {
 fn the_longest_payload_opens_and_a_longer_one_costs_no_number() {
     let mut plant = Plant::new();
     let mut channel = plant.channel(all_signed);
-    let payload = vec![7; Packet::MAX_PAYLOAD_LEN + 1];
+    let payload = vec![7; Packet::MAX_PLAINTEXT_LEN + 1];
     assert_eq!(channel.seal(&payload), Err(Error::TooLong(Kind::Packet)));
     let packet = Packet::from_bytes(channel.seal(&payload[1..]).unwrap().as_bytes()).unwrap();
     let received = plant.pump.open_packet(&packet).unwrap();
-    assert!(received.payload() == &payload[1..] && received.number().get() == 0);
+    assert!(received.plaintext() == &payload[1..] && received.number().get() == 0);
 }
 
 #[test]
@@ -223,7 +219,7 @@ fn a_closed_channel_stays_closed_and_others_go_on() {
     plant.pump.close_channel(closed.id()).unwrap();
     plant.restart();
 
-    assert!(plant.pump.channels().eq([open.id()]));
+    assert!(plant.pump.channels().map(|channel| channel.id()).eq([open.id()]));
     assert_eq!(plant.accept(&closed), Err(Error::ChannelClosed));
     assert_eq!(plant.read(&closed.seal(b"no").unwrap()), Err(Error::UnknownChannel));
     assert_eq!(plant.pump.close_channel(closed.id()), Err(Error::UnknownChannel));
@@ -296,8 +292,8 @@ fn a_node_keeps_its_channels_in_its_saved_state() {
     let everyone = node.group().everyone().unwrap();
     let mut channel = Channel::new(&everyone, Signing::None, context(), &mut world.rng).unwrap();
     let packet = channel.seal(b"once").unwrap();
-    node.accept_channel(channel.opening(), context(), &[]).unwrap();
-    assert_eq!(node.open_packet(&packet).unwrap().payload(), b"once");
+    node.accept_channel(channel.opening(), context()).unwrap();
+    assert_eq!(node.open_packet(&packet).unwrap().plaintext(), b"once");
 
     let mut node = Node::from_secret_bytes(&node.to_secret_bytes()).unwrap();
     assert_eq!(node.open_packet(&packet).unwrap_err(), Error::Replayed);

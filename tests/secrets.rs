@@ -57,7 +57,7 @@ fn debug_output_and_errors_hold_no_secret() {
     let opened = member.open(&sealed, context()).unwrap();
     let signing = Signing::Packets(&pump.secret);
     let mut channel = Channel::new(&everyone, signing, context(), rng).unwrap();
-    let accepted = member.accept_channel(channel.opening(), context(), &[]).unwrap();
+    let accepted = member.accept_channel(channel.opening(), context()).unwrap();
     let packet = channel.seal(PLAINTEXT).unwrap();
     let received = member.open_packet(&packet).unwrap();
 

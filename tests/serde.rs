@@ -55,13 +55,17 @@ fn objects_are_their_canonical_bytes() {
     check_objects!(*channel.opening(), channel.seal(b"20.5").unwrap());
 
     let mut relay = Relay::new(params, key, plant()).unwrap();
-    relay.apply(&node.join()).unwrap();
+    relay.apply(&node.join_piece()).unwrap();
     let sealed = everyone.seal(b"on", context(), rng).unwrap();
     let Err(Error::UnknownRoster(request)) = member.open(&sealed, context()) else {
         panic!("the roster is known");
     };
     check_objects!(sealed, request, relay.hints(&request).unwrap()[0], relay);
-    check_objects!(node.join(), node.summary(rng)[0], Observer::new(params, key, plant()).unwrap());
+    check_objects!(
+        node.join_piece(),
+        node.summary(rng)[0],
+        Observer::new(params, key, plant()).unwrap()
+    );
     let checkpoint = authority.checkpoint(node.group(), Timestamp::from_secs(1)).unwrap();
     check_objects!(checkpoint, Follower::new(params, key, plant()));
 }

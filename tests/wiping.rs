@@ -233,9 +233,9 @@ fn channels_leave_nothing() {
         for signing in [Signing::None, Signing::Packets(&pump.secret)] {
             let everyone = group.everyone().unwrap();
             let mut channel = Channel::new(&everyone, signing, context(), &mut world.rng).unwrap();
-            member.accept_channel(channel.opening(), context(), &[]).unwrap();
+            member.accept_channel(channel.opening(), context()).unwrap();
             let packet = channel.seal(PLAINTEXT).unwrap();
-            assert_eq!(member.open_packet(&packet).unwrap().payload(), PLAINTEXT);
+            assert_eq!(member.open_packet(&packet).unwrap().plaintext(), PLAINTEXT);
             member.open_packet(&packet).unwrap_err();
 
             // An entry is the id, a serial, a flag and then the key.

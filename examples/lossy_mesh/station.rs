@@ -37,8 +37,8 @@ impl Station {
     /// Sends its Join to the relay, and to each of `peers` with the share that only that peer needs.
     pub fn announce(&self, peers: &[Party]) -> Result<Outgoing> {
         let join = |peer: &Party| match *peer {
-            Party::Node(slot) => Ok((*peer, self.node.join_for(slot)?.to_bytes())),
-            _ => Ok((*peer, self.node.join().to_bytes())),
+            Party::Node(slot) => Ok((*peer, self.node.join_piece_for(slot)?.to_bytes())),
+            _ => Ok((*peer, self.node.join_piece().to_bytes())),
         };
         peers.iter().map(join).collect()
     }

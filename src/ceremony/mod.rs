@@ -36,7 +36,7 @@ pub use crate::names::Turn;
 use crate::paper::globe_setup::{Dealer, fresh_generators};
 use crate::scheme::{Part, Row, Shares};
 use crate::work::Meter;
-use crate::{Capacity, Error, Params, Progress, Result};
+use crate::{Capacity, Error, Limit, Params, Progress, Result};
 use contribution::Contribution;
 
 hex_value! {
@@ -141,7 +141,7 @@ impl Verified {
     ) -> Result<(Transcript, Receipt)> {
         let (params, generators) = (self.params(), self.params().generators());
         if self.receipts.len() >= Turn::MAX.get().into() {
-            return Err(Error::Limit("1,000 contributions; end the ceremony here"));
+            return Err(Error::Limit(Limit::Contributions));
         }
         let so_far = self.receipts.last().copied().unwrap_or_else(|| Receipt::origin(generators));
         let dealer = Dealer::new(generators, rng);

@@ -8,7 +8,7 @@ use super::wire::ChannelTag;
 use crate::encoding::{Encode, Reader, Writer};
 use crate::keys::Issuer;
 use crate::message::Cipher;
-use crate::{Audience, Certificate, Error, Result, Serial};
+use crate::{Audience, Certificate, Error, Limit, Result, Serial};
 
 const MAX_OPEN: usize = 1024;
 /// Open and closed together.
@@ -40,12 +40,10 @@ impl Inbox {
 
     pub(super) fn insert(&mut self, id: ChannelId, serial: Serial, live: Live) -> Result<()> {
         if self.0.len() >= MAX_ENTRIES {
-            return Err(Error::Limit(
-                "65,536 channels under one key; rotate it and erase the past",
-            ));
+            return Err(Error::Limit(Limit::Channels));
         }
-        if self.open_ids().count() >= MAX_OPEN {
-            return Err(Error::Limit("1,024 open channels; close some"));
+        if self.live().count() >= MAX_OPEN {
+            return Err(Error::Limit(Limit::OpenChannels));
         }
         self.0.insert(id, Entry { serial, live: Some(live.into()) });
         Ok(())
@@ -56,8 +54,8 @@ impl Inbox {
         live.map(drop).ok_or(Error::UnknownChannel)
     }
 
-    pub(super) fn open_ids(&self) -> impl Iterator<Item = ChannelId> {
-        self.0.iter().filter(|(_, entry)| entry.live.is_some()).map(|(id, _)| *id)
+    pub(super) fn live(&self) -> impl Iterator<Item = (ChannelId, &Live)> {
+        self.0.iter().filter_map(|(id, entry)| Some((*id, entry.live.as_deref()?)))
     }
 
     /// The open channels whose ids start with `tag`: nearly always one or none.
@@ -83,7 +81,7 @@ impl Inbox {
         })?;
         input.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
         let inbox = Self(entries.into_iter().collect());
-        input.require(inbox.open_ids().count() <= MAX_OPEN, "count")?;
+        input.require(inbox.live().count() <= MAX_OPEN, "count")?;
         Ok(inbox)
     }
 }
@@ -132,13 +130,13 @@ mod tests {
     fn open_and_closed_channels_are_both_bounded() {
         let mut inbox = Inbox::default();
         (0..MAX_OPEN).for_each(|number| open(&mut inbox, number).unwrap());
-        assert!(matches!(open(&mut inbox, MAX_OPEN), Err(Error::Limit(_))));
+        assert_eq!(open(&mut inbox, MAX_OPEN), Err(Error::Limit(Limit::OpenChannels)));
         inbox.close(id(0)).unwrap();
         assert_eq!(open(&mut inbox, MAX_OPEN), Ok(()));
 
         let closed = |number| (id(number), Entry { serial: Serial::MIN, live: None });
         let mut inbox = Inbox((1..MAX_ENTRIES).map(closed).collect());
         assert_eq!(open(&mut inbox, 0), Ok(()));
-        assert!(matches!(open(&mut inbox, MAX_ENTRIES), Err(Error::Limit(_))));
+        assert_eq!(open(&mut inbox, MAX_ENTRIES), Err(Error::Limit(Limit::Channels)));
     }
 }

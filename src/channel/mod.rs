@@ -14,9 +14,9 @@
 //! let (first, second) = (channel.seal(b"20.5")?, channel.seal(b"20.7")?);
 //! assert_eq!(first.as_bytes().len(), 4 + 26);
 //!
-//! pump.accept_channel(channel.opening(), context, &[])?;
-//! assert_eq!(pump.open_packet(&second)?.payload(), b"20.7");
-//! assert_eq!(pump.open_packet(&first)?.payload(), b"20.5");
+//! pump.accept_channel(channel.opening(), context)?;
+//! assert_eq!(pump.open_packet(&second)?.plaintext(), b"20.7");
+//! assert_eq!(pump.open_packet(&first)?.plaintext(), b"20.5");
 //! assert_eq!(pump.open_packet(&first).unwrap_err(), Error::Replayed);
 //! # Ok::<(), Error>(())
 //! ```

@@ -50,19 +50,19 @@ pub enum Origin {
     Signed(Signer),
 }
 
-/// An opened packet. Its payload is wiped when it is dropped.
+/// An opened packet. Its plaintext is wiped when it is dropped.
 pub struct Received {
     channel: ChannelId,
     number: PacketNumber,
     origin: Origin,
-    payload: Zeroizing<Vec<u8>>,
+    plaintext: Zeroizing<Vec<u8>>,
 }
 
 impl Received {
     /// What was sealed.
     #[must_use]
-    pub fn payload(&self) -> &[u8] {
-        &self.payload
+    pub fn plaintext(&self) -> &[u8] {
+        &self.plaintext
     }
 
     /// The channel that it came on.
@@ -95,17 +95,26 @@ impl fmt::Debug for Received {
 }
 
 impl Member {
-    /// Starts to receive on the [channel](crate::channel) that `opening` opens. `hints` may be
-    /// empty; they serve as in [`open_with_hints`](Self::open_with_hints).
+    /// Starts to receive on the [channel](crate::channel) that `opening` opens.
     ///
     /// Accepting an opening again changes nothing. Anyone can send one, so look at its
     /// [opener](Accepted::opener) and [close](Self::close_channel) the channels you do not want.
     ///
     /// # Errors
     ///
-    /// As [`open_with_hints`](Self::open_with_hints), [`Error::ChannelClosed`], and [`Error::Limit`]
-    /// at 1,024 open channels or 65,536 in all.
-    pub fn accept_channel(
+    /// As [`open`](Self::open), [`Error::ChannelClosed`], and [`Error::Limit`] at 1,024 open channels
+    /// or 65,536 in all.
+    pub fn accept_channel(&mut self, opening: &Opening, context: Context<'_>) -> Result<Accepted> {
+        self.accept_channel_with_hints(opening, context, &[])
+    }
+
+    /// [`accept_channel`](Self::accept_channel), with `hints` that serve as in
+    /// [`open_with_hints`](Self::open_with_hints).
+    ///
+    /// # Errors
+    ///
+    /// As [`accept_channel`](Self::accept_channel), and [`Error::BadHint`].
+    pub fn accept_channel_with_hints(
         &mut self,
         opening: &Opening,
         context: Context<'_>,
@@ -125,8 +134,11 @@ impl Member {
             self.inbox.insert(id, unsealed.serial, live)?;
         }
         let live = self.inbox.get(id).and_then(|entry| entry.live.as_ref());
-        let Live { opener, audience, .. } = &**live.ok_or(Error::ChannelClosed)?;
-        Ok(Accepted { id, opener: Sender::new(opener.as_ref(), self.group()), audience: *audience })
+        Ok(self.describe(id, live.ok_or(Error::ChannelClosed)?))
+    }
+
+    fn describe(&self, id: ChannelId, Live { opener, audience, .. }: &Live) -> Accepted {
+        Accepted { id, opener: Sender::new(opener.as_ref(), self.group()), audience: *audience }
     }
 
     /// Opens a packet of an accepted [channel](crate::channel), once.
@@ -145,10 +157,10 @@ impl Member {
                 break;
             }
         }
-        let (channel, (payload, signer)) = outcome?;
+        let (channel, (plaintext, signer)) = outcome?;
         let signer = signer.map(|signer| Signer::new(&signer, self.group()));
         let origin = signer.map_or(Origin::AnyKeyHolder, Origin::Signed);
-        Ok(Received { channel, number: packet.number, origin, payload })
+        Ok(Received { channel, number: packet.number, origin, plaintext })
     }
 
     /// Wipes a channel's key. Its id is remembered, so that its opening cannot start it again.
@@ -160,20 +172,36 @@ impl Member {
         self.inbox.close(id)
     }
 
-    /// The channels that are open.
-    pub fn channels(&self) -> impl Iterator<Item = ChannelId> {
-        self.inbox.open_ids()
+    /// The channels that are open. One stays open when its opener leaves, until you close it:
+    ///
+    /// ```
+    #[doc = plant!()]
+    /// # use nicbe::channel::{Channel, Signing};
+    /// let channel = Channel::new(&group.everyone()?, Signing::Opening(&valve_sk), context, &mut rng)?;
+    /// pump.accept_channel(channel.opening(), context)?;
+    /// pump.key_update(KeyUpdate::Leave(valve.slot()))?;
+    ///
+    /// for open in pump.channels().collect::<Vec<_>>() {
+    ///     if !open.opener().signer().is_some_and(Signer::is_member) {
+    ///         pump.close_channel(open.id())?;
+    ///     }
+    /// }
+    /// assert_eq!(pump.channels().count(), 0);
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn channels(&self) -> impl Iterator<Item = Accepted> {
+        self.inbox.live().map(|(id, live)| self.describe(id, live))
     }
 }
 
-type Payload = Zeroizing<Vec<u8>>;
+type Plaintext = Zeroizing<Vec<u8>>;
 
 impl Live {
     fn authenticate(
         &self,
         id: ChannelId,
         packet: &Packet,
-    ) -> Result<(Payload, Option<Certificate>)> {
+    ) -> Result<(Plaintext, Option<Certificate>)> {
         let truncated = || Kind::Packet.damaged(Flaw::Truncated);
         let signer = self.opener.as_ref().filter(|_| self.packets_signed);
         let mut bytes = packet.as_bytes();
@@ -185,8 +213,8 @@ impl Live {
             }
         }
         let (head, sealed) = bytes.split_at_checked(Packet::HEAD_LEN).ok_or_else(truncated)?;
-        // Loading left room for a signature, which an unsigned packet must not fill with payload.
-        if sealed.len() > Packet::MAX_PAYLOAD_LEN + TAG_LEN {
+        // Loading left room for a signature, which an unsigned packet must not fill with plaintext.
+        if sealed.len() > Packet::MAX_PLAINTEXT_LEN + TAG_LEN {
             return Err(Kind::Packet.damaged(Flaw::TooLong));
         }
         Ok((self.cipher.open(Kind::Packet, packet.number.0, head, sealed)?, signer.cloned()))

@@ -11,8 +11,8 @@ use crate::hash::Hasher;
 use crate::message::{Cipher, TAG_LEN};
 use crate::signature::{Signature, SigningKey};
 use crate::{
-    Certificate, Context, Error, Fingerprint, Kind, Recipients, Result, RosterId, SecretKey, Slot,
-    encoding,
+    Certificate, Context, Error, Fingerprint, Kind, Limit, Recipients, Result, RosterId, SecretKey,
+    Slot, encoding,
 };
 
 /// What a channel's sender signs.
@@ -98,16 +98,16 @@ impl Channel {
     ///
     /// # Errors
     ///
-    /// [`Error::TooLong`] past [`Packet::MAX_PAYLOAD_LEN`], or [`Error::Limit`] after 2³² packets.
-    pub fn seal(&mut self, payload: &[u8]) -> Result<Packet> {
-        if payload.len() > Packet::MAX_PAYLOAD_LEN {
+    /// [`Error::TooLong`] past [`Packet::MAX_PLAINTEXT_LEN`], or [`Error::Limit`] after 2³² packets.
+    pub fn seal(&mut self, plaintext: &[u8]) -> Result<Packet> {
+        if plaintext.len() > Packet::MAX_PLAINTEXT_LEN {
             return Err(Error::TooLong(Kind::Packet));
         }
         let number = self.unused.next().map(PacketNumber);
-        let number = number.ok_or(Error::Limit("2^32 packets in one channel; open a new one"))?;
-        let (channel, room) = (self.id.tag(), payload.len() + TAG_LEN + Signature::LEN);
+        let number = number.ok_or(Error::Limit(Limit::Packets))?;
+        let (channel, room) = (self.id.tag(), plaintext.len() + TAG_LEN + Signature::LEN);
         let mut bytes = encoding::write_with_room(Kind::Packet, &(channel, number), room);
-        self.cipher.seal(Kind::Packet, number.0, payload, &mut bytes)?;
+        self.cipher.seal(Kind::Packet, number.0, plaintext, &mut bytes)?;
         if let Some(key) = &self.signing {
             bytes.extend(key.sign(self.id.signed(&bytes)).0);
         }
@@ -161,9 +161,9 @@ mod tests {
         channel.unused = u32::MAX..=u32::MAX;
         let last = channel.seal(b"last").unwrap();
         for _ in 0..2 {
-            assert!(matches!(channel.seal(b"more"), Err(Error::Limit(_))));
+            assert_eq!(channel.seal(b"more"), Err(Error::Limit(Limit::Packets)));
         }
         assert_eq!(pump.open_packet(&last).unwrap().number().get(), u32::MAX);
-        assert_eq!(pump.open_packet(&first).unwrap().payload(), b"first");
+        assert_eq!(pump.open_packet(&first).unwrap().plaintext(), b"first");
     }
 }

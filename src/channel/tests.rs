@@ -20,16 +20,16 @@ pub(super) fn accepted(sign_packets: bool) -> (Channel, Member) {
     let signing = if sign_packets { Signing::Packets(&sensor) } else { Signing::Opening(&sensor) };
     let (everyone, context) = (pump.group().everyone().unwrap(), Context::default());
     let channel = Channel::new(&everyone, signing, context, rng).unwrap();
-    pump.accept_channel(channel.opening(), context, &[]).unwrap();
+    pump.accept_channel(channel.opening(), context).unwrap();
     (channel, pump)
 }
 
 /// Packet 0, as `recipient` can make it with the channel's key, less any signature.
-fn forge(recipient: &mut Member, channel: &Channel, payload: &[u8]) -> Vec<u8> {
+fn forge(recipient: &mut Member, channel: &Channel, plaintext: &[u8]) -> Vec<u8> {
     let tag = channel.id().tag();
     let (_, live) = recipient.inbox.tagged(tag).next().unwrap();
     let mut bytes = encoding::write(Kind::Packet, &(tag, PacketNumber(0)));
-    live.cipher.seal(Kind::Packet, 0, payload, &mut bytes).unwrap();
+    live.cipher.seal(Kind::Packet, 0, plaintext, &mut bytes).unwrap();
     bytes
 }
 
@@ -38,13 +38,13 @@ fn a_recipient_can_forge_an_unsigned_packet_and_its_origin_says_so() {
     let (channel, mut pump) = accepted(false);
     let forged = Packet::from_bytes(&forge(&mut pump, &channel, b"forged")).unwrap();
     let received = pump.open_packet(&forged).unwrap();
-    assert_eq!((received.payload(), received.origin()), (&b"forged"[..], &Origin::AnyKeyHolder));
+    assert_eq!((received.plaintext(), received.origin()), (&b"forged"[..], &Origin::AnyKeyHolder));
 }
 
 #[test]
-fn an_unsigned_packet_cannot_spend_a_signatures_room_on_payload() {
+fn an_unsigned_packet_cannot_spend_a_signatures_room_on_plaintext() {
     let (channel, mut pump) = accepted(false);
-    let bytes = forge(&mut pump, &channel, &[0; Packet::MAX_PAYLOAD_LEN + 1]);
+    let bytes = forge(&mut pump, &channel, &[0; Packet::MAX_PLAINTEXT_LEN + 1]);
     let refusal = pump.open_packet(&Packet::from_bytes(&bytes).unwrap()).unwrap_err();
     assert_eq!(refusal, Kind::Packet.damaged(Flaw::TooLong));
 }
@@ -64,5 +64,5 @@ fn a_recipient_cannot_forge_a_signed_packet() {
     assert_eq!(offer(&own), Error::BadSignature(Kind::Packet));
     assert_eq!(offer(lifted), Error::BadSignature(Kind::Packet));
     assert_eq!(offer(&[]), Kind::Packet.damaged(Flaw::Truncated));
-    assert_eq!(pump.open_packet(&genuine).unwrap().payload(), b"honest");
+    assert_eq!(pump.open_packet(&genuine).unwrap().plaintext(), b"honest");
 }

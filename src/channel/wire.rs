@@ -96,10 +96,10 @@ pub struct Packet {
 encoding::serde::as_bytes!(Packet);
 
 impl Packet {
-    /// The bytes that an unsigned packet adds to its payload. A signature adds 64 more.
+    /// The bytes that an unsigned packet adds to its plaintext. A signature adds 64 more.
     pub const OVERHEAD: usize = Self::HEAD_LEN + TAG_LEN;
-    /// The longest payload: 64 KiB.
-    pub const MAX_PAYLOAD_LEN: usize = 1 << 16;
+    /// The longest plaintext: 64 KiB.
+    pub const MAX_PLAINTEXT_LEN: usize = 1 << 16;
 
     pub(super) const HEAD_LEN: usize = PREFIX_LEN + size_of::<ChannelTag>() + size_of::<u32>();
 
@@ -124,7 +124,7 @@ impl Packet {
         encoding::read(Kind::Packet, bytes, |input| {
             let (channel, number) = input.get()?;
             input.expect(TAG_LEN)?;
-            if input.rest().len() > Self::MAX_PAYLOAD_LEN + TAG_LEN + Signature::LEN {
+            if input.rest().len() > Self::MAX_PLAINTEXT_LEN + TAG_LEN + Signature::LEN {
                 return Err(input.damaged(Flaw::TooLong));
             }
             Ok(Self { channel, number, bytes: bytes.to_vec() })

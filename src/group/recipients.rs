@@ -1,6 +1,8 @@
 //! Choosing whom to send to.
 
 use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+use core::borrow::Borrow;
 use core::fmt;
 
 use super::address::Selection;
@@ -48,7 +50,7 @@ impl Group {
     /// assert!(named.slots().eq(others.slots()));
     /// # Ok::<(), Error>(())
     /// ```
-    pub fn only<'u>(&self, users: impl IntoIterator<Item = &'u UserId>) -> Result<Recipients<'_>> {
+    pub fn only(&self, users: impl IntoIterator<Item: Borrow<UserId>>) -> Result<Recipients<'_>> {
         let slots = self.slots_of_all(users)?;
         self.everyone()?.narrow(slots)
     }
@@ -59,16 +61,27 @@ impl Group {
     ///
     /// [`Error::UnknownUser`] if one is not a member, so that a mistyped id cannot let its owner
     /// read; or [`Error::NoRecipients`].
-    pub fn except<'u>(
-        &self,
-        users: impl IntoIterator<Item = &'u UserId>,
-    ) -> Result<Recipients<'_>> {
+    ///
+    /// # Example
+    ///
+    /// For a standing list, whose users may have left, go by slot:
+    ///
+    /// ```
+    #[doc = plant!()]
+    /// let barred = [UserId::new("valve")?, UserId::new("gate")?];
+    /// assert!(group.except(&barred).is_err());
+    /// let rest = group.everyone()?.except_slots(barred.iter().flat_map(|id| group.slots_of(id)))?;
+    /// assert!(rest.slots().eq([pump.slot()]));
+    /// # Ok::<(), Error>(())
+    /// ```
+    pub fn except(&self, users: impl IntoIterator<Item: Borrow<UserId>>) -> Result<Recipients<'_>> {
         let slots = self.slots_of_all(users)?;
         self.everyone()?.narrow(self.roster.occupied.without(&slots))
     }
 
-    fn slots_of_all<'u>(&self, users: impl IntoIterator<Item = &'u UserId>) -> Result<SlotSet> {
-        let mut found: BTreeMap<_, _> = users.into_iter().map(|user| (user, false)).collect();
+    fn slots_of_all(&self, users: impl IntoIterator<Item: Borrow<UserId>>) -> Result<SlotSet> {
+        let users: Vec<_> = users.into_iter().collect();
+        let mut found: BTreeMap<&UserId, _> = users.iter().map(|u| (u.borrow(), false)).collect();
         let mut slots = SlotSet::EMPTY;
         for member in self.members() {
             if let Some(found) = found.get_mut(member.user()) {

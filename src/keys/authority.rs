@@ -5,12 +5,13 @@ use core::fmt;
 
 use rand_core::CryptoRng;
 
+use super::revoked::Revoked;
 use super::{Certificate, Claim, Issuer, UncheckedCertificate};
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, secret_object};
 use crate::hash::Hasher;
 use crate::scheme::Part;
 use crate::signature::{Signature, SigningKey};
-use crate::{AuthorityKey, Error, Params, Result, Serial, Slot, UserId};
+use crate::{AuthorityKey, Error, Limit, Params, Result, Serial, Slot, UserId};
 
 /// The most certificates for one slot. It keeps the saved state under its size limit.
 const MAX_ISSUED: usize = 60_000;
@@ -33,6 +34,7 @@ pub struct Authority {
     slots: Vec<Record>,
     /// The number of the last checkpoint.
     pub(crate) checkpoints: u64,
+    pub(crate) revoked: Revoked,
 }
 
 #[derive(Default)]
@@ -60,6 +62,7 @@ impl Authority {
             signing: SigningKey::derive(Hasher::random("authority", rng)),
             slots: params.capacity().slots().map(|_| Record::default()).collect(),
             checkpoints: 0,
+            revoked: Revoked::default(),
         }
     }
 
@@ -76,7 +79,8 @@ impl Authority {
         (!holder.released).then_some(&holder.user)
     }
 
-    /// The lowest slot that is given to nobody.
+    /// The lowest slot that is given to nobody. This reserves nothing, so give devices that make
+    /// their keys at the same time different slots yourself.
     ///
     /// # Errors
     ///
@@ -132,7 +136,7 @@ impl Authority {
         }
         let count = record.issued.len() + usize::from(!is_repeat);
         if count > MAX_ISSUED {
-            return Err(Error::Limit("60,000 certificates for one slot; use another slot"));
+            return Err(Error::Limit(Limit::Certificates));
         }
         let serial = Serial::new(count as u32)?;
         let certificate =
@@ -174,6 +178,7 @@ impl Encode for Authority {
         for record in &self.slots {
             out.list(&record.issued).each(&record.holder);
         }
+        out.put(&self.revoked);
     }
 }
 
@@ -190,7 +195,8 @@ impl Decode for Authority {
             Ok(Record { issued, holder })
         };
         let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
-        Ok(Self { params, signing, slots, checkpoints })
+        let revoked = Revoked::read(input, params.capacity())?;
+        Ok(Self { params, signing, slots, checkpoints, revoked })
     }
 }
 

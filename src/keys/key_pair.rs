@@ -66,10 +66,13 @@ impl PublicKey {
     ///
     /// # Errors
     ///
-    /// [`Error::MissingShare`] if there is no such slot, or this is already some other part.
+    /// [`Error::NoSuchSlot`], or [`Error::MissingShare`] if this is already some other part.
     pub fn member_part(&self, slot: Slot) -> Result<Self> {
         if slot == self.certificate.slot() {
             return Ok(self.sender_part());
+        }
+        if let Held::All(capacity, _) = self.shares {
+            capacity.check(slot)?;
         }
         Ok(Self { shares: Held::One(slot, self.packed_share(slot)?.clone()), ..self.sender_part() })
     }

@@ -3,6 +3,7 @@
 mod authority;
 mod certificate;
 mod key_pair;
+mod revoked;
 
 pub use authority::Authority;
 pub use certificate::Certificate;

@@ -131,8 +131,8 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`], or [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the
-    /// group is not this authority's.
+    /// [`Error::UnknownUser`], [`Error::Limit`], or [`Error::ForeignParams`] or
+    /// [`Error::ForeignAuthority`] if the group is not this authority's.
     ///
     /// # Example
     ///
@@ -145,17 +145,21 @@ impl Authority {
     /// assert_eq!(node.group().members().count(), 0);
     /// # Ok::<(), Error>(())
     /// ```
-    pub fn revoke(&self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
+    pub fn revoke(&mut self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
         let scope = group.scope();
         self.issuer().expect(&scope.issuer)?;
-        let revoke = |slot| {
-            let statement =
-                Statement::Revocation(slot, self.last_serial(slot, user, group.member(slot))?);
+        let last = |slot| Some((slot, self.last_serial(slot, user, group.member(slot))?));
+        let revocations: Vec<_> = scope.params.capacity().slots().filter_map(last).collect();
+        if revocations.is_empty() {
+            return Err(Error::UnknownUser(user.clone()));
+        }
+        self.revoked.record(group, &revocations)?;
+        let sign = |(slot, serial)| {
+            let statement = Statement::Revocation(slot, serial);
             let signature = self.sign(statement.signed(scope));
-            Some(Piece::announce(scope, Announcement { statement, signature }))
+            Piece::announce(scope, Announcement { statement, signature })
         };
-        let pieces: Vec<_> = scope.params.capacity().slots().filter_map(revoke).collect();
-        (!pieces.is_empty()).then_some(pieces).ok_or_else(|| Error::UnknownUser(user.clone()))
+        Ok(revocations.into_iter().map(sign).collect())
     }
 }
 

@@ -7,7 +7,8 @@ use crate::group::{GroupTag, Roster, Scope};
 use crate::hash::Hasher;
 use crate::signature::Signature;
 use crate::{
-    Authority, AuthorityKey, Error, Group, GroupId, Kind, Params, Recipients, Result, RosterId,
+    Authority, AuthorityKey, Error, Group, GroupId, Kind, Limit, Params, Recipients, Result,
+    RosterId,
 };
 
 /// A moment on a clock that the authority and its followers share, such as Unix time. This crate
@@ -81,16 +82,18 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the group is not this authority's,
-    /// or [`Error::DegenerateKey`].
+    /// [`Error::Revoked`] if `group` is a view from before a [revocation](Self::revoke);
+    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if it is not this authority's; or
+    /// [`Error::DegenerateKey`].
     pub fn checkpoint(&mut self, group: &Group, expires: Timestamp) -> Result<Checkpoint> {
         let (scope, roster) = (group.scope(), group.roster().clone());
         self.issuer().expect(&scope.issuer)?;
+        self.revoked.check(group)?;
         if roster.omega.has_identity() {
             return Err(Error::DegenerateKey);
         }
         let number = self.checkpoints.checked_add(1);
-        let number = number.ok_or(Error::Limit("2^64 checkpoints; start a new authority"))?;
+        let number = number.ok_or(Error::Limit(Limit::Checkpoints))?;
         self.checkpoints = number;
         let signature = self.sign(signed(scope, number, expires, &roster));
         Ok(Checkpoint { group: scope.tag(), number, expires, roster, signature })
@@ -98,7 +101,8 @@ impl Authority {
 }
 
 /// A sender outside the group that keeps only the latest [`Checkpoint`]. It has no certificates, so
-/// it chooses recipients by slot, and trusts the authority for the group key.
+/// it chooses recipients by slot, and trusts the authority for the group key. It cannot tell when a
+/// slot has been given to someone else.
 ///
 /// Its saved state names the authority that it trusts, so load only what you saved yourself.
 ///
@@ -127,6 +131,18 @@ impl Follower {
     #[must_use]
     pub fn new(params: &Params, authority: AuthorityKey, id: GroupId) -> Self {
         Self { scope: Scope::new(params, authority, id), latest: None }
+    }
+
+    /// The group's name.
+    #[must_use]
+    pub fn id(&self) -> &GroupId {
+        &self.scope.id
+    }
+
+    /// The authority whose checkpoints it accepts.
+    #[must_use]
+    pub fn authority(&self) -> AuthorityKey {
+        self.scope.issuer.authority
     }
 
     /// Moves to a later checkpoint. Accepting the current one again changes nothing.

@@ -23,7 +23,7 @@
 //! let mut valve = Node::new(&params, plant, &valve_pk, &valve_sk, &mut rng)?;
 //!
 //! // The pump's Join arrives, with the valve's share. The valve's own Join is lost.
-//! valve.apply(&pump.join_for(valve.member().slot())?)?;
+//! valve.apply(&pump.join_piece_for(valve.member().slot())?)?;
 //!
 //! for page in pump.summary(&mut rng) {
 //!     for piece in valve.answer(&page)? {
@@ -33,6 +33,34 @@
 //! let sealed = valve.group().everyone()?.seal(b"hello", context, &mut rng)?;
 //! assert_eq!(pump.member().open(&sealed, context)?.plaintext(), b"hello");
 //! # Ok::<(), Error>(())
+//! ```
+//!
+//! A node's side of a link is one `match`. A party in several groups offers the bytes to each of its
+//! nodes, until one does not say [`WrongGroup`](crate::Error::WrongGroup).
+//!
+//! ```
+//! use nicbe::net::{Node, Piece, Summary};
+//! use nicbe::{Context, Error, Kind, Sealed};
+//!
+//! /// Takes one frame, and gives the frames to send back.
+//! fn receive(node: &mut Node, frame: &[u8]) -> nicbe::Result<Vec<Vec<u8>>> {
+//!     match Kind::of(frame)? {
+//!         Kind::Piece => println!("{:?}", node.apply(&Piece::from_bytes(frame)?)?),
+//!         Kind::Summary => {
+//!             let pieces = node.answer(&Summary::from_bytes(frame)?)?;
+//!             return Ok(pieces.iter().map(Piece::to_bytes).collect());
+//!         }
+//!         Kind::Sealed => match node.member().open(&Sealed::from_bytes(frame)?, Context::default()) {
+//!             // Keep the message until a relay's hint comes.
+//!             Err(Error::UnknownRoster(ask) | Error::UnknownSigner(ask)) => {
+//!                 return Ok(vec![ask.to_bytes()]);
+//!             }
+//!             opened => println!("{} bytes", opened?.plaintext().len()),
+//!         },
+//!         _ => {}
+//!     }
+//!     Ok(Vec::new())
+//! }
 //! ```
 
 mod announcement;

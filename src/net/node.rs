@@ -34,7 +34,7 @@ pub struct Node {
 secret_object!(Node);
 
 impl Node {
-    /// A node that knows of no member but itself. Send its [`join`](Self::join), and a
+    /// A node that knows of no member but itself. Send its [Join](Self::join_piece_for), and a
     /// [`summary`](Self::summary) to learn of the others.
     ///
     /// Its own part of the parameters is enough. Give it its whole public key, or else the others
@@ -69,9 +69,16 @@ impl Node {
         self.member.group()
     }
 
-    /// This node's signed Join, for anyone.
+    /// Its current public key, as it was given.
     #[must_use]
-    pub fn join(&self) -> Piece {
+    pub fn public_key(&self) -> &PublicKey {
+        &self.public_key
+    }
+
+    /// This node's signed Join, for parties outside the group. A member that applies it cannot read
+    /// until it has its [share](Self::join_piece_for) too.
+    #[must_use]
+    pub fn join_piece(&self) -> Piece {
         let scope = self.group().scope();
         Piece::announce(scope, Announcement::join(scope, self.member.secret_key()))
     }
@@ -80,10 +87,12 @@ impl Node {
     ///
     /// # Errors
     ///
-    /// [`Error::MissingShare`] if its public key has no share for that slot.
-    pub fn join_for(&self, slot: Slot) -> Result<Piece> {
-        let share = self.public_key.packed_share(slot)?.clone();
-        Ok(Piece { share: Some((slot, share)), ..self.join() })
+    /// [`Error::NoSuchSlot`], or [`Error::MissingShare`] if its public key is some other part.
+    pub fn join_piece_for(&self, slot: Slot) -> Result<Piece> {
+        self.group().params().capacity().check(slot)?;
+        let share = (slot != self.member.slot()).then(|| self.public_key.packed_share(slot));
+        let share = share.transpose()?.map(|share| (slot, share.clone()));
+        Ok(Piece { share, ..self.join_piece() })
     }
 
     /// Leaves, and gives the signed Leave to send. Coming back takes a new key: see
@@ -92,19 +101,35 @@ impl Node {
     /// # Errors
     ///
     /// [`Error::BadPlaceholder`] if the parameters are bad.
+    ///
+    /// # Example
+    ///
+    /// ```
+    #[doc = plant!()]
+    /// let mut node = net::Node::new(&params, plant.clone(), &pump_pk, &pump_sk, &mut rng)?;
+    /// let mut observer = net::Observer::new(&params, authority.key(), plant)?;
+    /// observer.apply(&node.leave()?)?;
+    /// assert_eq!(observer.apply(&node.join_piece())?, []);
+    ///
+    /// let (public, secret) = authority.key_regis_at(pump.slot(), UserId::new("pump")?, &mut rng)?;
+    /// node.rotate(&public, &secret)?;
+    /// observer.apply(&node.join_piece())?;
+    /// assert_eq!(observer.group().members().count(), 1);
+    /// # Ok::<(), Error>(())
+    /// ```
     pub fn leave(&mut self) -> Result<Piece> {
         let scope = self.group().scope();
         let piece = Piece::announce(scope, Announcement::leave(scope, self.member.secret_key()));
         self.apply(&piece).map(|_| piece)
     }
 
-    /// Moves to a newer key for its slot, whether or not it is a member now, and gives the new
-    /// [`join`](Self::join) to send.
+    /// Moves to a newer key for its slot, whether or not it is a member now. Then send each member
+    /// the new [Join with its share](Self::join_piece_for).
     ///
     /// # Errors
     ///
     /// As [`Member::rotate`]; [`Error::StaleKey`] also if the new key has been revoked.
-    pub fn rotate(&mut self, public_key: &PublicKey, secret_key: &SecretKey) -> Result<Piece> {
+    pub fn rotate(&mut self, public_key: &PublicKey, secret_key: &SecretKey) -> Result<()> {
         check_pair(public_key, secret_key)?;
         self.group().scope().admit(secret_key.certificate())?;
         let join = Announcement::join(self.group().scope(), secret_key);
@@ -114,7 +139,7 @@ impl Node {
         self.member.rotate(secret_key)?;
         self.ledger.commit_own(&join);
         self.public_key = public_key.clone();
-        Ok(self.join())
+        Ok(())
     }
 
     /// Merges a piece, and says what that changed. A share for another slot is ignored.
@@ -152,7 +177,7 @@ impl Node {
         self.member.set_window(window);
     }
 
-    /// See [`Member::erase_past`]. Tombstones are public, and are kept.
+    /// See [`Member::erase_past`]. The record of who has left is public, and is kept.
     pub fn erase_past(&mut self) {
         self.member.erase_past();
     }
@@ -162,13 +187,22 @@ impl Node {
     /// # Errors
     ///
     /// As there.
-    pub fn accept_channel(
+    pub fn accept_channel(&mut self, opening: &Opening, context: Context<'_>) -> Result<Accepted> {
+        self.member.accept_channel(opening, context)
+    }
+
+    /// See [`Member::accept_channel_with_hints`].
+    ///
+    /// # Errors
+    ///
+    /// As there.
+    pub fn accept_channel_with_hints(
         &mut self,
         opening: &Opening,
         context: Context<'_>,
         hints: &[Hint],
     ) -> Result<Accepted> {
-        self.member.accept_channel(opening, context, hints)
+        self.member.accept_channel_with_hints(opening, context, hints)
     }
 
     /// See [`Member::open_packet`].

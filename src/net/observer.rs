@@ -20,8 +20,8 @@ use crate::{AuthorityKey, Certificate, Group, GroupId, Params, Result, Slot};
 #[doc = plant!()]
 /// let node = net::Node::new(&params, plant.clone(), &pump_pk, &pump_sk, &mut rng)?;
 /// let mut observer = net::Observer::new(&params, authority.key(), plant)?;
-/// assert_eq!(observer.apply(&node.join())?, [net::Event::Joined(pump_pk.certificate().clone())]);
-/// assert_eq!(observer.apply(&node.join())?, []);
+/// assert_eq!(observer.apply(&node.join_piece())?, [net::Event::Joined(pump_pk.certificate().clone())]);
+/// assert_eq!(observer.apply(&node.join_piece())?, []);
 /// assert_eq!(observer.group(), node.group());
 /// # Ok::<(), Error>(())
 /// ```

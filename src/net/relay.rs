@@ -36,7 +36,7 @@ use crate::{
 /// let mut relay = net::Relay::new(&params, authority.key(), plant)?;
 /// for (node, key) in [(&pump, &pump_pk), (&valve, &valve_pk)] {
 ///     relay.add_key(key, &mut rng)?;
-///     relay.apply(&node.join())?;
+///     relay.apply(&node.join_piece())?;
 /// }
 ///
 /// // The pump has never heard of the valve.

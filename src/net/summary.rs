@@ -93,6 +93,11 @@ const LACKING: u64 = 1;
 const LEFT: u64 = 2;
 
 impl Summary {
+    /// The slots that this page covers. A whole summary covers each slot once.
+    pub fn slots(&self) -> impl Iterator<Item = Slot> {
+        self.entries().map(|(slot, _)| slot)
+    }
+
     /// Cuts one entry for each slot into pages.
     pub(super) fn pages(
         group: GroupTag,

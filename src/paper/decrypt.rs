@@ -7,12 +7,12 @@
 //!
 //! A member who is left out would need K_ii of its own slot's placeholder.
 
-use super::encrypt::{Session, UNREADABLE_PAIRING};
+use super::encrypt::Session;
 use crate::curve::traits::*;
 use crate::curve::{self, GtBytes};
 use crate::member::Access;
 use crate::names::SlotSet;
-use crate::{Address, Header, Kind, Member, Result, SessionKey};
+use crate::{Address, Error, Header, Kind, Member, Result, SessionKey};
 
 impl Member {
     /// **Decrypt**: the key that [`encrypt`](crate::Recipients::encrypt) put in `header`.
@@ -21,9 +21,8 @@ impl Member {
     ///
     /// # Errors
     ///
-    /// [`WrongGroup`](crate::Error::WrongGroup), [`NotARecipient`](crate::Error::NotARecipient),
-    /// [`UnknownRoster`](crate::Error::UnknownRoster), or [`Damaged`](crate::Error::Damaged) if the
-    /// address does not fit its roster.
+    /// [`Error::WrongGroup`], [`Error::NotARecipient`], or [`Error::Damaged`] if the address does not
+    /// fit its roster. After [`Error::UnknownRoster`], catch up: hints serve only sealed messages.
     ///
     /// # Example
     ///
@@ -71,6 +70,6 @@ impl Member {
         }
         let (c1, c2) = (header.0.a, header.0.b);
         let (d_hat, minus_c2) = access.key.masked.arguments(&c1, &public_part, &-c2);
-        curve::pairings(&[(c1, &d_hat), (minus_c2, column.h())]).ok_or(UNREADABLE_PAIRING)
+        curve::pairings(&[(c1, &d_hat), (minus_c2, column.h())]).ok_or(Error::UnreadablePairing)
     }
 }

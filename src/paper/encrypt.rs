@@ -104,10 +104,6 @@ impl Session {
     }
 }
 
-/// The one way that a pairing can fail: see `curve::pairings`.
-pub(crate) const UNREADABLE_PAIRING: Error =
-    Error::Limit("this build of bls12_381 prints Gt in an unknown form; use the pinned release");
-
 impl Recipients<'_> {
     /// **Encrypt**: a fresh key, and the header from which these recipients can
     /// [`decrypt`](crate::Member::decrypt) it.
@@ -157,6 +153,6 @@ impl Recipients<'_> {
             recipients: self.chosen,
             header: Header(Row::normalize(c)),
         };
-        Ok((session, k.ok_or(UNREADABLE_PAIRING)?))
+        Ok((session, k.ok_or(Error::UnreadablePairing)?))
     }
 }

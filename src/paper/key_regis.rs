@@ -12,6 +12,8 @@ use crate::{Authority, PublicKey, Result, SecretKey, Slot, UserId};
 impl Authority {
     /// **KeyRegis**, case 2: makes and certifies a key for `user` in the lowest free slot.
     ///
+    /// A user that has a slot gets a second one. To rotate, use [`key_regis_at`](Self::key_regis_at).
+    ///
     /// The authority sees the secret key, and keeps no copy. To keep it from the authority
     /// altogether, make it on the [device](crate::device).
     ///

@@ -19,7 +19,8 @@ use crate::{
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum KeyUpdate<'a> {
-    /// The key's owner takes its slot, which must be vacant.
+    /// The key's owner takes its slot, which must be vacant. A vacant slot remembers no serial, so
+    /// it is for the caller to keep out a key that was superseded.
     Join(&'a PublicKey),
     /// The member in this slot leaves.
     Leave(Slot),

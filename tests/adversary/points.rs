@@ -174,7 +174,7 @@ fn in_headers_messages_and_a_members_state() {
     plant.attack(sealed.as_bytes(), 5, Sealed::from_bytes);
     plant.attack(&channel.opening().to_bytes(), 5, Opening::from_bytes);
 
-    member.accept_channel(channel.opening(), context(), &[]).unwrap();
+    member.accept_channel(channel.opening(), context()).unwrap();
     member.key_update(KeyUpdate::Join(&plant.valve.public)).unwrap();
     plant.attack(&member.to_secret_bytes(), 21, |bytes| {
         Member::from_secret_bytes(bytes)?.open(&sealed, context())
@@ -199,9 +199,9 @@ fn in_what_the_network_carries_and_its_parties_store() {
 
     // Rosters {1}, {1, 2} and {2} between them use every share that a relay holds.
     let mut requests = Vec::new();
-    let (join, alone) = (valve.join_for(slot(1)).unwrap(), pump.to_secret_bytes());
+    let (join, alone) = (valve.join_piece_for(slot(1)).unwrap(), pump.to_secret_bytes());
     let mut sealed = None;
-    for piece in [pump.join_for(slot(2)).unwrap(), join.clone(), pump.leave().unwrap()] {
+    for piece in [pump.join_piece_for(slot(2)).unwrap(), join.clone(), pump.leave().unwrap()] {
         relay.apply(&piece).unwrap();
         observer.apply(&piece).unwrap();
         let everyone = relay.group().everyone().unwrap();
@@ -239,7 +239,7 @@ fn in_what_the_network_carries_and_its_parties_store() {
     };
     plant.attack(&join.to_bytes(), 4, |bytes| take(&Piece::from_bytes(bytes)?));
     plant.attack(&valve.to_secret_bytes(), 18, |bytes| {
-        take(&Node::from_secret_bytes(bytes)?.join_for(slot(1))?)
+        take(&Node::from_secret_bytes(bytes)?.join_piece_for(slot(1))?)
     });
     plant.attack(&valve.leave().unwrap().to_bytes(), 3, Piece::from_bytes);
     plant.attack(&checkpoint.to_bytes(), 2, Checkpoint::from_bytes);

@@ -51,7 +51,7 @@ fn a_message_and_an_opening_share_a_layout_but_neither_passes_for_the_other() {
     std::mem::swap(&mut sealed[1], &mut opening[1]);
 
     let refusal = |kind| Error::Damaged { kind, flaw: Flaw::Commitment };
-    let accepted = member.accept_channel(&Opening::from_bytes(&sealed).unwrap(), context(), &[]);
+    let accepted = member.accept_channel(&Opening::from_bytes(&sealed).unwrap(), context());
     assert_eq!(accepted.unwrap_err(), refusal(Kind::Opening));
     let opened = member.open(&Sealed::from_bytes(&opening).unwrap(), context());
     assert_eq!(opened.unwrap_err(), refusal(Kind::Sealed));
@@ -126,7 +126,7 @@ impl Plant {
     }
 
     fn joins(&mut self) -> [Piece; 2] {
-        [&self.pump, &self.valve].map(|keys| self.world.node(keys).join())
+        [&self.pump, &self.valve].map(|keys| self.world.node(keys).join_piece())
     }
 
     fn newcomer(&self) -> Observer {
@@ -190,9 +190,9 @@ impl Plant {
             let mut channel =
                 Channel::new(&everyone, signing, context(), &mut self.world.rng).unwrap();
             if kind == Kind::Opening {
-                refused_by(channel.opening(), |copy| member.accept_channel(copy, context(), &[]));
+                refused_by(channel.opening(), |copy| member.accept_channel(copy, context()));
             } else {
-                member.accept_channel(channel.opening(), context(), &[]).unwrap();
+                member.accept_channel(channel.opening(), context()).unwrap();
                 refused_by(&channel.seal(b"20.5").unwrap(), |copy| member.open_packet(copy));
             }
         }
@@ -201,13 +201,13 @@ impl Plant {
     fn check_pieces(&mut self) {
         let (mut pump, valve) = (self.world.node(&self.pump), self.world.node(&self.valve));
         let revocation = self.world.authority.revoke(&self.group(), self.valve.user()).unwrap();
-        for piece in [&valve.join(), &revocation[0]] {
+        for piece in [&valve.join_piece(), &revocation[0]] {
             let mut observer = self.newcomer();
             refused_by(piece, |copy| observer.apply(copy));
         }
 
         // A share that seems to be for another slot is ignored, which is no error.
-        pump.apply(&valve.join()).unwrap();
+        pump.apply(&valve.join_piece()).unwrap();
         let mut answer = valve.answer(&pump.summary(&mut rng(1))[0]).unwrap().into_iter();
         let share = answer.find(|piece| piece.share_for() == Some(self.pump.slot())).unwrap();
         sweep(&share, |copy, damage| {
@@ -247,7 +247,8 @@ impl Plant {
     }
 
     fn check_checkpoint(&mut self, kind: Kind) {
-        let checkpoint = self.world.authority.checkpoint(&self.group(), LATER).unwrap();
+        let checkpoint =
+            self.world.authority.checkpoint(&self.world.group([&self.pump]), LATER).unwrap();
         let mut follower = Follower::new(&self.world.params, self.world.authority.key(), plant());
         if kind == Kind::Checkpoint {
             refused_by(&checkpoint, |copy| follower.accept(copy, NOW));

@@ -270,7 +270,8 @@ fn the_crates_channels_open_however_they_are_signed() {
 fn a_join_verifies_with_or_without_a_share() {
     let Plant { mut world, outsider, group, .. } = plant();
     let (node, whole) = (world.node(&outsider), public(&outsider));
-    let (bare, with_share) = (node.join().to_bytes(), node.join_for(slot(9)).unwrap().to_bytes());
+    let (bare, with_share) =
+        (node.join_piece().to_bytes(), node.join_piece_for(slot(9)).unwrap().to_bytes());
     for (piece, shares) in [(&bare, vec![]), (&with_share, vec![(9, whole.shares[&9])])] {
         let key = net::verify_join(&group, piece).unwrap();
         assert_eq!(key.cert.fingerprint, whole.cert.fingerprint);

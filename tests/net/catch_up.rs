@@ -15,7 +15,7 @@ fn the_cost_follows_the_slots_that_differ_and_not_the_changes_missed() {
     let costs = [1, 20].map(|changes| {
         for _ in 0..changes {
             world.rotate(&mut valve);
-            feed(&mut relay, [&valve.join_for(slot(1)).unwrap()]);
+            feed(&mut relay, [&valve.join_piece_for(slot(1)).unwrap()]);
         }
         let pieces = pull(&mut sleeper, &relay);
         assert!(sleeper.group() == relay.group() && sleeper.member().is_ready());
@@ -66,7 +66,7 @@ fn summaries_reveal_two_keys_with_one_serial() {
     let keys = [world.backup(40).register("twin"), world.register("pump")];
     let [mut west, mut east] = keys.map(|keys| {
         let mut observer = world.observer();
-        feed(&mut observer, [&world.node(&keys).join()]);
+        feed(&mut observer, [&world.node(&keys).join_piece()]);
         observer
     });
     assert_eq!(pull(&mut west, &east).len(), 1);

@@ -59,6 +59,26 @@ fn an_older_checkpoint_is_refused_even_after_a_restart() {
 }
 
 #[test]
+fn a_view_from_before_a_revocation_is_never_signed_even_after_a_restart() {
+    let mut world = World::new(2, 9);
+    let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
+    let (stale, later) = (world.group([&pump, &valve]), Timestamp::from_secs(9));
+    world.authority.revoke(&stale, valve.user()).unwrap();
+    let saved = world.authority.to_secret_bytes();
+    world.authority = nicbe::Authority::from_secret_bytes(&saved).unwrap();
+    assert_eq!(world.authority.checkpoint(&stale, later), Err(Error::Revoked(valve.slot())));
+    assert!(world.authority.to_secret_bytes() == saved);
+
+    // A later key is not revoked, nor is this one in another group.
+    let back = world.register_at(valve.slot(), "valve");
+    let mill = nicbe::GroupId::new("mill").unwrap();
+    let mill = nicbe::Group::new(&world.params, stale.authority(), mill, [&valve.public]);
+    for group in [world.group([&pump]), world.group([&pump, &back]), mill.unwrap()] {
+        assert!(world.authority.checkpoint(&group, later).is_ok());
+    }
+}
+
+#[test]
 fn a_checkpoint_is_good_until_the_second_it_expires() {
     let mut world = World::new(2, 3);
     let keys = world.register("pump");

@@ -123,13 +123,16 @@ fn a_forged_hint_opens_nothing_and_changes_nothing() {
         let forged = [forged];
         let error = open(&pump, &sealed, &forged).unwrap_err();
         assert!(matches!(error, Error::BadHint | Error::UnknownRoster(_)), "{error:?}");
-        assert_eq!(pump.accept_channel(channel.opening(), context(), &forged), Err(error));
+        assert_eq!(
+            pump.accept_channel_with_hints(channel.opening(), context(), &forged),
+            Err(error)
+        );
     }
     assert!(pump.save() == before);
 
     // Nor does it hide a good one.
     assert_eq!(open(&pump, &sealed, &[wrong_sum, good[0].clone()]).unwrap().plaintext(), b"true");
-    let accepted = pump.accept_channel(channel.opening(), context(), &good).unwrap();
+    let accepted = pump.accept_channel_with_hints(channel.opening(), context(), &good).unwrap();
     assert_eq!(accepted.audience(), Audience::Unverified);
 }
 

@@ -61,7 +61,7 @@ impl Pool {
 
     fn announce(&mut self, keys: &Keys) {
         let (mut node, key) = (self.world.node(keys), keys.public.certificate());
-        for (piece, is_join) in [(node.join_for(slot(1)), true), (node.leave(), false)] {
+        for (piece, is_join) in [(node.join_piece_for(slot(1)), true), (node.leave(), false)] {
             self.facts.push(Fact { piece: piece.unwrap(), key: key.clone(), is_join });
         }
     }
@@ -75,7 +75,7 @@ impl Pool {
         const TAG: std::ops::Range<usize> = 2..6;
         const FORM: usize = 6;
         let mut node = self.world.node(victim);
-        let (join, leave) = (node.join().to_bytes(), node.leave().unwrap().to_bytes());
+        let (join, leave) = (node.join_piece().to_bytes(), node.leave().unwrap().to_bytes());
         let others_leave = self.facts[1].piece.to_bytes();
         let mut add = |bytes: &[u8], error| {
             self.forgeries.push((Piece::from_bytes(bytes).unwrap(), error));
@@ -96,10 +96,10 @@ impl Pool {
         let mut rogue = World::with_params(params, 42);
         let intruder = rogue.register_at(slot(2), "eve");
         for (piece, error) in [
-            (away.join(), unsigned.clone()),
+            (away.join_piece(), unsigned.clone()),
             (away.leave().unwrap(), unsigned.clone()),
             (rogue.revocation("eve"), unsigned),
-            (rogue.node(&intruder).join(), Error::BadSignature(Kind::Certificate)),
+            (rogue.node(&intruder).join_piece(), Error::BadSignature(Kind::Certificate)),
         ] {
             let mut bytes = piece.to_bytes();
             add(&bytes, Error::WrongGroup);

@@ -20,7 +20,7 @@ fn events_say_what_changed() {
     let (mut observer, keys) = (world.observer(), world.register("pump"));
     let mut pump = world.node(&keys);
     let first = key(&pump);
-    assert_eq!(feed(&mut observer, [&pump.join()]), [Event::Joined(first.clone())]);
+    assert_eq!(feed(&mut observer, [&pump.join_piece()]), [Event::Joined(first.clone())]);
 
     let (_, join) = world.rotate(&mut pump);
     assert_eq!(feed(&mut observer, [&join]), [Event::Replaced { old: first, new: key(&pump) }]);
@@ -39,7 +39,7 @@ fn a_leave_before_its_join_keeps_the_join_out() {
     let mut world = World::new(2, 2);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
     let (mut node, mut leaver) = (world.node(&pump), world.node(&valve));
-    let (join, leave) = (leaver.join_for(slot(1)).unwrap(), leaver.leave().unwrap());
+    let (join, leave) = (leaver.join_piece_for(slot(1)).unwrap(), leaver.leave().unwrap());
     assert_eq!(feed(&mut node, [&leave, &join]), [barred(2, 1)]);
     assert_eq!(node.group(), &world.group([&pump]));
 }
@@ -52,8 +52,8 @@ fn two_keys_with_one_serial_vacate_the_slot_until_a_higher_one() {
     let (_, [mut pump, mut valve]) = world.mesh(["pump", "valve"]);
     let mut twin = world.node(&twin);
 
-    assert_eq!(feed(&mut valve, [&twin.join()]), [Event::Conflict(key(&pump))]);
-    assert_eq!(feed(&mut valve, [&twin.join(), &pump.join()]), []);
+    assert_eq!(feed(&mut valve, [&twin.join_piece()]), [Event::Conflict(key(&pump))]);
+    assert_eq!(feed(&mut valve, [&twin.join_piece(), &pump.join_piece()]), []);
     let sealed = world.seal_to_all(valve.group(), b"neither");
     for rival in [&mut pump, &mut twin] {
         pull(rival, &valve);
@@ -77,7 +77,7 @@ fn a_revoked_user_cannot_return_with_an_unused_certificate() {
     assert_eq!(feed(&mut pump, [&revocation]), [Event::Revoked(key(&thief))]);
 
     thief.rotate(&spare.public, &spare.secret).unwrap();
-    assert_eq!(feed(&mut pump, [&thief.join_for(slot(1)).unwrap()]), []);
+    assert_eq!(feed(&mut pump, [&thief.join_piece_for(slot(1)).unwrap()]), []);
     assert_eq!(pump.group().member(slot(2)), None);
 
     feed(&mut honest, [&revocation]);
@@ -93,13 +93,13 @@ fn a_revocation_covers_every_slot_of_the_user_and_not_the_next_holder() {
     let heir = world.node(&heir);
 
     let pieces = world.authority.revoke(relay.group(), &user("gate")).unwrap();
-    feed(&mut relay, [&heir.join()].into_iter().chain(&pieces));
+    feed(&mut relay, [&heir.join_piece()].into_iter().chain(&pieces));
     let users: Vec<_> = relay.group().members().map(|member| member.user().clone()).collect();
     assert_eq!(users, [user("heir"), user("pump")]);
 
     let nobody = world.authority.revoke(relay.group(), &user("nobody"));
     assert_eq!(nobody, Err(Error::UnknownUser(user("nobody"))));
-    let stranger = World::with_params(&world.params, 50).authority;
+    let mut stranger = World::with_params(&world.params, 50).authority;
     assert_eq!(stranger.revoke(relay.group(), &user("pump")), Err(Error::ForeignAuthority));
 }
 
@@ -108,7 +108,7 @@ fn a_missing_share_never_delays_a_leave() {
     let mut world = World::new(3, 6);
     let (mut relay, [mut pump, mut valve]) = world.mesh(["pump", "valve"]);
     let meter = world.enrol("meter", &mut relay);
-    feed(&mut pump, [&meter.join(), &valve.leave().unwrap()]);
+    feed(&mut pump, [&meter.join_piece(), &valve.leave().unwrap()]);
     assert!(!pump.member().is_ready());
     assert!(pump.group().everyone().unwrap().slots().eq([slot(1), slot(3)]));
 }
@@ -118,7 +118,7 @@ fn a_bad_share_is_refused_and_a_later_good_one_is_taken() {
     let mut world = World::new(3, 7);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
     let (mut pump, valve) = (world.node(&pump), world.node(&valve));
-    let [good, others] = [1, 3].map(|number| valve.join_for(slot(number)).unwrap());
+    let [good, others] = [1, 3].map(|number| valve.join_piece_for(slot(number)).unwrap());
     let bad = Piece::from_bytes(&graft(&good.to_bytes(), &others.to_bytes(), 96)).unwrap();
 
     let parties: [&mut dyn Party; 2] = [&mut world.relay(), &mut pump];
@@ -135,7 +135,7 @@ fn a_bad_share_is_refused_and_a_later_good_one_is_taken() {
 fn no_changed_byte_of_an_announcement_is_accepted() {
     let mut world = World::new(2, 8);
     let keys = world.register("pump");
-    let (mut observer, join) = (world.observer(), world.node(&keys).join());
+    let (mut observer, join) = (world.observer(), world.node(&keys).join_piece());
     for bytes in [join.to_bytes(), world.revocation("pump").to_bytes()] {
         for place in 0..bytes.len() {
             let outcome = Piece::from_bytes(&flip(&bytes, place)).and_then(|p| observer.apply(&p));
@@ -170,7 +170,7 @@ fn state_stops_growing_however_many_changes_arrive() {
     let mut sizes = Vec::new();
     for _ in 0..12 {
         world.rotate(&mut valve);
-        let pieces = [valve.join_for(slot(1)).unwrap(), valve.leave().unwrap()];
+        let pieces = [valve.join_piece_for(slot(1)).unwrap(), valve.leave().unwrap()];
         let parties: [&mut dyn Party; 3] = [&mut pump, &mut observer, &mut relay];
         sizes.push(parties.map(|party| {
             assert!(!feed(party, &pieces).is_empty());

@@ -109,7 +109,7 @@ impl World {
         Self { authority: authority.unwrap(), params: self.params.clone(), rng: rng(seed) }
     }
 
-    pub fn revocation(&self, name: &str) -> Piece {
+    pub fn revocation(&mut self, name: &str) -> Piece {
         let mut pieces = self.authority.revoke(&self.group([]), &user(name)).unwrap();
         assert_eq!(pieces.len(), 1);
         pieces.remove(0)
@@ -120,7 +120,7 @@ impl World {
         let keys = self.register(name);
         let node = self.node(&keys);
         relay.add_key(&keys.public, &mut self.rng).unwrap();
-        relay.apply(&node.join()).unwrap();
+        relay.apply(&node.join_piece()).unwrap();
         node
     }
 
@@ -139,8 +139,8 @@ impl World {
         let old = node.member().secret_key().certificate();
         let keys = self.authority.key_regis_at(old.slot(), old.user().clone(), &mut self.rng);
         let (public, secret) = keys.unwrap();
-        let join = node.rotate(&public, &secret).unwrap();
-        (Keys { public, secret }, join)
+        node.rotate(&public, &secret).unwrap();
+        (Keys { public, secret }, node.join_piece())
     }
 
     pub fn seal_to_all(&mut self, group: &Group, text: &[u8]) -> Sealed {

@@ -87,7 +87,7 @@ proptest! {
     fn a_node_reads_what_a_sender_with_another_order_seals((one, other) in reordered(8)) {
         let (mut node, mut sender) = (POOL.reader(), after(&other));
         feed(&mut node, POOL.pieces(&one));
-        sender.apply(&node.join()).unwrap();
+        sender.apply(&node.join_piece()).unwrap();
         prop_assert_eq!(node.group(), sender.group());
 
         let sealed = sender.group().everyone().unwrap().seal(b"hi", context(), &mut rng(1)).unwrap();

@@ -73,7 +73,7 @@ fn past_rosters_are_served_within_the_window_and_across_a_restart() {
     relay.set_window(Window::new(2).unwrap());
     let messages = [(); 4].map(|()| {
         world.rotate(&mut valve);
-        feed(&mut relay, [&valve.join_for(slot(1)).unwrap()]);
+        feed(&mut relay, [&valve.join_piece_for(slot(1)).unwrap()]);
         world.seal_to_all(relay.group(), b"past")
     });
 

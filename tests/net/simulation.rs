@@ -96,7 +96,11 @@ impl Simulation {
         self.truth.insert(keys.slot(), keys.public);
         for to in (0..=RELAY).filter(|to| *to != at) {
             let node = &self.devices[self.seats[at]];
-            self.post(at, to, node.join_for(slot(to as u16 + 1)).unwrap_or_else(|_| node.join()));
+            self.post(
+                at,
+                to,
+                node.join_piece_for(slot(to as u16 + 1)).unwrap_or_else(|_| node.join_piece()),
+            );
         }
     }
 

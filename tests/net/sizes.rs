@@ -26,9 +26,9 @@ fn what_is_sent_keeps_to_its_limits_and_to_the_table_in_the_manual() {
     let names = ["r", "w"].map(|letter| letter.repeat(64));
     let keys = [world.register(&names[0]), world.register_at(slot(100), &names[1])];
     let [mut reader, mut writer] = keys.each_ref().map(|keys| world.node(keys));
-    let (join, with_share) = (writer.join(), writer.join_for(slot(1)).unwrap());
+    let (join, with_share) = (writer.join_piece(), writer.join_piece_for(slot(1)).unwrap());
     let mut relay = world.relay();
-    feed(&mut relay, [&reader.join(), &with_share]);
+    feed(&mut relay, [&reader.join_piece(), &with_share]);
 
     let (everyone, rng) = (relay.group().everyone().unwrap(), &mut world.rng);
     let unsigned = everyone.seal(b"", context(), rng).unwrap();
@@ -91,7 +91,7 @@ fn a_long_summary_is_cut_into_pages_that_are_each_answered_alone() {
     // A relay with Joins and no shares has the most to ask for.
     let mut relay = world.relay();
     for node in &nodes {
-        relay.apply(&node.join()).unwrap();
+        relay.apply(&node.join_piece()).unwrap();
     }
     let mut pages = relay.pages(1);
     assert_eq!(pages.len(), 2);

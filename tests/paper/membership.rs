@@ -69,7 +69,7 @@ fn recipients_must_be_members_and_at_least_one() {
     for (chosen, error) in [
         (group.only([&pump, &typo]), Error::UnknownUser(typo.clone())),
         (group.except([&typo]), Error::UnknownUser(typo.clone())),
-        (group.only([]), Error::NoRecipients),
+        (group.only(None::<UserId>), Error::NoRecipients),
         (group.except([&pump, &valve]), Error::NoRecipients),
         (all().only_slots([]), Error::NoRecipients),
         (all().except_slots([slot(1), slot(2)]), Error::NoRecipients),

@@ -130,11 +130,12 @@ fn pending_key(_: &str, pending: PendingKey) -> Result<()> {
 fn authority(_: &str, mut authority: Authority) -> Result<()> {
     let (key, _) = authority.key_regis(user("heir"), &mut rng(1))?;
     assert_eq!((key.certificate().slot(), key.certificate().serial().get()), (slot(4), 2));
-    let revocation = authority.revoke(pump().group(), &user("valve"))?;
-    assert_eq!(revocation[0].to_bytes(), object("piece_revocation"));
-    // Its count of checkpoints goes on from where it was.
-    stored!(Follower, "follower")
-        .accept(&authority.checkpoint(pump().group(), Timestamp::from_secs(1001))?, NOW)?;
+    // It remembers whom it has revoked, and its count of checkpoints.
+    let (mut group, expires) = (pump().group().clone(), Timestamp::from_secs(1001));
+    assert_eq!(authority.checkpoint(&group, expires), Err(Error::Revoked(slot(2))));
+    assert_eq!(authority.revoke(&group, &user("valve"))?, [stored!(Piece, "piece_revocation")]);
+    group.key_update(KeyUpdate::Leave(slot(2)))?;
+    stored!(Follower, "follower").accept(&authority.checkpoint(&group, expires)?, NOW)?;
     is("authority_key", authority.key())
 }
 
@@ -173,16 +174,16 @@ fn sealed(name: &str, sealed: &Sealed) -> Result<()> {
 }
 
 fn opening(_: &str, opening: &Opening) -> Result<()> {
-    is("channel_id", pump().accept_channel(opening, context(), &[])?.id())
+    is("channel_id", pump().accept_channel(opening, context())?.id())
 }
 
 fn packet(name: &str, packet: &Packet) -> Result<()> {
     let mut pump = pump();
     if name == "packet_after_opening" {
-        pump.accept_channel(&stored!(Opening, "opening"), context(), &[])?;
+        pump.accept_channel(&stored!(Opening, "opening"), context())?;
     }
     let received = pump.open_packet(packet)?;
-    assert_eq!(received.payload(), TEXT);
+    assert_eq!(received.plaintext(), TEXT);
     assert_eq!(matches!(received.origin(), Origin::Signed(_)), name == "packet_signed");
     Ok(())
 }
@@ -249,7 +250,7 @@ fn observer(_: &str, observer: &Observer) -> Result<()> {
 fn node(name: &str, node: Node) -> Result<()> {
     assert_eq!(node.member().is_ready(), name == "node");
     assert_eq!(node.member().open(&stored!(Sealed, "sealed_past"), context())?.plaintext(), TEXT);
-    stored!(Relay, "relay").apply(&node.join_for(slot(2))?)?;
+    stored!(Relay, "relay").apply(&node.join_piece_for(slot(2))?)?;
     is(if name == "node" { "roster_id" } else { "roster_id_with_meter" }, node.group().roster_id())
 }
 

@@ -33,7 +33,7 @@ fn the_vectors_are_the_released_ones() {
     let digest = Sha256::digest(FILES.concat().replace('\r', ""));
     assert_eq!(
         hex::encode(digest),
-        "d655a015e78c870bda4b3bbe4be28f62a3fcad90166b85ac923e58d346b85910"
+        "fb8a823696ed81f313506b2d42be8a263c900833beecb76fdc162a3faa03c50c"
     );
 }
 

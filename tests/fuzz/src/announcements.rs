@@ -99,7 +99,7 @@ impl Peer {
     fn take_key(&mut self, keys: &Keys) {
         let before = self.party.save();
         let outcome = match &mut self.party {
-            Party::Node(node) => node.rotate(&keys.public, &keys.secret).map(|_| {
+            Party::Node(node) => node.rotate(&keys.public, &keys.secret).map(|()| {
                 self.model.0.insert(Fact::join(keys.public.certificate()));
             }),
             Party::Relay(relay) => return relay.add_key(&keys.public, &mut rng(0)).unwrap(),

@@ -77,7 +77,7 @@ impl Catalogue {
         let mut rival = World::with_params(params, 2);
         let rival_keys = rival.register("rival");
         for mut node in [other_group.unwrap(), rival.node(&rival_keys)] {
-            for piece in [node.join_for(slot(3)).unwrap(), node.leave().unwrap()] {
+            for piece in [node.join_piece_for(slot(3)).unwrap(), node.leave().unwrap()] {
                 let bytes = piece.to_bytes();
                 let retagged = [&this.pieces[0][..FORM], &bytes[FORM..]].concat();
                 this.pieces.extend([bytes, retagged]);
@@ -91,9 +91,9 @@ impl Catalogue {
         for at in self.world.params.capacity().slots() {
             let keys = self.world.register_at(at, &at.to_string());
             let (mut node, certificate) = (self.world.node(&keys), keys.public.certificate());
-            self.announce(&node.join(), Fact::join(certificate));
+            self.announce(&node.join_piece(), Fact::join(certificate));
             for column in self.world.params.capacity().slots().filter(|column| *column != at) {
-                let both = node.join_for(column).unwrap().to_bytes();
+                let both = node.join_piece_for(column).unwrap().to_bytes();
                 let (slot, serial) = (at.get().to_be_bytes(), certificate.serial().get());
                 let share = &both[both.len() - SHARE_LEN..];
                 let alone = [&both[..FORM], &[SHARE], &slot, &serial.to_be_bytes(), share].concat();

@@ -77,7 +77,7 @@ pub fn group(mut group: Group) {
 pub fn listen(member: &mut Member) {
     for (index, channel) in HISTORY.channels[..3].iter().enumerate() {
         let opening = Opening::from_bytes(&channel[0].bytes).unwrap();
-        let accepted = member.accept_channel(&opening, context(), &[]);
+        let accepted = member.accept_channel(&opening, context());
         for sent in [&channel[4], &channel[1], &channel[2]] {
             _ = member.open_packet(&Packet::from_bytes(&sent.bytes).unwrap());
         }
@@ -136,7 +136,7 @@ pub fn transcript(transcript: Transcript) {
 }
 
 pub fn opening(opening: Opening) {
-    _ = HISTORY.member(2).accept_channel(&opening, context(), &[]);
+    _ = HISTORY.member(2).accept_channel(&opening, context());
 }
 
 /// A packet has no lazy part, and the `open` target gives it to a live channel.
@@ -194,7 +194,7 @@ pub fn observer(observer: Observer) {
 }
 
 pub fn node(mut node: Node) {
-    _ = node.join_for(slot(2));
+    _ = node.join_piece_for(slot(2));
     _ = node.member().open(&message(1), context());
     _ = node.leave();
     _ = node.rotate(&HISTORY.keys[4].public, &HISTORY.keys[4].secret);

@@ -61,11 +61,11 @@ impl History {
         let (mut pieces, mut messages, mut channels) = (vec![], vec![], vec![]);
         for step in 0..4 {
             let announced = match step {
-                0 => vec![nodes[0].join_for(slot(2)), nodes[1].join_for(slot(1))],
-                1 => vec![nodes[2].join_for(slot(1)), nodes[2].join_for(slot(2))],
+                0 => vec![nodes[0].join_piece_for(slot(2)), nodes[1].join_piece_for(slot(1))],
+                1 => vec![nodes[2].join_piece_for(slot(1)), nodes[2].join_piece_for(slot(2))],
                 2 => {
                     let join = nodes[0].rotate(&keys[3].public, &keys[3].secret);
-                    vec![join, nodes[0].join_for(slot(2))]
+                    vec![join, nodes[0].join_piece_for(slot(2))]
                 }
                 _ => vec![world.node(&keys[5]).leave()],
             };
@@ -103,7 +103,7 @@ impl History {
 
         let mut news = world.authority.revoke(observer.group(), &user("meter")).unwrap();
         let gate = world.register_at(slot(4), "gate");
-        news.push(world.node(&gate).join_for(slot(1)).unwrap());
+        news.push(world.node(&gate).join_piece_for(slot(1)).unwrap());
         let rng = &mut world.rng;
         let mut hungry = Relay::new(&params, authority, plant()).unwrap();
         hungry.apply(&pieces[1]).unwrap();
@@ -142,7 +142,7 @@ impl History {
             Ok(sealed) => meter.open(&sealed, context()).err()?,
             Err(_) => {
                 let opening = channel::Opening::from_bytes(&sent.bytes).ok()?;
-                meter.accept_channel(&opening, context(), &[]).err()?
+                meter.accept_channel(&opening, context()).err()?
             }
         };
         let Error::UnknownRoster(request) = error else { return None };

@@ -83,7 +83,7 @@ impl Reader<'_> {
 
     fn opening(&mut self, bytes: &[u8]) -> Result<Content> {
         let opening = Opening::from_bytes(bytes)?;
-        let accepted = self.member.accept_channel(&opening, context(), &self.hints)?;
+        let accepted = self.member.accept_channel_with_hints(&opening, context(), &self.hints)?;
         Ok(content(b"", accepted.opener().signer()))
     }
 
@@ -95,8 +95,8 @@ impl Reader<'_> {
         let received = outcome?;
         self.received.push(packet);
         Ok(match received.origin() {
-            Origin::Signed(signer) => content(received.payload(), Some(signer)),
-            _ => content(received.payload(), None),
+            Origin::Signed(signer) => content(received.plaintext(), Some(signer)),
+            _ => content(received.plaintext(), None),
         })
     }
 }
