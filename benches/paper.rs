@@ -9,6 +9,7 @@ fn main() {
     let all = [
         GLOBE_SETUP,
         KEY_REGIS,
+        KEY_REGIS_COLD,
         KEY_DERIVE,
         KEY_DERIVE_COLD,
         JOIN_NEW,

@@ -1,5 +1,6 @@
 //! The one helper that does all hashing and key derivation.
 
+use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
 use hkdf::Hkdf;
 use rand_core::CryptoRng;
 use sha2::{Digest as _, Sha256};
@@ -34,6 +35,18 @@ impl Hasher {
     /// One field for each item.
     pub(crate) fn fields(self, items: impl IntoIterator<Item: Encode>) -> Self {
         items.into_iter().fold(self, |hasher, item| hasher.field(&item))
+    }
+
+    /// A long field, for a state that is secret: only its MAC under that state is hashed.
+    ///
+    /// Without SHA instructions, hashing a plaintext would take longer than encrypting it. Finding
+    /// two with one MAC takes the state, and whoever has that has no need to.
+    pub(crate) fn secret_mac_of(self, bytes: &[u8]) -> Self {
+        let key = self.clone().field(b"mac key").derive::<32>(&[]);
+        let mac = ChaCha20Poly1305::new((&*key).into());
+        let tag = mac.encrypt_inout_detached(&Nonce::default(), bytes, (&mut [][..]).into());
+        // It fails only on lengths past 64 bits.
+        self.field(tag.as_ref().map_or(bytes, |tag| tag))
     }
 
     pub(crate) fn digest(self) -> [u8; 32] {

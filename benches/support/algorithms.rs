@@ -12,6 +12,7 @@ pub type Algorithm = (&'static str, fn(&mut Bencher, &Fixture));
 
 pub const GLOBE_SETUP: Algorithm = ("globe_setup", globe_setup);
 pub const KEY_REGIS: Algorithm = ("key_regis", key_regis);
+pub const KEY_REGIS_COLD: Algorithm = ("key_regis_cold", key_regis_cold);
 pub const KEY_DERIVE: Algorithm = ("key_derive", key_derive);
 pub const KEY_DERIVE_COLD: Algorithm = ("key_derive_cold", key_derive_cold);
 pub const JOIN_NEW: Algorithm = ("join_new", join_new);
@@ -34,7 +35,7 @@ fn globe_setup(b: &mut Bencher, fixture: &Fixture) {
     b.iter(|| nicbe::globe_setup(fixture.params.capacity(), &mut rng));
 }
 
-/// By an authority that has registered a key before, and so has the generators.
+/// By an authority that has made two keys before, and so has its tables.
 fn key_regis(b: &mut Bencher, fixture: &Fixture) {
     let mut rng = rng();
     let mut authority = Authority::new(&fixture.params, &mut rng);
@@ -42,7 +43,18 @@ fn key_regis(b: &mut Bencher, fixture: &Fixture) {
     let mut register =
         || authority.key_regis_at(seat.slot(), seat.user().clone(), &mut rng).unwrap();
     register();
+    register();
     b.iter(register);
+}
+
+/// By an authority that is loaded from bytes to make one key, and so must hash the generators too.
+fn key_regis_cold(b: &mut Bencher, fixture: &Fixture) {
+    let (saved, mut rng) = (fixture.authority.to_secret_bytes(), rng());
+    let seat = fixture.newcomer.0.certificate();
+    b.iter(|| {
+        let mut authority = Authority::from_secret_bytes(&saved).unwrap();
+        authority.key_regis_at(seat.slot(), seat.user().clone(), &mut rng).unwrap()
+    });
 }
 
 /// The certificates are checked and, after the first call, the points are decoded.

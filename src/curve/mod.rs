@@ -13,6 +13,7 @@ mod fixed_base;
 mod gt_bytes;
 mod masked;
 mod secret;
+mod split;
 #[cfg(not(feature = "blst"))]
 mod straus;
 #[cfg(test)]
@@ -31,6 +32,7 @@ pub(crate) use backend::{
 pub(crate) use fixed_base::FixedBase;
 pub(crate) use masked::MaskedKey;
 pub(crate) use secret::{Blank, Secret};
+pub(crate) use split::mul_g_and_add_vartime;
 
 /// The methods that one back end has on its types and the other only through `group`'s traits.
 pub(crate) mod traits {

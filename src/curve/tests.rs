@@ -46,6 +46,14 @@ fn every_multiplication_agrees_with_the_library() {
 }
 
 #[test]
+fn a_split_scalar_gives_the_same_sum() {
+    let (point, scalars) = ((g() * Scalar::from(7)).to_affine(), scalars());
+    for (z, c) in scalars.iter().zip(scalars.iter().rev()) {
+        assert_eq!(mul_g_and_add_vartime(z, c, &point), g() * z + point * c);
+    }
+}
+
+#[test]
 fn the_pairing_of_the_generators_has_its_known_encoding() {
     let bytes = pairings(&[(G1Affine::generator(), &G2Affine::generator().into())]).unwrap();
     assert_eq!(
@@ -70,6 +78,8 @@ fn masking_changes_the_arguments_and_not_the_product() {
     let key = MaskedKey::new(&g2(3), &g2(5), Secret::new(Scalar::from(7)));
     let (d, q) = key.arguments(&g1(11), &g2(13).into(), &g1(17));
     assert_ne!(q, g1(17));
+    let zero = G2::identity();
+    assert_eq!(key.arguments_at_g(&zero, &q).1, key.arguments(&g(), &zero, &q).1);
     assert_eq!(
         pairings(&[(g1(11), &d), (q, &g2(5).into())]),
         pairings(&[(g1(11), &g2(3 + 13).into()), (g1(17), &g2(5).into())])

@@ -6,12 +6,14 @@ use core::fmt;
 use rand_core::CryptoRng;
 
 use super::revoked::Revoked;
-use super::{Certificate, Claim, Issuer, UncheckedCertificate};
+use super::{Certificate, Claim, FreshKey, Issuer, UncheckedCertificate};
+use crate::curve::traits::*;
+use crate::curve::{FixedBase, G2};
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, secret_object};
 use crate::hash::Hasher;
 use crate::scheme::Part;
 use crate::signature::{Signature, SigningKey};
-use crate::{AuthorityKey, Error, Limit, Params, Result, Serial, Slot, UserId};
+use crate::{AuthorityKey, Error, Limit, Params, Result, Serial, Slot, UserId, work};
 
 /// The most certificates for one slot. It keeps the saved state under its size limit.
 const MAX_ISSUED: usize = 60_000;
@@ -35,6 +37,8 @@ pub struct Authority {
     /// The number of the last checkpoint.
     pub(crate) checkpoints: u64,
     pub(crate) revoked: Revoked,
+    /// Not saved. Absent until the first key is made, and empty until the second.
+    h_tables: Option<Vec<FixedBase<G2>>>,
 }
 
 #[derive(Default)]
@@ -63,6 +67,7 @@ impl Authority {
             slots: params.capacity().slots().map(|_| Record::default()).collect(),
             checkpoints: 0,
             revoked: Revoked::default(),
+            h_tables: None,
         }
     }
 
@@ -120,6 +125,21 @@ impl Authority {
         self.params.capacity().check(slot)?;
         let available = self.holder(slot).is_none_or(|holder| holder == user);
         available.then_some(()).ok_or(Error::SlotTaken(slot))
+    }
+
+    /// An authority that makes a second key is likely to make many, which repays a table of each h_j.
+    pub(crate) fn make_key(
+        &mut self,
+        slot: Slot,
+        user: UserId,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<FreshKey> {
+        if let Some(tables) = self.h_tables.as_mut().filter(|tables| tables.is_empty()) {
+            let slots: Vec<_> = self.params.capacity().slots().collect();
+            let generators = self.params.generators();
+            *tables = work::map(&slots, |j| FixedBase::new(&generators.h(*j).to_curve(), 8));
+        }
+        FreshKey::new(&self.params, self.h_tables.get_or_insert_default(), slot, user, rng)
     }
 
     /// Certifies `claim` at its slot's next serial. The latest claim may be repeated, since its
@@ -196,7 +216,7 @@ impl Decode for Authority {
         };
         let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
         let revoked = Revoked::read(input, params.capacity())?;
-        Ok(Self { params, signing, slots, checkpoints, revoked })
+        Ok(Self { params, signing, slots, checkpoints, revoked, h_tables: None })
     }
 }
 

@@ -7,7 +7,7 @@ use rand_core::CryptoRng;
 
 use super::{Certificate, Claim};
 use crate::curve::traits::*;
-use crate::curve::{self, FixedBase, G2, G2Affine, Point, Secret};
+use crate::curve::{FixedBase, G2, G2Affine, Point, Secret};
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, object, secret_object};
 use crate::hash::Hasher;
 use crate::scheme::{Exponents, Part, Proof, Share, Shares};
@@ -199,8 +199,11 @@ pub(crate) struct FreshKey {
 
 impl FreshKey {
     /// A = a·g, B = b·g, and K_ij = a·h_j + b·u, of which K_ii is the secret key.
+    ///
+    /// `h_tables` has a table for each h_j, or is empty.
     pub(crate) fn new(
         params: &Params,
+        h_tables: &[FixedBase<G2>],
         slot: Slot,
         user: UserId,
         rng: &mut (impl CryptoRng + ?Sized),
@@ -212,16 +215,17 @@ impl FreshKey {
         let exponents = Exponents::derive(seed);
 
         let b_u = Secret::new(generators.u().to_curve().mul_secret(&exponents.b));
-        let share =
-            |j: &Slot| -> G2 { generators.h(*j).to_curve().mul_secret(&exponents.a) + *b_u };
+        let share = |j: &Slot| match h_tables.get(j.index()) {
+            Some(h) => h.mul_secret(&exponents.a) + *b_u,
+            None => generators.h(*j).to_curve().mul_secret(&exponents.a) + *b_u,
+        };
         let others: Vec<_> = params.capacity().slots_except(slot).collect();
         let shares = Shares::new(slot, &work::map(&others, share));
         let diagonal = Secret::new(share(&slot).to_affine());
 
-        let g = FixedBase::new(&curve::g().to_curve(), 4);
-        let (row, signer) = (exponents.row(&g), signing.verifying_key());
+        let (row, signer) = (exponents.row(generators.g()), signing.verifying_key());
         let statement = Claim::statement(params.id(), slot, &user, &signer);
-        let proof = Proof::new(statement, &row, &exponents, &g);
+        let proof = Proof::new(statement, &row, &exponents, generators.g());
         let claim = Claim { slot, user, signer, row, proof };
         Ok(Self { claim, shares, secrets: Secrets { diagonal, signing } })
     }

@@ -86,7 +86,7 @@ impl Column {
     /// The paper's check, with d_i = SK_i + dk̂.
     pub(super) fn fits(&self, key: &OwnKey, omega: &Row, dk_hat: &G2Affine) -> bool {
         let (g, u) = (curve::g(), self.params.generators().u_prepared());
-        let (d, minus_y1) = key.masked.arguments(&g, &dk_hat.to_curve(), &-omega.a);
+        let (d, minus_y1) = key.masked.arguments_at_g(&dk_hat.to_curve(), &-omega.a);
         curve::pairings_cancel(&[(g, &d), (minus_y1, &self.h), (-omega.b, u)])
     }
 

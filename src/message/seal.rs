@@ -98,7 +98,7 @@ impl Recipients<'_> {
         certificate.map(|certificate| self.scope.admit(certificate)).transpose()?;
 
         // Should the generator repeat, two different messages still get different keys.
-        let seed = seed.field(&certificate).field(&context).field(plaintext);
+        let seed = seed.field(&certificate).field(&context).secret_mac_of(plaintext);
         let (session, k) = self.encapsulate(seed)?;
         let header = session.header;
         let binding = Binding::new(session, kind, context, certificate);

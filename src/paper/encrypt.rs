@@ -143,7 +143,7 @@ impl Recipients<'_> {
 
         // One ρ for two recipient sets would let a member of just one read both.
         let rho = seed.field(&self.roster_id).field(&self.chosen).scalar();
-        let c = [curve::g().to_curve(), y.a.to_curve()].map(|base| base.mul_secret(&rho));
+        let c = [params.generators().g().mul_secret(&rho), y.a.to_curve().mul_secret(&rho)];
         let rho_y2 = Secret::new(y.b.to_curve().mul_secret(&rho).to_affine());
         let k = curve::pairings(&[(*rho_y2, params.generators().u_prepared())]);
 

@@ -17,6 +17,9 @@ impl Authority {
     /// The authority sees the secret key, and keeps no copy. To keep it from the authority
     /// altogether, make it on the [device](crate::device).
     ///
+    /// From its second key until it is dropped, an authority keeps tables of 41 KB a slot, which
+    /// make later keys faster.
+    ///
     /// # Errors
     ///
     /// [`Error::Full`](crate::Error::Full) if no slot is free.
@@ -63,7 +66,7 @@ impl Authority {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<(PublicKey, SecretKey)> {
         self.check_available(slot, &user)?;
-        let FreshKey { claim, shares, secrets } = FreshKey::new(self.params(), slot, user, rng)?;
+        let FreshKey { claim, shares, secrets } = self.make_key(slot, user, rng)?;
         let certificate = self.issue(claim)?;
         let public = PublicKey::new(certificate.clone(), self.params().capacity(), shares);
         Ok((public, SecretKey::new(certificate, secrets)?))

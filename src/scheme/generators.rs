@@ -6,7 +6,7 @@ use alloc::boxed::Box;
 use once_cell::race::OnceBox;
 
 use crate::curve::traits::*;
-use crate::curve::{self, G2Affine, Prepared};
+use crate::curve::{self, FixedBase, G1, G2Affine, Prepared};
 use crate::encoding::{Decode, Encode, Reader, Writer};
 use crate::hash::Hasher;
 use crate::{Capacity, Result, Slot};
@@ -17,6 +17,7 @@ const TAG: &[u8] = b"NICBE-V01-CS01-with-BLS12381G2_XMD:SHA-256_SSWU_RO_";
 pub(crate) struct Generators {
     capacity: Capacity,
     salt: [u8; 32],
+    g: OnceBox<FixedBase<G1>>,
     u: OnceBox<(G2Affine, Prepared)>,
     h: Box<[OnceBox<G2Affine>]>,
 }
@@ -24,11 +25,16 @@ pub(crate) struct Generators {
 impl Generators {
     pub(crate) fn new(capacity: Capacity, salt: [u8; 32]) -> Self {
         let h = capacity.slots().map(|_| OnceBox::new()).collect();
-        Self { capacity, salt, u: OnceBox::new(), h }
+        Self { capacity, salt, g: OnceBox::new(), u: OnceBox::new(), h }
     }
 
     pub(crate) fn capacity(&self) -> Capacity {
         self.capacity
+    }
+
+    /// Multiples of g, in 21 KB.
+    pub(crate) fn g(&self) -> &FixedBase<G1> {
+        self.g.get_or_init(|| Box::new(FixedBase::new(&curve::g().to_curve(), 8)))
     }
 
     pub(crate) fn u(&self) -> &G2Affine {
@@ -60,7 +66,7 @@ impl Generators {
 
 impl Clone for Generators {
     fn clone(&self) -> Self {
-        Self { u: OnceBox::new(), h: self.h.clone(), ..*self }
+        Self { g: OnceBox::new(), u: OnceBox::new(), h: self.h.clone(), ..*self }
     }
 }
 

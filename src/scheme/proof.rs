@@ -4,7 +4,7 @@
 //! reads the very messages that exclude it.
 
 use super::{Exponents, Row};
-use crate::curve::{self, FixedBase, G1, G1Affine, Point, Scalar};
+use crate::curve::{self, FixedBase, G1, G1Affine, Scalar};
 use crate::encoding::fields;
 use crate::hash::Hasher;
 
@@ -33,8 +33,7 @@ impl Proof {
 
     pub(crate) fn verifies(&self, statement: Hasher, row: &Row) -> bool {
         let c = curve::reduce(&self.challenge);
-        let commitment =
-            |z, point: G1Affine| G1::sum_of_products_vartime(&[curve::g(), -point], &[z, c]);
+        let commitment = |z, point: G1Affine| curve::mul_g_and_add_vartime(&z, &c, &-point);
         let commitments = [commitment(self.z_a, row.a), commitment(self.z_b, row.b)];
         challenge(statement, row, &Row::normalize(commitments)) == self.challenge
     }
