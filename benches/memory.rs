@@ -51,7 +51,7 @@ fn node(fixture: &Fixture) -> usize {
     });
     let mut first = nodes.next().unwrap();
     for other in nodes {
-        first.apply(&other.join_for(first.member().slot()).unwrap()).unwrap();
+        first.apply(&other.join_piece_for(first.member().slot()).unwrap()).unwrap();
     }
     first.to_secret_bytes().len()
 }

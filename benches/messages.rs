@@ -18,7 +18,7 @@ fn main() {
     let everyone = group.everyone().unwrap();
 
     let mut channel = Channel::new(&everyone, Signing::None, context, &mut rng).unwrap();
-    member.accept_channel(channel.opening(), context, &[]).unwrap();
+    member.accept_channel(channel.opening(), context).unwrap();
     bench(&mut criterion, "packet", "seal", |b| {
         b.iter(|| channel.seal(black_box(&[7; 32])).unwrap());
     });

@@ -2,6 +2,6 @@
 cargo clippy --all-targets -- -D warnings
 cargo clippy --all-targets --all-features -- -D warnings
 
-for package in tests/constant_time tests/fuzz benches/peers; do
+for package in tests/constant_time tests/fuzz benches/figures benches/peers; do
     cargo clippy --all-targets --manifest-path "$package/Cargo.toml" -- -D warnings
 done

@@ -1,0 +1,46 @@
+//! nicbe beside other ways to encrypt to a group, at 8, 80 and 800 members, on one thread.
+//!
+//! ```text
+//! cargo bench --manifest-path benches/peers/Cargo.toml -- --save-baseline default
+//! cargo bench --manifest-path benches/peers/Cargo.toml --features blst -- \
+//!     --save-baseline blst 'nicbe|hpke'
+//! ```
+//!
+//! Ids are `operation/scheme/members`, and sizes go under the same ids to `peers-bytes.json` beside
+//! criterion's results. Times run from or to bytes on the wire. [`Operation`] says what each row is.
+//! The first run makes nicbe's 800-member group, which takes many minutes; `'/80?$'` leaves it out.
+
+#[allow(dead_code, reason = "the library's own benchmarks use the rest")]
+#[path = "../../support/fixture.rs"]
+mod fixture;
+mod harness;
+mod mls;
+#[allow(dead_code, reason = "the figures package uses the rest")]
+mod operation;
+mod ours;
+mod stateless;
+mod wrapping;
+
+use harness::Harness;
+use operation::Operation;
+
+const PAYLOAD: &[u8] = &[7; 32];
+
+/// The size of group in which a message is measured for every number of recipients.
+const SWEPT_MEMBERS: usize = 80;
+
+/// How many Joins a member misses, and as many Leaves. Each is by a different member, so that
+/// nicbe's catch-up cannot merge any two, and a small group has too few members for five of each.
+fn missed_pairs(members: usize) -> usize {
+    5.min((members - 1) / 2)
+}
+
+fn main() {
+    let mut harness = Harness::new();
+    for members in [8, 80, 800] {
+        ours::run(&mut harness, members);
+        wrapping::run(&mut harness, members);
+        mls::run(&mut harness, members);
+    }
+    harness.finish();
+}

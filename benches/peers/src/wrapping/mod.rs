@@ -1,0 +1,38 @@
+//! The schemes that wrap one content key for each recipient.
+
+mod age;
+mod frame;
+mod hpke;
+mod x25519;
+
+use std::cell::LazyCell;
+
+use crate::Operation;
+use crate::harness::Harness;
+use crate::stateless::{self, Stateless};
+
+trait Wrapping: Stateless {
+    fn new(members: usize) -> Self;
+
+    /// The length of a public key, in the form that the scheme passes around.
+    fn public_key_len(&self) -> usize;
+}
+
+pub fn run(harness: &mut Harness, members: usize) {
+    run_one::<hpke::Hpke>(harness, "hpke", members);
+    run_one::<age::Age>(harness, "age", members);
+    run_one::<x25519::X25519>(harness, "x25519", members);
+}
+
+fn run_one<W: Wrapping>(harness: &mut Harness, name: &str, members: usize) {
+    let (mut rows, scheme) = (harness.rows(name, members), LazyCell::new(|| W::new(members)));
+    if stateless::run(&mut rows, members, &scheme) {
+        rows.size(Operation::PUBLISH, scheme.public_key_len());
+        rows.size(Operation::SENDER_KEYS, members * scheme.public_key_len());
+    }
+}
+
+/// The reader is halfway down the list, which is the average case for a scheme that searches it.
+fn reader(recipients: usize) -> usize {
+    recipients / 2
+}
