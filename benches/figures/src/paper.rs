@@ -47,6 +47,15 @@ const OTHERS: [&str; 8] = [
 const SCALED: [&str; 6] =
     ["key_regis", "key_derive_cold", "join_existing", "leave", "encrypt", "decrypt"];
 
+const THREADED: [&str; 6] = [
+    "globe_setup/100",
+    "ceremony_contribute/100",
+    "ceremony_verify/100",
+    "key_regis/100",
+    "certify/100",
+    "key_derive/100",
+];
+
 pub struct Paper(Vec<Baseline>);
 
 impl Paper {
@@ -99,7 +108,18 @@ impl Paper {
                 text += &table(&title, note, &head, &rows);
             }
         }
-        Ok(text + &self.others()?)
+        Ok(text + &self.others()? + &self.threads()?)
+    }
+
+    fn threads(&self) -> Result<String> {
+        let (one, many) = (self.0[0].sibling("default"), self.0[0].sibling("parallel"));
+        let mut rows = Vec::new();
+        for id in THREADED {
+            let both = one.time(id)?.zip(many.time(id)?);
+            rows.push(vec![format!("`{id}`"), cell(both.map(|(one, many)| rounded(one / many)))]);
+        }
+        let head = ["benchmark", "times faster"].map(String::from);
+        Ok(table("Threads", "The baseline `parallel` against `default`.", &head, &rows))
     }
 
     fn others(&self) -> Result<String> {

@@ -23,7 +23,7 @@ impl Baseline {
     pub fn find(directory: &Path, probe: &str, command: &'static str) -> Result<Vec<Self>> {
         let named = |name| Self { directory: directory.into(), name, command };
         let mut found = Vec::from(["default", "blst"].map(named));
-        found.retain(|baseline| baseline.path(probe).exists());
+        found.retain(|baseline| baseline.passes(probe).next().is_some());
         if found.is_empty() {
             found.push(named(LATEST));
             found[0].require(probe)?;
@@ -39,20 +39,33 @@ impl Baseline {
         self.name == "blst"
     }
 
-    fn path(&self, id: &str) -> PathBuf {
-        self.directory.join(id).join(self.name).join("sample.json")
+    /// The results beside these that were saved as `name`.
+    pub fn sibling(&self, name: &'static str) -> Self {
+        Self { directory: self.directory.clone(), name, ..*self }
+    }
+
+    /// The samples of `id`: those saved as `NAME`, and those of further passes, saved as `NAME-2`, ….
+    fn passes(&self, id: &str) -> impl Iterator<Item = PathBuf> {
+        let folders = fs::read_dir(self.directory.join(id)).into_iter().flatten().flatten();
+        let is_pass = |folder: &fs::DirEntry| {
+            folder.file_name().to_string_lossy().split('-').next() == Some(self.name)
+        };
+        folders.filter(is_pass).map(|folder| folder.path().join("sample.json"))
     }
 
     /// Milliseconds for one iteration of the fastest sample, if `id` was run. Other load on the
     /// machine only ever adds time, so this varies less between runs than the mean does.
     pub fn time(&self, id: &str) -> Result<Option<f64>> {
-        let path = self.path(id);
-        let Some(samples) = read_json(&path)? else { return Ok(None) };
-        let column =
-            |name| samples[name].as_array().into_iter().flatten().filter_map(Value::as_f64);
-        let each = column("times").zip(column("iters")).map(|(time, count)| time / count / 1e6);
-        let fastest = each.reduce(f64::min).filter(|time| *time > 0.0);
-        Ok(Some(fastest.ok_or(format!("{} has no samples", path.display()))?))
+        let mut times = Vec::new();
+        for path in self.passes(id) {
+            let Some(samples) = read_json(&path)? else { continue };
+            let column =
+                |key| samples[key].as_array().into_iter().flatten().filter_map(Value::as_f64);
+            let each = column("times").zip(column("iters")).map(|(time, count)| time / count / 1e6);
+            let fastest = each.reduce(f64::min).filter(|time| *time > 0.0);
+            times.push(fastest.ok_or(format!("{} has no samples", path.display()))?);
+        }
+        Ok(times.into_iter().reduce(f64::min))
     }
 
     pub fn require(&self, id: &str) -> Result<f64> {
