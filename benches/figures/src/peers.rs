@@ -114,7 +114,7 @@ impl Peers {
             }
             rows.push(row);
         }
-        let note = "`hpke`'s time to seal to every member, divided by nicbe's in the same run.";
+        let note = "`hpke`'s time to seal to every member, divided by nicbe's in the same build.";
         Ok(table("Peers: sealing against `hpke`", note, &head, &rows))
     }
 }

@@ -52,7 +52,7 @@ operations! {
         check that. For nicbe it is the member's part of the parameters and of every key, and for \
         MLS a Welcome with the tree. `hpke`, `age` and `x25519` need nothing.";
     SENDER_KEYS "sender_keys": "What an outsider must be sent before it can seal to any subset. \
-        `nicbe_checkpoint` can seal only to everyone. An MLS sender must be a member, and needs a \
+        `nicbe_checkpoint` chooses by slot, not by id. An MLS sender must be a member, and needs a \
         new key package from each recipient of a subgroup: `mls` is those for half of the members.";
 }
 
