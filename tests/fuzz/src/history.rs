@@ -64,8 +64,8 @@ impl History {
                 0 => vec![nodes[0].join_piece_for(slot(2)), nodes[1].join_piece_for(slot(1))],
                 1 => vec![nodes[2].join_piece_for(slot(1)), nodes[2].join_piece_for(slot(2))],
                 2 => {
-                    let join = nodes[0].rotate(&keys[3].public, &keys[3].secret);
-                    vec![join, nodes[0].join_piece_for(slot(2))]
+                    nodes[0].rotate(&keys[3].public, &keys[3].secret).unwrap();
+                    vec![Ok(nodes[0].join_piece()), nodes[0].join_piece_for(slot(2))]
                 }
                 _ => vec![world.node(&keys[5]).leave()],
             };
