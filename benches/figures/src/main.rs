@@ -5,7 +5,7 @@
 //! ```
 //!
 //! It reads the baselines `default` and `blst`, or the latest results if neither was saved.
-//! `docs/performance.md` has the commands that make them.
+//! `benches/all` makes them, and then runs this.
 
 mod axis;
 mod chart;

@@ -44,7 +44,7 @@ impl Baseline {
         Self { directory: self.directory.clone(), name, ..*self }
     }
 
-    /// The samples of `id`: those saved as `NAME`, and those of further passes, saved as `NAME-2`, ….
+    /// The samples of `id`: those saved as `NAME`, or as `NAME-` and any suffix.
     fn passes(&self, id: &str) -> impl Iterator<Item = PathBuf> {
         let folders = fs::read_dir(self.directory.join(id)).into_iter().flatten().flatten();
         let is_pass = |folder: &fs::DirEntry| {
