@@ -153,7 +153,7 @@ pub use crate::authority::Authority;
 pub use crate::crypto::rng::SystemRng;
 pub use crate::crypto::{AuthorityKey, StorageKey};
 pub use crate::encoding::Kind;
-pub use crate::error::{Error, Flaw, Limit, Result};
+pub use crate::error::{Error, Flaw, Limit, Remedy, Result};
 pub use crate::group::{Group, KeyUpdate, Recipients};
 pub use crate::keys::{
     Certificate, Credential, Grant, PublicKey, SecretKey, SenderKey, SenderPublicKey,

@@ -1,6 +1,7 @@
 //! Everything that can go wrong, and what to do about it.
 
 mod detail;
+mod remedy;
 
 use alloc::string::String;
 use alloc::vec::Vec;
@@ -10,11 +11,13 @@ use crate::names::{
     Capacity, HintRequest, Party, Period, RepairRequest, Slot, Standing, Turn, UserId,
 };
 pub use detail::{Flaw, Limit};
+pub use remedy::Remedy;
 
 /// The result of any call in this crate.
 pub type Result<T, E = Error> = core::result::Result<T, E>;
 
 /// Why a call failed. A failed call changes nothing, and no error holds a secret.
+/// [`remedy`](Self::remedy) sorts the variants by what to do about them.
 ///
 /// # Decoding errors
 ///
