@@ -99,7 +99,7 @@ extern crate alloc;
 #[cfg(any(test, feature = "std"))]
 extern crate std;
 
-// Bottom first. A module imports only from those above it in this list: see `tests/layout.rs`.
+// Bottom first. A module imports only from those above it in this list: see `tests/layout/`.
 mod curve;
 
 mod encoding;

@@ -9,4 +9,4 @@ cargo clippy "$manifest" --features force-adx -- -D warnings
 cp -r Cargo.toml Cargo.lock README.md src benches docs examples tests "$SCRATCH"
 cd "$SCRATCH"
 cargo update bls12_381 --precise 0.9.0
-cargo test --locked --test vectors
+cargo test --locked --test formats vectors::

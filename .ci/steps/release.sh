@@ -1,4 +1,4 @@
-# The released API and vector files are unchanged. tests/released.rs holds the constants' values.
+# The released API and vector files are unchanged. tests/released/ holds the rest of the promise.
 sha256sum --check --quiet .ci/release/vectors.sha256
 
 command -v python3 >/dev/null || {
@@ -8,11 +8,7 @@ command -v python3 >/dev/null || {
         --channel conda-forge python
 }
 
-# Rustdoc's JSON is unstable. It gets its own folder, because some build scripts watch
-# RUSTC_BOOTSTRAP and would have the other steps compile everything again.
-api=$CARGO_TARGET_DIR/api
-RUSTC_BOOTSTRAP=nicbe cargo rustdoc --locked --lib --features serde --target-dir "$api" -- \
-    -Z unstable-options --output-format json
-python3 .ci/release/api.py check "$api/doc/nicbe.json" .ci/release/api.txt
+RUSTDOC=$PWD/.ci/release/rustdoc cargo doc --locked --package nicbe --lib --no-deps --features serde
+python3 .ci/release/api.py check "$CARGO_TARGET_DIR/doc/nicbe.json" .ci/release/api.txt
 
-cargo test --locked --test released
+cargo test --locked --test formats released::

@@ -5,5 +5,5 @@ target=wasm32-unknown-unknown
 use_rust 1.94.0 "$target"
 
 cargo build --locked --release --target "$target" --no-default-features
-cargo test --locked --release --target "$target" --features serde --test vectors \
+cargo test --locked --release --target "$target" --features serde --test formats vectors:: \
     --config "target.$target.runner = 'node .ci/run-wasm.mjs'"

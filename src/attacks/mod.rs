@@ -1,4 +1,4 @@
-//! Attacks that need the crate's insides. Those that need only bytes are in `tests/adversary.rs`.
+//! Attacks that need the crate's insides. Those that need only bytes are in `tests/adversary/`.
 //!
 //! Where it can, a test first shows that its attack works on the unprotected mathematics, so that
 //! the failure which follows is the protection's doing.

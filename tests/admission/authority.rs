@@ -3,7 +3,7 @@
 use nicbe::net::{Event, Piece};
 use nicbe::*;
 
-use crate::site::{Site, closed, out};
+use crate::support::site::{Site, closed, out};
 use crate::support::*;
 
 fn admitted(world: &World, id: &GroupId) -> Vec<String> {

@@ -4,7 +4,7 @@
 use nicbe::net::{Event, Observer};
 use nicbe::*;
 
-use crate::site::{COMMAND, Site, closed, out, refused, seal};
+use crate::support::site::{COMMAND, Site, closed, out, refused, seal};
 use crate::support::{context, plant, user};
 
 fn open_observer(site: &Site) -> Observer {

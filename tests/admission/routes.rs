@@ -4,7 +4,7 @@ use ed25519_dalek::{Signer as _, SigningKey};
 use nicbe::net::{Event, Follower, Node, Observer, Piece, Relay, Timestamp};
 use nicbe::*;
 
-use crate::site::{Site, closed, seal};
+use crate::support::site::{Site, closed, seal};
 use crate::support::*;
 
 const JOIN: u8 = 1;

@@ -5,7 +5,7 @@ use nicbe::net::{Event, Piece, Timestamp};
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
-use crate::site::{COMMAND, Site, closed, out, refused, seal};
+use crate::support::site::{COMMAND, Site, closed, out, refused, seal};
 use crate::support::*;
 
 /// A command from a sender that only the cloud's view has heard of, with and without its credential.

@@ -5,7 +5,7 @@ use nicbe::net::Node;
 use nicbe::parcel::Draft;
 use nicbe::*;
 
-use crate::site::{closed, out, seal};
+use crate::support::site::{closed, out, seal};
 use crate::support::*;
 
 /// The standing that a sealed message, a channel's opening and its packet all report. These kinds

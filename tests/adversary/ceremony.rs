@@ -6,8 +6,8 @@ use bls12_381::{G1Affine, G1Projective, G2Projective};
 use nicbe::ceremony::{self, Transcript, Turn};
 use nicbe::*;
 
+use super::{ROWS, g2, shift, table_entry};
 use crate::support::*;
-use crate::{ROWS, g2, shift, table_entry};
 
 const N: usize = 3;
 const TABLE: Range<usize> = ROWS + 96 * N + 2..ROWS + 96 * N + 2 + 96 * N * (N - 1);

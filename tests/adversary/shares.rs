@@ -5,8 +5,8 @@ use nicbe::device::{KeyRequest, request_key};
 use nicbe::net::Relay;
 use nicbe::*;
 
+use super::{shift, table_entry};
 use crate::support::*;
-use crate::{shift, table_entry};
 
 /// +E and −E.
 fn errors() -> [G2Projective; 2] {
@@ -43,7 +43,7 @@ fn two_members_cannot_hide_errors_that_cancel_in_the_sum() {
     let saved = edited(&world.member(&pump, [&valve, &meter]).to_secret_bytes(), |bytes| {
         for (key, error) in [&valve, &meter].into_iter().zip(errors()) {
             part(key, |share| {
-                let place = crate::find(bytes, share);
+                let place = super::find(bytes, share);
                 shift(&mut bytes[place], error);
             });
         }

@@ -4,8 +4,8 @@ use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Node, Relay, Timestamp};
 use nicbe::*;
 
+use super::unchanged::refuses;
 use crate::support::*;
-use crate::unchanged::refuses;
 
 const SEED: u64 = 1;
 

@@ -1,4 +1,4 @@
-//! A sample of every kind of version 1 goes through the [sweep](crate::sweep).
+//! A sample of every kind of version 1 goes through the [sweep](super::sweep).
 
 use std::ops::RangeBounds;
 
@@ -6,8 +6,8 @@ use nicbe::channel::{Channel, Opening, Signing};
 use nicbe::net::*;
 use nicbe::*;
 
+use super::sweep::*;
 use crate::support::*;
-use crate::sweep::*;
 
 const NOW: Timestamp = Timestamp::from_secs(1);
 const LATER: Timestamp = Timestamp::from_secs(2);

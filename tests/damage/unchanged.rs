@@ -2,8 +2,8 @@
 
 use nicbe::*;
 
+use super::sweep::Object;
 use crate::support::*;
-use crate::sweep::Object;
 
 #[track_caller]
 pub fn refuses<T: Object, U>(state: &mut T, error: &Error, call: impl FnOnce(&mut T) -> Result<U>) {

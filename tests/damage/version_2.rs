@@ -1,4 +1,4 @@
-//! Every kind and form of version 2 goes through the [sweep](crate::sweep). The samples are its vectors.
+//! Every kind and form of version 2 goes through the [sweep](super::sweep). The samples are its vectors.
 
 use nicbe::channel::Opening;
 use nicbe::endpoint::Kit;
@@ -6,10 +6,10 @@ use nicbe::net::*;
 use nicbe::parcel::{Draft, Parcel, Repair, RepairRequest};
 use nicbe::*;
 
-use crate::first_use::endpoint::{start, whole_frames};
-use crate::first_use::{first_use, member, object, observer};
+use super::sweep::*;
 use crate::support::*;
-use crate::sweep::*;
+use crate::vectors::version_2::first_use::endpoint::{start, whole_frames};
+use crate::vectors::version_2::first_use::{first_use, member, object, observer};
 
 /// No damaged copy of these vectors gets through its first use.
 fn refused_in_use<T: Object>(load: fn(&[u8]) -> Result<T>, names: &[&str]) {
@@ -162,7 +162,7 @@ fn check_summary() {
 
 fn check_encrypted_state() {
     let (name, bytes) = ("encrypted_member_waiting", object("encrypted_member_waiting"));
-    let key = crate::first_use::storage_key();
+    let key = crate::vectors::version_2::first_use::storage_key();
     for (copy, damage) in damaged_copies(&bytes) {
         assert!(Member::from_encrypted_bytes(&copy, &key).is_err(), "{damage}");
     }

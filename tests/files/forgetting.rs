@@ -4,7 +4,7 @@ use std::fs;
 
 use nicbe::{Member, Period, SecretKey};
 
-use crate::{Desk, tree};
+use super::{Desk, tree};
 
 const KEY: &str = "dir/members/alice/key";
 const STATE: &str = "dir/members/alice/state";

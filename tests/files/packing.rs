@@ -10,7 +10,7 @@ use std::process::Stdio;
 
 use nicbe::parcel::CHUNK_LEN;
 
-use crate::Desk;
+use super::Desk;
 
 /// A chunk and its tag.
 const SEALED_CHUNK_LEN: usize = CHUNK_LEN + 16;

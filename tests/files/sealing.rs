@@ -9,7 +9,7 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use std::os::unix::net::UnixStream;
 use std::process::Stdio;
 
-use crate::{Desk, tree};
+use super::{Desk, tree};
 
 #[test]
 fn only_those_named_can_open_whatever_the_case_or_spacing() {

@@ -1,6 +1,6 @@
 //! Messages that membership changes have overtaken.
 
-use crate::*;
+use super::*;
 
 /// One message under each of `changes + 1` rosters, oldest first. The pump is in them all.
 fn backlog(plant: &mut Plant, changes: usize) -> Vec<Sealed> {

@@ -1,6 +1,6 @@
 //! Sizes, contexts, and the reasons why a message does not open.
 
-use crate::*;
+use super::*;
 
 const TO_EVERYONE: usize = 142;
 const OTHER_KEY: Error = Error::Damaged { kind: Kind::Sealed, flaw: Flaw::Commitment };

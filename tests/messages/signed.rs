@@ -1,6 +1,6 @@
 //! What a reader learns of who wrote a message.
 
-use crate::*;
+use super::*;
 
 fn signed(group: &Group, signer: &SecretKey) -> Sealed {
     let everyone = group.everyone().unwrap();

@@ -3,7 +3,7 @@
 use nicbe::net::{Observer, Piece, Summary};
 use nicbe::{Error, GroupId};
 
-use crate::party::{Party, feed, pull, refusal};
+use super::party::{Party, feed, pull, refusal};
 use crate::support::{World, context, slot};
 
 #[test]

@@ -8,9 +8,9 @@ use nicbe::{Party as Place, SenderKey, UserId};
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-use crate::party::{Party, feed, pull};
-use crate::properties::{cases, merge_all_ways, state};
-use crate::site::closed;
+use super::party::{Party, feed, pull};
+use super::properties::{cases, merge_all_ways, state};
+use crate::support::site::closed;
 use crate::support::{World, slot};
 
 static POOL: LazyLock<Pool> = LazyLock::new(Pool::new);

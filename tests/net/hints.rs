@@ -4,7 +4,7 @@ use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Checkpoint, Follower, Hint, Node, Timestamp};
 use nicbe::{Audience, Error, Kind, Opened, Result, Sealed};
 
-use crate::party::{Party, ask, feed, flip, graft, pull, request};
+use super::party::{Party, ask, feed, flip, graft, pull, request};
 use crate::support::{World, context, plant, slot};
 
 fn open(node: &Node, sealed: &Sealed, hints: &[Hint]) -> Result<Opened> {

@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use nicbe::net::{Node, Observer, Piece, Relay};
 use nicbe::{Certificate, Error, GroupId, Kind, Slot};
 
-use crate::party::{Party, graft};
+use super::party::{Party, graft};
 use crate::support::{Keys, World, slot};
 
 pub static POOL: LazyLock<Pool> = LazyLock::new(Pool::new);

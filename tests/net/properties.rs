@@ -5,8 +5,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::history::POOL;
-use crate::party::{Party, feed, pull, refusal};
+use super::history::POOL;
+use super::party::{Party, feed, pull, refusal};
 use crate::support::{context, rng, slot};
 
 pub fn cases(cases: u32) -> Config {

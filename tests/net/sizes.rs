@@ -6,7 +6,7 @@ use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Follower, Timestamp};
 use nicbe::{Error, Params};
 
-use crate::party::{Party, ask, feed, pull, request};
+use super::party::{Party, ask, feed, pull, request};
 use crate::support::{World, context, plant, slot};
 
 const MANUAL: &str = include_str!("../../docs/membership.md");

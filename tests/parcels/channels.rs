@@ -4,7 +4,7 @@ use nicbe::channel::{Channel, Opening, Origin, Packet};
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
 use crate::support::*;
 
 fn channel(draft: Draft<'_>) -> Channel {

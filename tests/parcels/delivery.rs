@@ -4,7 +4,7 @@ use nicbe::net::{Follower, Timestamp};
 use nicbe::parcel::{self, Draft, Parcel};
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
 use crate::support::*;
 
 /// The same text to the same recipients, as a sealed message and as a parcel.

@@ -3,7 +3,7 @@
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
 use crate::support::*;
 
 /// Five closed groups: two under one authority, one that has moved to another, and two with

@@ -5,7 +5,8 @@ use std::io::{self, Read};
 use nicbe::parcel::{Head, Parcel};
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
+use crate::heap::{alone, peak_heap};
 use crate::support::*;
 
 const SEVERAL: u8 = 4;

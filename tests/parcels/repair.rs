@@ -3,7 +3,7 @@
 use nicbe::parcel::Repair;
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
 use crate::support::*;
 
 #[test]

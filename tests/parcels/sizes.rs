@@ -3,7 +3,7 @@
 use nicbe::parcel::Draft;
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
 use crate::support::*;
 
 fn overhead(draft: Draft<'_>) -> usize {

@@ -6,7 +6,8 @@ use nicbe::parcel::{CHUNK_LEN, Draft, Head, Opener, Parcel, Reader, Writer};
 use nicbe::rand_core::Rng;
 use nicbe::*;
 
-use crate::fixture::*;
+use super::fixture::*;
+use crate::heap::{alone, peak_heap};
 use crate::support::*;
 
 /// To the pump, unsigned and signed.

@@ -3,6 +3,7 @@
 #![allow(dead_code, reason = "each test binary uses its own share of this")]
 
 mod plant;
+pub mod site;
 
 use nicbe::rand_core::SeedableRng;
 use nicbe::*;

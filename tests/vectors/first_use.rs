@@ -8,8 +8,8 @@ use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::net::*;
 use nicbe::*;
 
+use super::{VALUES, object};
 use crate::support::{context, plant, rng, slot, user};
-use crate::{VALUES, object};
 
 const TEXT: &[u8] = b"open 30%";
 const NOW: Timestamp = Timestamp::from_secs(1000);

@@ -3,9 +3,9 @@
 use nicbe::channel::{Opening, Packet};
 use nicbe::{AuthorityKey, Certificate, Error, Member, Result};
 
-use crate::first_use::first_use;
+use super::first_use::first_use;
+use super::{Table, object};
 use crate::support::context;
-use crate::{Table, object};
 
 fn cases() -> Vec<Table> {
     serde_json::from_str(include_str!("v1-more/refusals.json")).unwrap()

@@ -11,8 +11,8 @@ use nicbe::rand_core::Rng;
 use nicbe::zeroize::Zeroizing;
 use nicbe::*;
 
-use crate::PLAINTEXT;
-use crate::detector::{Secrets, assert_wiped, leaks, point_and_seed};
+use super::PLAINTEXT;
+use super::detector::{Secrets, assert_wiped, leaks, point_and_seed};
 use crate::support::{CHECKSUM_LEN, World, context, hash, rng};
 
 const STORAGE_KEY: &[u8; 32] = b"0f1e2d3c4b5a69788796a5b4c3d2e1f0";

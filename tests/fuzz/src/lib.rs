@@ -15,7 +15,7 @@ mod peer;
 #[path = "../../support/mod.rs"]
 mod support;
 #[allow(dead_code, reason = "the vector tests use the rest")]
-#[path = "../../vectors/version_2/first_use.rs"]
+#[path = "../../vectors/version_2/first_use/mod.rs"]
 mod vectors;
 
 use std::fs;

@@ -1,6 +1,6 @@
 //! The vectors in `v2`. Its README tells their story, and says how to add one.
 
-mod first_use;
+pub mod first_use;
 #[cfg(not(target_family = "wasm"))]
 mod generate;
 #[cfg(not(target_family = "wasm"))]
@@ -10,7 +10,7 @@ use std::collections::BTreeSet;
 
 use nicbe::Kind;
 
-use crate::Table;
+use crate::vectors::Table;
 use first_use::{OBJECTS, first_use, object};
 
 #[test]

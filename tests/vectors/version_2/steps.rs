@@ -13,8 +13,8 @@ use nicbe::{Credential, PublicKey, SecretKey};
 use sha2::Sha256;
 
 use super::first_use::{OBJECTS, STORAGE_KEY, VALUES};
-use crate::Table;
 use crate::support::{CHECKSUM_LEN, hash};
+use crate::vectors::Table;
 
 const SLOTS: usize = 6;
 const POINT: usize = 96;

@@ -8,9 +8,9 @@ use nicbe::endpoint::{Config, Endpoint, Event, Kit, MessageId, Output, Time, To}
 use super::forge::signing_key;
 use super::story::Outsider;
 use crate::support::*;
-use crate::version_2::first_use::TEXT;
-use crate::version_2::first_use::endpoint::{START, sort_of, start};
-use crate::version_2::steps::kdf;
+use crate::vectors::version_2::first_use::TEXT;
+use crate::vectors::version_2::first_use::endpoint::{START, sort_of, start};
+use crate::vectors::version_2::steps::kdf;
 
 pub struct Device {
     pub endpoint: Endpoint,

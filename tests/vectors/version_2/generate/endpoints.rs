@@ -7,8 +7,8 @@ use super::devices::{Device, Writer, id_bytes, request};
 use super::story::{granted, outsider};
 use super::{Vectors, refused_endpoints};
 use crate::support::*;
-use crate::version_2::first_use::endpoint::{START, resume, whole_frames};
-use crate::version_2::first_use::{closed_plant, storage_key};
+use crate::vectors::version_2::first_use::endpoint::{START, resume, whole_frames};
+use crate::vectors::version_2::first_use::{closed_plant, storage_key};
 
 /// What the refusals are made from, beside the vectors.
 pub struct Site {

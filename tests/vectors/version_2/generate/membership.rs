@@ -6,7 +6,7 @@ use nicbe::*;
 use super::story::*;
 use super::{Vectors, forge};
 use crate::support::*;
-use crate::version_2::first_use::{NOW, closed_plant, storage_key};
+use crate::vectors::version_2::first_use::{NOW, closed_plant, storage_key};
 
 const HOLDERS: &str = "pump valve meter cloud laptop";
 

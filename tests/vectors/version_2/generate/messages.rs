@@ -8,7 +8,7 @@ use super::Vectors;
 use super::membership::spare_authority;
 use super::story::*;
 use crate::support::*;
-use crate::version_2::first_use::{TEXT, long_text};
+use crate::vectors::version_2::first_use::{TEXT, long_text};
 
 const PAIR: &[&str] = &["pump", "valve"];
 

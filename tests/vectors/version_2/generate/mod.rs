@@ -14,7 +14,7 @@ mod story;
 use std::fs;
 use std::path::Path;
 
-use crate::Table;
+use crate::vectors::Table;
 use story::Story;
 
 #[derive(Default)]

@@ -4,7 +4,7 @@ use super::Vectors;
 use super::devices::request;
 use super::endpoints::Site;
 use super::forge::{flip_from_end, put};
-use crate::version_2::steps::find;
+use crate::vectors::version_2::steps::find;
 
 const FLAG: &str = r#"Field("flag")"#;
 const COUNT: &str = r#"Field("count")"#;

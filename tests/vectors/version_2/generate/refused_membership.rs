@@ -7,7 +7,7 @@ use super::forge::{self, FORM, announce, change_of, flip_from_end, put};
 use super::membership::spare_authority;
 use super::story::*;
 use crate::support::*;
-use crate::version_2::first_use::closed_plant;
+use crate::vectors::version_2::first_use::closed_plant;
 
 const VERSION: &str = r#"Field("version")"#;
 const FORGED_GRANT: &str = "BadSignature(Grant)";

@@ -11,7 +11,7 @@ use super::forge::{self, edit_head, flip_from_end, put, varint};
 use super::membership::spare_authority;
 use super::story::*;
 use crate::support::*;
-use crate::version_2::first_use::{NOW, TEXT, closed_plant};
+use crate::vectors::version_2::first_use::{NOW, TEXT, closed_plant};
 
 // Places in an undated head with one part, from its flags.
 const TAG: usize = 33;

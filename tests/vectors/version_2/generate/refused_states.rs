@@ -6,7 +6,7 @@ use super::Vectors;
 use super::forge::{self, flip_from_end, put, put_last};
 use super::story::*;
 use crate::support::*;
-use crate::version_2::steps::find;
+use crate::vectors::version_2::steps::find;
 
 const VERSION: &str = r#"Field("version")"#;
 const ORDER: &str = r#"Field("order")"#;

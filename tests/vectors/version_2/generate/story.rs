@@ -6,7 +6,7 @@ use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
 use crate::support::*;
-use crate::version_2::first_use::{NOW, TEXT, closed_plant};
+use crate::vectors::version_2::first_use::{NOW, TEXT, closed_plant};
 
 /// It is near the last period, which keeps the period keys short.
 pub const EARLIEST: u64 = 1_048_501;

@@ -1,0 +1,7 @@
+//! Who may join a closed group, and who may sign for it.
+
+mod authority;
+mod failures;
+mod routes;
+mod senders;
+mod standing;

@@ -1,0 +1,9 @@
+//! Input that is cut, changed, too long or from elsewhere is refused, and changes nothing.
+
+mod allocation;
+mod foreign;
+mod kinds;
+mod limits;
+mod sweep;
+mod unchanged;
+mod version_2;

@@ -1,0 +1,14 @@
+//! What was released still holds, and what is damaged is refused.
+
+mod support;
+mod vectors;
+
+// Only the vectors run as WebAssembly.
+#[cfg(not(target_family = "wasm"))]
+mod damage;
+#[cfg(not(target_family = "wasm"))]
+mod heap;
+#[cfg(not(target_family = "wasm"))]
+mod layout;
+#[cfg(not(target_family = "wasm"))]
+mod released;

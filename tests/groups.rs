@@ -1,0 +1,8 @@
+//! Groups whose members learn of changes over a network, and the parcels sent to them.
+
+mod admission;
+mod files;
+mod heap;
+mod net;
+mod parcels;
+mod support;

@@ -1,0 +1,6 @@
+//! How keys are made, stored and kept secret.
+
+mod ceremony;
+mod device;
+mod secrets;
+mod storage;

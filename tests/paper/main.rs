@@ -1,7 +1,0 @@
-//! The paper's six algorithms, through the public API.
-
-mod histories;
-mod membership;
-mod parts;
-#[path = "../support/mod.rs"]
-mod support;

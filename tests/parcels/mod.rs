@@ -1,0 +1,11 @@
+//! Parcels: when they open, how they are repaired and cut, their streams, channels and limits.
+
+mod channels;
+mod delivery;
+mod fixture;
+mod groups;
+mod limits;
+mod repair;
+mod simulation;
+mod sizes;
+mod streams;

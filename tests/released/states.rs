@@ -1,0 +1,71 @@
+//! The member and the authority that `ca82c56` saved go on from where they were.
+
+use std::collections::BTreeMap;
+
+use nicbe::channel::Packet;
+use nicbe::parcel::{Draft, Parcel};
+use nicbe::*;
+
+use super::device::storage_key;
+use crate::support::site::closed;
+use crate::support::{context, rng, slot, user};
+
+const TEXT: &[u8] = b"open 30%";
+
+fn object(name: &str) -> Vec<u8> {
+    let file = include_str!("../vectors/v2-recorded/states.json");
+    hex::decode(&serde_json::from_str::<BTreeMap<String, String>>(file).unwrap()[name]).unwrap()
+}
+
+/// The member before and after it forgot a period.
+fn members() -> [Member; 2] {
+    let forgetful = Member::from_encrypted_bytes(&object("encrypted_member"), &storage_key());
+    [Member::from_secret_bytes(&object("member")), forgetful].map(Result::unwrap)
+}
+
+fn open(member: &Member, parcel: &[u8]) -> Result<Vec<u8>> {
+    Ok(member.open_parcel(&Parcel::from_bytes(parcel)?, context())?.plaintext().to_vec())
+}
+
+#[test]
+fn the_member_keeps_its_past_roster_and_what_it_forgot_stays_forgotten() {
+    let [member, forgetful] = members();
+    let sealed = Sealed::from_bytes(&object("sealed_to_past_roster")).unwrap();
+    assert_eq!(member.open(&sealed, context()).unwrap().plaintext(), TEXT);
+    assert_eq!(open(&member, &object("parcel_forgotten")).unwrap(), TEXT);
+    assert!(matches!(open(&forgetful, &object("parcel_forgotten")), Err(Error::Forgotten { .. })));
+    assert_eq!(open(&forgetful, &object("parcel_current")).unwrap(), TEXT);
+}
+
+#[test]
+fn the_members_channel_goes_on_and_repeats_no_packet() {
+    let saved_again = members().map(|it| Member::from_secret_bytes(&it.to_secret_bytes()).unwrap());
+    for mut member in members().into_iter().chain(saved_again) {
+        let mut read = |name| member.open_packet(&Packet::from_bytes(&object(name))?);
+        assert_eq!(read("packet_read").unwrap_err(), Error::Replayed);
+        assert_eq!(read("packet_late").unwrap().plaintext(), TEXT);
+        assert_eq!(read("packet_next").unwrap().plaintext(), TEXT);
+    }
+}
+
+#[test]
+fn the_authority_issues_a_key_that_the_member_takes() {
+    let mut authority = Authority::from_secret_bytes(&object("authority")).unwrap();
+    let admitted: Vec<_> =
+        authority.admitted(&closed()).map(|(_, user)| user.to_string()).collect();
+    assert_eq!(admitted, ["pump", "valve", "cloud"]);
+
+    let (public, _) = authority.key_regis_at(slot(2), user("valve"), &mut rng(1)).unwrap();
+    assert_eq!(public.certificate().serial().get(), 2);
+    let grant = authority.grant(&closed(), public.certificate()).unwrap();
+    let public = public.with_grant(&grant).unwrap();
+    let departed = PublicKey::from_bytes(&object("public_key_fan")).unwrap();
+    assert!(authority.grant(&closed(), departed.certificate()).is_err());
+
+    for mut member in members() {
+        member.key_update(KeyUpdate::Replace(&public)).unwrap();
+        let draft = Draft::to(member.group().everyone().unwrap()).dated(Period::MAX);
+        let parcel = draft.seal(TEXT, context(), &mut rng(2)).unwrap();
+        assert_eq!(open(&member, parcel.as_bytes()).unwrap(), TEXT);
+    }
+}

@@ -1,0 +1,8 @@
+//! The paper's scheme, its keys and its messages, in honest and dishonest hands.
+
+mod adversary;
+mod inputs;
+mod keys;
+mod messages;
+mod paper;
+mod support;

@@ -1,0 +1,156 @@
+//! A closed group with two nodes, commanded by a cloud service from outside it.
+
+use nicbe::net::{Event, Node, Observer, Piece};
+use nicbe::parcel::{Draft, Parcel};
+use nicbe::*;
+
+use super::{Keys, World, context, rng, user};
+
+pub const COMMAND: &[u8; 16] = b"open valve 30 pc";
+
+pub fn closed() -> GroupId {
+    GroupId::closed("plant").unwrap()
+}
+
+impl World {
+    /// A copy of `keys` with a grant for the group called `id`.
+    pub fn granted(&mut self, id: &GroupId, keys: &Keys) -> Keys {
+        let grant = self.authority.grant(id, keys.public.certificate()).unwrap();
+        let grant = Grant::from_bytes(&grant.to_bytes()).unwrap();
+        let (public, secret) = (keys.public.with_grant(&grant), keys.secret.with_grant(&grant));
+        Keys { public: public.unwrap(), secret: secret.unwrap() }
+    }
+
+    pub fn admit(&mut self, name: &str) -> Keys {
+        let keys = self.register(name);
+        self.granted(&closed(), &keys)
+    }
+
+    pub fn node_in(&mut self, id: &GroupId, keys: &Keys) -> Result<Node> {
+        Node::new(&self.params, id.clone(), &keys.public, &keys.secret, &mut self.rng)
+    }
+
+    pub fn closed_observer(&self) -> Observer {
+        Observer::new(&self.params, self.authority.key(), closed()).unwrap()
+    }
+
+    pub fn credential(&mut self, name: &str, key: &SenderKey, expires: Option<u64>) -> Credential {
+        let expires = expires.map(net::Timestamp::from_secs);
+        self.authority.credential(&closed(), user(name), key.public_key(), expires).unwrap()
+    }
+
+    /// Revokes from an empty view of the closed group, so by the authority's records alone.
+    pub fn ban(&mut self, name: &str) -> Piece {
+        let view = self.closed_observer();
+        let mut pieces = self.authority.revoke(view.group(), &user(name)).unwrap();
+        assert_eq!(pieces.len(), 1);
+        pieces.remove(0)
+    }
+
+    /// A world whose authority is a copy of this one's as it is now.
+    pub fn restored(&self) -> Self {
+        let authority = Authority::from_secret_bytes(&self.authority.to_secret_bytes()).unwrap();
+        Self { authority, params: self.params.clone(), rng: rng(99) }
+    }
+}
+
+pub struct Site {
+    pub world: World,
+    pub pump: Node,
+    pub valve: Node,
+    pub valve_keys: Keys,
+    /// The cloud's view of the group.
+    pub cloud: Observer,
+    pub cloud_key: SenderKey,
+    pub credential: Credential,
+}
+
+impl Site {
+    /// Two of the four slots are free, and everyone has the cloud's credential.
+    pub fn new() -> Self {
+        let mut world = World::new(4, 11);
+        let [pump_keys, valve_keys] = ["pump", "valve"].map(|name| world.admit(name));
+        let [pump, valve] = [&pump_keys, &valve_keys].map(|keys| world.node_in(&closed(), keys));
+        let (cloud, cloud_key) = (world.closed_observer(), SenderKey::new(&mut world.rng));
+        let credential = world.credential("cloud", &cloud_key, None);
+        let (pump, valve) = (pump.unwrap(), valve.unwrap());
+        let pieces = [
+            pump.join_piece_for(valve_keys.slot()).unwrap(),
+            valve.join_piece_for(pump_keys.slot()).unwrap(),
+            Piece::from(&credential),
+        ];
+        let mut site = Self { world, pump, valve, valve_keys, cloud, cloud_key, credential };
+        for piece in &pieces {
+            site.spread(piece);
+        }
+        site
+    }
+
+    /// Gives everyone a piece as it would arrive. Returns the pump's events.
+    pub fn spread(&mut self, piece: &Piece) -> Vec<Event> {
+        let piece = Piece::from_bytes(&piece.to_bytes()).unwrap();
+        self.cloud.apply(&piece).unwrap();
+        self.valve.apply(&piece).unwrap();
+        self.pump.apply(&piece).unwrap()
+    }
+
+    /// A draft to everyone in the cloud's view.
+    pub fn draft(&self) -> Draft<'_> {
+        Draft::to(self.cloud.group().everyone().unwrap())
+    }
+
+    pub fn command(&self) -> Parcel {
+        seal(&self.draft().signed_by_sender(&self.cloud_key))
+    }
+
+    /// The signer's standing, if the pump opens the parcel the short way.
+    pub fn obey(&self, parcel: &Parcel) -> Result<Standing> {
+        let contents = self.pump.member().open_parcel(parcel, context())?;
+        assert_eq!(contents.plaintext(), COMMAND);
+        Ok(contents.manifest().sender().standing().unwrap())
+    }
+
+    /// The sender, as the pump sees it when it reads the parcel whatever the signer's standing.
+    pub fn read_anyway(&self, parcel: &Parcel) -> Sender {
+        let member = self.pump.member();
+        let opener = member.unwrap_parcel_from_any_signer(parcel.head(), context(), None);
+        let contents = opener.unwrap().open_all(parcel).unwrap();
+        assert_eq!(contents.plaintext(), COMMAND);
+        contents.manifest().sender().clone()
+    }
+
+    /// The error that `piece` gives the pump, having changed nothing.
+    pub fn refusal(&mut self, piece: &[u8]) -> Error {
+        let before = self.pump.to_secret_bytes();
+        let error = self.pump.apply(&Piece::from_bytes(piece).unwrap()).unwrap_err();
+        assert!(self.pump.to_secret_bytes() == before, "{error:?} changed the state");
+        error
+    }
+
+    pub fn restart_pump(&mut self) {
+        self.pump = Node::from_secret_bytes(&self.pump.to_secret_bytes()).unwrap();
+    }
+}
+
+/// The command as it would arrive.
+pub fn seal(draft: &Draft<'_>) -> Parcel {
+    Parcel::from_bytes(draft.seal(COMMAND, context(), &mut rng(5)).unwrap().as_bytes()).unwrap()
+}
+
+/// The standing for which a signer was refused.
+#[track_caller]
+pub fn out<T: std::fmt::Debug>(result: Result<T>) -> Standing {
+    match result {
+        Err(Error::SignerOut { standing, .. }) => standing,
+        other => panic!("expected a signer that is out, got {other:?}"),
+    }
+}
+
+/// Who was refused and why, if that is all that happened.
+#[track_caller]
+pub fn refused(events: &[Event]) -> (UserId, Party, Standing) {
+    match events {
+        [Event::Refused { user, party, standing, .. }] => (user.clone(), *party, *standing),
+        other => panic!("expected a refusal, got {other:?}"),
+    }
+}
