@@ -2,7 +2,7 @@
 
 use super::Member;
 use super::open::Unsealed;
-use super::parcels::Signers;
+use super::parcels::{Headers, Signers};
 use crate::channel::{
     Accepted, ChannelId, InboundChannel, Incoming, Opening, OpeningForm, Origin, Packet, Received,
     ReplayFilter,
@@ -98,7 +98,8 @@ impl Member {
                 (unsealed, opener)
             }
             OpeningForm::Parcel(parcel) => {
-                let mut opener = self.unwrap_head(parcel.head(), context, repair, Signers::Any)?;
+                let mut opener =
+                    self.unwrap_head(parcel.head(), context, repair, Signers::Any, Headers::Any)?;
                 let Contents { plaintext, manifest } = opener.open_all(parcel)?;
                 let opened =
                     Opened { plaintext, sender: manifest.sender, audience: Audience::Verified };

@@ -1,36 +1,28 @@
 //! Opening and repairing parcels.
 
-use alloc::vec::Vec;
+mod content_key;
 
 use rand_core::CryptoRng;
 
 use super::Member;
-use super::own_key::OwnKey;
-use crate::curve::G2Affine;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
 use crate::message::Context;
-use crate::names::{Fingerprint, Party, RepairRequest, Serial, Slot, SlotSet};
-use crate::paper;
+use crate::names::{Fingerprint, Party, RepairRequest, Serial, Slot};
 use crate::parcel::{
-    self, Addressees, BodyKeys, ContentKey, Contents, GroupPart, Head, Manifest, Opener, Parcel,
-    ParcelBinding, Recipient, Repair, RepairSource, Signatory, Wrap, WrapTarget,
+    self, Addressees, BodyKeys, Contents, GroupPart, Head, Manifest, Opener, Parcel, ParcelBinding,
+    Recipient, Repair, RepairSource, Signatory,
 };
+use content_key::Unwrapped;
 
-/// A key that may be one of a part's recipients, with its share if that is held.
-struct Candidate<'a> {
-    key: &'a Certificate,
-    share: Option<&'a G2Affine>,
-}
-
-/// A content key that has yet to be checked, and what it was unwrapped with.
-struct Unwrapped<'a> {
-    key: ContentKey,
-    reader: &'a OwnKey,
-    serials: Vec<(Slot, Serial)>,
-    /// Empty after a repair, which does not show the others' keys.
-    fingerprints: Vec<Fingerprint>,
+/// Which headers a wrap may have.
+#[derive(Clone, Copy)]
+pub(crate) enum Headers {
+    /// Any that gives the committed key. Earlier releases hashed fresh randomness into ρ.
+    Any,
+    /// Only the one that the content key gives again: strict opening.
+    FromContentKey,
 }
 
 /// Whether to go on with a signer that is out.
@@ -70,7 +62,27 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::InGoodStanding)
+        self.unwrap_head(head, context, repair, Signers::InGoodStanding, Headers::Any)
+    }
+
+    /// [`unwrap_parcel`](Self::unwrap_parcel), but it also makes the header again from the content key,
+    /// and refuses any other. That takes no further pairing.
+    ///
+    /// `docs/proof.md` argues that a key which opens in no other way is safe against chosen ciphertexts.
+    ///
+    /// # Errors
+    ///
+    /// As [`unwrap_parcel`](Self::unwrap_parcel). **A part or repair from a release that lacked this call
+    /// is refused as if it had been changed**, with [`Flaw::Commitment`]. To try again with
+    /// another call gives up all that this one adds.
+    #[doc(alias("CCA", "chosen ciphertext"))]
+    pub fn unwrap_parcel_strictly(
+        &self,
+        head: &Head,
+        context: Context<'_>,
+        repair: Option<&Repair>,
+    ) -> Result<Opener> {
+        self.unwrap_head(head, context, repair, Signers::InGoodStanding, Headers::FromContentKey)
     }
 
     /// [`unwrap_parcel`](Self::unwrap_parcel), even if the signer is revoked, superseded or expired.
@@ -85,10 +97,11 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::Any)
+        self.unwrap_head(head, context, repair, Signers::Any, Headers::Any)
     }
 
     /// Answers another recipient's `request` for the parcel that this member has unwrapped.
+    /// The answer follows from the parcel and the request, so nothing is drawn from `rng`.
     ///
     /// # Errors
     ///
@@ -112,10 +125,11 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
         signers: Signers,
+        headers: Headers,
     ) -> Result<Opener> {
         let mut outcome = Err(Error::NotARecipient);
         for (place, part) in head.parts_for(self.group.tag(), self.slot())? {
-            match self.unwrap_part(head, (place, &part), context, repair, signers) {
+            match self.unwrap_part(head, (place, &part), context, repair, signers, headers) {
                 Err(Error::NotARecipient) => {}
                 Err(error) => outcome = Err(error),
                 opener => return opener,
@@ -131,6 +145,7 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
         policy: Signers,
+        headers: Headers,
     ) -> Result<Opener> {
         if !self.own_keys().any(|key| part.addressees.may_include(self.slot(), key.serial())) {
             return Err(Error::NotARecipient);
@@ -149,10 +164,12 @@ impl Member {
         }
         let (signer, unknown_signer) = self.find_signer(head.kind, part, repair, policy)?;
         let unwrapped = match repair {
-            Some(repair) if unknown_signer.is_none() => self.unwrap_repair(head, part, repair)?,
-            _ => self.unwrap_directly(head, part, request, unknown_signer)?,
+            Some(repair) if unknown_signer.is_none() => {
+                self.unwrap_repair(head, part, repair, headers)?
+            }
+            _ => self.unwrap_directly(head, part, request, unknown_signer, headers)?,
         };
-        let Unwrapped { key, reader, serials, fingerprints } = unwrapped;
+        let Unwrapped { key, is_header_accepted, reader, serials, fingerprints } = unwrapped;
         if Addressees::new(&serials, part.addressees.tag) != part.addressees {
             return Err(head.kind.damaged(Flaw::Field("recipients")));
         }
@@ -169,7 +186,7 @@ impl Member {
             signer.as_ref().map(Identity::verifying_key),
             head.period,
         );
-        binding.check(&key, &head.commitment)?;
+        binding.check(&key, &head.commitment, is_header_accepted)?;
 
         let manifest = Manifest {
             sender: self.sender(signer.as_ref()),
@@ -228,139 +245,6 @@ impl Member {
             self.check_signer(&signer)?;
         }
         Ok((Some(signer), None))
-    }
-
-    fn unwrap_directly(
-        &self,
-        head: &Head,
-        part: &GroupPart,
-        request: RepairRequest,
-        signer: Option<Party>,
-    ) -> Result<Unwrapped<'_>> {
-        let capacity = self.group.params().capacity();
-        if part.addressees.slots().any(|slot| capacity.check(slot).is_err()) {
-            return Err(head.kind.damaged(Flaw::Field("recipients")));
-        }
-        let missing = |keys, shares| Error::MissingKeys {
-            keys,
-            shares,
-            signer,
-            request: RepairRequest { needs_signer: signer.is_some(), ..request },
-        };
-        let of_slot = |slot| {
-            self.candidates(slot).filter(move |c| part.addressees.may_include(slot, c.key.serial()))
-        };
-        let candidates: Vec<Vec<_>> =
-            part.addressees.slots().map(|slot| of_slot(slot).collect()).collect();
-        let others_where = |is_listed: fn(&[Candidate<'_>]) -> bool| {
-            let slots = part
-                .addressees
-                .slots()
-                .zip(&candidates)
-                .filter(|(slot, list)| *slot != self.slot() && is_listed(list));
-            slots.map(|(slot, _)| slot).collect::<Vec<_>>()
-        };
-        let unknown = others_where(|list| list.is_empty());
-        if !unknown.is_empty() {
-            return Err(missing(
-                unknown,
-                others_where(|list| !list.is_empty() && list.iter().all(|c| c.share.is_none())),
-            ));
-        }
-        let Some(chosen) = part.addressees.guess(&candidates, |candidate| candidate.key) else {
-            let suspects = others_where(|_| true);
-            return Err(if suspects.is_empty() {
-                Error::NotARecipient
-            } else {
-                missing(suspects, Vec::new())
-            });
-        };
-        let own = self.own_keys().find(|own| chosen.iter().any(|c| c.key == own.certificate()));
-        let reader = own.ok_or(Error::NotARecipient)?;
-        let lacking = chosen.iter().filter(|c| c.share.is_none() && c.key.slot() != self.slot());
-        let lacking: Vec<_> = lacking.map(|candidate| candidate.key.slot()).collect();
-        if !lacking.is_empty() || signer.is_some() {
-            return Err(missing(Vec::new(), lacking));
-        }
-
-        Ok(Unwrapped {
-            key: self.unwrap_key(head, &part.wrap, head.kind, reader, &chosen)?,
-            reader,
-            serials: chosen.iter().map(|c| (c.key.slot(), c.key.serial())).collect(),
-            fingerprints: chosen.iter().map(|c| c.key.fingerprint()).collect(),
-        })
-    }
-
-    /// The commitment covers every exact serial, so a recipient cannot repair a parcel for a key
-    /// that it was not sealed to.
-    fn unwrap_repair(
-        &self,
-        head: &Head,
-        part: &GroupPart,
-        repair: &Repair,
-    ) -> Result<Unwrapped<'_>> {
-        let serials = part.addressees.serials(&repair.outliers).ok_or(Error::WrongRepair)?;
-        let own = self.own_keys().find(|own| serials.contains(&(self.slot(), own.serial())));
-        let reader = own.ok_or(Error::NotARecipient)?;
-        let alone = Candidate { key: reader.certificate(), share: None };
-        let key = self.unwrap_key(head, &repair.wrap, Kind::Repair, reader, &[&alone])?;
-        Ok(Unwrapped { key, reader, serials, fingerprints: Vec::new() })
-    }
-
-    /// Decrypt, with the shares of the `recipients` and the placeholders of every other slot.
-    fn unwrap_key(
-        &self,
-        head: &Head,
-        wrap: &Wrap,
-        kind: Kind,
-        reader: &OwnKey,
-        recipients: &[&Candidate<'_>],
-    ) -> Result<ContentKey> {
-        let (header, c3) = wrap.points(kind)?;
-        if c3.is_some() != head.period.is_some() {
-            return Err(Error::WrongRepair);
-        }
-        let keys: Vec<_> = recipients.iter().map(|candidate| candidate.key).collect();
-        let (params, named): (_, SlotSet) =
-            (self.column.params(), keys.iter().map(|key| key.slot()).collect());
-        let mut public_part =
-            paper::key_derive::sum_shares(recipients.iter().filter_map(|c| c.share));
-        for slot in params.capacity().slots().filter(|slot| !named.contains(*slot)) {
-            public_part += params.placeholder_share(slot, self.slot())?;
-        }
-        let k = reader.decapsulate(&self.column, &public_part, &header, head.period.zip(c3))?;
-        let target = WrapTarget {
-            scope: self.group.scope(),
-            keys: &keys,
-            period: head.period,
-            commitment: head.commitment,
-        };
-        Ok(wrap.unwrap_key(target, &k))
-    }
-
-    /// The keys that it knows for `slot`, each once: its own, and then the others, newest first.
-    /// Others' keys for its own slot show that a parcel is for another holder of that slot.
-    fn candidates(&self, slot: Slot) -> impl Iterator<Item = Candidate<'_>> {
-        let mut known: Vec<Candidate<'_>> = Vec::new();
-        if slot == self.slot() {
-            known.extend(
-                self.own_keys().map(|own| Candidate { key: own.certificate(), share: None }),
-            );
-        }
-        let seated =
-            self.group.member(slot).map(|key| Candidate { key, share: self.column.share(slot) });
-        let former = self.past.former.iter().rev().filter_map(|former| {
-            Some(Candidate { key: former.identity.certificate()?, share: former.share.as_deref() })
-        });
-        let departed = self.past.departed().map(|key| Candidate { key, share: None });
-        for candidate in seated.into_iter().chain(former).chain(departed) {
-            if candidate.key.slot() == slot
-                && known.iter().all(|earlier| earlier.key != candidate.key)
-            {
-                known.push(candidate);
-            }
-        }
-        known.into_iter()
     }
 
     fn recipient(&self, slot: Slot, serial: Serial, fingerprints: &[Fingerprint]) -> Recipient {

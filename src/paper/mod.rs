@@ -8,6 +8,7 @@ pub(crate) mod globe_setup;
 pub(crate) mod key_derive;
 pub(crate) mod key_regis;
 pub(crate) mod key_update;
+pub(crate) mod strict;
 
 pub(crate) use encrypt::Session;
 pub use encrypt::{Header, SessionKey};

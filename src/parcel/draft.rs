@@ -162,7 +162,7 @@ impl<'a> Draft<'a> {
         let binding =
             ParcelBinding::new(kind, root, context, signing.map(SigningKey::verifying_key), period);
 
-        let seed = fresh.clone().field(&binding.hasher("parcel key").digest());
+        let seed = fresh.field(&binding.hasher("parcel key").digest());
         let key = ContentKey(Secret::new(
             *seed.fields(destinations.iter().map(|to| to.keys_digest)).derive(&[]),
         ));
@@ -170,7 +170,7 @@ impl<'a> Draft<'a> {
         let commitment = keys.commitment;
         let parts = work::try_map(&destinations, |to| {
             let target = WrapTarget { scope: to.group.scope(), keys: &to.keys, period, commitment };
-            let wrap = Wrap::new(target, &key, fresh.clone())?;
+            let wrap = Wrap::new(target, &key)?;
             let addressees = Addressees::new(&to.serials, hash::prefix(&to.keys_digest));
             Ok(encoding::bare(&GroupPart {
                 group: to.group.tag(),

@@ -13,6 +13,7 @@
 //! | sign, date or add groups | [`Draft::seal`] | the same |
 //! | stream through `std::io` | `Writer` | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel), then `Reader` |
 //! | stream without `std` | [`Draft::stream`], then [`Sealer`] | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel), then [`Opener`] |
+//! | resist chosen ciphertexts | any of those | [`Member::unwrap_parcel_strictly`](crate::Member::unwrap_parcel_strictly) |
 //! | pass on one group's part | [`Parcel::cut`], [`Head::cut`] | as before |
 //! | help a reader that lacks a key or share | [`Member::repair_parcel`](crate::Member::repair_parcel) | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel) |
 //!

@@ -9,7 +9,7 @@ use rand_core::CryptoRng;
 use super::addressees::Addressees;
 use super::part::Attachment;
 use super::wrap::{Commitment, ContentKey, Wrap, WrapTarget};
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity};
@@ -96,12 +96,12 @@ pub(crate) struct RepairSource {
 }
 
 impl RepairSource {
-    /// Wraps the key again, but only for a recipient that `group` still has.
+    /// Wraps the key again, but only for a recipient that `group` still has. It draws no randomness.
     pub(crate) fn repair(
         &self,
         group: &Group,
         request: &RepairRequest,
-        rng: &mut (impl CryptoRng + ?Sized),
+        _rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Repair> {
         let (scope, slot) = (group.scope(), request.slot);
         if scope.digest != self.group || request.group != scope.tag() {
@@ -129,7 +129,7 @@ impl RepairSource {
         });
         Ok(Repair {
             request: *request,
-            wrap: Wrap::new(target, &self.key, Hasher::random("repair", rng))?,
+            wrap: Wrap::new(target, &self.key)?,
             outliers: Addressees::new(&self.serials, [0; 4]).outliers(&self.serials),
             signer: signer.transpose()?,
         })

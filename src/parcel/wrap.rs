@@ -6,15 +6,19 @@
 //! ```
 //!
 //! This is the paper's Encrypt to everyone, in the group whose only members are the recipients.
+//!
+//! ρ is hashed from the content key and the wrap's target alone, so a reader that has the key can
+//! make the header again. That is the Fujisaki-Okamoto transform, on which `docs/proof.md` rests.
 
 use alloc::vec::Vec;
 
-use subtle::ConstantTimeEq;
+use subtle::{Choice, ConstantTimeEq};
 
 use super::addressees;
 use super::tree::TreeHash;
 use crate::crypto::VerifyingKey;
-use crate::curve::{G2Affine, GtBytes, Secret};
+use crate::curve::traits::*;
+use crate::curve::{G1Affine, G2Affine, GtBytes, Scalar, Secret};
 use crate::encoding::hash;
 use crate::encoding::{Encode, Hasher, Kind, Packed, Reader, Writer, fields};
 use crate::error::{Flaw, Result};
@@ -78,8 +82,15 @@ impl ParcelBinding {
         Commitment(*self.derive("parcel commitment", key))
     }
 
-    pub(crate) fn check(&self, key: &ContentKey, commitment: &Commitment) -> Result<()> {
-        if !bool::from(self.commit(key).0.ct_eq(&commitment.0)) {
+    /// One branch and one error serve both tests. If a refusal showed that only the header was
+    /// wrong, it would confirm a guess at the k of a header that the sender could not have made.
+    pub(crate) fn check(
+        &self,
+        key: &ContentKey,
+        commitment: &Commitment,
+        is_header_accepted: Choice,
+    ) -> Result<()> {
+        if !bool::from(self.commit(key).0.ct_eq(&commitment.0) & is_header_accepted) {
             return Err(self.kind.damaged(Flaw::Commitment));
         }
         Ok(())
@@ -102,16 +113,40 @@ impl WrapTarget<'_> {
         hasher.field(&self.scope.digest).field(&keys).field(&self.period).field(&self.commitment)
     }
 
-    /// Ŷ. Every slot has a row in it: for a slot with none, public shares alone would give k.
-    fn row_sum(&self) -> Result<Row> {
+    /// One ρ for two sets of keys, or for two periods, could let a reader of one read the other.
+    pub(crate) fn rho(&self, key: &ContentKey) -> Secret<Scalar> {
+        self.bind(Hasher::new("parcel rho")).field(&key.0).scalar()
+    }
+
+    /// Whether these are the very points that wrap `key`. Its time does not depend on `key`.
+    pub(crate) fn has_header(
+        &self,
+        key: &ContentKey,
+        header: &Header,
+        c3: Option<G2Affine>,
+    ) -> Result<Choice> {
+        let (generators, rho) = (self.scope.params.generators(), self.rho(key));
+        let zero = G1Affine::identity().to_curve();
+        let y1 = self.rows().try_fold(zero, |sum, row| row.map(|row| sum + row.a))?;
+        let is_date = match (self.period, c3) {
+            (Some(period), Some(c3)) => {
+                let base = scheme::period::period_point(generators, period.get());
+                paper::strict::is_date(&base, &rho, c3)
+            }
+            (period, c3) => Choice::from(u8::from(period.is_none() && c3.is_none())),
+        };
+        Ok(paper::strict::is_header(generators.g(), &y1, &rho, [header.0.a, header.0.b]) & is_date)
+    }
+
+    /// The terms of Ŷ. Every slot has one: for a slot with none, public shares alone would give k.
+    fn rows(&self) -> impl Iterator<Item = Result<Row>> {
         let mut keys = self.keys.iter().peekable();
-        let rows = self.scope.params.capacity().slots().map(|slot| {
+        self.scope.params.capacity().slots().map(move |slot| {
             match keys.next_if(|key| key.slot() == slot) {
                 Some(key) => Ok(key.row()),
                 None => self.scope.params.placeholder(slot),
             }
-        });
-        Ok(Row::sum(rows.collect::<Result<Vec<_>>>()?))
+        })
     }
 }
 
@@ -125,12 +160,11 @@ pub(crate) struct Wrap {
 }
 
 impl Wrap {
-    /// `fresh` has hashed new randomness.
-    pub(crate) fn new(target: WrapTarget<'_>, key: &ContentKey, fresh: Hasher) -> Result<Self> {
-        // One ρ for two sets of keys, or for two periods, would let a reader of one read the other.
-        let rho = target.bind(fresh.field(b"rho")).field(&key.0).scalar();
-        let generators = target.scope.params.generators();
-        let (header, k) = paper::encrypt::encapsulate(generators, target.row_sum()?, &rho)?;
+    /// The one wrap of `key` for `target` that a strict reader takes.
+    pub(crate) fn new(target: WrapTarget<'_>, key: &ContentKey) -> Result<Self> {
+        let (generators, rho) = (target.scope.params.generators(), target.rho(key));
+        let y = Row::sum(target.rows().collect::<Result<Vec<_>>>()?);
+        let (header, k) = paper::encrypt::encapsulate(generators, y, &rho)?;
         let date = target
             .period
             .map(|period| Packed::new(&scheme::period::date_header(generators, period, &rho)));
@@ -163,7 +197,7 @@ impl Wrap {
         self.date.is_some()
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, is_dated: bool) -> Result<Self> {
+    pub(crate) fn read(input: &mut Reader<'_>, is_dated: bool) -> Result<Self> {
         Ok(Self {
             header: input.get()?,
             date: is_dated.then(|| input.get()).transpose()?,

@@ -28,11 +28,11 @@ fn any_k() -> GtBytes {
 }
 
 #[test]
-fn rho_changes_with_the_group_keys_period_content_key_and_generator() {
+fn rho_changes_with_the_group_keys_period_commitment_and_content_key() {
     let rhos = for_each_target(|target| {
-        let wrap = |key, fresh| Wrap::new(target, &content_key(key), Hasher::new(fresh)).unwrap();
-        assert_eq!(c1(&wrap(0, "stuck")), c1(&wrap(0, "stuck")));
-        [wrap(0, "stuck"), wrap(1, "stuck"), wrap(0, "fresh")].map(|wrap| c1(&wrap))
+        let wrap = |key| Wrap::new(target, &content_key(key)).unwrap();
+        assert!(wrap(0) == wrap(0));
+        [c1(&wrap(0)), c1(&wrap(1))]
     });
     assert_distinct(rhos.concat());
 }
@@ -78,7 +78,7 @@ fn keys_that_share_a_tag_get_different_content_keys_rhos_and_pads() {
     let [first, second] = groups.each_ref().map(|group| {
         let (keys, commitment) = (group.members().collect::<Vec<_>>(), Commitment([0; 32]));
         let target = WrapTarget { scope: group.scope(), keys: &keys, period: None, commitment };
-        let wrap = Wrap::new(target, &content_key(0), Hasher::new("stuck")).unwrap();
+        let wrap = Wrap::new(target, &content_key(0)).unwrap();
         (c1(&wrap), *parts[0].wrap.unwrap_key(target, &k).0)
     });
     assert_ne!(first.0, second.0);

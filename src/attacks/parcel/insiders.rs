@@ -44,7 +44,7 @@ impl<'a> Forgery<'a> {
             group: self.group.tag(),
             addressees: Addressees::new(&self.serials(), self.tag()),
             signatory: Signatory::Named(signer.party(), signer.serial()),
-            wrap: Wrap::new(target, &self.key, Hasher::new("forgery")).unwrap(),
+            wrap: Wrap::new(target, &self.key).unwrap(),
         });
         let head = HeadFields {
             kind: Kind::Parcel,
@@ -102,7 +102,7 @@ fn a_recipient_cannot_wrap_a_signed_parcel_again_for_another_audience() {
     let in_yard = key_derive(&lab.params, id, &pump.1, public, &mut lab.rng).unwrap();
     let [pump, valve] = [&pump, &valve].map(|own| lab.member(own, &members));
 
-    // The signature does not cover the wrap, so a new wrap for the same audience opens.
+    // The signature does not cover the wrap, so a wrap made again for the same audience opens.
     let same = Forgery::new(&group, &[1], &key);
     assert_eq!(open(&pump, &same.parcel(same.commitment(), body(&parcel))).unwrap(), b"on");
 
@@ -155,7 +155,7 @@ fn a_recipient_cannot_repair_a_signed_parcel_for_a_key_whose_serial_is_3_higher(
         let target = WrapTarget { scope: group.scope(), keys: &keys, period: None, commitment };
         let repair = Repair {
             request,
-            wrap: Wrap::new(target, &opener.source.key, Hasher::new("forgery")).unwrap(),
+            wrap: Wrap::new(target, &opener.source.key).unwrap(),
             outliers: outliers.iter().map(|n| (slot(*n), Serial::new(4).unwrap())).collect(),
             signer: None,
         };

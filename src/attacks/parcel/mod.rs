@@ -3,6 +3,7 @@
 
 mod hedging;
 mod insiders;
+mod strict;
 
 use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec;

@@ -1,0 +1,143 @@
+//! Headers that give the right content key and that no sender makes. A lenient reader opens each,
+//! which shows that only the strict check refuses it.
+
+use super::*;
+use crate::curve::{Point, Scalar};
+use crate::scheme::period::period_point;
+
+/// What is added to the logs of an honest wrap's points, in units of g, Ŷ1 and F(t).
+#[derive(Clone, Copy, Debug)]
+struct Shift {
+    c1: u64,
+    c2: u64,
+    c3: u64,
+}
+
+const HONEST: Shift = Shift { c1: 0, c2: 0, c3: 0 };
+/// A well-formed header under another ρ, as earlier releases wrote.
+const OTHER_RHO: Shift = Shift { c1: 1, c2: 1, c3: 1 };
+const ONLY_C1: Shift = Shift { c1: 1, ..HONEST };
+const ONLY_C2: Shift = Shift { c2: 1, ..HONEST };
+const ONLY_C3: Shift = Shift { c3: 1, ..HONEST };
+
+/// A parcel to the pump and the valve, and a forger that has the pump's key.
+struct Scene {
+    lab: Lab,
+    keys: [Keys; 3],
+    group: Group,
+    pump: Member,
+    parcel: Parcel,
+    key: ContentKey,
+}
+
+impl Scene {
+    fn new(period: Option<Period>) -> Self {
+        let (mut lab, keys) = three();
+        let (group, pump) = (lab.group(&keys.each_ref()), lab.member(&keys[0], &keys.each_ref()));
+        let draft = period.into_iter().fold(to(&group, &[1, 2]), Draft::dated);
+        let parcel = draft.seal(b"on", context(), &mut rng(0)).unwrap();
+        let key = pump.unwrap_parcel(parcel.head(), context(), None).unwrap().source.key;
+        Self { lab, keys, group, pump, parcel, key }
+    }
+
+    /// A wrap for the first `count` members, padded so that the pump's SK gets the content key.
+    fn wrap(&self, count: usize, shift: Shift) -> Wrap {
+        let members: Vec<_> = self.keys[..count].iter().collect();
+        let keys: Vec<_> = members.iter().map(|keys| keys.0.certificate()).collect();
+        let (Head { period, commitment, .. }, params) = (self.parcel.head(), &self.lab.params);
+        let (period, commitment) = (*period, *commitment);
+        let target = WrapTarget { scope: self.group.scope(), keys: &keys, period, commitment };
+        let log = |shift: u64| *target.rho(&self.key) + Scalar::from(shift);
+
+        let vacant = params.capacity().slots().skip(count).map(|l| params.placeholder(l).unwrap());
+        let y1 = Row::sum(keys.iter().map(|key| key.row()).chain(vacant)).a;
+        let header = Header(Row::normalize([curve::g() * log(shift.c1), y1 * log(shift.c2)]));
+        let c3 = period.map(|period| {
+            period_point(params.generators(), period.get()).mul_secret(&log(shift.c3)).to_affine()
+        });
+        let with_padded_key = |padded: &[u8; 32]| {
+            let c3 = c3.map_or(Vec::new(), |c3| c3.to_compressed().to_vec());
+            let bytes = [&header.to_bytes()[..], &c3, padded].concat();
+            Wrap::read(&mut encoding::Reader::new(Kind::Parcel, &bytes), period.is_some()).unwrap()
+        };
+        let d_hat = self.lab.dk_hat(&members, slot(1)) + diagonal(&self.keys[0].1);
+        let k = self.lab.equation(&header, d_hat, slot(1));
+        with_padded_key(&with_padded_key(&self.key.0).unwrap_key(target, &k).0)
+    }
+
+    fn head(&self, shift: Shift) -> Head {
+        let (honest, wrap) = (self.parcel.head().as_bytes(), encoding::bare(&self.wrap(2, shift)));
+        Head::from_bytes(&[&honest[..honest.len() - wrap.len()], &wrap].concat()).unwrap()
+    }
+
+    fn repair(&self, shift: Shift) -> Repair {
+        let (group, parcel) = (self.group.tag(), self.parcel.head().commitment.tag());
+        let request = RepairRequest { group, parcel, slot: slot(1), needs_signer: false };
+        Repair { request, wrap: self.wrap(1, shift), outliers: BTreeMap::new(), signer: None }
+    }
+
+    /// What the pump makes of a part and of a repair with this shift.
+    fn outcomes(&self, shift: Shift, unwrap: Unwrap) -> [Result<()>; 2] {
+        let open = |head, repair| {
+            let contents = unwrap(&self.pump, head, context(), repair)?.open_all(&self.parcel)?;
+            assert_eq!(contents.plaintext(), b"on");
+            Ok(())
+        };
+        let (head, repair) = (self.head(shift), self.repair(shift));
+        [open(&head, None), open(self.parcel.head(), Some(&repair))]
+    }
+}
+
+type Unwrap = fn(&Member, &Head, Context<'_>, Option<&Repair>) -> Result<Opener>;
+const LENIENT: Unwrap = Member::unwrap_parcel;
+const STRICT: Unwrap = Member::unwrap_parcel_strictly;
+const OPENED: [Result<()>; 2] = [Ok(()), Ok(())];
+const REFUSED: [Result<()>; 2] = [Err(WRONG_COMMITMENT), Err(WRONG_COMMITMENT)];
+
+#[test]
+fn the_wraps_that_the_crate_writes_are_the_ones_that_a_strict_reader_takes() {
+    for period in [None, Some(hour(5))] {
+        let scene = Scene::new(period);
+        let (head, repair) = (scene.parcel.head(), scene.repair(HONEST));
+        assert_eq!(&scene.head(HONEST), head);
+        let opener = STRICT(&scene.pump, head, context(), None).unwrap();
+        assert_eq!(scene.pump.repair_parcel(&opener, &repair.request, &mut rng(1)), Ok(repair));
+        assert_eq!(scene.outcomes(HONEST, STRICT), OPENED);
+    }
+}
+
+#[test]
+fn a_strict_reader_checks_each_point_of_a_part_and_of_a_repair() {
+    let cases: [(_, &[Shift]); 2] = [
+        (None, &[OTHER_RHO, ONLY_C1, ONLY_C2]),
+        (Some(hour(5)), &[OTHER_RHO, ONLY_C1, ONLY_C2, ONLY_C3]),
+    ];
+    for (period, shifts) in cases {
+        let scene = Scene::new(period);
+        for shift in shifts {
+            assert_eq!(scene.outcomes(*shift, LENIENT), OPENED, "{shift:?}");
+            assert_eq!(scene.outcomes(*shift, STRICT), REFUSED, "{shift:?}");
+        }
+    }
+}
+
+#[test]
+fn a_wrong_c3_shows_whether_a_lenient_reader_forgets_and_not_whether_a_strict_one_does() {
+    let mut scene = Scene::new(Some(Period::MAX));
+    assert_eq!(scene.outcomes(ONLY_C3, LENIENT), OPENED);
+    assert_eq!(scene.outcomes(ONLY_C3, STRICT), REFUSED);
+
+    scene.pump.forget_before(Period::MAX, &mut rng(1)).unwrap();
+    assert_eq!(scene.outcomes(ONLY_C3, LENIENT), REFUSED);
+    assert_eq!(scene.outcomes(ONLY_C3, STRICT), REFUSED);
+    assert_eq!(scene.outcomes(OTHER_RHO, LENIENT), OPENED);
+    assert_eq!(scene.outcomes(OTHER_RHO, STRICT), REFUSED);
+    assert_eq!(scene.outcomes(HONEST, STRICT), OPENED);
+}
+
+#[test]
+fn a_strict_reader_still_checks_the_commitment() {
+    let scene = Scene::new(None);
+    let outcome = STRICT(&scene.pump, scene.parcel.head(), Context::new("logs"), None);
+    assert_eq!(outcome.map(drop), Err(WRONG_COMMITMENT));
+}
