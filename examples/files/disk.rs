@@ -3,10 +3,13 @@
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write as _};
 #[cfg(unix)]
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
-use tempfile::{NamedTempFile, TempPath};
+use atomic_write_file::AtomicWriteFile;
+#[cfg(unix)]
+use atomic_write_file::unix::OpenOptionsExt as _;
+use tempfile::TempPath;
 
 use crate::console::{Result, say};
 
@@ -41,9 +44,14 @@ impl<'a> Write<'a> {
         Self { deletes_first: true, ..self }
     }
 
-    /// Writes the bytes to a temporary file in `scratch`.
+    /// Writes the bytes to a temporary file in `scratch`, which has its final mode from the start.
     fn stage(&self, scratch: &Path) -> io::Result<TempPath> {
-        let mut file = temporary(&self.path, self.mode, scratch, STAGED)?;
+        check_replaceable(&self.path)?;
+        let mut builder = tempfile::Builder::new();
+        builder.prefix(STAGED);
+        #[cfg(unix)]
+        builder.permissions(fs::Permissions::from_mode(self.mode & 0o666));
+        let mut file = builder.tempfile_in(scratch).map_err(|error| error.kind())?;
         file.as_file_mut().write_all((*self.bytes).as_ref())?;
         file.as_file().sync_all()?;
         Ok(file.into_temp_path())
@@ -66,31 +74,31 @@ fn sync_folder_of(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
-/// An empty file in `scratch` that is to become `path`. It has its final mode from the start.
-#[cfg_attr(not(unix), allow(unused_variables))]
-fn temporary(path: &Path, mode: u32, scratch: &Path, prefix: &str) -> io::Result<NamedTempFile> {
-    // Renaming would replace a device or a link, and not write to it.
-    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+/// Renaming would replace a device or a link, and not write to it.
+fn check_replaceable(path: &Path) -> io::Result<()> {
+    let names_a_folder = path.to_string_lossy().ends_with(std::path::is_separator);
+    if names_a_folder || path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
         return Err(io::Error::other("it is not a regular file"));
     }
-    let mut builder = tempfile::Builder::new();
-    builder.prefix(prefix);
-    #[cfg(unix)]
-    builder.permissions(fs::Permissions::from_mode(mode & 0o666));
-    Ok(builder.tempfile_in(scratch).map_err(|error| error.kind())?)
+    Ok(())
 }
 
 /// An output of any length. It takes its name in `finish`, and is deleted if it is dropped before.
+/// On Linux's usual file systems it has no name until then, so a kill leaves nothing either.
 pub struct Output {
     path: PathBuf,
-    staged: NamedTempFile,
+    staged: AtomicWriteFile,
 }
 
 impl Output {
     /// Starts a file in a folder that exists. Its `mode` is [`PUBLIC`] or [`SECRET`].
+    #[cfg_attr(not(unix), allow(unused_variables, unused_mut))]
     pub fn create(path: &Path, mode: u32) -> Result<Self> {
-        let staged = temporary(path, mode, folder_of(path), ".tmp").map_err(cannot_write(path))?;
-        Ok(Self { path: path.into(), staged })
+        let mut options = AtomicWriteFile::options();
+        #[cfg(unix)]
+        options.mode(mode & 0o666).preserve_mode(false).preserve_owner(false);
+        let staged = check_replaceable(path).and_then(|()| options.open(path));
+        Ok(Self { path: path.into(), staged: staged.map_err(cannot_write(path))? })
     }
 
     pub fn file(&self) -> &File {
@@ -101,9 +109,7 @@ impl Output {
     pub fn finish(self, summary: &str) -> Result {
         self.file().sync_all().map_err(cannot_write(&self.path))?;
         say(summary)?;
-        self.staged.persist(&self.path).map_err(|failed| cannot_write(&self.path)(failed.error))?;
-        sync_folder_of(&self.path);
-        Ok(())
+        Ok(self.staged.commit().map_err(cannot_write(&self.path))?)
     }
 }
 

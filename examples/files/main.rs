@@ -16,7 +16,8 @@
 //!
 //! `seal` and `open` hold a message in memory. `pack` and `unpack` stream a parcel of any length,
 //! and take `-` for standard input or output. After a failure they leave no output file, but what
-//! has gone to standard output stays there, so check the exit status.
+//! has gone to standard output stays there, so check the exit status. A kill leaves no file
+//! either, on Linux's usual file systems. Elsewhere it can leave a hidden one beside the output.
 //!
 //! `--hour` dates a parcel, in hours since 1970. `forget` cannot be undone: the member then opens
 //! only parcels dated to that hour or later, and nothing undated. It replaces the member's files,

@@ -103,6 +103,24 @@ fn a_damaged_parcel_leaves_no_output_and_spares_an_old_one() {
 }
 
 #[test]
+#[cfg(target_os = "linux")]
+fn a_command_that_is_killed_half_way_leaves_no_file() {
+    let desk = Desk::new();
+    write_input(&desk, 40 * CHUNK_LEN);
+    desk.run("pack dir input parcel");
+    for (line, input) in [("unpack dir alice - out", "parcel"), ("pack dir - early", "input")] {
+        let before = super::tree(&desk.path(""));
+        let mut child = desk.command(line).stdin(Stdio::piped()).spawn().unwrap();
+        // This is more than a pipe holds, so once it is taken, output has been written.
+        let half = &desk.read(input)[..20 * CHUNK_LEN];
+        child.stdin.as_mut().unwrap().write_all(half).unwrap();
+        child.kill().unwrap();
+        child.wait().unwrap();
+        assert!(super::tree(&desk.path("")) == before, "{line} left a file");
+    }
+}
+
+#[test]
 fn a_mistake_is_named_and_changes_nothing() {
     let desk = Desk::new();
     desk.run("pack dir input parcel; setup other --capacity 1; register other zoe");
@@ -120,6 +138,7 @@ fn a_mistake_is_named_and_changes_nothing() {
         ("pack dir \x1b[2J out", "cannot read"),
         ("pack dir dir out", "cannot read"),
         ("pack dir input nowhere/out", "cannot write"),
+        ("pack dir input nowhere/", "not a regular file"),
         ("pack dir input link", "not a regular file"),
         ("unpack dir alice parcel", "usage: files unpack"),
         ("unpack dir dave parcel out", "never been a member"),
