@@ -8,6 +8,7 @@ if ! command -v mosquitto >/dev/null && command -v micromamba >/dev/null; then
         --channel conda-forge mosquitto=2
 fi
 need_program mosquitto mosquitto
+need_program mosquitto_pub mosquitto-clients
 
 # It checks its own score.
 cargo run --example radio -- --members 12 --frame 51 --loss 0.2 --seed 1
@@ -116,7 +117,11 @@ done
 broker=127.0.0.1:$port
 
 echo "--- commands to everyone and to some"
+start provision ./mqtt provision plant --capacity 1024 pump
+await test -e plant.staged/lock
+stop provision
 ./mqtt provision plant --capacity 4 pump valve fan
+[[ $(echo plant*) == plant ]] || fail "a killed provision left files"
 for name in pump valve fan; do start_device "$name"; done
 send all "pump valve fan"
 send some "pump fan" --to 'Pump, fan'
@@ -150,6 +155,36 @@ for round in 1 2 3 4 5; do
     start_device pump
     finish
 done
+
+echo "--- a long retained publish, which comes again with each connection"
+head -c 2000000 /dev/urandom >junk
+mosquitto_pub -h 127.0.0.1 -p "$port" -t nicbe/junk -q 1 -r -f junk
+stop pump
+start_device pump
+send undisturbed "pump valve fan"
+! grep '^no broker' {pump,valve,fan,sender}.log || fail "a long publish ended a connection"
+
+echo "--- a broker that is slow to answer, and then refuses the subscription"
+start grudging python3 -u -c '
+import socket, time
+server = socket.create_server(("127.0.0.1", 0))
+print("port", server.getsockname()[1])
+client = server.accept()[0]
+client.recv(1024)
+time.sleep(3)
+client.sendall(bytes([0x20, 2, 0, 0]))
+subscribe = client.recv(1024)
+client.sendall(bytes([0x90, 3, *subscribe[2:4], 0x80]))
+time.sleep(60)'
+await logged grudging '^port'
+# A newcomer's timers are short, and run out during the handshake.
+./mqtt provision other --capacity 2 first
+./mqtt add other second
+start second ./mqtt device other second "127.0.0.1:$(sed -n 's/^port //p' grudging.log)"
+await logged second '^no broker: it refused the subscription'
+! logged second '^connected' || fail "a refused subscription counts as connected"
+stop second
+stop grudging
 
 echo "--- a restart of the broker"
 stop broker

@@ -30,7 +30,8 @@ const AUTHORITY: &str = "authority/secret";
 const PARAMS: &str = "public/params";
 const MEMBERS: &str = "public/members";
 const REVOCATIONS: &str = "public/revocations";
-/// A file that is being written. No user's name prints with a leading dot.
+const LOCK: &str = "lock";
+/// A file or folder that is being written. No user's name prints with a leading dot.
 const STAGED: &str = ".staged";
 
 /// All that was provisioned for one group.
@@ -42,10 +43,21 @@ impl Folder {
         if fs::read_dir(&self.0).is_ok_and(|mut entries| entries.next().is_some()) {
             return Err(format!("{:?} is not empty", self.0).into());
         }
-        let staged = tempfile::tempdir_in(parent(&self.0)).map_err(cannot("write", &self.0))?;
-        fill(&Self(staged.path().into()))?;
-        let renamed = fs::rename(&staged, &self.0).and_then(|()| sync_parent(&self.0));
-        Ok(renamed.map_err(cannot("write", &self.0))?)
+        // The name is fixed, so that the next try deletes the secrets that a killed one left.
+        let mut name = self.0.file_name().ok_or("name a new folder")?.to_owned();
+        name.push(STAGED);
+        let scratch = self.0.with_file_name(name);
+        make_folder(&scratch).map_err(cannot("write", &self.0))?;
+        let (_lock, staged) = (lock(&scratch)?, Self(scratch.join(STAGED)));
+        remove_folder(&staged.0)?;
+        let created = fill(&staged).and_then(|()| {
+            let renamed = fs::rename(&staged.0, &self.0).and_then(|()| sync_parent(&self.0));
+            Ok(renamed.map_err(cannot("write", &self.0))?)
+        });
+        let removed = remove_folder(&staged.0).and_then(|()| remove(&scratch.join(LOCK)));
+        // Whatever else is in the scratch folder is not this program's, and keeps it there.
+        let _ = fs::remove_dir(scratch);
+        created.and(removed)
     }
 
     /// The authority, and a lock to hold until it has been written back.
@@ -216,6 +228,13 @@ fn remove(path: &Path) -> Result {
     }
 }
 
+fn remove_folder(path: &Path) -> Result {
+    match fs::remove_dir_all(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        removed => Ok(removed.map_err(cannot("delete", path))?),
+    }
+}
+
 fn make_folder(path: &Path) -> io::Result<()> {
     if path.is_dir() {
         return Ok(());
@@ -240,7 +259,7 @@ fn parent(path: &Path) -> &Path {
 /// The system releases the lock if the process is killed.
 #[clippy::msrv = "1.89"]
 fn lock(folder: &Path) -> Result<File> {
-    let file = File::create(folder.join("lock")).map_err(cannot("open", folder))?;
+    let file = File::create(folder.join(LOCK)).map_err(cannot("open", folder))?;
     match file.try_lock() {
         Ok(()) => Ok(file),
         Err(fs::TryLockError::WouldBlock) => Err(format!("{folder:?} is in use").into()),

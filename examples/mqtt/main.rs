@@ -14,17 +14,19 @@
 //! mqtt send plant 127.0.0.1:18830 stop
 //! ```
 //!
-//! `device.rs` is the part to copy, and `folder.rs` has the layout of the files. Any process may be
-//! killed and run again. A device prints each `command` once. If it was killed just then, it prints
-//! that command as a `maybe` when it next runs.
+//! `device.rs` and `broker.rs` are the parts to copy, and `folder.rs` has the layout of the files.
+//! Any process may be killed and run again. A device prints each `command` once. If it was killed
+//! just then, it prints that command as a `maybe` when it next runs.
 //!
 //! `send` waits for every recipient to confirm, for 60 seconds by default, and fails if one does
 //! not. It also takes revocations to the group, so a `revoke` has no effect before the next `send`.
 //!
 //! The broker needs no secret and keeps nothing: each party publishes its frames at QoS 0 to
 //! `nicbe/NAME`, and hears the others'. It sees those names, and can drop or delay what it carries.
+//! A party reads each publish whole, so limit their size in the broker. A frame has at most 1 KiB.
 
 mod authority;
+mod broker;
 #[allow(dead_code, reason = "this example shows no progress")]
 #[path = "../console/mod.rs"]
 mod console;

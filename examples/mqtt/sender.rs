@@ -1,12 +1,11 @@
 //! The outside sender. It runs for one command, and can read none.
 
-use std::thread;
 use std::time::{Duration, SystemTime};
 
 use nicbe::endpoint::{Config, Endpoint, Event, Kit, MessageId, Output, Time, To};
 use nicbe::{SenderKey, SystemRng, UserId};
-use rumqttc::{Client, Connection, Event::Incoming, MqttOptions, Packet, QoS};
 
+use crate::broker::Broker;
 use crate::console::{Result, say};
 use crate::folder::{Folder, Home, SENDER};
 
@@ -27,7 +26,7 @@ pub fn send(folder: &Folder, host: &str, port: u16, command: &Command<'_>) -> Re
     if let Some(user) = wanted.iter().find(|user| !devices.contains(user)) {
         return Err(format!("{user} is not a device of this group").into());
     }
-    let mut sender = Sender::start(folder.sender()?, MqttOptions::new("", host, port))?;
+    let mut sender = Sender::start(folder.sender()?, host, port)?;
     for revocation in folder.revocations()? {
         sender.endpoint.apply(&revocation, now())?;
     }
@@ -68,16 +67,13 @@ fn now() -> Time {
 struct Sender {
     home: Home,
     endpoint: Endpoint,
-    topic: String,
-    options: MqttOptions,
-    client: Client,
-    connection: Connection,
+    broker: Broker,
     /// The commands that some recipient did not confirm.
     failed: Vec<MessageId>,
 }
 
 impl Sender {
-    fn start(home: Home, options: MqttOptions) -> Result<Self> {
+    fn start(home: Home, host: &str, port: u16) -> Result<Self> {
         let (storage, mut rng) = (home.storage_key()?, SystemRng::new()?);
         let config = Config::new(1024)?.round_trip(Duration::from_millis(500));
         let endpoint = if let Some(saved) = home.state()? {
@@ -87,8 +83,7 @@ impl Sender {
             let kit = Kit::from_bytes(&home.kit()?)?;
             Endpoint::sender(&kit, key, config, &storage, now(), &mut rng)?
         };
-        let ((client, connection), topic) = (connect(&options)?, format!("nicbe/{SENDER}"));
-        Ok(Self { home, endpoint, topic, options, client, connection, failed: Vec::new() })
+        Ok(Self { home, endpoint, broker: Broker::new(host, port, SENDER)?, failed: Vec::new() })
     }
 
     /// Does all that the endpoint asks.
@@ -97,10 +92,7 @@ impl Sender {
             match output {
                 Output::Save(bytes) => self.home.save(&bytes)?,
                 Output::Append(bytes) => self.home.append(&bytes)?,
-                // The endpoint makes up for lost frames, so one that does not fit is dropped.
-                Output::Transmit { frame, .. } => {
-                    let _ = self.client.try_publish(&self.topic, QoS::AtMostOnce, false, frame);
-                }
+                Output::Transmit { frame, .. } => self.broker.transmit(frame),
                 Output::Event(Event::Confirmed { id, user, .. }) => {
                     say(format!("confirmed {id} by {user}"))?;
                 }
@@ -114,26 +106,12 @@ impl Sender {
         Ok(())
     }
 
-    /// Waits for one event from the broker, until `limit` or until the endpoint is due.
+    /// Waits for one frame, until `limit` or until the endpoint is due.
     fn listen(&mut self, limit: Time) -> Result {
-        match self.connection.recv_timeout(limit.min(self.endpoint.next_wake()).since(now())) {
-            Ok(Ok(Incoming(Packet::Publish(heard)))) if heard.topic != self.topic => {
-                self.endpoint.handle_frame(&heard.payload, now());
-            }
-            Ok(Err(error)) => {
-                say(format!("no broker: {error}"))?;
-                thread::sleep(Duration::from_secs(1));
-                (self.client, self.connection) = connect(&self.options)?;
-            }
-            _ => {}
+        let wait = limit.min(self.endpoint.next_wake()).since(now());
+        if let Some(frame) = self.broker.listen(wait)? {
+            self.endpoint.handle_frame(&frame, now());
         }
         Ok(())
     }
-}
-
-/// A new client has an empty queue, so the subscription goes out before any frame.
-fn connect(options: &MqttOptions) -> Result<(Client, Connection)> {
-    let (client, connection) = Client::new(options.clone(), 256);
-    client.subscribe("nicbe/+", QoS::AtMostOnce)?;
-    Ok((client, connection))
 }
