@@ -16,7 +16,8 @@ pub use remedy::Remedy;
 /// The result of any call in this crate.
 pub type Result<T, E = Error> = core::result::Result<T, E>;
 
-/// Why a call failed. A failed call changes nothing, and no error holds a secret.
+/// Why a call failed. A failed call changes nothing, except that a stream keeps its progress and an
+/// endpoint takes the time. No error holds a secret.
 /// [`remedy`](Self::remedy) sorts the variants by what to do about them.
 ///
 /// # Decoding errors
