@@ -1,9 +1,12 @@
 //! The authority's state: its signing key, and what it has issued for each slot.
 
+mod admissions;
 mod admit;
 mod register;
+mod restore;
 mod revoke;
 mod revoked;
+mod signers;
 
 use alloc::vec::Vec;
 use core::fmt;
@@ -14,23 +17,22 @@ use zeroize::Zeroizing;
 use crate::crypto::{AuthorityKey, SigningKey};
 use crate::curve::{FixedBase, G2};
 use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields};
-use crate::error::{Error, Limit, Result};
-use crate::keys::Issuer;
+use crate::error::{Error, Result};
+use crate::keys::{Claim, Issuer};
 use crate::names::{Serial, Slot, UserId};
 use crate::scheme::{Params, Part};
-use admit::Admissions;
+use admissions::Admissions;
 use revoked::Revoked;
 
 /// The most certificates for one slot. It keeps the saved state under its size limit.
 const MAX_ISSUED: usize = 60_000;
-const SERIAL_MARGIN: u32 = 1 << 10;
-const CHECKPOINT_MARGIN: u64 = 1 << 32;
 
 /// The paper's TA. It gives out slots and signs [certificates](crate::Certificate), and may be offline
 /// the rest of the time.
 ///
 /// Save it after each call that takes `&mut self`, before you send what the call returned. If you
-/// ever restore an older copy, first call [`resume_from_backup`](Self::resume_from_backup).
+/// ever restore an older copy, first call [`catch_up`](Self::catch_up) and
+/// [`resume_from_backup`](Self::resume_from_backup).
 #[doc(alias = "TA")]
 pub struct Authority {
     params: Params,
@@ -44,9 +46,9 @@ pub struct Authority {
     h_tables: Option<Vec<FixedBase<G2>>>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Record {
-    /// A hash of each claim certified, in order of serial, so that no request can be replayed.
+    /// A hash of each claim certified, the latest last, so that no request can be replayed.
     issued: Vec<[u8; 16]>,
     holder: Option<Holder>,
     /// The serial of the last claim in `issued`, or 0.
@@ -55,6 +57,13 @@ struct Record {
     highest: u32,
 }
 
+impl Record {
+    fn hash(claim: &Claim) -> [u8; 16] {
+        Hasher::new("issued claim").field(claim).short()
+    }
+}
+
+#[derive(Clone)]
 struct Holder {
     user: UserId,
     /// This user's first serial in the slot.
@@ -131,30 +140,6 @@ impl Authority {
     /// check that a key or certificate in them fails.
     pub fn from_secret_bytes(bytes: &[u8]) -> Result<Self> {
         encoding::read_object(Kind::Authority, bytes)
-    }
-
-    /// Makes an authority that was restored from an older copy safe to use. Call it once after
-    /// loading, then save it and take a new backup.
-    ///
-    /// It skips 1,024 serials in every slot, 2²⁰ of credentials and 2³² checkpoint numbers. So nothing
-    /// is numbered twice,
-    /// and a [revocation](Self::revoke) covers the keys that the lost copy issued, provided that it
-    /// stayed within those margins. Grants, credentials and revocations made since the backup are not
-    /// recovered: repeat them.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Limit`] if the numbers would run out.
-    pub fn resume_from_backup(&mut self) -> Result<()> {
-        let checkpoints = self.checkpoints.checked_add(CHECKPOINT_MARGIN);
-        let checkpoints = checkpoints.ok_or(Error::Limit(Limit::Checkpoints))?;
-        if self.slots.iter().any(|record| record.highest > u32::MAX - SERIAL_MARGIN) {
-            return Err(Error::Limit(Limit::Certificates));
-        }
-        self.admissions.skip_serials()?;
-        self.checkpoints = checkpoints;
-        self.slots.iter_mut().for_each(|record| record.highest += SERIAL_MARGIN);
-        Ok(())
     }
 
     pub(crate) fn issuer(&self) -> Issuer {

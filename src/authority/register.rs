@@ -4,11 +4,10 @@ use alloc::vec::Vec;
 
 use rand_core::CryptoRng;
 
-use super::{Authority, Holder, MAX_ISSUED};
+use super::{Authority, Holder, MAX_ISSUED, Record};
 use crate::curve::FixedBase;
 use crate::curve::traits::*;
 use crate::device::KeyRequest;
-use crate::encoding::Hasher;
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Claim, PublicKey, SecretKey, UncheckedCertificate};
 use crate::names::{Serial, Slot, UserId};
@@ -121,7 +120,7 @@ impl Authority {
         self.check_available(slot, &claim.user)?;
         let is_held = self.holder(slot).is_some();
         let record = &mut self.slots[slot.index()];
-        let hash = Hasher::new("issued claim").field(&claim).short();
+        let hash = Record::hash(&claim);
         let is_repeat = is_held && record.issued.last() == Some(&hash);
         if !is_repeat && record.issued.contains(&hash) {
             return Err(Error::StaleKey(slot));

@@ -1,22 +1,26 @@
 //! Shutting users out of a group, and vouching for who is still in it.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::Authority;
+use super::admissions::SenderRecord;
+use super::signers::Revocations;
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
-use crate::keys::{Certificate, Credential};
+use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{Party, Serial, Slot, Timestamp, UserId};
 use crate::net::{Checkpoint, Piece};
+use crate::roster::Scope;
 
 impl Authority {
     /// Shuts `user` out of `group`, with one piece of 77 bytes for each slot that it holds. The
     /// pieces also cover every certificate that it was issued for those slots and has not used.
-    /// Give them to `apply` on an endpoint, node or relay, which spreads them.
+    /// Give them all to `apply` on an endpoint, node or relay, which spreads them.
     ///
     /// In a closed group this revokes an outside sender of that name too, and it is a ban: the user
-    /// comes back only with a new key and a new grant or credential.
+    /// comes back only with a new key and a new grant or credential. The ban follows each signing key
+    /// that the user has had. If another name in the group has or had one of them, there is a piece
+    /// for that place too, and no name is given such a key again.
     ///
     /// `group` need not be up to date, and may be empty. Revoke in every group before you
     /// [release](Self::release) the slot and give it to someone else: after that, the authority
@@ -31,10 +35,10 @@ impl Authority {
         self.issuer().expect(&scope.issuer)?;
         let grants: Vec<_> = self.admissions.grants(scope.digest).collect();
         let last = |slot| Some((slot, self.serial_to_revoke(group, &grants, slot, user)?));
-        let members: Vec<_> = scope.params.capacity().slots().filter_map(last).collect();
+        let members = scope.params.capacity().slots().filter_map(last);
+        let mut revocations: Revocations =
+            members.map(|(slot, serial)| (Party::Member(slot), serial)).collect();
 
-        let mut revocations: BTreeMap<_, _> =
-            members.iter().map(|(slot, serial)| (Party::Member(*slot), *serial)).collect();
         let issued: Vec<_> = self.admissions.credentials(scope.digest).collect();
         for held in issued.iter().copied().chain(group.senders()).filter(|held| held.user() == user)
         {
@@ -50,14 +54,38 @@ impl Authority {
             }
         }
         if revocations.is_empty() {
+            revocations = self.earlier_revocations(scope, user);
+        }
+        if revocations.is_empty() {
             return Err(group.unknown(user));
         }
-        self.revoked.record(group, &members)?;
-        let sign = |(party, serial)| {
-            self.admissions.revoke(scope.digest, party, serial);
-            Piece::revocation(scope, &self.signing, party, serial)
+        let members = group.members().cloned().map(Identity::Member);
+        let seen = members.chain(group.senders().cloned().map(Identity::Sender)).collect();
+        let revocations = self.shut_out(scope, revocations, seen)?;
+        Ok(self.sign_revocations(scope, revocations))
+    }
+
+    pub(super) fn sign_revocations(
+        &self,
+        scope: &Scope,
+        revocations: impl IntoIterator<Item = (Party, Serial)>,
+    ) -> Vec<Piece> {
+        let sign = |(party, serial)| Piece::revocation(scope, &self.signing, party, serial);
+        revocations.into_iter().map(sign).collect()
+    }
+
+    /// The revocations that stand in the sender's slots that `user` had. So a caller can revoke each
+    /// name of a key in turn, though the first put them all out.
+    fn earlier_revocations(&self, scope: &Scope, user: &UserId) -> Revocations {
+        let had = |party| {
+            self.admissions.signers(scope.digest).any(|it| it.party == party && it.user == user)
         };
-        Ok(revocations.into_iter().map(sign).collect())
+        let standing =
+            self.admissions.senders(scope.digest).filter_map(|(slot, record)| match record {
+                SenderRecord::Revoked(serial) => Some((Party::Sender(slot), *serial)),
+                SenderRecord::Admitted(_) => None,
+            });
+        standing.filter(|(party, _)| had(*party)).collect()
     }
 
     /// [`Self::last_serial`], with what the group's `grants` add to it.

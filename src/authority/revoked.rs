@@ -16,8 +16,8 @@ const MAX_ENTRIES: usize = 1 << 20;
 pub(crate) struct Revoked(BTreeMap<(GroupDigest, Slot), Serial>);
 
 impl Revoked {
-    pub(crate) fn record(&mut self, group: &Group, revocations: &[(Slot, Serial)]) -> Result<()> {
-        let key = |slot| (group.scope().digest, slot);
+    pub(crate) fn record(&mut self, scope: &Scope, revocations: &[(Slot, Serial)]) -> Result<()> {
+        let key = |slot| (scope.digest, slot);
         let new = revocations.iter().filter(|(slot, _)| !self.0.contains_key(&key(*slot)));
         if self.0.len() + new.count() > MAX_ENTRIES {
             return Err(Error::Limit(Limit::Revocations));

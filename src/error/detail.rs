@@ -31,7 +31,7 @@ pub enum Limit {
     /// A group has 32 outside senders.
     #[error("32 senders in one group; revoke one first")]
     Senders,
-    /// An authority holds 2²⁰ grants and 2²⁰ senders' records, over all its groups.
+    /// An authority holds 2²⁰ records of grants and signing keys, and 2²⁰ of senders, over all its groups.
     #[error("2^20 grants or credentials in all groups; start a new authority")]
     Admissions,
     /// A parcel goes to 4,096 groups, with a head of 4 MiB.

@@ -1,10 +1,12 @@
 //! A group's outside senders, and what it knows of keys that are not in it.
 
+use alloc::vec::Vec;
+
 use super::Group;
 use crate::encoding::{Reader, fields, to_map};
 use crate::error::Result;
 use crate::keys::{Credential, Identity, SenderPublicKey};
-use crate::names::{Party, Serial, Standing, Timestamp};
+use crate::names::{Party, Serial, Slot, Standing, Timestamp};
 
 /// Every key of a slot up to `serial` is out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -35,12 +37,11 @@ impl Group {
         }
     }
 
-    /// Refuses a member's slot that is past the capacity, and a sender's in an open group.
-    pub(crate) fn check_party(&self, party: Party) -> Result<()> {
-        match party {
-            Party::Member(slot) => self.params().capacity().check(slot),
-            Party::Sender(_) => self.scope.require_closed(),
-        }
+    /// The other places of the key that the sender in `slot` has.
+    pub(super) fn aliases(&self, slot: Slot) -> Vec<Party> {
+        let key = self.senders.get(&slot).map(Credential::key);
+        let others = self.senders().filter(|held| Some(held.key()) == key && held.slot() != slot);
+        others.map(|held| Party::Sender(held.slot())).collect()
     }
 
     /// The standing of a key that is known only by its place and serial.
@@ -118,7 +119,8 @@ impl Group {
         self.senders = to_map(senders.into_iter().map(|sender| (sender.slot(), sender)));
 
         self.bars = input.map(self.seats.len() + Party::MAX_SENDERS, Reader::get)?;
-        let is_vacant = |party| self.check_party(party).is_ok() && self.holder(party).is_none();
+        let is_vacant =
+            |party| self.scope.check_party(party).is_ok() && self.holder(party).is_none();
         input.require(self.bars.keys().all(|party| is_vacant(*party)), "party")
     }
 }

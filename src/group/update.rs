@@ -1,5 +1,7 @@
 //! Changes of membership that the caller decides on.
 
+use alloc::vec::Vec;
+
 use super::Group;
 use crate::encoding::Checks;
 use crate::error::{Error, Result};
@@ -22,12 +24,21 @@ pub enum KeyUpdate<'a> {
     Replace(&'a PublicKey),
     /// An outside sender may sign for this closed group, in place of any earlier one in its slot.
     AdmitSender(&'a Credential),
-    /// The outside sender in this [slot](Credential::slot) is revoked. A member takes an attached
-    /// credential that it has never seen, so admit the sender's latest one first.
+    /// The outside sender in this [slot](Credential::slot) is revoked, with any other that has its
+    /// key. A member takes an attached credential that it has never seen, so first admit the latest
+    /// one of each. Only [the authority](crate::Authority::revoke) can keep the key from getting another.
     RevokeSender(Slot),
 }
 
 impl KeyUpdate<'_> {
+    /// The senders that go with the one that this revokes.
+    pub(crate) fn also_revoked(self, group: &Group) -> Vec<Party> {
+        match self {
+            Self::RevokeSender(slot) => group.aliases(slot),
+            _ => Vec::new(),
+        }
+    }
+
     /// The place that changes and its next holder, if the change is possible in `group`.
     pub(crate) fn resolve(self, group: &Group) -> Result<(Party, Option<Identity>)> {
         match self {
@@ -79,6 +90,9 @@ impl Group {
     #[doc(alias = "KeyUpdate")]
     pub fn key_update(&mut self, update: KeyUpdate<'_>) -> Result<()> {
         let (party, holder) = update.resolve(self)?;
+        for alias in update.also_revoked(self) {
+            self.set_holder(alias, None)?;
+        }
         self.set_holder(party, holder)
     }
 }

@@ -74,6 +74,9 @@ impl Member {
             }
             _ => None,
         };
+        for alias in update.also_revoked(self.group()) {
+            self.set_holder(alias, None, None)?;
+        }
         self.set_holder(party, holder, share)
     }
 

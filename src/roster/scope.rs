@@ -4,7 +4,7 @@ use crate::crypto::AuthorityKey;
 use crate::encoding::{Checks, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, Identity, Issuer};
-use crate::names::{GroupDigest, GroupId, GroupTag, Slot};
+use crate::names::{GroupDigest, GroupId, GroupTag, Party, Slot};
 use crate::scheme::{Params, Part, Row};
 
 /// A group's parameters, authority and name.
@@ -70,6 +70,14 @@ impl Scope {
             return Err(Error::OpenGroup);
         }
         Ok(())
+    }
+
+    /// Refuses a member's slot that is past the capacity, and a sender's in an open group.
+    pub(crate) fn check_party(&self, party: Party) -> Result<()> {
+        match party {
+            Party::Member(slot) => self.params.capacity().check(slot),
+            Party::Sender(_) => self.require_closed(),
+        }
     }
 
     /// An admitted certificate, as it travels in this group.

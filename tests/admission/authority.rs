@@ -129,7 +129,7 @@ fn an_authority_resumed_from_a_backup_outranks_the_credentials_that_it_lost() {
 fn a_resumed_authority_revokes_a_sender_that_only_the_group_knows() {
     let mut site = Site::new();
     let mut backup = site.world.restored();
-    let lost = site.world.credential("console", &site.cloud_key, None);
+    let lost = site.world.credential("console", &SenderKey::new(&mut rng(1)), None);
     site.spread(&Piece::from(&lost));
     backup.authority.resume_from_backup().unwrap();
     let pieces = backup.authority.revoke(site.cloud.group(), &user("console")).unwrap();

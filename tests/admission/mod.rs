@@ -2,6 +2,8 @@
 
 mod authority;
 mod failures;
+mod restoring;
+mod revoked_keys;
 mod routes;
 mod senders;
 mod standing;

@@ -69,3 +69,15 @@ fn the_authority_issues_a_key_that_the_member_takes() {
         assert_eq!(open(&member, parcel.as_bytes()).unwrap(), TEXT);
     }
 }
+
+#[test]
+fn the_authority_keeps_out_the_key_of_a_sender_that_it_had_and_now_revokes() {
+    let mut authority = Authority::from_secret_bytes(&object("authority")).unwrap();
+    let [member, _] = members();
+    let key = member.group().senders().next().unwrap().key();
+    let empty = Group::new(member.group().params(), authority.key(), closed(), []).unwrap();
+    authority.revoke(&empty, &user("cloud")).unwrap();
+    let mut authority = Authority::from_secret_bytes(&authority.to_secret_bytes()).unwrap();
+    let again = authority.credential(&closed(), user("cloud"), key, None);
+    assert!(matches!(again, Err(Error::SignerOut { standing: Standing::Revoked, .. })));
+}

@@ -92,7 +92,7 @@ pub(super) fn answer(peer: &impl Peer, page: &Summary) -> Result<Vec<Piece>> {
     scope.expect(page.group)?;
     let mut pieces = Vec::new();
     for (party, theirs) in page.parties() {
-        group.check_party(party)?;
+        scope.check_party(party)?;
         let (holder, ours) = (group.holder(party), ledger.rank(group, party));
         match (&holder, theirs) {
             (Some(holder), Entry::Present { lacking, .. }) if page.names(theirs, holder) => {

@@ -84,7 +84,7 @@ impl Ledger {
     pub(super) fn check_piece(&self, group: &Group, piece: &Piece) -> Result<Verdict> {
         let party = piece.party;
         group.scope().expect(piece.group)?;
-        group.check_party(party)?;
+        group.scope().check_party(party)?;
         let evidence = self.evidence(group, party);
         // Most arrivals repeat what is held, and those bytes have been checked.
         let Some(news) = piece.announcement.as_ref().filter(|news| !evidence.contains(news)) else {

@@ -5,9 +5,9 @@ use core::fmt;
 
 use super::announcement::{Announcement, JOIN, Statement};
 use crate::crypto::SigningKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Checks, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
-use crate::keys::{Certificate, Credential};
+use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{GroupTag, Party, Serial, Slot, UserId};
 use crate::roster::Scope;
 use crate::scheme::Share;
@@ -83,6 +83,17 @@ impl Piece {
     pub(crate) fn share(scope: &Scope, owner: &Certificate, column: Slot, share: Share) -> Self {
         let (party, serial) = (Party::Member(owner.slot()), owner.serial());
         Self { group: scope.tag(), party, serial, announcement: None, share: Some((column, share)) }
+    }
+
+    /// Checks any announcement in it, and gives the key that it is about, if it has one.
+    pub(crate) fn check(&self, scope: &Scope) -> Result<Option<Identity>> {
+        scope.expect(self.group)?;
+        scope.check_party(self.party)?;
+        self.announcement.as_ref().map_or(Ok(None), |news| news.check(scope, Checks::All))
+    }
+
+    pub(crate) fn is_revocation(&self) -> bool {
+        matches!(self.announcement, Some(Announcement { statement: Statement::Revocation(..), .. }))
     }
 
     /// The place that it is about.

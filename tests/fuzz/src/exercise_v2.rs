@@ -90,6 +90,7 @@ pub fn authority(authority: &mut Authority) {
     _ = authority.credential(&closed_plant(), user("phone"), key, None);
     _ = authority.revoke(group(), &user("cloud"));
     _ = authority.revoke(group(), &user("valve"));
+    _ = authority.catch_up(&closed_plant(), group().members(), []);
     _ = authority.admitted(&closed_plant()).count();
     _ = authority.resume_from_backup();
 }

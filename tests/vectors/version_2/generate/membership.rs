@@ -107,7 +107,7 @@ fn states(v: &mut Vectors, story: &Story) {
 
     // Two copies of the authority give one serial to two keys.
     let mut torn = empty_observer(story);
-    for twin in [&story.cloud, &story.thief] {
+    for twin in [&story.cloud, &story.phone] {
         let key = twin.key.public_key();
         let twin = spare_authority(story).credential(&closed_plant(), user("cloud"), key, None);
         torn.apply(&(&twin.unwrap()).into()).unwrap();

@@ -1,0 +1,242 @@
+//! An authority's records of its closed groups.
+
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+
+use crate::crypto::VerifyingKey;
+use crate::encoding::{Decode, Encode, Hasher, Reader, Writer};
+use crate::error::{Error, Limit, Result};
+use crate::keys::{Certificate, Credential, Identity};
+use crate::names::{Fingerprint, GroupDigest, Party, Serial, Slot, UserId};
+
+/// It keeps the authority's saved state under its size limit.
+const MAX_ENTRIES: usize = 1 << 20;
+const CREDENTIAL_MARGIN: u32 = 1 << 20;
+
+/// What an authority has granted and not revoked, by the group's digest, and each group's
+/// [`History`].
+#[derive(Clone, Default, PartialEq, Eq)]
+pub(super) struct Admissions {
+    grants: BTreeMap<(GroupDigest, (Slot, Serial)), (UserId, Fingerprint)>,
+    senders: BTreeMap<(GroupDigest, Slot), SenderRecord>,
+    /// No credential, in any group, has a serial above this.
+    last_serial: u32,
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(super) enum SenderRecord {
+    Admitted(Credential),
+    Revoked(Serial),
+}
+
+/// What outlasts a grant or credential. It is filed in the same two maps, under digests that no
+/// group has, so that the state stays in format version 2 and an earlier release keeps it whole.
+#[derive(Clone, Copy)]
+enum History {
+    /// In `grants`: each member's signing key.
+    Members = 0,
+    /// In `grants`: each sender's key. In `senders`: the highest serial revoked
+    /// in a slot that has a later credential.
+    Senders = 1,
+}
+
+impl History {
+    fn of(party: Party) -> Self {
+        match party {
+            Party::Member(_) => Self::Members,
+            Party::Sender(_) => Self::Senders,
+        }
+    }
+
+    fn digest(self, group: GroupDigest) -> GroupDigest {
+        GroupDigest(Hasher::new("admission history").field(&group).field(&(self as u8)).digest())
+    }
+}
+
+/// A place that a signing key has or had.
+pub(super) struct Signer<'a> {
+    pub(super) party: Party,
+    pub(super) serial: Serial,
+    pub(super) user: &'a UserId,
+    /// Its [`key_hash`].
+    pub(super) key: Fingerprint,
+}
+
+/// Names a signing key, whether a member or a sender has it.
+pub(super) fn key_hash(key: VerifyingKey) -> Fingerprint {
+    Hasher::new("signing key").field(&key).digest().into()
+}
+
+impl Admissions {
+    pub(super) fn skip_serials(&mut self) -> Result<()> {
+        let skipped = self.last_serial.checked_add(CREDENTIAL_MARGIN);
+        self.last_serial = skipped.ok_or(Error::Limit(Limit::Admissions))?;
+        Ok(())
+    }
+
+    pub(super) fn next_serial(&self) -> Result<Serial> {
+        Serial::new(self.last_serial.checked_add(1).ok_or(Error::Limit(Limit::Admissions))?)
+    }
+
+    /// The serial that shuts out a sender that was `seen` with some serial, and all its earlier keys.
+    pub(super) fn last_sender_serial(&self, seen: Serial) -> Serial {
+        Serial::new(self.last_serial).map_or(seen, |last| last.max(seen))
+    }
+
+    /// Refuses unless `keys` more entries fit, and whatever one group's senders can add.
+    pub(super) fn check_room(&self, keys: usize) -> Result<()> {
+        if self.grants.len() + keys > MAX_ENTRIES
+            || self.senders.len() + 2 * Party::MAX_SENDERS > MAX_ENTRIES
+        {
+            return Err(Error::Limit(Limit::Admissions));
+        }
+        Ok(())
+    }
+
+    fn entries(
+        &self,
+        digest: GroupDigest,
+    ) -> impl Iterator<Item = (Slot, Serial, &UserId, Fingerprint)> {
+        let all = (digest, (Slot::MIN, Serial::MIN))..=(digest, (Slot::MAX, Serial::MAX));
+        self.grants.range(all).map(|((_, at), (user, hash))| (at.0, at.1, user, *hash))
+    }
+
+    /// The grants in one group, in order of slot and then of serial.
+    pub(super) fn grants(
+        &self,
+        group: GroupDigest,
+    ) -> impl Iterator<Item = (Slot, Serial, &UserId)> {
+        self.entries(group).map(|(slot, serial, user, _)| (slot, serial, user))
+    }
+
+    pub(super) fn is_granted(&self, group: GroupDigest, key: &Certificate) -> bool {
+        let granted = self.grants.get(&(group, (key.slot(), key.serial())));
+        granted.is_some_and(|(_, fingerprint)| *fingerprint == key.fingerprint())
+    }
+
+    /// Takes [room](Self::check_room) for two.
+    pub(super) fn grant(&mut self, group: GroupDigest, key: &Certificate) {
+        let entry = (key.user().clone(), key.fingerprint());
+        self.grants.insert((group, (key.slot(), key.serial())), entry);
+        self.note_signer(group, &Identity::Member(key.clone()));
+    }
+
+    pub(super) fn senders(
+        &self,
+        group: GroupDigest,
+    ) -> impl Iterator<Item = (Slot, &SenderRecord)> {
+        self.senders
+            .range((group, Slot::MIN)..=(group, Slot::MAX))
+            .map(|((_, slot), record)| (*slot, record))
+    }
+
+    pub(super) fn credentials(&self, group: GroupDigest) -> impl Iterator<Item = &Credential> {
+        self.senders(group).filter_map(|(_, record)| match record {
+            SenderRecord::Admitted(credential) => Some(credential),
+            SenderRecord::Revoked(_) => None,
+        })
+    }
+
+    /// Puts `credential` in force, unless its slot has moved past it. Takes
+    /// [room](Self::check_room) for two. A renewal adds nothing to the history.
+    pub(super) fn admit(&mut self, group: GroupDigest, credential: &Credential) {
+        let (slot, serial) = (credential.slot(), credential.serial());
+        if self.senders.get(&(group, slot)).is_some_and(|held| held.serial() >= serial) {
+            return;
+        }
+        self.last_serial = self.last_serial.max(serial.get());
+        match self.senders.insert((group, slot), SenderRecord::Admitted(credential.clone())) {
+            Some(SenderRecord::Admitted(old)) if old.key() == credential.key() => return,
+            // An earlier release may have issued it, and kept no history.
+            Some(SenderRecord::Admitted(old)) => self.note_signer(group, &Identity::Sender(old)),
+            Some(SenderRecord::Revoked(last)) => self.revoke(group, Party::Sender(slot), last),
+            None => {}
+        }
+        self.note_signer(group, &Identity::Sender(credential.clone()));
+    }
+
+    pub(super) fn revoke(&mut self, group: GroupDigest, party: Party, serial: Serial) {
+        match party {
+            Party::Member(slot) => {
+                let covered =
+                    self.grants.range((group, (slot, Serial::MIN))..=(group, (slot, serial)));
+                for key in covered.map(|(key, _)| *key).collect::<Vec<_>>() {
+                    self.grants.remove(&key);
+                }
+            }
+            Party::Sender(slot) => {
+                let serial = self.revoked_up_to(group, slot).map_or(serial, |old| old.max(serial));
+                let has_heir =
+                    self.senders.get(&(group, slot)).is_some_and(|it| it.serial() > serial);
+                let digest = if has_heir { History::Senders.digest(group) } else { group };
+                self.senders.insert((digest, slot), SenderRecord::Revoked(serial));
+                self.last_serial = self.last_serial.max(serial.get());
+            }
+        }
+    }
+
+    /// The highest serial that has been revoked in a sender's slot.
+    pub(super) fn revoked_up_to(&self, group: GroupDigest, slot: Slot) -> Option<Serial> {
+        let revoked = |digest| match self.senders.get(&(digest, slot))? {
+            SenderRecord::Revoked(serial) => Some(*serial),
+            SenderRecord::Admitted(_) => None,
+        };
+        revoked(group).max(revoked(History::Senders.digest(group)))
+    }
+
+    /// Every signing key that the group has had, revoked or not.
+    pub(super) fn signers(&self, group: GroupDigest) -> impl Iterator<Item = Signer<'_>> {
+        let of = |history: History, place: fn(Slot) -> Party| {
+            let signer =
+                move |(slot, serial, user, key)| Signer { party: place(slot), serial, user, key };
+            self.entries(history.digest(group)).map(signer)
+        };
+        of(History::Members, Party::Member).chain(of(History::Senders, Party::Sender))
+    }
+
+    /// Adds a key to the group's history.
+    pub(super) fn note_signer(&mut self, group: GroupDigest, key: &Identity) {
+        let at = (History::of(key.party()).digest(group), (key.party().slot(), key.serial()));
+        self.grants.insert(at, (key.user().clone(), key_hash(key.verifying_key())));
+    }
+}
+
+impl SenderRecord {
+    fn serial(&self) -> Serial {
+        match self {
+            Self::Admitted(credential) => credential.serial(),
+            Self::Revoked(serial) => *serial,
+        }
+    }
+}
+
+impl Encode for SenderRecord {
+    fn encode(&self, out: &mut Writer<'_>) {
+        match self {
+            Self::Admitted(credential) => out.put(&true).put(credential),
+            Self::Revoked(serial) => out.put(&false).put(serial),
+        };
+    }
+}
+
+impl Decode for SenderRecord {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        if input.get()? { input.get().map(Self::Admitted) } else { input.get().map(Self::Revoked) }
+    }
+}
+
+impl Encode for Admissions {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.list(&self.grants).list(&self.senders).put(&self.last_serial);
+    }
+}
+
+impl Decode for Admissions {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let grants = input.map(MAX_ENTRIES, Reader::get)?;
+        let senders = input.map(MAX_ENTRIES, |input| {
+            Ok(((input.get()?, Party::read_sender_slot(input)?), input.get()?))
+        })?;
+        Ok(Self { grants, senders, last_serial: input.get()? })
+    }
+}
