@@ -33,7 +33,8 @@ rustup_has() {
 # need_program PROGRAM PACKAGE: installs the Debian package if the program is missing.
 need_program() {
     command -v "$1" >/dev/null && return
-    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get --quiet --yes)
+    # Steps run side by side, and apt-get gives up if another holds its lock.
+    local apt=(flock /var/lib/apt env DEBIAN_FRONTEND=noninteractive apt-get --quiet --yes)
     ((EUID == 0)) || apt=(sudo "${apt[@]}")
     "${apt[@]}" update
     "${apt[@]}" install --no-install-recommends "$2"

@@ -11,4 +11,5 @@ if ! command -v cargo-deny >/dev/null; then
 fi
 
 cargo fetch --locked
-cargo deny --offline check --config .ci/deny.toml licenses bans sources
+cargo deny --offline check --config .ci/deny.toml licenses bans
+cargo deny --offline --workspace check --config .ci/deny.toml sources

@@ -1,4 +1,4 @@
 # The docs build without a warning, whichever items the features leave in.
 export RUSTDOCFLAGS='-D warnings'
-cargo doc --no-deps --no-default-features
-cargo doc --no-deps --all-features
+cargo doc --package nicbe --no-deps --no-default-features
+cargo doc --package nicbe --no-deps --all-features

@@ -10,5 +10,5 @@ done
 
 for combination in "${combinations[@]}"; do
     echo "features:${combination:- none}"
-    cargo clippy --quiet --no-default-features --features "$combination" -- -D warnings
+    cargo clippy --quiet --package nicbe --no-default-features --features "$combination" -- -D warnings
 done

@@ -6,11 +6,10 @@ use_rust 1.94.0 src
 # conda-forge has no standard library for this target, so it is built from source.
 export RUSTC_BOOTSTRAP=1 CARGO_UNSTABLE_BUILD_STD=core,alloc
 
-cp Cargo.lock examples/firmware/
 cd examples/firmware
 for source in src/bin/*.rs; do
     name=$(basename "$source" .rs)
-    cargo build --release --bin "$name"
+    cargo build --locked --release --bin "$name"
     # A firmware that faults spins for ever.
     timeout 300 cargo run --quiet --release --bin "$name"
 done

@@ -1,4 +1,3 @@
-# The library and each side package are formatted.
-for package in . benches/figures benches/peers examples/firmware tests/constant_time tests/dependent tests/fuzz tests/no_std; do
-    cargo fmt --check --manifest-path "$package/Cargo.toml"
-done
+# Every package is formatted. `tests/upgrade` loads only in its own step, so its file is named.
+cargo fmt --check --all
+rustfmt --check --edition 2024 tests/upgrade/upgrade.rs

@@ -3,7 +3,7 @@
 # These are the tests' two builds, so nothing is compiled again.
 for back_end in pure blst; do
     features=()
-    [[ $back_end == pure ]] || features=(--all-features)
+    [[ $back_end == pure ]] || features=("$ALL_FEATURES")
     cargo build --example broadcast --example files "${features[@]}"
     mkdir "$SCRATCH/$back_end"
     cp "$CARGO_TARGET_DIR"/debug/examples/{broadcast,files} "$SCRATCH/$back_end"

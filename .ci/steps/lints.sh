@@ -1,7 +1,6 @@
-# Clippy finds nothing, on either back end. The no-std step lints its own package.
-cargo clippy --all-targets -- -D warnings
-cargo clippy --all-targets --all-features -- -D warnings
-
-for package in tests/constant_time tests/fuzz benches/figures benches/peers; do
-    cargo clippy --all-targets --manifest-path "$package/Cargo.toml" -- -D warnings
-done
+# Clippy finds nothing, on either back end. The firmware, no-std and upgrade steps lint their own.
+lint() {
+    cargo clippy --locked --workspace --exclude nicbe-firmware --all-targets "$@" -- -D warnings
+}
+lint --features constant-time,fuzz-targets
+lint --features constant-time,dependent,peers "$ALL_FEATURES"

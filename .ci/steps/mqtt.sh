@@ -9,6 +9,7 @@ if ! command -v mosquitto >/dev/null && command -v micromamba >/dev/null; then
 fi
 need_program mosquitto mosquitto
 need_program mosquitto_pub mosquitto-clients
+need_program python3 python3
 
 # It checks its own score.
 cargo run --example radio -- --members 12 --frame 51 --loss 0.2 --seed 1

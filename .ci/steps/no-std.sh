@@ -1,5 +1,4 @@
 # The library links into, and works in, a program with its own panic handler and allocator.
-cp Cargo.lock tests/no_std/
-cd tests/no_std
-cargo clippy -- -D warnings
-cargo run
+program=(--locked --profile bare --package nicbe-extra --bin no-std --no-default-features --features no-std)
+cargo clippy "${program[@]}" -- -D warnings
+cargo run "${program[@]}"

@@ -14,7 +14,7 @@ fi
 tutorial=$(blocks rust docs/tutorial.md)
 diff <(blocks rs docs/tutorial.md | grep .) <(grep . <<<"$tutorial")
 
-cargo package --allow-dirty --no-verify --target-dir "$SCRATCH"
+cargo package --package nicbe --allow-dirty --no-verify --target-dir "$SCRATCH"
 mkdir "$SCRATCH/packaged"
 tar -xzf "$SCRATCH"/package/nicbe-*.crate -C "$SCRATCH/packaged" --strip-components 1
 
@@ -30,5 +30,6 @@ run_with() (
     timeout 600 cargo run --bin tutorial
 )
 
+export CARGO_TARGET_DIR=$CARGO_TARGET_DIR/outside
 run_with from-package --path "$SCRATCH/packaged"
 run_with from-git --git "file://$PWD"

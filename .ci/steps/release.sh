@@ -1,4 +1,4 @@
-# The released API and vector files are unchanged. tests/released/ holds the rest of the promise.
+# The released API and vector files are unchanged. The tests step has the rest, in tests/released/.
 sha256sum --check --quiet .ci/release/vectors.sha256
 
 command -v python3 >/dev/null || {
@@ -10,5 +10,3 @@ command -v python3 >/dev/null || {
 
 RUSTDOC=$PWD/.ci/release/rustdoc cargo doc --locked --package nicbe --lib --no-deps --features serde
 python3 .ci/release/api.py check "$CARGO_TARGET_DIR/doc/nicbe.json" .ci/release/api.txt
-
-cargo test --locked --test formats released::

@@ -4,6 +4,6 @@ need_program node nodejs
 target=wasm32-unknown-unknown
 use_rust 1.94.0 "$target"
 
-cargo build --locked --release --target "$target" --no-default-features
-cargo test --locked --release --target "$target" --features serde --test formats vectors:: \
+cargo build --locked --package nicbe --profile bare --target "$target" --no-default-features
+cargo test --locked --package nicbe --release --target "$target" --features serde --test formats \
     --config "target.$target.runner = 'node .ci/run-wasm.mjs'"

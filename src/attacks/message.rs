@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use ark_ff::{BigInteger, Field, Fp192, MontBackend, PrimeField};
+use num_bigint::BigUint;
 use rand_chacha::ChaCha20Rng;
 use rand_core::{Rng, SeedableRng};
 
@@ -33,41 +33,32 @@ fn open(reader: &Member, bytes: &[u8]) -> Result<Vec<u8>> {
     Ok(reader.open(&Sealed::from_bytes(bytes)?, CONTEXT)?.plaintext().to_vec())
 }
 
-#[allow(unexpected_cfgs, reason = "the derive names a feature of its own crate")]
-mod modulus {
-    #[derive(ark_ff::MontConfig)]
-    #[modulus = "1361129467683753853853498429727072845819"]
-    #[generator = "2"]
-    pub(super) struct Poly1305;
-}
-
-/// The integers modulo 2¹³⁰ − 5.
-type F = Fp192<MontBackend<modulus::Poly1305, 3>>;
-
 /// A ciphertext of two blocks, with a tag that is right under both keys.
 fn collide(keys: [&MessageKeys; 2], associated: &[u8]) -> Vec<u8> {
     let [(r1, s1), (r2, s2)] = keys.map(|keys| {
         // With a zero nonce, the one-time key is the start of plain ChaCha20's stream.
         let mut stream = ChaCha20Rng::from_seed(*keys.cipher.0);
         let mut half = || u128::from(stream.next_u64()) | u128::from(stream.next_u64()) << 64;
-        (F::from(half() & 0x0fff_fffc_0fff_fffc_0fff_fffc_0fff_ffff), F::from(half()))
+        (BigUint::from(half() & 0x0fff_fffc_0fff_fffc_0fff_fffc_0fff_ffff), BigUint::from(half()))
     });
-    let low = |x: F| x.into_bigint().to_bytes_le()[..16].to_vec();
-    let mac = |r: F, s: F, ciphertext: &[u8]| {
+    let p = &((BigUint::from(1u8) << 130u8) - 5u8);
+    let low = |x: BigUint| [(x % p).to_bytes_le(), [0; 16].into()].concat()[..16].to_vec();
+    let mac = |r: &BigUint, s: &BigUint, ciphertext: &[u8]| {
         let mut input = associated.to_vec();
         input.resize(input.len().next_multiple_of(16), 0);
         input.extend(ciphertext);
         input.extend([associated.len(), 32].iter().flat_map(|len| (*len as u64).to_le_bytes()));
-        let blocks = input.chunks(16).map(|b| F::from_le_bytes_mod_order(&[b, &[1]].concat()));
-        blocks.fold(F::from(0), |sum, block| (sum + block) * r) + s
+        let blocks = input.chunks(16).map(|b| BigUint::from_bytes_le(&[b, &[1]].concat()));
+        (blocks.fold(BigUint::ZERO, |sum, block| (sum + block) * r) + s) % p
     };
+    let inverse = (&r1 * &r1 + p * p - &r2 * &r2).modinv(p).unwrap();
 
     // The second block is solved for. About one solution in four fits in 16 bytes.
     let mut attempts = (0..200u128).map(|first| {
         let mut sealed = [first.to_le_bytes(), [0; 16]].concat();
-        let gap = mac(r2, s2, &sealed) - mac(r1, s1, &sealed);
-        sealed[16..].copy_from_slice(&low(gap / (r1.square() - r2.square())));
-        sealed.extend(low(mac(r1, s1, &sealed)));
+        let gap = mac(&r2, &s2, &sealed) + p - mac(&r1, &s1, &sealed);
+        sealed[16..].copy_from_slice(&low(gap * &inverse));
+        sealed.extend(low(mac(&r1, &s1, &sealed)));
         sealed
     });
     let opens = |keys: &MessageKeys, sealed: &[u8]| {

@@ -1,8 +1,7 @@
 //! Attacks by someone who can change any bytes in transit. Those that need the crate's insides are
-//! unit tests, in `src/attacks/`.
+//! unit tests, in `src/attacks/`. Bad points are in `tests/extra/independent/points.rs`.
 
 mod ceremony;
-mod points;
 mod shares;
 
 use std::ops::Range;

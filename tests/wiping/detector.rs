@@ -7,7 +7,7 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::collections::BTreeSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use ark_serialize::CanonicalDeserialize;
+use bls12_381::{G1Affine, G2Affine, Scalar};
 
 use crate::support::{CHECKSUM_LEN, World};
 
@@ -90,17 +90,24 @@ impl Secrets {
     /// Adds a compressed point of G1 or G2. Its uncompressed form starts with the same coordinate.
     pub fn add_point(&mut self, point: &[u8]) {
         self.add("compressed point", point);
-        // arkworks keeps coordinates as both back ends do: Montgomery form, in 64-bit limbs.
-        let mut add = |coordinate: ark_bls12_381::Fq| {
-            self.add("point in memory", coordinate.0.0.map(u64::to_ne_bytes).as_flattened());
+        let mut add = |coordinates: &[u8]| {
+            for coordinate in coordinates.chunks(48) {
+                self.add("point in memory", limbs(coordinate).map(u64::to_ne_bytes).as_flattened());
+            }
         };
-        if point.len() == 48 {
-            let point = ark_bls12_381::G1Affine::deserialize_compressed(point).unwrap();
-            [point.x, point.y].into_iter().for_each(&mut add);
+        if let Ok(point) = point.try_into() {
+            add(&G1Affine::from_compressed(point).unwrap().to_uncompressed());
         } else {
-            let point = ark_bls12_381::G2Affine::deserialize_compressed(point).unwrap();
-            [point.x.c0, point.x.c1, point.y.c0, point.y.c1].into_iter().for_each(&mut add);
+            add(&G2Affine::from_compressed(point.try_into().unwrap()).unwrap().to_uncompressed());
         }
+    }
+
+    /// Adds the scalar that this hash output reduces to, in Montgomery form, and gives it.
+    pub fn add_scalar(&mut self, name: &'static str, mut wide: [u8; 64]) -> Scalar {
+        wide.reverse();
+        let scalar = Scalar::from_bytes_wide(&wide);
+        self.add(name, &(scalar * Scalar::from(2).pow_vartime(&[256, 0, 0, 0])).to_bytes());
+        scalar
     }
 
     /// The names of those that are in `bytes`.
@@ -114,6 +121,33 @@ impl Secrets {
         }
         found.into_iter().collect()
     }
+}
+
+/// A coordinate as both back ends keep it: times 2³⁸⁴, lowest limb first. This uses no heap, where
+/// it would leave the secret itself.
+fn limbs(coordinate: &[u8]) -> [u64; 6] {
+    const MODULUS: [u64; 6] = [
+        0x1a01_11ea_397f_e69a,
+        0x4b1b_a7b6_434b_acd7,
+        0x6477_4b84_f385_12bf,
+        0x6730_d2a0_f6b0_f624,
+        0x1eab_fffe_b153_ffff,
+        0xb9fe_ffff_ffff_aaab,
+    ];
+    let mut x: [u64; 6] =
+        std::array::from_fn(|at| u64::from_be_bytes(coordinate.as_chunks().0[at]));
+    for _ in 0..384 {
+        x = std::array::from_fn(|at| x[at] << 1 | x.get(at + 1).map_or(0, |low| low >> 63));
+        if x >= MODULUS {
+            let mut borrow = 0;
+            for (limb, digit) in x.iter_mut().zip(MODULUS).rev() {
+                let difference = i128::from(*limb) - i128::from(digit) + borrow;
+                (*limb, borrow) = (difference as u64, difference >> 64);
+            }
+        }
+    }
+    x.reverse();
+    x
 }
 
 pub fn point_and_seed(saved: &[u8]) -> (&[u8], &[u8]) {

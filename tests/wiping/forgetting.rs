@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use ark_ff::PrimeField;
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
 use nicbe::endpoint::{Config, Endpoint, Event, Kit, Output, Time, To};
 use nicbe::net::Node;
@@ -63,8 +62,7 @@ fn add_diagonal(secrets: &mut Secrets, key: &SecretKey) {
     let saved = key.to_secret_bytes();
     secrets.add_point(point_and_seed(&saved).0);
     let info = hash("mask", &[&saved[saved.len() - CHECKSUM_LEN - 128..][..128]]);
-    let mask = ark_bls12_381::Fr::from_be_bytes_mod_order(&expand::<64>(&[], info));
-    secrets.add("mask", mask.0.0.map(u64::to_ne_bytes).as_flattened());
+    secrets.add_scalar("mask", expand(&[], info));
 }
 
 fn open(node: &Node, hours: u64) {

@@ -6,9 +6,6 @@ mod forgetting;
 use std::hint::black_box;
 
 use crate::support::{CHECKSUM_LEN, World, context, hash, rng, slot, user};
-use ark_ec::AffineRepr;
-use ark_ff::PrimeField;
-use ark_serialize::CanonicalDeserialize;
 use detector::{Secrets, assert_wiped, leaks, point_and_seed};
 use nicbe::channel::{Channel, Signing};
 use nicbe::device::{self, PendingKey};
@@ -60,10 +57,8 @@ fn add_exponents(secrets: &mut Secrets, label: &str, fields: &[&[u8]], row: &[u8
         let info = hash(label, &[fields, &[name]].concat());
         let mut wide = [0; 64];
         hkdf::Hkdf::<sha2::Sha256>::new(None, &[]).expand(&info, &mut wide).unwrap();
-        let exponent = ark_bls12_381::Fr::from_be_bytes_mod_order(&wide);
-        let point = ark_bls12_381::G1Affine::deserialize_compressed(point).unwrap();
-        assert_eq!(ark_bls12_381::G1Affine::generator() * exponent, point);
-        secrets.add("exponent", exponent.0.0.map(u64::to_ne_bytes).as_flattened());
+        let power = bls12_381::G1Affine::generator() * secrets.add_scalar("exponent", wide);
+        assert_eq!(bls12_381::G1Affine::from(power).to_compressed(), point);
     }
 }
 

@@ -1,8 +1,8 @@
 //! nicbe beside other ways to encrypt to a group, at 8, 80 and 800 members, on one thread.
 //!
 //! ```text
-//! cargo bench --manifest-path benches/peers/Cargo.toml -- --save-baseline default
-//! cargo bench --manifest-path benches/peers/Cargo.toml --features blst -- \
+//! cargo bench --bench peers --features peers -- --save-baseline default
+//! cargo bench --bench peers --features peers,blst -- \
 //!     --save-baseline blst 'nicbe|hpke'
 //! ```
 //!

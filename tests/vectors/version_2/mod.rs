@@ -1,10 +1,6 @@
-//! The vectors in `v2`. Its README tells their story, and says how to add one.
+//! The vectors in `v2`. Its README tells their story.
 
 pub mod first_use;
-#[cfg(not(target_family = "wasm"))]
-mod generate;
-#[cfg(not(target_family = "wasm"))]
-mod steps;
 
 use std::collections::BTreeSet;
 

@@ -1,0 +1,2 @@
+# The README's first command, as typed.
+cargo run --release --example broadcast

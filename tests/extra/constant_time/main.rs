@@ -1,0 +1,81 @@
+//! Runs the crate's constant-time arithmetic on secrets that memcheck takes for undefined, so that
+//! it reports any branch or address that depends on them. `docs/CONTRIBUTING.md` has the command.
+
+extern crate alloc;
+
+#[allow(dead_code, unused_imports, reason = "only the secret arithmetic is run")]
+#[path = "../../../src/curve/mod.rs"]
+mod curve;
+mod memcheck;
+#[path = "../../../src/scheme/period_arithmetic.rs"]
+mod period_arithmetic;
+
+use std::hint::black_box;
+use std::process::ExitCode;
+
+use curve::traits::*;
+use curve::{FixedBase, G1, G2, Point, Scalar};
+use period_arithmetic::{add_term, rerandomize, rerandomize_a1};
+
+/// A number of uses for each size of table that `FixedBase::new` can choose.
+const USES: [usize; 5] = [1, 2, 8, 32, 192];
+const WIDE: [u8; 64] = [0xa7; 64];
+
+fn main() -> ExitCode {
+    if !memcheck::is_running() {
+        eprintln!("run this under valgrind: see docs/CONTRIBUTING.md");
+        return ExitCode::FAILURE;
+    }
+    let scalar = memcheck::secret(curve::reduce(&WIDE));
+    let passed = match std::env::args().nth(1).as_deref() {
+        None => {
+            check("reduce", || curve::reduce(&memcheck::secret(WIDE)))
+                & multiply::<G1>("G1", &scalar)
+                & multiply::<G2>("G2", &scalar)
+                & derive_period_key(&scalar)
+        }
+        // Three terms, since blst multiplies fewer than that separately and in constant time.
+        Some("control") => check("G1 sum_of_products_vartime", || {
+            G1::sum_of_products_vartime(&[curve::g(); 3], &[scalar; 3])
+        }),
+        Some(other) => panic!("the only argument is `control`, not `{other}`"),
+    };
+    if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn multiply<P: Point>(group: &str, scalar: &Scalar) -> bool {
+    let base = black_box(P::generator().double());
+    let mut passed = check(&format!("{group} Point::mul_secret"), || base.mul_secret(scalar));
+    for uses in USES {
+        let tables = FixedBase::new(&base, black_box(uses));
+        let name = format!("{group} FixedBase::mul_secret, {uses} uses");
+        passed &= check(&name, || tables.mul_secret(scalar));
+    }
+    passed
+}
+
+/// The parent's points are secret as well as r, so each is tried as the only secret too.
+fn derive_period_key(secret_r: &Scalar) -> bool {
+    let (base, r) = black_box((G2::generator().double(), curve::reduce(&WIDE)));
+    let (a0, a1) = (base.double(), G1::generator().double().to_affine());
+    let (term, g) = (a0.double().to_affine(), FixedBase::new(&G1::generator(), black_box(8)));
+    let (secret_a0, secret_a1) = (memcheck::secret(a0), memcheck::secret(a1));
+    check("period key, a0 + term", || *add_term(&secret_a0, &memcheck::secret(term)))
+        & check("period key, G2 point, secret r", || *rerandomize(&a0, &base, secret_r))
+        & check("period key, G2 point, secret parent", || *rerandomize(&secret_a0, &base, &r))
+        & check("period key, a1, secret r", || *rerandomize_a1(&a1, &g, secret_r))
+        & check("period key, a1, secret parent", || *rerandomize_a1(&secret_a1, &g, &r))
+}
+
+/// Silence counts only if the result is marked too, which shows that the secret went through.
+fn check<T>(name: &str, routine: impl FnOnce() -> T) -> bool {
+    let before = memcheck::reports();
+    let was_traced = memcheck::is_secret(&routine());
+    let failure = match memcheck::reports() - before {
+        0 if was_traced => None,
+        0 => Some("FAILED: the secret did not reach the result".into()),
+        count => Some(format!("FAILED: {count} branches or addresses depend on the secret")),
+    };
+    println!("{name}: {}", failure.as_deref().unwrap_or("ok"));
+    failure.is_none()
+}
