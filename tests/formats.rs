@@ -7,8 +7,6 @@ mod vectors;
 #[cfg(not(target_family = "wasm"))]
 mod damage;
 #[cfg(not(target_family = "wasm"))]
-mod heap;
-#[cfg(not(target_family = "wasm"))]
 mod layout;
 #[cfg(not(target_family = "wasm"))]
 mod released;

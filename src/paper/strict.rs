@@ -1,7 +1,7 @@
 //! Making a header again from its ρ, which the paper does not do. It takes no pairing.
 //!
 //! Neither a branch nor an address depends on ρ, or on the answer. This module uses nothing but
-//! `curve`, so that `tests/constant_time` can include it.
+//! `curve`, so that `tests/extra/constant_time` can include it.
 
 use subtle::Choice;
 

@@ -1,6 +1,6 @@
 //! All the curve arithmetic that deriving a period key does on secrets.
 //!
-//! It uses nothing but `curve`, so that `tests/constant_time` can include it.
+//! It uses nothing but `curve`, so that `tests/extra/constant_time` can include it.
 
 use crate::curve::traits::*;
 use crate::curve::{FixedBase, G1, G1Affine, G2, G2Affine, Point, Scalar, Secret};

@@ -1,6 +1,5 @@
 //! Input that is cut, changed, too long or from elsewhere is refused, and changes nothing.
 
-mod allocation;
 mod foreign;
 mod kinds;
 mod limits;

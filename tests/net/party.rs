@@ -3,7 +3,7 @@
 use nicbe::net::{Event, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
 use nicbe::{Error, Group, Result, Sealed};
 
-use crate::support::{Keys, World, context, plant, rng, user};
+use crate::support::{Keys, World, context, rng};
 
 pub trait Party {
     fn view(&self) -> &Group;
@@ -95,26 +95,6 @@ pub fn ask(relay: &Relay, request: HintRequest) -> Result<Vec<Hint>> {
 }
 
 impl World {
-    pub fn observer(&self) -> Observer {
-        Observer::new(&self.params.sender_part(), self.authority.key(), plant()).unwrap()
-    }
-
-    pub fn relay(&self) -> Relay {
-        Relay::new(&self.params, self.authority.key(), plant()).unwrap()
-    }
-
-    /// A world whose authority is a copy of this one's as it is now, and so repeats its serials.
-    pub fn backup(&self, seed: u64) -> Self {
-        let authority = nicbe::Authority::from_secret_bytes(&self.authority.to_secret_bytes());
-        Self { authority: authority.unwrap(), params: self.params.clone(), rng: rng(seed) }
-    }
-
-    pub fn revocation(&mut self, name: &str) -> Piece {
-        let mut pieces = self.authority.revoke(&self.group([]), &user(name)).unwrap();
-        assert_eq!(pieces.len(), 1);
-        pieces.remove(0)
-    }
-
     /// A new node, whose whole key and Join `relay` has.
     pub fn enrol(&mut self, name: &str, relay: &mut Relay) -> Node {
         let keys = self.register(name);

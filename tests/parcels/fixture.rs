@@ -92,17 +92,13 @@ pub struct Closed {
 
 impl Closed {
     pub fn new(world: &mut World, name: &str, sender: &SenderKey) -> Self {
-        let (id, authority) = (GroupId::closed(name).unwrap(), &mut world.authority);
+        let id = GroupId::closed(name).unwrap();
         let keys = [(1, "pump"), (2, "valve")].map(|(number, name)| {
-            let keys = authority.key_regis_at(slot(number), user(name), &mut world.rng).unwrap();
-            let grant = authority.grant(&id, keys.0.certificate()).unwrap();
-            (keys.0.with_grant(&grant).unwrap(), keys.1)
+            let keys = world.register_at(slot(number), name);
+            world.granted(&id, &keys)
         });
-        let credential = authority.credential(&id, user("cloud"), sender.public_key(), None);
-        let members = keys.each_ref().map(|(_, secret)| {
-            let public = keys.iter().map(|(public, _)| public);
-            key_derive(&world.params, id.clone(), secret, public, &mut world.rng).unwrap()
-        });
+        let credential = world.authority.credential(&id, user("cloud"), sender.public_key(), None);
+        let members = keys.each_ref().map(|own| world.member_in(&id, own, &keys));
         let (credential, mut group) = (credential.unwrap(), members[0].group().clone());
         group.key_update(KeyUpdate::AdmitSender(&credential)).unwrap();
         Self { members, credential, group }

@@ -1,9 +1,10 @@
-//! A seeded world for tests: parameters, an authority, and short ways to make keys and members.
+//! What the tests share: a seeded [`World`] that builds groups, and the fixtures made with it.
 
 #![allow(dead_code, reason = "each test binary uses its own share of this")]
 
 mod plant;
 pub mod site;
+mod world;
 
 use nicbe::rand_core::SeedableRng;
 use nicbe::*;
@@ -12,6 +13,8 @@ use sha2::{Digest, Sha256};
 
 #[allow(unused_imports, reason = "not every test binary starts from a plant")]
 pub use plant::{METER, PUMP, Plant, VALVE};
+#[allow(unused_imports, reason = "not every test binary names the keys' type")]
+pub use world::{Keys, World};
 
 pub const CHECKSUM_LEN: usize = 16;
 
@@ -51,66 +54,4 @@ pub fn edited(object: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     edit(&mut bytes);
     bytes.extend(&hash("checksum", &[&bytes])[..CHECKSUM_LEN]);
     bytes
-}
-
-pub struct Keys {
-    pub public: PublicKey,
-    pub secret: SecretKey,
-}
-
-impl Keys {
-    pub fn slot(&self) -> Slot {
-        self.public.certificate().slot()
-    }
-
-    pub fn user(&self) -> &UserId {
-        self.public.certificate().user()
-    }
-}
-
-pub struct World {
-    pub rng: ChaCha20Rng,
-    pub params: Params,
-    pub authority: Authority,
-}
-
-impl World {
-    pub fn new(capacity: u16, seed: u64) -> Self {
-        let params = globe_setup(Capacity::new(capacity).unwrap(), &mut rng(!seed));
-        Self::with_params(&params, seed)
-    }
-
-    /// A new authority over existing parameters.
-    pub fn with_params(params: &Params, seed: u64) -> Self {
-        let mut rng = rng(seed);
-        Self { authority: Authority::new(params, &mut rng), params: params.clone(), rng }
-    }
-
-    pub fn register(&mut self, name: &str) -> Keys {
-        self.register_at(self.authority.free_slot().unwrap(), name)
-    }
-
-    pub fn register_at(&mut self, slot: Slot, name: &str) -> Keys {
-        let (public, secret) =
-            self.authority.key_regis_at(slot, user(name), &mut self.rng).unwrap();
-        Keys { public, secret }
-    }
-
-    pub fn group<'a>(&self, members: impl IntoIterator<Item = &'a Keys>) -> Group {
-        let keys = members.into_iter().map(|keys| &keys.public);
-        Group::new(&self.params, self.authority.key(), plant(), keys).unwrap()
-    }
-
-    pub fn member<'a>(
-        &mut self,
-        own: &Keys,
-        members: impl IntoIterator<Item = &'a Keys>,
-    ) -> Member {
-        let keys = members.into_iter().map(|keys| &keys.public);
-        key_derive(&self.params, plant(), &own.secret, keys, &mut self.rng).unwrap()
-    }
-
-    pub fn node(&mut self, own: &Keys) -> net::Node {
-        net::Node::new(&self.params, plant(), &own.public, &own.secret, &mut self.rng).unwrap()
-    }
 }

@@ -4,54 +4,12 @@ use nicbe::net::{Event, Node, Observer, Piece};
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
-use super::{Keys, World, context, rng, user};
+use super::{Keys, World, context, rng};
 
 pub const COMMAND: &[u8; 16] = b"open valve 30 pc";
 
 pub fn closed() -> GroupId {
     GroupId::closed("plant").unwrap()
-}
-
-impl World {
-    /// A copy of `keys` with a grant for the group called `id`.
-    pub fn granted(&mut self, id: &GroupId, keys: &Keys) -> Keys {
-        let grant = self.authority.grant(id, keys.public.certificate()).unwrap();
-        let grant = Grant::from_bytes(&grant.to_bytes()).unwrap();
-        let (public, secret) = (keys.public.with_grant(&grant), keys.secret.with_grant(&grant));
-        Keys { public: public.unwrap(), secret: secret.unwrap() }
-    }
-
-    pub fn admit(&mut self, name: &str) -> Keys {
-        let keys = self.register(name);
-        self.granted(&closed(), &keys)
-    }
-
-    pub fn node_in(&mut self, id: &GroupId, keys: &Keys) -> Result<Node> {
-        Node::new(&self.params, id.clone(), &keys.public, &keys.secret, &mut self.rng)
-    }
-
-    pub fn closed_observer(&self) -> Observer {
-        Observer::new(&self.params, self.authority.key(), closed()).unwrap()
-    }
-
-    pub fn credential(&mut self, name: &str, key: &SenderKey, expires: Option<u64>) -> Credential {
-        let expires = expires.map(net::Timestamp::from_secs);
-        self.authority.credential(&closed(), user(name), key.public_key(), expires).unwrap()
-    }
-
-    /// Revokes from an empty view of the closed group, so by the authority's records alone.
-    pub fn ban(&mut self, name: &str) -> Piece {
-        let view = self.closed_observer();
-        let mut pieces = self.authority.revoke(view.group(), &user(name)).unwrap();
-        assert_eq!(pieces.len(), 1);
-        pieces.remove(0)
-    }
-
-    /// A world whose authority is a copy of this one's as it is now.
-    pub fn restored(&self) -> Self {
-        let authority = Authority::from_secret_bytes(&self.authority.to_secret_bytes()).unwrap();
-        Self { authority, params: self.params.clone(), rng: rng(99) }
-    }
 }
 
 pub struct Site {

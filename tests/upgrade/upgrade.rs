@@ -11,6 +11,7 @@ mod old {
     use released as library;
 
     use crate::air;
+    #[allow(dead_code, reason = "no device goes back to the old release")]
     pub mod device;
 }
 

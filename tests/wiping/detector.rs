@@ -90,6 +90,11 @@ impl Secrets {
     /// Adds a compressed point of G1 or G2. Its uncompressed form starts with the same coordinate.
     pub fn add_point(&mut self, point: &[u8]) {
         self.add("compressed point", point);
+        // On a stack of its own, or padding in the scenario's blocks could carry this copy away.
+        std::thread::scope(|scope| drop(scope.spawn(|| self.add_coordinates(point))));
+    }
+
+    fn add_coordinates(&mut self, point: &[u8]) {
         let mut add = |coordinates: &[u8]| {
             for coordinate in coordinates.chunks(48) {
                 self.add("point in memory", limbs(coordinate).map(u64::to_ne_bytes).as_flattened());

@@ -1,4 +1,6 @@
 //! Two nodes, an observer and a relay, driven by a script and compared with a model at every step.
+//! Each roster must match a model that ignores order, and forgeries be refused. State must be bounded,
+//! and change only with an event. Summaries must bring all parties to one roster.
 //!
 //! The first byte picks a history of an open or a closed group, which is run once and kept, so that a
 //! short script reaches deep states. Each step after it is six bytes: an action, a party, an argument,

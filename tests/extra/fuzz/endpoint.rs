@@ -1,4 +1,6 @@
 //! A member and a sender, resumed from the vectors of version 2, on a link that the input runs.
+//! A message must be delivered only if it was sent, and only once. No frame may be over the frame
+//! length. An idle endpoint must wake later than now, and the saved state must always resume.
 //!
 //! The first byte picks the group and the settings. Each step after it is three bytes: what to do
 //! and to whom, and two arguments.

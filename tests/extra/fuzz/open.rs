@@ -1,4 +1,5 @@
 //! Hints, messages, openings and packets, given to a member. Whatever opens must be what was sealed.
+//! It must have its true signer, a packet must open only once, and an error must change nothing.
 //!
 //! The first byte picks the member. The rest is objects between separators, so that a mutation can
 //! change an object's length without spoiling those after it.

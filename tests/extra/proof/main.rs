@@ -1,5 +1,5 @@
 //! Checks the algebra of `docs/proof.md`, in its notation. Nothing here calls `nicbe`: these tests
-//! are about the equations, and `tests/independent` ties the crate to its specification.
+//! are about the equations, and `../independent` ties the crate to its specification.
 //!
 //! - `reduction` runs the proof's simulator on BLS12-381 and compares it with the real scheme.
 //! - `generic_group` searches for generic attacks, and must find one whenever a rule is dropped.

@@ -10,7 +10,7 @@ use nicbe::parcel::{Head, Parcel, Repair};
 use nicbe::*;
 use sha2::{Digest, Sha256};
 
-use crate::heap::{alone, peak_heap};
+use super::{alone, peak_heap};
 use crate::support::{CHECKSUM_LEN, World, context, plant, slot, user};
 
 const CAPACITY: u16 = 3;
