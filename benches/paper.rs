@@ -1,27 +1,58 @@
 //! The paper's sweeps: capacities 10 to 100, 80% occupied, half of the members as recipients.
+//! It ends with their table, and draws the paper's three figures into `target/figures`.
+//!
+//! ```text
+//! cargo bench
+//! cargo bench --features blst
+//! cargo bench -- 'crypt/'   # only the benchmarks that match: here, Encrypt and Decrypt
+//! ```
 
 mod support;
 
-use support::algorithms::*;
+use std::process::ExitCode;
+use std::time::Instant;
 
-fn main() {
-    let mut criterion = support::criterion();
-    let all = [
-        GLOBE_SETUP,
-        KEY_REGIS,
-        KEY_REGIS_COLD,
-        KEY_DERIVE,
-        KEY_DERIVE_COLD,
-        JOIN_NEW,
-        JOIN_EXISTING,
-        LEAVE,
-        ENCRYPT,
-        DECRYPT,
-    ];
-    for capacity in (10..=100).step_by(10) {
-        run(&mut criterion, "", capacity, &all);
+use support::results::{Baseline, in_target};
+use support::sweeps::{self, CAPACITIES, Sweeps};
+use support::{Result, algorithms};
+
+/// The features that change the times. Each such build has its own folder of figures.
+const BUILD: &str = match (cfg!(feature = "blst-native"), cfg!(feature = "parallel")) {
+    (false, false) => "default",
+    (false, true) => "parallel",
+    (true, false) => "blst",
+    (true, true) => "blst-parallel",
+};
+
+fn measure() -> Result<Sweeps> {
+    let (mut criterion, start) = (support::criterion(), Instant::now());
+    let results = Baseline::starting_now(BUILD, sweeps::ids())?;
+    for (step, capacity) in (1..).zip(CAPACITIES) {
+        algorithms::run(&mut criterion, "", capacity, &sweeps::algorithms(capacity));
+        if Sweeps::read(&results)?.has(capacity) {
+            let (steps, seconds) = (CAPACITIES.len(), start.elapsed().as_secs());
+            eprintln!("=== {step} of {steps}: capacity {capacity} is done, after {seconds} s\n");
+        }
     }
     // Last, so that it is measured beside the capacity whose ratios are quoted.
     support::yardstick(&mut criterion);
     criterion.final_summary();
+    Sweeps::read(&results)
+}
+
+fn report(measured: Sweeps) -> Result<()> {
+    if !CAPACITIES.iter().any(|capacity| measured.has(*capacity)) {
+        eprintln!("No point of the sweeps was measured, so there is no table or figure.");
+        return Ok(());
+    }
+    print!("{}", measured.table());
+    for chart in sweeps::charts(&[measured]) {
+        let path = chart.save(&in_target("figures").join(BUILD))?;
+        println!("{}: {}", chart.title, path.display());
+    }
+    Ok(())
+}
+
+fn main() -> ExitCode {
+    support::exit_code(measure().and_then(report))
 }

@@ -3,9 +3,14 @@
 #![allow(dead_code, reason = "each benchmark uses its own share of this")]
 
 pub mod algorithms;
+pub mod chart;
 pub mod fixture;
+pub mod markdown;
+pub mod results;
+pub mod sweeps;
 
 use std::hint::black_box;
+use std::process::ExitCode;
 use std::time::Duration;
 
 #[cfg(not(feature = "blst-native"))]
@@ -15,9 +20,21 @@ use blstrs as backend;
 use criterion::{Bencher, BenchmarkId, Criterion, SamplingMode};
 use group::CurveAffine;
 
+/// The error is a message for the user.
+pub type Result<T> = std::result::Result<T, String>;
+
+/// The id of [`yardstick`]'s result.
+pub const YARDSTICK: &str = "yardstick/pairing";
+
+/// Prints the error, if there is one.
+pub fn exit_code(result: Result<()>) -> ExitCode {
+    result.inspect_err(|error| eprintln!("error: {error}")).map_or(ExitCode::FAILURE, |()| 0.into())
+}
+
 /// Short runs, so that a sweep of ninety benchmarks ends in minutes. Flags override them.
 pub fn criterion() -> Criterion {
     Criterion::default()
+        .output_directory(&results::home())
         .sample_size(10)
         .nresamples(10_000)
         .warm_up_time(Duration::from_millis(200))

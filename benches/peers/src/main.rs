@@ -18,7 +18,7 @@ mod fixture;
 mod harness;
 mod mls;
 mod month;
-#[allow(dead_code, reason = "the figures package uses the rest")]
+#[allow(dead_code, reason = "`benches/figures` uses the rest")]
 mod operation;
 mod ours;
 mod stateless;

@@ -1,4 +1,4 @@
-//! The rows of the comparison. The figures package includes this file, to head its tables.
+//! The rows of the comparison. `benches/figures` includes this file, to head its tables.
 
 /// The file of sizes, in criterion's directory: a JSON object from id to bytes.
 pub const BYTES_FILE: &str = "peers-bytes.json";

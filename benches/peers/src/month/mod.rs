@@ -1,6 +1,6 @@
 //! The steps that a fleet's month is made of, for nicbe and each peer, on one thread.
 //!
-//! `benches/compare` runs this, and the figures package multiplies the steps out. Each step is really
+//! `benches/compare` runs this, and `benches/figures` multiplies the steps out. Each step is really
 //! sent and received, from and to bytes, and the result is checked.
 
 mod beekem;

@@ -1,15 +1,15 @@
-//! The comparison with other schemes, from the peers package.
+//! The comparison with other schemes, from `cargo bench --bench peers`.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use crate::Result;
-use crate::chart::{Chart, Series};
+use crate::chart::{Chart, Scale, Series};
 use crate::markdown::{cell, grouped, rounded, table};
 use crate::operation::{BYTES_FILE, Operation, SWEEP};
 use crate::results::{Baseline, read_json};
 
-const COMMAND: &str = "cargo bench --manifest-path benches/peers/Cargo.toml";
+const COMMAND: &str = "benches/all";
 
 /// The chart's schemes and their labels.
 const CURVES: [(&str, &str); 6] = [
@@ -31,9 +31,10 @@ pub struct Peers {
 }
 
 impl Peers {
-    pub fn read(directory: &Path) -> Result<Self> {
+    /// `None` if the peers have not been run.
+    pub fn read(directory: &Path) -> Result<Option<Self>> {
         let path = directory.join(BYTES_FILE);
-        let json = read_json(&path)?.ok_or(format!("no {}: run `{COMMAND}`", path.display()))?;
+        let Some(json) = read_json(&path)? else { return Ok(None) };
         let damaged = || format!("{} is not a table of ids and bytes", path.display());
         let mut sizes = BTreeMap::<_, Sizes>::new();
         for (id, bytes) in json.as_object().ok_or_else(damaged)? {
@@ -45,7 +46,7 @@ impl Peers {
             let schemes = sizes.entry(operation.into()).or_default();
             schemes.entry(scheme.into()).or_default().insert(count, bytes);
         }
-        Ok(Self { baselines: Baseline::find(directory, "send_all/nicbe/80", COMMAND)?, sizes })
+        Ok(Some(Self { baselines: Baseline::back_ends(directory, "send_all/nicbe/80"), sizes }))
     }
 
     pub fn chart(&self) -> Result<Chart> {
@@ -59,8 +60,9 @@ impl Peers {
             name: "bytes",
             title: "One 32-byte message to some of a group of 80",
             x_title: "Recipients (members)",
-            x_may_be_logarithmic: false,
+            x_scale: Scale::Linear,
             y_title: "Message size (bytes)",
+            y_scale: Scale::Logarithmic,
             series: series.collect::<Result<_>>()?,
         })
     }

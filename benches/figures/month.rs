@@ -1,7 +1,7 @@
 //! A fleet's month: the measured steps, multiplied out by each scheme's plan.
 
 use crate::Result;
-use crate::chart::{Chart, Series};
+use crate::chart::{Chart, Scale, Series};
 use crate::markdown::{grouped, rounded, table};
 use crate::operation::MONTH_MEMBERS;
 use crate::plans::Purpose::{self, Changes, Commands, Founding, LaterKeys, Reports};
@@ -92,8 +92,9 @@ pub fn chart(steps: &Steps) -> Result<Chart> {
         name: "month",
         title: "A fleet's month on the air, computed from measured steps",
         x_title: "Members",
-        x_may_be_logarithmic: true,
+        x_scale: Scale::Logarithmic,
         y_title: "kB for each member",
+        y_scale: Scale::Linear,
         series,
     })
 }
