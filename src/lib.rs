@@ -145,6 +145,9 @@ mod readme {}
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../docs/tutorial.md")]
 mod tutorial {}
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../docs/parcels.md")]
+mod parcels_manual {}
 
 pub use {rand_core, zeroize};
 
