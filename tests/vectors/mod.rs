@@ -2,6 +2,7 @@
 
 mod first_use;
 mod more;
+mod strict;
 pub mod version_2;
 
 use std::collections::{BTreeMap, BTreeSet};

@@ -9,6 +9,8 @@ mod curve;
 mod memcheck;
 #[path = "../../../src/scheme/period_arithmetic.rs"]
 mod period_arithmetic;
+#[path = "../../../src/paper/strict.rs"]
+mod strict;
 
 use std::hint::black_box;
 use std::process::ExitCode;
@@ -33,6 +35,7 @@ fn main() -> ExitCode {
                 & multiply::<G1>("G1", &scalar)
                 & multiply::<G2>("G2", &scalar)
                 & derive_period_key(&scalar)
+                & make_header_again(&scalar)
         }
         // Three terms, since blst multiplies fewer than that separately and in constant time.
         Some("control") => check("G1 sum_of_products_vartime", || {
@@ -65,6 +68,19 @@ fn derive_period_key(secret_r: &Scalar) -> bool {
         & check("period key, G2 point, secret parent", || *rerandomize(&secret_a0, &base, &r))
         & check("period key, a1, secret r", || *rerandomize_a1(&a1, &g, secret_r))
         & check("period key, a1, secret parent", || *rerandomize_a1(&secret_a1, &g, &r))
+}
+
+/// Both for a header that ρ gives, and for one that it does not.
+fn make_header_again(secret_rho: &Scalar) -> bool {
+    let (y1, f) = black_box((G1::generator().double(), G2::generator().double()));
+    let g = FixedBase::new(&G1::generator(), black_box(4));
+    let check_for = |name, rho: Scalar| {
+        let header = [G1::generator(), y1].map(|base| (base * rho).to_affine());
+        let c3 = (f * rho).to_affine();
+        check(&format!("{name} header"), || strict::is_header(&g, &y1, secret_rho, header))
+            & check(&format!("{name} date"), || strict::is_date(&f, secret_rho, c3))
+    };
+    check_for("right", curve::reduce(&WIDE)) & check_for("wrong", Scalar::from(7))
 }
 
 /// Silence counts only if the result is marked too, which shows that the secret went through.

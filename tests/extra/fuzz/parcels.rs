@@ -1,9 +1,10 @@
 //! Parcels, repairs, requests, openings and packets, given to a member. They start as the vectors of
-//! version 2, and whatever opens must say what one of those says.
+//! version 2 and of strict opening, and whatever opens must say what one of those says.
 //!
 //! The first byte picks the member. The rest is objects between separators, as in [`crate::open`].
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
 use nicbe::channel::{Opening, Packet};
@@ -12,7 +13,16 @@ use nicbe::*;
 
 use crate::open::{MOST_OBJECTS, SEPARATOR, split};
 use crate::support::{context, rng};
-use crate::vectors::{OBJECTS, TEXT, VALUES, member, object};
+use crate::vectors::{self, TEXT, member};
+
+type Table = BTreeMap<String, String>;
+
+static OBJECTS: LazyLock<Table> = LazyLock::new(|| {
+    extended(&vectors::OBJECTS, include_str!("../../vectors/v3/strict/objects.json"))
+});
+static VALUES: LazyLock<Table> = LazyLock::new(|| {
+    extended(&vectors::VALUES, include_str!("../../vectors/v3/strict/values.json"))
+});
 
 const READERS: [&str; 4] = ["member", "member_forgetful", "member_waiting", "wide_member"];
 
@@ -27,6 +37,14 @@ static GENUINE: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
 
 thread_local! {
     static MEMBERS: RefCell<[Member; 4]> = RefCell::new(READERS.map(member));
+}
+
+fn extended(table: &Table, json: &str) -> Table {
+    table.clone().into_iter().chain(serde_json::from_str::<Table>(json).unwrap()).collect()
+}
+
+fn object(name: &str) -> Vec<u8> {
+    hex::decode(&OBJECTS[name]).unwrap()
 }
 
 pub fn run(input: &[u8]) {
@@ -78,8 +96,14 @@ impl Reader<'_> {
     }
 
     fn open(&mut self, parcel: &Parcel) -> Result<Contents> {
-        let opener = self.member.unwrap_parcel(parcel.head(), context(), self.repair.as_ref())?;
-        self.opener.insert(opener).open_all(parcel)
+        let (head, repair) = (parcel.head(), self.repair.as_ref());
+        let strict = self.member.unwrap_parcel_strictly(head, context(), repair);
+        let lenient = self.member.unwrap_parcel(head, context(), repair);
+        assert!(strict.is_err() || lenient.is_ok(), "only a strict reader took it");
+        let contents = self.opener.insert(lenient?).open_all(parcel)?;
+        let is_old = !original(parcel.as_bytes(), head).starts_with("strict");
+        assert!(strict.is_err() || !is_old, "a strict reader took a wrap with a random ρ");
+        Ok(contents)
     }
 
     fn check_period(&self, head: &Head) {

@@ -243,26 +243,53 @@ fn setups_secrets_read_a_forgotten_period_exactly_when_a_slot_is_left_out() {
 }
 
 /// Whether period 2 to slot 1 is read after a capture at 3, if a second header was also sent.
-fn is_read_beside(audience: &[usize], period: u32, same_rho: bool) -> bool {
+fn is_read_beside(period: u32, same_rho: bool) -> bool {
     let mut view = View::new(Flaw::None, DEPTH, &[1]);
     view.capture(1, &cover(3, DEPTH));
     let rho = view.unknown();
     let key = view.send(&[1], Some(&leaf(2, DEPTH)), &rho);
     let rho = if same_rho { rho } else { view.unknown() };
-    view.send(audience, Some(&leaf(period, DEPTH)), &rho);
+    view.send(&[1], Some(&leaf(period, DEPTH)), &rho);
     view.computes(&key)
 }
 
 #[test]
 fn one_rho_under_two_periods_gives_up_the_earlier() {
-    assert!(is_read_beside(&[1], 3, true));
-    assert!(!is_read_beside(&[1], 3, false));
+    assert!(is_read_beside(3, true));
+    assert!(!is_read_beside(3, false));
 }
 
 #[test]
-fn one_rho_for_two_audiences_lets_a_member_of_one_read_the_other() {
-    assert!(is_read_beside(&[1, 2], 2, true));
-    assert!(!is_read_beside(&[1, 2], 2, false));
+fn one_rho_lets_a_member_of_one_audience_read_another_unless_they_differ_in_every_slot() {
+    for first in audiences(CAPACITY) {
+        for second in audiences(CAPACITY) {
+            // The attacker has the secret keys of all who are outside the first audience.
+            let is_read = |same_rho: bool| {
+                let mut view = View::new(Flaw::None, DEPTH, &first);
+                let rho = view.unknown();
+                let key = view.send(&first, None, &rho);
+                let rho = if same_rho { rho } else { view.unknown() };
+                view.send(&second, None, &rho);
+                view.computes(&key)
+            };
+            let reads_second = second.iter().any(|slot| !first.contains(slot));
+            let share_a_row = (1..=CAPACITY).any(|j| first.contains(&j) == second.contains(&j));
+            assert_eq!(is_read(true), reads_second && share_a_row, "{first:?} and {second:?}");
+            assert!(!is_read(false), "{first:?} and {second:?}");
+        }
+    }
+}
+
+#[test]
+fn setups_secrets_read_a_repair_of_a_part_that_leaves_nobody_out() {
+    let everyone = Vec::from_iter(1..=CAPACITY);
+    let mut view = View::new(Flaw::SetupKeptItsSecrets, DEPTH, &everyone);
+    let [part, repair] = [&everyone[..], &[1]].map(|audience| {
+        let rho = view.unknown();
+        view.send(audience, None, &rho)
+    });
+    assert!(!view.computes(&part));
+    assert!(view.computes(&repair));
 }
 
 #[test]

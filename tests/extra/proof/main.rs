@@ -2,6 +2,7 @@
 //! are about the equations, and `../independent` ties the crate to its specification.
 //!
 //! - `reduction` runs the proof's simulator on BLS12-381 and compares it with the real scheme.
+//! - `unwrap` runs the simulator of decryption beside real strict readers.
 //! - `generic_group` searches for generic attacks, and must find one whenever a rule is dropped.
 //!
 //! Slots and the bits of a period count from 1, as in the proof.
@@ -13,6 +14,7 @@ mod reduction;
 mod scheme;
 mod simulator;
 mod tree;
+mod unwrap;
 
 use ark_bls12_381::{Bls12_381, G1Projective as G1, G2Projective as G2};
 use ark_ec::pairing::{Pairing, PairingOutput};

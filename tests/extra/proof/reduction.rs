@@ -238,6 +238,16 @@ fn the_challenge_needs_exactly_one_guarded_row_in_each_slot() {
 }
 
 #[test]
+fn a_placeholder_from_a_ceremony_serves_once_the_other_contributions_are_extracted() {
+    for period in [None, Some(1)] {
+        let mut run = Run::new(3, 1, period);
+        let (honest, reader) = (run.checked_rows(), run.checked_row(2, Mark::Guarded));
+        let others = [1, 1, 3, 3].map(|slot| run.checked_row(slot, Mark::Open));
+        run.check_challenge([&honest[0], &reader, &honest[2]].into_iter().chain(&others), &reader);
+    }
+}
+
+#[test]
 fn a_dated_challenge_needs_rho_in_both_groups() {
     let mut rng = ChaCha20Rng::seed_from_u64(2);
     let (alpha, rho) = (random_scalar(&mut rng), random_scalar(&mut rng));

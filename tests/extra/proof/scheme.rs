@@ -33,7 +33,7 @@ pub struct NodeKey {
     pub extensions: BTreeMap<usize, G2>,
 }
 
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Header {
     pub c1: G1,
     pub c2: G1,

@@ -31,6 +31,7 @@ pub struct Device {
     pub channels: Vec<OpenChannel>,
     pub earliest: Option<u32>,
     pub now: Option<u64>,
+    pub is_strict: bool,
 }
 
 impl Device {
@@ -46,6 +47,7 @@ impl Device {
             former: vec![],
             channels: vec![],
             now: None,
+            is_strict: false,
         })
     }
 

@@ -97,6 +97,10 @@ impl Device {
         let key = signer.as_ref().map(|signer| signer.key);
         let bound = Bound::new(&head, context, key, unwrapped.content_key);
         require(bound.commitment() == commitment, "commitment")?;
+        if self.is_strict {
+            let points = wrapping.points([wrapping.rho(unwrapped.content_key); 3]);
+            require(wrap.starts_with(&points), "commitment")?;
+        }
         Ok(Opened { head, place, serials, signer, unwrapped, bound })
     }
 

@@ -6,7 +6,7 @@ use super::head::Head;
 use super::opening::Opened;
 use super::part::{Offsets, Part, Serials};
 use super::wrap::{Wrapping, wrap_len};
-use crate::primitives::{Result, Scalar, require};
+use crate::primitives::{Result, require};
 use crate::wire::Reader;
 
 /// The body of a `RepairRequest`, without its flag.
@@ -19,7 +19,7 @@ pub fn request(head: &Head, device: &Device, needs_signer: bool) -> Vec<u8> {
     [&[2, 0x42], &subject[..], &[needs_signer.into()]].concat()
 }
 
-pub fn answer(helper: &Device, opened: &Opened, request: &[u8], rho: Scalar) -> Result<Vec<u8>> {
+pub fn answer(helper: &Device, opened: &Opened, request: &[u8]) -> Result<Vec<u8>> {
     let (view, Head { period, commitment, .. }) = (&helper.view, opened.head.clone());
     let mut reader = Reader::version_2(request, 0x42)?;
     view.name.read_tag(&mut reader)?;
@@ -30,7 +30,7 @@ pub fn answer(helper: &Device, opened: &Opened, request: &[u8], rho: Scalar) -> 
     let key = view.cert(slot).filter(|key| key.serial == serial).ok_or("superseded")?;
 
     let wrapping = Wrapping { view, keys: &[key], period, commitment };
-    let wrap = wrapping.make(opened.bound.content_key, rho)?;
+    let wrap = wrapping.make(opened.bound.content_key)?;
     let mut repair = [&[2, 0x41], &request[2..], &[period.is_some().into()], &wrap].concat();
     let base = Offsets::of(&opened.serials).base;
     let outliers = opened.serials.iter().filter(|&(_, serial)| serial - base >= 3);

@@ -11,7 +11,6 @@ use super::wrap::{Wrapping, keys_digest};
 use crate::channel::Channel;
 use crate::keys::Cert;
 use crate::primitives::{aead_seal, hash, sign};
-use crate::rho;
 
 pub struct Draft<'a> {
     /// Each group, and its recipients' slots in ascending order.
@@ -28,7 +27,7 @@ impl Draft<'_> {
         Some(view.holders.values().find(|holder| holder.key == key).unwrap())
     }
 
-    /// `seed` stands for the generator, which gives the content key and each ρ.
+    /// `seed` stands for the generator, which gives the content key.
     pub fn seal(&self, kind: u8, context: &[u8], plaintext: &[u8], seed: u8) -> (Vec<u8>, Bound) {
         let mut head = Head {
             kind,
@@ -60,10 +59,10 @@ impl Draft<'_> {
         // The wraps come last, since they depend on the commitment.
         let bound = Bound::new(&head, context, self.key.map(SigningKey::verifying_key), [seed; 32]);
         head.commitment = bound.commitment();
-        for ((&place, part), &(view, slots)) in head.parts.iter_mut().zip(&self.audiences) {
+        for (part, &(view, slots)) in head.parts.values_mut().zip(&self.audiences) {
             let (keys, commitment) = (&recipients(view, slots), head.commitment);
             let wrapping = Wrapping { view, keys, period: self.period, commitment };
-            part.wrap = wrapping.make(bound.content_key, rho(seed ^ place as u8)).unwrap();
+            part.wrap = wrapping.make(bound.content_key).unwrap();
         }
         ([head.bytes(), bound.seal_body(plaintext, self.key)].concat(), bound)
     }

@@ -1,6 +1,6 @@
 //! Parcels: wraps.
 
-use ark_ff::Zero;
+use ark_ff::{PrimeField, Zero};
 
 use super::device::Device;
 use super::fields::{opt_bytes, period_bytes};
@@ -50,16 +50,30 @@ impl Wrapping<'_> {
         kdf(&gt_bytes(k), info)
     }
 
-    pub fn make(&self, content_key: [u8; 32], rho: Scalar) -> Result<Vec<u8>> {
-        let params = &self.view.params;
-        let rows = params.rows.iter().map(|(&l, &row)| self.key(l).map_or(row, |key| key.row));
-        let y = rows.fold(Row::default(), |sum, row| sum + row);
+    pub fn rho(&self, content_key: [u8; 32]) -> Scalar {
+        let (group, keys) = (self.view.name.digest, keys_digest(self.keys));
+        let period = opt_bytes(self.period.map(period_bytes));
+        let digest = hash("parcel rho", &[&group, &keys, &period, &self.commitment, &content_key]);
+        Scalar::from_be_bytes_mod_order(&kdf::<64>(&[], digest))
+    }
+
+    fn y(&self) -> Row {
+        let rows = self.view.params.rows.iter();
+        let rows = rows.map(|(&l, &row)| self.key(l).map_or(row, |key| key.row));
+        rows.fold(Row::default(), |sum, row| sum + row)
+    }
+
+    /// C1, C2 and any C3. Only a forger gives them different scalars.
+    pub fn points(&self, [rho_1, rho_2, rho_3]: [Scalar; 3]) -> Vec<u8> {
+        let c3 = self.period.map(|t| point_bytes(period_point(&self.view.params, t) * rho_3));
+        [point_bytes(g() * rho_1), point_bytes(self.y().a * rho_2), c3.unwrap_or_default()].concat()
+    }
+
+    pub fn make(&self, content_key: [u8; 32]) -> Result<Vec<u8>> {
+        let (y, rho) = (self.y(), self.rho(content_key));
         require(!y.a.is_zero() && !y.b.is_zero(), "identity")?;
-        let mut wrap = [point_bytes(g() * rho), point_bytes(y.a * rho)].concat();
-        if let Some(period) = self.period {
-            wrap.extend(point_bytes(period_point(params, period) * rho));
-        }
-        wrap.extend(xor(content_key, self.pad(e(y.b * rho, params.u), &wrap)));
+        let mut wrap = self.points([rho; 3]);
+        wrap.extend(xor(content_key, self.pad(e(y.b * rho, self.view.params.u), &wrap)));
         Ok(wrap)
     }
 

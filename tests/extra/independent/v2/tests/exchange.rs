@@ -6,13 +6,13 @@ use nicbe::parcel::{self, Parcel, Repair};
 use nicbe::{Error, GroupId, KeyUpdate, Member, Period, SenderKey, StorageKey};
 
 use super::*;
+use crate::TEXT;
 use crate::sealed::OPENING;
 use crate::support::{World, context, rng, slot, user};
 use crate::v2::body::CHUNK_LEN;
 use crate::v2::head::{Head, PARCEL, cut};
 use crate::v2::sealing::{Draft, packet};
 use crate::v2::{encrypted, repair};
-use crate::{TEXT, rho};
 
 /// The crate's member from the vectors.
 fn native(name: &str) -> Member {
@@ -34,7 +34,7 @@ fn to<'a>(reader: &str, slots: &'a [u16]) -> Draft<'a> {
     Draft { audiences, key: None, attaches_signer: false, period: None }
 }
 
-/// Seals on each side and opens on the other. The heads must agree in all that is not random.
+/// Seals on each side and opens strictly on the other. The heads must agree in all that is not random.
 #[track_caller]
 fn exchange(
     (ours, theirs): (&Draft, &parcel::Draft),
@@ -42,7 +42,10 @@ fn exchange(
     text: &[u8],
 ) -> [Vec<u8>; 2] {
     let made = ours.seal(PARCEL, CONTEXT, text, 1).0;
-    let contents = member.open_parcel(&Parcel::from_bytes(&made).unwrap(), context()).unwrap();
+    let parcel = Parcel::from_bytes(&made).unwrap();
+    let opener = member.unwrap_parcel_strictly(parcel.head(), context(), None);
+    let contents = opener.unwrap().open_all(&parcel).unwrap();
+    let device = Device { is_strict: true, ..device.clone() };
     let sent = theirs.seal(text, context(), &mut rng(1)).unwrap().to_bytes();
     let (opened, plaintext) = device.open(PARCEL, &sent, CONTEXT, None).unwrap();
     assert!(contents.plaintext() == text && plaintext == text);
@@ -164,13 +167,14 @@ fn each_side_uses_the_others_repair() {
         let asked = repair::request(&opened.head, &DEVICES["member_waiting"], key.is_some());
         assert_eq!(asked, request.to_bytes());
 
-        let ours = repair::answer(&DEVICES["member"], &opened, &asked, rho(9)).unwrap();
+        let ours = repair::answer(&DEVICES["member"], &opened, &asked).unwrap();
         let ours = Repair::from_bytes(&ours).unwrap();
-        let opener = waiting.unwrap_parcel(parcel.head(), context(), Some(&ours));
+        let opener = waiting.unwrap_parcel_strictly(parcel.head(), context(), Some(&ours));
         assert_eq!(opener.unwrap().open_all(&parcel).unwrap().plaintext(), TEXT);
 
         let opener = helper.unwrap_parcel(parcel.head(), context(), None).unwrap();
         let theirs = helper.repair_parcel(&opener, &request, &mut rng(2)).unwrap().to_bytes();
+        assert_eq!(theirs, ours.to_bytes());
         let open = |repair| DEVICES["member_waiting"].open(PARCEL, &bytes, CONTEXT, repair);
         assert_eq!(open(None).err(), Some("missing"));
         assert_eq!(open(Some(&theirs)).unwrap().1, TEXT);

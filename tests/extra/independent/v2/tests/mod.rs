@@ -4,6 +4,7 @@ mod endpoint;
 mod exchange;
 mod refusals;
 mod steps;
+mod strict;
 mod vectors;
 
 use std::collections::BTreeMap;

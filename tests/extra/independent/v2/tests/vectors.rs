@@ -1,6 +1,7 @@
 //! Each object of `tests/vectors/v2` at its first use, as the folder's README describes it.
 
 use super::*;
+use crate::TEXT;
 use crate::params::Params;
 use crate::primitives::{Result, gt_bytes, require};
 use crate::sealed::OPENING;
@@ -11,7 +12,6 @@ use crate::v2::periods::{Own, cover, period_point};
 use crate::v2::wrap::keys_digest;
 use crate::v2::{encrypted, ledger, repair, sealing};
 use crate::wire::{Reader, point_bytes};
-use crate::{TEXT, rho};
 
 /// What came out, by the names that `values.json` has for it.
 type Facts = Vec<(&'static str, String)>;
@@ -150,7 +150,7 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Facts> {
         0x42 => {
             let (helper, parcel) = (&DEVICES["member"], object("parcel_from_sender"));
             let opened = read(helper, name, &parcel, None).unwrap();
-            let repair = repair::answer(helper, &opened, bytes, rho(1))?;
+            let repair = repair::answer(helper, &opened, bytes)?;
             read(&DEVICES["member_waiting"], name, &parcel, Some(&repair)).unwrap();
             Ok(vec![])
         }
