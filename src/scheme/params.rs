@@ -22,7 +22,8 @@ use crate::names::{Capacity, ParamsId, Slot};
 #[derive(Clone)]
 pub struct Params {
     common: Arc<Common>,
-    table: Table,
+    /// One pointer, or an absent table would leave unused bytes that carry stale secrets from the stack.
+    table: Option<Arc<Table>>,
 }
 
 struct Common {
@@ -34,7 +35,6 @@ struct Common {
 /// The placeholders' shares, by column.
 #[derive(Clone, PartialEq, Eq)]
 enum Table {
-    Absent,
     Column(Shares),
     Whole(Arc<[Shares]>),
 }
@@ -45,7 +45,7 @@ encoding::serde::as_bytes!(Params);
 impl Params {
     pub(crate) fn new(generators: Generators, rows: &[Row], columns: Vec<Shares>) -> Self {
         let placeholders = rows.iter().map(PackedRow::new).collect();
-        Self::assemble(generators, placeholders, Table::Whole(columns.into()))
+        Self::assemble(generators, placeholders, Some(Table::Whole(columns.into())))
     }
 
     /// The canonical encoding.
@@ -63,10 +63,17 @@ impl Params {
         encoding::read_object(Kind::Params, bytes)
     }
 
-    fn assemble(generators: Generators, placeholders: Vec<PackedRow>, table: Table) -> Self {
+    fn assemble(
+        generators: Generators,
+        placeholders: Vec<PackedRow>,
+        table: Option<Table>,
+    ) -> Self {
         // Shares authenticate themselves, so the id leaves them out and every part can compute it.
         let id = Hasher::new("parameters").field(&generators).fields(&placeholders).digest().into();
-        Self { common: Arc::new(Common { id, generators, placeholders }), table }
+        Self {
+            common: Arc::new(Common { id, generators, placeholders }),
+            table: table.map(Arc::new),
+        }
     }
 
     /// The hash that certificates are bound to.
@@ -84,7 +91,7 @@ impl Params {
     /// What a sender, an authority or a device that makes its own key needs: about 96·n bytes.
     #[must_use]
     pub fn sender_part(&self) -> Self {
-        Self { common: self.common.clone(), table: Table::Absent }
+        Self { common: self.common.clone(), table: None }
     }
 
     /// What the member in `slot` needs: about 192·n bytes.
@@ -93,7 +100,8 @@ impl Params {
     ///
     /// [`Error::NoSuchSlot`], or [`Error::MissingShare`] if this is already some other part.
     pub fn member_part(&self, slot: Slot) -> Result<Self> {
-        Ok(Self { common: self.common.clone(), table: Table::Column(self.column(slot)?.clone()) })
+        let table = Table::Column(self.column(slot)?.clone());
+        Ok(Self { common: self.common.clone(), table: Some(Arc::new(table)) })
     }
 
     pub(crate) fn generators(&self) -> &Generators {
@@ -101,10 +109,10 @@ impl Params {
     }
 
     pub(crate) fn part(&self) -> Part {
-        match &self.table {
-            Table::Absent => Part::Sender,
-            Table::Column(shares) => Part::Member(shares.diagonal()),
-            Table::Whole(_) => Part::Whole,
+        match self.table.as_deref() {
+            None => Part::Sender,
+            Some(Table::Column(shares)) => Part::Member(shares.diagonal()),
+            Some(Table::Whole(_)) => Part::Whole,
         }
     }
 
@@ -115,9 +123,9 @@ impl Params {
 
     pub(crate) fn column(&self, column: Slot) -> Result<&Shares> {
         self.capacity().check(column)?;
-        match &self.table {
-            Table::Column(shares) if shares.diagonal() == column => Ok(shares),
-            Table::Whole(columns) => Ok(&columns[column.index()]),
+        match self.table.as_deref() {
+            Some(Table::Column(shares)) if shares.diagonal() == column => Ok(shares),
+            Some(Table::Whole(columns)) => Ok(&columns[column.index()]),
             _ => Err(Error::MissingShare { kind: Kind::Params, column }),
         }
     }
@@ -132,10 +140,10 @@ impl Params {
 impl Encode for Params {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(self.generators()).each(&self.common.placeholders).put(&self.part());
-        match &self.table {
-            Table::Absent => out,
-            Table::Column(shares) => out.put(shares),
-            Table::Whole(columns) => out.each(columns.iter()),
+        match self.table.as_deref() {
+            None => out,
+            Some(Table::Column(shares)) => out.put(shares),
+            Some(Table::Whole(columns)) => out.each(columns.iter()),
         };
     }
 }
@@ -146,12 +154,12 @@ impl Decode for Params {
         let capacity = generators.capacity();
         let placeholders = input.repeat(capacity.len(), Row::LEN)?;
         let table = match input.get()? {
-            Part::Sender => Table::Absent,
-            Part::Member(slot) => Table::Column(Shares::read(input, capacity, slot)?),
+            Part::Sender => None,
+            Part::Member(slot) => Some(Table::Column(Shares::read(input, capacity, slot)?)),
             Part::Whole => {
                 input.expect(Shares::table_len(capacity))?;
                 let columns = capacity.slots().map(|slot| Shares::read(input, capacity, slot));
-                Table::Whole(columns.collect::<Result<_>>()?)
+                Some(Table::Whole(columns.collect::<Result<_>>()?))
             }
         };
         Ok(Self::assemble(generators, placeholders, table))
