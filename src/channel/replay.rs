@@ -44,6 +44,11 @@ impl<N: Number, const MAX_RUNS: usize> ReplayFilter<N, MAX_RUNS> {
         Ok(place)
     }
 
+    /// The highest number that has been recorded.
+    pub(crate) fn highest(&self) -> Option<N> {
+        self.runs.last().map(|(_, last)| *last)
+    }
+
     /// Records `number`, unless it is or may be a replay.
     pub(crate) fn insert(&mut self, number: N) -> Result<()> {
         let place = self.check(number)?;

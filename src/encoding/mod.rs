@@ -66,10 +66,16 @@ pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, ro
 
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.
 pub(crate) fn read_authenticated<T: Decode>(bytes: &[u8]) -> Result<T> {
-    let input = Reader::new(Kind::EncryptedState, bytes).in_version(Version::Two);
-    let mut input = input.with_checks(Checks::AlreadyMade);
+    let mut input = authenticated(bytes);
     let value = input.get()?;
     input.finish().map(|()| value)
+}
+
+/// A reader for what [`append_authenticated`] wrote.
+pub(crate) fn authenticated(bytes: &[u8]) -> Reader<'_> {
+    Reader::new(Kind::EncryptedState, bytes)
+        .in_version(Version::Two)
+        .with_checks(Checks::AlreadyMade)
 }
 
 /// The fields alone, with no version or kind.
@@ -134,4 +140,29 @@ macro_rules! fields {
     };
 }
 
-pub(crate) use fields;
+/// Encodes an enum as a byte for its variant, and then that variant's fields, in order.
+macro_rules! forms {
+    ($type:ty { $($code:literal => $variant:ident $(($($field:ident),+))?),+ $(,)? }) => {
+        impl $crate::encoding::Encode for $type {
+            fn encode(&self, out: &mut $crate::encoding::Writer<'_>) {
+                match self {
+                    $(Self::$variant $(($($field),+))? => out.put::<u8>(&$code)$($(.put($field))+)?,)+
+                };
+            }
+        }
+
+        impl $crate::encoding::Decode for $type {
+            fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::error::Result<Self> {
+                match input.get::<u8>()? {
+                    $($code => {
+                        $($(let $field = input.get()?;)+)?
+                        Ok(Self::$variant $(($($field),+))?)
+                    })+
+                    _ => Err(input.invalid("form")),
+                }
+            }
+        }
+    };
+}
+
+pub(crate) use {fields, forms};

@@ -1,5 +1,6 @@
 //! Reading fields from untrusted bytes.
 
+use alloc::boxed::Box;
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
@@ -241,5 +242,11 @@ impl<T: Decode> Decode for Option<T> {
 impl<A: Decode, B: Decode> Decode for (A, B) {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         Ok((input.get()?, input.get()?))
+    }
+}
+
+impl<T: Decode> Decode for Box<T> {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        input.get().map(Self::new)
     }
 }

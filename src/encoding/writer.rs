@@ -1,5 +1,7 @@
 //! Writing fields, to a buffer, a hash or a counter alike.
 
+use alloc::boxed::Box;
+
 use super::reader::Checks;
 use super::version::Version;
 
@@ -49,7 +51,7 @@ impl<'a> Writer<'a> {
         self.version >= Version::Two
     }
 
-    pub(crate) fn put(&mut self, value: &(impl Encode + ?Sized)) -> &mut Self {
+    pub(crate) fn put<T: Encode + ?Sized>(&mut self, value: &T) -> &mut Self {
         value.encode(self);
         self
     }
@@ -128,5 +130,11 @@ impl<T: Encode + ?Sized> Encode for &T {
 
     fn version(&self) -> Version {
         T::version(self)
+    }
+}
+
+impl<T: Encode> Encode for Box<T> {
+    fn encode(&self, out: &mut Writer<'_>) {
+        T::encode(self, out);
     }
 }

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::clock::Time;
+use super::time::Time;
 use crate::authority::Authority;
 use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};

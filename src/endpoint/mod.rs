@@ -16,7 +16,7 @@
 //! ```
 //! use std::time::{Duration, SystemTime};
 //!
-//! use nicbe::endpoint::{Config, Endpoint, Event, Kit, Output, Time, To};
+//! use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time, To};
 //! use nicbe::{Authority, Capacity, GroupId, StorageKey, SystemRng, UserId};
 //!
 //! # #[cfg(not(feature = "std"))] fn main() {}
@@ -32,11 +32,12 @@
 //!     authority.grant(&plant, valve_pk.certificate())?;
 //!
 //!     let mut now = Time::from(SystemTime::now());
+//!     let config = Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?);
 //!     let mut devices = Vec::new();
 //!     for (public, secret) in [(&pump_pk, pump_sk), (&valve_pk, valve_sk)] {
 //!         let kit = Kit::for_member(&authority, &params, &plant, public, [&pump_pk, &valve_pk])?;
 //!         let storage = StorageKey::new(&mut rng);
-//!         devices.push((Endpoint::member(&kit, secret, Config::new(51)?, &storage, now, &mut rng)?, Vec::new()));
+//!         devices.push((Endpoint::member(&kit, secret, config.clone(), &storage, now, &mut rng)?, Vec::new()));
 //!     }
 //!
 //!     // In the field.
@@ -60,30 +61,35 @@
 //! }
 //! ```
 
+mod base;
 mod channels;
 mod clock;
 mod config;
-mod control;
-mod credit;
-mod deliver;
-mod erasure;
-mod forget;
-mod fragment;
-mod frames;
+mod delivery;
+mod inbox;
 mod kit;
-mod outgoing;
+mod link;
+mod membership;
+mod message;
+mod outbox;
 mod output;
-mod peer;
-mod queue;
+mod parts;
+mod peers;
 mod random;
-mod role;
-mod send;
-mod state;
-mod sync;
+mod receive;
+mod report;
+mod roster;
+mod schedule;
+mod sequences;
+mod store;
+#[cfg(test)]
+mod testing;
+mod time;
 mod timers;
+mod timing;
+mod wire;
 
-use alloc::collections::VecDeque;
-use alloc::vec::Vec;
+use alloc::boxed::Box;
 use core::fmt;
 use core::time::Duration;
 
@@ -91,59 +97,34 @@ use rand_core::CryptoRng;
 
 use crate::crypto::StorageKey;
 use crate::encoding::Hasher;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::group::Group;
-use crate::keys::{SecretKey, SenderKey};
+use crate::keys::{PublicKey, SecretKey, SenderKey};
 use crate::member::Member;
-use crate::message::Context;
 use crate::names::Party;
-use crate::net::Node;
-use channels::Waiting;
-pub use clock::Time;
-use clock::{Clock, Uptime};
+use crate::net::Piece;
 pub use config::Config;
-use credit::Credit;
-use deliver::Arrivals;
-use fragment::Reassembly;
+pub use delivery::{Delivery, To};
 pub use kit::Kit;
-pub use output::{Event, Message, MessageId, Output, Status, To};
-use queue::Queue;
+pub use link::Link;
+pub use message::{Message, MessageId};
+pub use output::{Event, Output, Status};
+use parts::{Parts, Start};
 use random::Ratchet;
-use role::Role;
-use send::OwnChannel;
-use state::{Journal, State};
-use timers::{Bucket, Trickle};
-
-/// The openings, repairs and shares on which an endpoint will spend pairings, in an hour.
-const COSTLY_CHECKS_PER_HOUR: u32 = 4 * 3600;
-
-/// Sets an endpoint's channels apart from any other use of the same keys.
-const CONTEXT: Context<'static> = Context(b"nicbe endpoint");
+use roster::Role;
+use schedule::Step;
+use store::{Entries, Journal, State, Write};
+pub use time::Time;
+pub use wire::Route;
+use wire::{Content, Version};
 
 /// One device's whole part in one group, as a member or as an outside sender. The [module](self)
 /// has an example.
 ///
 /// Run only one for each key and group, and never [resume](Self::resume) a state twice over.
 pub struct Endpoint {
-    state: State,
-    journal: Journal,
-    config: Config,
-    clock: Clock,
-    rng: Ratchet,
-    queue: Queue,
-    reassembly: Reassembly,
-    trickle: Trickle,
-    /// It has heard a view that differs from its own, so its next beacon has its summary.
-    owes_summary: bool,
-    is_announcing: bool,
-    /// In ascending order of number.
-    channels: Vec<OwnChannel>,
-    waiting: Waiting,
-    arrivals: Arrivals,
-    credit: Credit,
-    pairings: Bucket,
-    events: VecDeque<Event>,
-    status: Status,
+    parts: Box<Parts>,
+    entries: Entries,
 }
 
 impl Endpoint {
@@ -154,8 +135,8 @@ impl Endpoint {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongRole`](crate::Error::WrongRole) for a sender's kit; [`Error::KeyMismatch`](crate::Error::KeyMismatch) unless the kit is for this
-    /// key; [`Error::StaleKey`](crate::Error::StaleKey) if the kit revokes it; or the error of a check that the kit fails.
+    /// [`Error::WrongRole`] for a sender's kit; [`Error::KeyMismatch`] unless the kit is for this
+    /// key; [`Error::StaleKey`] if the kit revokes it; or the error of a check that the kit fails.
     pub fn member(
         kit: &Kit,
         key: SecretKey,
@@ -165,15 +146,15 @@ impl Endpoint {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
         let mut rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key.secrets));
-        let state = State::new(Role::member(kit, &key, &mut rng)?, kit, now);
-        Ok(Self::start(state, config, storage, now, rng))
+        let state = State::first(Role::member(kit, &key, &mut rng)?, kit, now);
+        Ok(Self::start(state, Start::First, config, storage, now, rng))
     }
 
     /// An outside sender's first start. It sends and hears confirmations, and reads no message.
     ///
     /// # Errors
     ///
-    /// [`Error::WrongRole`](crate::Error::WrongRole) for a member's kit; [`Error::NoCredential`](crate::Error::NoCredential) unless the kit has one for
+    /// [`Error::WrongRole`] for a member's kit; [`Error::NoCredential`] unless the kit has one for
     /// this key; or the error of a check that the kit fails.
     pub fn sender(
         kit: &Kit,
@@ -184,7 +165,8 @@ impl Endpoint {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
         let rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key));
-        Ok(Self::start(State::new(Role::sender(kit, key)?, kit, now), config, storage, now, rng))
+        let state = State::first(Role::sender(kit, key)?, kit, now);
+        Ok(Self::start(state, Start::First, config, storage, now, rng))
     }
 
     /// Goes on from all that was [saved](Output::Save) and [appended](Output::Append), wherever it
@@ -192,7 +174,7 @@ impl Endpoint {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongStorageKey`](crate::Error::WrongStorageKey), or a [decoding error](crate::Error#decoding-errors) if it is damaged.
+    /// [`Error::WrongStorageKey`], or a [decoding error](Error#decoding-errors) if it is damaged.
     pub fn resume(
         saved: &[u8],
         config: Config,
@@ -200,54 +182,87 @@ impl Endpoint {
         now: Time,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
-        let state = State::load(saved, storage)?;
+        let (state, has_lost_entry) = Entries::load(saved, storage)?;
         let rng = Ratchet::new(
             Hasher::random("endpoint", rng).field(state.role.signing_key()).field(&now),
         );
-        let mut endpoint = Self::start(state, config, storage, now, rng);
-        endpoint.trickle.reset(endpoint.clock.uptime, &mut endpoint.rng);
-        endpoint.events.extend(endpoint.state.handing_over.clone().map(Event::MaybeDelivered));
-        Ok(endpoint)
+        let start = if has_lost_entry { Start::ResumedAfterLoss } else { Start::Resumed };
+        Ok(Self::start(state, start, config, storage, now, rng))
     }
 
     fn start(
         state: State,
+        start: Start,
         config: Config,
         storage: &StorageKey,
         now: Time,
-        mut rng: Ratchet,
+        rng: Ratchet,
     ) -> Self {
-        let capacity = state.role.group().params().capacity();
-        let burst = 16 + 2 * u32::from(capacity.get());
-        let (channels, waiting, arrivals, credit, events, status) = Default::default();
-        let mut endpoint = Self {
-            journal: Journal::new(storage.duplicate()),
-            clock: Clock::new(state.time, now),
-            queue: Queue::new(state.role.group(), &config),
-            reassembly: Reassembly::new(capacity),
-            trickle: Trickle::new(4 * config.round_trip, &mut rng),
-            pairings: Bucket::new(COSTLY_CHECKS_PER_HOUR, burst, burst),
-            owes_summary: false,
-            is_announcing: false,
-            state,
-            config,
-            rng,
-            channels,
-            waiting,
-            arrivals,
-            credit,
-            events,
-            status,
-        };
-        endpoint.read_clock(now);
-        endpoint.state.start_sequences(endpoint.clock.trusted);
-        endpoint.expect_shares(Duration::ZERO);
-        // A sender's credential is often in the members' kits, so it waits until it has to send,
-        // unless it has yet to learn who the members are.
-        if endpoint.state.role.node().is_some() || endpoint.group().members().next().is_none() {
-            endpoint.start_announcing();
+        let parts = Parts::new(state, start, config, (Journal::default(), rng), now).into();
+        Self { parts, entries: Entries::new(storage) }
+    }
+
+    /// Takes a frame from the link. It may come from anyone, or be an echo of its own, and a bad one
+    /// is only [counted](Status::refused). Then [`poll`](Self::poll).
+    pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
+        self.parts.advance_time(now);
+        self.parts.base.report.status.bytes_received += frame.len() as u64;
+        if let Err(error) = receive::frame(&mut self.parts, frame) {
+            self.parts.base.report.refuse(error);
         }
-        endpoint
+    }
+
+    /// Sends `plaintext` as `delivery` says. One that is to be confirmed survives a kill once the save that
+    /// the next [`poll`](Self::poll) gives is written.
+    ///
+    /// # Errors
+    ///
+    /// - [`Error::TooLong`] past [`Message::MAX_LEN`], or [`Error::Limit`] if a recipient's share of the
+    ///   outbox is full. If that recipient is away and others are not, it is reported as unconfirmed instead.
+    /// - [`Error::UnknownUser`], [`Error::SimilarUser`] or [`Error::NoRecipients`].
+    /// - [`Error::SignerOut`] or [`Error::NoCredential`] if its own key is out.
+    /// - [`Error::ClockJump`] or [`Error::PeriodOutOfRange`] if it cannot date the message.
+    /// - [`Error::NeedsVersion3`] for a deadline under [`Config::new`].
+    pub fn send(
+        &mut self,
+        to: To<'_>,
+        plaintext: &[u8],
+        delivery: Delivery,
+        now: Time,
+    ) -> Result<MessageId> {
+        self.parts.advance_time(now);
+        self.parts.send((to, Content::Application, plaintext), delivery)
+    }
+
+    /// [`send`](Self::send) with [`Delivery::once`].
+    ///
+    /// # Errors
+    ///
+    /// As [`send`](Self::send).
+    pub fn send_once(&mut self, to: To<'_>, plaintext: &[u8], now: Time) -> Result<MessageId> {
+        self.send(to, plaintext, Delivery::once(), now)
+    }
+
+    /// [`send`](Self::send) with [`Delivery::confirmed`].
+    ///
+    /// # Errors
+    ///
+    /// As [`send`](Self::send).
+    pub fn send_confirmed(
+        &mut self,
+        to: To<'_>,
+        plaintext: &[u8],
+        timeout: Duration,
+        now: Time,
+    ) -> Result<MessageId> {
+        self.send(to, plaintext, Delivery::confirmed(timeout), now)
+    }
+
+    /// Sends no more of a message, and says whether it was still under way. Each recipient that has yet
+    /// to confirm it is reported as [unconfirmed](Event::Unconfirmed).
+    pub fn cancel(&mut self, id: MessageId, now: Time) -> bool {
+        self.parts.advance_time(now);
+        self.parts.outbox.cancel(id, &mut self.parts.base)
     }
 
     /// The next thing to do. Call it until it gives nothing, after every other call and by
@@ -257,77 +272,134 @@ impl Endpoint {
     /// that depend on them, which is what makes a kill safe at any moment. If a save fails, drop the
     /// endpoint and [`resume`](Self::resume).
     pub fn poll(&mut self, now: Time) -> Option<Output> {
-        self.read_clock(now);
-        if self.journal.lazy_snapshot.is_some_and(|time| time <= self.clock.uptime) {
-            self.journal.request_snapshot();
+        self.parts.advance_time(now);
+        let append = match schedule::step(&mut self.parts)? {
+            Step::Output(output) => return Some(output),
+            Step::Write(Write::Records(records)) => self.entries.append(&records),
+            Step::Write(Write::Snapshot) => None,
+        };
+        let write =
+            append.or_else(|| self.parts.save(|state, rng| self.entries.save(state, rng)))?;
+        if let Output::Save(bytes) | Output::Append(bytes) = &write {
+            self.parts.base.report.status.bytes_saved += bytes.len() as u64;
         }
-        self.advance_sync();
-        self.ask_for_channels();
-        self.advance_sending();
-        loop {
-            match self.journal.next_save(&self.state, &mut self.rng) {
-                Ok(None) => {}
-                Ok(Some(save)) => {
-                    if let Output::Save(bytes) | Output::Append(bytes) = &save {
-                        self.status.bytes_saved += bytes.len() as u64;
-                    }
-                    return Some(save);
-                }
-                // Nothing may leave that the saved state does not cover.
-                Err(error) => {
-                    self.refuse(error);
-                    return None;
-                }
-            }
-            if let Some(event) = self.events.pop_front().or_else(|| self.next_outcome()) {
-                return Some(Output::Event(event));
-            }
-            if !self.advance_delivery() && !self.journal.is_due() {
-                let (frame, to) = self.queue.pop(self.clock.uptime)?;
-                self.status.bytes_sent += frame.len() as u64;
-                return Some(Output::Transmit { frame, to });
-            }
-        }
+        Some(write)
     }
 
     /// When to [`poll`](Self::poll) next, if nothing arrives or is sent before then. It is never more
     /// than 40 minutes away. Polling late, or not at all while asleep, does no harm.
     #[must_use]
     pub fn next_wake(&self) -> Time {
-        let now = self.clock.uptime;
-        let has_work = self.journal.is_due()
-            || !self.events.is_empty()
-            || self.arrivals.has_ready()
-            || self.has_outcome();
-        let asks = self
-            .state
-            .peers
-            .values()
-            .filter_map(|peer| Some(peer.volatile.channel_ask.as_ref()?.retries.next));
-        let timers = [
-            has_work.then_some(now),
-            self.journal.lazy_snapshot,
-            self.queue.next_wake(now),
-            self.next_sending_wake(),
-            self.next_period_wake(),
-        ];
-        self.clock.reading_at(
-            timers.into_iter().flatten().chain(asks).fold(self.next_sync_wake(), Uptime::min),
-        )
+        self.parts.base.clock.reading_at(schedule::next_wake(&self.parts))
+    }
+
+    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write or send, and no answer
+    /// worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes true.
+    ///
+    /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off sooner
+    /// loses only the messages that are sent once.
+    #[must_use]
+    pub fn may_power_off(&self) -> bool {
+        self.parts.idle_at().is_some_and(|at| at <= self.parts.base.now())
+    }
+
+    /// Says that the radio is busy or asleep until `time`. No frame is handed out before then.
+    pub fn hold_until(&mut self, time: Time) {
+        self.parts.transmitter.hold_until(self.parts.base.clock.steady_at(time));
+    }
+
+    /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads `to`.
+    /// Timeouts and the duty cycle then run on as if it had not. Unless this is called, a step forward
+    /// counts as time that has passed.
+    pub fn clock_was_set(&mut self, from: Time, to: Time) {
+        self.parts.advance_time(from);
+        self.parts.change_clock(to, |clock, journal| clock.set(to, journal));
     }
 
     /// Says that `now` is right, after an [`Event::ClockJump`]. **A member then forgets every period
     /// before it, less the grace, and that cannot be undone.**
     pub fn confirm_clock(&mut self, now: Time) {
-        self.clock.trusted = now;
-        self.journal.request_snapshot();
-        self.read_clock(now);
+        self.parts.change_clock(now, |clock, journal| clock.confirm(now, journal));
+    }
+
+    /// Applies a piece that came by some other way, such as the authority's revocation or a new
+    /// credential, and spreads it to the group.
+    ///
+    /// # Errors
+    ///
+    /// As [`Node::apply`](crate::net::Node::apply).
+    pub fn apply(&mut self, piece: &Piece, now: Time) -> Result<()> {
+        self.parts.advance_time(now);
+        self.parts.apply(piece)
+    }
+
+    /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed message. So
+    /// each is reported as [confirmed](Event::Confirmed) once it has saved the piece, and a theft is contained
+    /// when all are. Outside senders hear of it only from their neighbours, and confirm nothing.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NeedsVersion3`] under [`Config::new`], or as [`apply`](Self::apply). With an error of
+    /// [`send`](Self::send), the piece has been applied, and the call can be made again.
+    pub fn apply_confirmed(
+        &mut self,
+        piece: &Piece,
+        timeout: Duration,
+        now: Time,
+    ) -> Result<MessageId> {
+        if self.parts.base.config.version == Version::Two {
+            return Err(Error::NeedsVersion3);
+        }
+        self.apply(piece, now)?;
+        self.parts.send(
+            (To::Everyone, Content::Piece, &piece.to_bytes()),
+            Delivery::confirmed(timeout).urgent(),
+        )
+    }
+
+    /// Asks the neighbours how they see the group, until one agrees, and then gives [`Event::CaughtUp`].
+    /// Call it after a long time away, before sending to [`To::Everyone`]. A neighbour can be behind too.
+    /// Version 2 cannot ask, and waits for the next beacon that it hears.
+    pub fn catch_up(&mut self, now: Time) {
+        self.parts.advance_time(now);
+        self.parts.membership.catch_up(&mut self.parts.base);
+    }
+
+    /// Leaves the group. Go on polling until nothing is [queued](Status::queued_bytes), so that the
+    /// Leave is sent. Nobody confirms it: to be sure that a key is out, revoke it.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongRole`] for an outside sender, or as [`Node::leave`](crate::net::Node::leave).
+    pub fn leave(&mut self, now: Time) -> Result<()> {
+        self.apply(&self.parts.base.roster.leave()?, now)
+    }
+
+    /// Moves to a newer key for its slot, whose whole `public_key` has its [grant](PublicKey::with_grant),
+    /// and announces it. Messages that are still on their way end as [unconfirmed](Event::Unconfirmed), and
+    /// nothing that was sealed to the old key opens any more.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::WrongRole`] for an outside sender, [`Error::MissingShare`], or as
+    /// [`Node::rotate`](crate::net::Node::rotate).
+    pub fn rotate(
+        &mut self,
+        public_key: &PublicKey,
+        secret_key: SecretKey,
+        now: Time,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<()> {
+        self.parts.advance_time(now);
+        // Whoever took the old key may have taken the generator's state with it.
+        let rng = Ratchet::new(Hasher::random("endpoint", rng).field(&secret_key.secrets));
+        self.parts.rotate(public_key, secret_key, rng)
     }
 
     /// The group as it stands.
     #[must_use]
     pub fn group(&self) -> &Group {
-        self.state.role.group()
+        self.parts.base.roster.group()
     }
 
     /// The member inside, to [open a parcel](Member::open_parcel) that came by some other way, such
@@ -337,38 +409,20 @@ impl Endpoint {
     /// has. Nothing stops a parcel from being opened twice.
     #[must_use]
     pub fn as_member(&self) -> Option<&Member> {
-        self.state.role.node().map(Node::member)
+        self.parts.base.roster.member()
     }
 
     /// Its own place, by which [frames are addressed](Output::Transmit) to it. It has none once its
     /// key is out.
     #[must_use]
     pub fn party(&self) -> Option<Party> {
-        self.state.role.identity().map(|own| own.party())
+        self.parts.base.roster.party()
     }
 
     /// Its counters, and what it is waiting for.
     #[must_use]
     pub fn status(&self) -> Status {
-        let user = |party| self.group().holder(party).map(|holder| holder.user().clone());
-        let missing_shares = self.as_member().into_iter().flat_map(Member::missing_shares);
-        let asked = self.state.peers.iter().filter(|(_, peer)| peer.volatile.channel_ask.is_some());
-        let waiting = self
-            .state
-            .outbox
-            .iter()
-            .flat_map(|outgoing| outgoing.waiting.iter().map(|slot| (outgoing.id, slot)));
-        Status {
-            queued_bytes: self.queue.bytes(),
-            is_announcing: self.is_announcing,
-            has_clock_jumped: self.clock.has_jumped,
-            missing_shares: missing_shares.map(|owner| owner.user().clone()).collect(),
-            missing_channels: asked.filter_map(|(party, _)| user(*party)).collect(),
-            unconfirmed: waiting
-                .filter_map(|(id, slot)| Some((id, user(Party::Member(slot))?)))
-                .collect(),
-            ..self.status.clone()
-        }
+        self.parts.status()
     }
 }
 

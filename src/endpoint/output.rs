@@ -1,13 +1,11 @@
 //! What an endpoint hands back.
 
 use alloc::vec::Vec;
-use core::fmt;
 
-use super::clock::Time;
-use crate::crypto::Plaintext;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields};
-use crate::error::{Error, Result};
-use crate::names::{Party, Serial, UserId};
+use super::message::{Message, MessageId};
+use super::time::Time;
+use crate::error::Error;
+use crate::names::{Party, Period, UserId};
 use crate::net;
 
 /// Something for the caller to do. Do each before the next [`poll`](crate::endpoint::Endpoint::poll).
@@ -17,11 +15,12 @@ use crate::net;
 pub enum Output {
     /// Replace the saved state with these bytes, in one atomic and durable write.
     Save(Vec<u8>),
-    /// Add these bytes to the end of the saved state, durably. A write that is cut short does no harm.
+    /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a write
+    /// that is cut short does no harm, whatever it leaves.
     Append(Vec<u8>),
     /// Put a frame on the link.
     Transmit {
-        /// At most the [frame length](crate::endpoint::Config::new).
+        /// At most the [link](crate::endpoint::Link)'s frame length.
         frame: Vec<u8>,
         /// Who needs it, or nobody in particular if this is empty. A broadcast link can ignore this.
         /// Between peers, send it to these, or else to every peer.
@@ -49,8 +48,8 @@ pub enum Event {
         /// The recipient.
         user: UserId,
     },
-    /// Time ran out, or the recipient's key or this endpoint's own went out of the group, before the
-    /// recipient confirmed a message. It may have arrived all the same.
+    /// Time ran out, the message was cancelled, or the recipient's key or this endpoint's own went out of
+    /// the group, before the recipient confirmed it. It may have arrived all the same.
     #[non_exhaustive]
     Unconfirmed {
         /// The message.
@@ -69,107 +68,30 @@ pub enum Event {
         /// The time that is not.
         to: Time,
     },
-}
-
-/// The name of a message among those from one sender. It is kept through resends and restarts.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct MessageId(pub(super) u64);
-
-fields!(MessageId { 0 });
-
-impl MessageId {
-    /// The plain number. A sender's later messages have higher ones.
-    #[must_use]
-    pub const fn get(self) -> u64 {
-        self.0
-    }
-}
-
-impl fmt::Display for MessageId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
-
-/// A message that has arrived. Its plaintext is wiped when it is dropped.
-#[derive(Clone)]
-pub struct Message {
-    pub(super) party: Party,
-    pub(super) serial: Serial,
-    pub(super) user: UserId,
-    pub(super) id: MessageId,
-    pub(super) wants_confirmation: bool,
-    pub(super) plaintext: Payload,
-}
-
-fields!(Message { party, serial, user, id, wants_confirmation, plaintext });
-
-impl Message {
-    /// The longest plaintext: 64 KiB. For more, send a [parcel](crate::parcel), which
-    /// [`Endpoint::as_member`](super::Endpoint::as_member) opens.
-    pub const MAX_LEN: usize = 1 << 16;
-
-    /// What was sent.
-    #[must_use]
-    pub fn plaintext(&self) -> &[u8] {
-        &self.plaintext.0
-    }
-
-    /// Who signed it.
-    #[must_use]
-    pub fn user(&self) -> &UserId {
-        &self.user
-    }
-
-    /// The signer's place, which says whether it is a member or an outside sender.
-    #[must_use]
-    pub fn party(&self) -> Party {
-        self.party
-    }
-
-    /// The id that its sender was given for it.
-    #[must_use]
-    pub fn id(&self) -> MessageId {
-        self.id
-    }
-}
-
-impl fmt::Debug for Message {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Message")
-            .field("user", &self.user)
-            .field("id", &self.id)
-            .finish_non_exhaustive()
-    }
-}
-
-/// A message's plaintext, as a field of the saved state.
-#[derive(Clone)]
-pub(super) struct Payload(pub(super) Plaintext);
-
-impl Encode for Payload {
-    fn encode(&self, out: &mut Writer<'_>) {
-        out.varint(self.0.len() as u64).put(&self.0[..]);
-    }
-}
-
-impl Decode for Payload {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let len = input.size(Message::MAX_LEN, "length")?;
-        Ok(Self(input.bytes(len)?.to_vec().into()))
-    }
-}
-
-/// Whom a message is for. The sender itself never is.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub enum To<'a> {
-    /// Every member that the endpoint knows of now.
-    Everyone,
-    /// These users, as in [`Group::only`](crate::Group::only).
-    Only(&'a [UserId]),
-    /// All but these users, as in [`Group::except_any`](crate::Group::except_any).
-    Except(&'a [UserId]),
+    /// In a dated group, a peer's clock and this one are too far apart for messages to pass. One of
+    /// them is wrong. It is repeated at most hourly for each peer.
+    #[non_exhaustive]
+    ClockMismatch {
+        /// The peer.
+        user: UserId,
+        /// The hour that the peer is in, or if it has forgotten that, the first that it can read.
+        period: Period,
+    },
+    /// This member's clock has been ahead, and it has forgotten the present hour. It can send, and
+    /// reads nothing until the time given.
+    #[non_exhaustive]
+    ForgotTooSoon {
+        /// The start of the earliest period that it still has.
+        until: Time,
+    },
+    /// A neighbour has the same view of the group, after [`catch_up`](crate::endpoint::Endpoint::catch_up).
+    CaughtUp,
+    /// A peer has shown that the state which this endpoint resumed is an old copy. It has moved past the
+    /// ids that were used since. Messages that it delivered after that copy was made can be delivered again.
+    Restored,
+    /// The last entry of the saved state was damaged, and has been dropped. A power cut does that, and
+    /// loses nothing. If the entry was damaged later, a message may be delivered again.
+    EntryDropped,
 }
 
 /// What an endpoint has done since it started or resumed, and what it is waiting for.
@@ -192,7 +114,7 @@ pub struct Status {
     pub last_refusal: Option<Error>,
     /// The membership events that were dropped, because 256 were waiting to be polled.
     pub events_dropped: u64,
-    /// The bytes that wait for airtime.
+    /// About how many bytes wait for airtime.
     pub queued_bytes: usize,
     /// It has yet to hear from anyone who knows its key.
     pub is_announcing: bool,

@@ -3,7 +3,8 @@
 use core::convert::Infallible;
 use core::time::Duration;
 
-use rand_core::{Rng, TryCryptoRng, TryRng, utils};
+use rand_chacha::ChaCha8Rng;
+use rand_core::{Rng, SeedableRng, TryCryptoRng, TryRng, utils};
 use zeroize::Zeroizing;
 
 use crate::curve::Secret;
@@ -11,16 +12,26 @@ use crate::encoding::Hasher;
 use crate::error::Result;
 
 /// Its state moves on one way, so a thief learns no earlier draw from it. It is never saved.
-pub(super) struct Ratchet(Secret<[u8; 32]>);
+pub(super) struct Ratchet {
+    state: Secret<[u8; 32]>,
+    /// For timers, which keep no secret and are drawn too often to pay for hashing.
+    dice: ChaCha8Rng,
+}
 
 impl Ratchet {
     pub(super) fn new(seed: Hasher) -> Self {
-        Self(Secret::new(seed.digest()))
+        let dice = ChaCha8Rng::from_seed(seed.clone().field(b"timers").digest());
+        Self { state: Secret::new(seed.digest()), dice }
+    }
+
+    /// A number below `sides`, which is not for secrets.
+    pub(super) fn roll(&mut self, sides: u32) -> u32 {
+        self.dice.next_u32() % sides.max(1)
     }
 
     /// A span from zero up to `limit`.
     pub(super) fn jitter(&mut self, limit: Duration) -> Duration {
-        limit / 1024 * (self.next_u32() % 1024)
+        limit / 1024 * self.roll(1024)
     }
 }
 
@@ -37,8 +48,8 @@ impl TryRng for Ratchet {
 
     fn try_fill_bytes(&mut self, output: &mut [u8]) -> Result<(), Infallible> {
         for block in output.chunks_mut(32) {
-            let state = Hasher::new("endpoint randomness").field(&self.0);
-            self.0 = Secret::new(state.clone().field(b"state").digest());
+            let state = Hasher::new("endpoint randomness").field(&self.state);
+            self.state = Secret::new(state.clone().field(b"state").digest());
             block.copy_from_slice(&Zeroizing::new(state.field(b"output").digest())[..block.len()]);
         }
         Ok(())

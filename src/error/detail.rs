@@ -37,16 +37,19 @@ pub enum Limit {
     /// A parcel goes to 4,096 groups, with a head of 4 MiB.
     #[error("4,096 groups, or a head of 4 MiB, in one parcel; send several")]
     Parts,
-    /// An endpoint holds 64 messages, of 256 KiB together, that have yet to be sent or confirmed.
-    #[error("64 messages, or 256 KiB, waiting to be sent or confirmed; poll, and try again later")]
+    /// An endpoint holds 64 messages, of 256 KiB together, for one recipient, and 64 times that in all.
+    #[error("64 messages, or 256 KiB, waiting for one recipient; poll, and try again later")]
     SendQueue,
-    /// An endpoint holds two long messages that are partly here, and 64 whole ones, of 128 KiB
+    /// An endpoint holds a few long messages that are partly here, and 64 whole ones, of 128 KiB
     /// together, that have yet to be polled.
     #[error("too many messages arriving at once; poll more often")]
     Arrivals,
     /// An endpoint spends pairings on 4 openings, repairs or shares a second, after a first burst.
     #[error("4 costly checks a second; what was dropped will be asked for again")]
     Pairings,
+    /// An endpoint lets 20 signatures a second fail under one sender's name, after a first burst.
+    #[error("20 bad signatures a second in one sender's name; what was dropped will be sent again")]
+    Signatures,
 }
 
 /// What is wrong with a [damaged](crate::Error::Damaged) object.

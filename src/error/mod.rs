@@ -305,6 +305,12 @@ pub enum Error {
         "a member's call or key was used for a sender, or the reverse; use the one for this role"
     )]
     WrongRole,
+    /// Version 2 frames cannot say this.
+    #[error("this needs version 3 frames; make the endpoint with Config::for_link")]
+    NeedsVersion3,
+    /// A message has come after its deadline, or this clock is too far behind its sender's to tell.
+    #[error("the message's deadline has passed, or the clock is wrong; discard it")]
+    PastDeadline,
 }
 
 fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>) -> String {

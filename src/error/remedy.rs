@@ -72,6 +72,7 @@ impl Error {
             | Self::RepeatedGroup
             | Self::PeriodOutOfRange(_)
             | Self::WrongStorageKey
+            | Self::NeedsVersion3
             | Self::WrongRole => Remedy::FixCall,
 
             Self::NotAnObject
@@ -96,6 +97,7 @@ impl Error {
             | Self::SignerOut { .. }
             | Self::WrongRepair
             | Self::Forgotten { .. }
+            | Self::PastDeadline
             | Self::Undated => Remedy::DropInput,
 
             Self::NoRandomness
@@ -111,9 +113,11 @@ impl Error {
 impl Limit {
     fn remedy(self) -> Remedy {
         match self {
-            Self::SendQueue | Self::Arrivals | Self::Pairings | Self::WaitingKeys => {
-                Remedy::TryLater
-            }
+            Self::SendQueue
+            | Self::Arrivals
+            | Self::Pairings
+            | Self::Signatures
+            | Self::WaitingKeys => Remedy::TryLater,
             Self::Certificates
             | Self::Contributions
             | Self::Packets

@@ -32,6 +32,20 @@ impl SlotSet {
         Self(core::array::from_fn(|index| self.0[index] & !other.0[index]))
     }
 
+    /// The slots that are in both.
+    pub(crate) fn and(&self, other: &Self) -> Self {
+        Self(core::array::from_fn(|index| self.0[index] & other.0[index]))
+    }
+
+    pub(crate) fn or(&self, other: &Self) -> Self {
+        Self(core::array::from_fn(|index| self.0[index] | other.0[index]))
+    }
+
+    /// Its slot, if it has exactly one.
+    pub(crate) fn only(&self) -> Option<Slot> {
+        self.iter().next().filter(|_| self.len() == 1)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.0.iter().map(|byte| byte.count_ones() as usize).sum()
     }
@@ -63,6 +77,12 @@ impl SlotSet {
         let mut set = Self::EMPTY;
         set.0[..bitmap.len()].copy_from_slice(bitmap);
         Ok(set)
+    }
+}
+
+impl From<Slot> for SlotSet {
+    fn from(slot: Slot) -> Self {
+        [slot].into_iter().collect()
     }
 }
 

@@ -39,7 +39,7 @@ fn add_multiple(sum: &mut [u8], factor: u8, term: &[u8]) {
 }
 
 /// Fragment `index` of `sources`, which lie end to end and have `len` bytes each.
-pub(super) fn fragment(sources: &[u8], len: usize, index: u8) -> Vec<u8> {
+pub(in crate::endpoint) fn fragment(sources: &[u8], len: usize, index: u8) -> Vec<u8> {
     if let Some(source) = sources.chunks(len).nth(index.into()) {
         return source.to_vec();
     }
@@ -51,7 +51,7 @@ pub(super) fn fragment(sources: &[u8], len: usize, index: u8) -> Vec<u8> {
 }
 
 /// The sources, from as many `fragments`, which have different indices and `len` bytes each.
-pub(super) fn recover(fragments: &BTreeMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
+pub(in crate::endpoint) fn recover(fragments: &BTreeMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
     let count = fragments.len() as u8;
     let lost: Vec<u8> = (0..count).filter(|j| !fragments.contains_key(j)).collect();
     // An equation is its coefficients for the lost sources, and then what those add up to.

@@ -1,0 +1,161 @@
+//! A version 3 channel's keys, and the sealing of its packets.
+//!
+//! ```text
+//! m     = HMAC(mac key; channel id, message id, period, head, plaintext)
+//! tag   = m[..8] for one reader, or else the sender's signature on m
+//! nonce = H(message id, tag)
+//! ```
+//!
+//! This is the SIV construction. The nonce depends on the plaintext, so a sender that is restored from a
+//! backup repeats no keystream, and may save its channels.
+
+use alloc::vec::Vec;
+
+use chacha20::ChaCha20;
+use chacha20::cipher::{KeyIvInit, StreamCipher};
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::Sha256;
+use subtle::ConstantTimeEq;
+use zeroize::Zeroizing;
+
+use crate::channel::ChannelId;
+use crate::crypto::{Plaintext, Signature, SigningKey, VerifyingKey};
+use crate::curve::Secret;
+use crate::encoding::{self, Hasher, Kind, Writer, fields, hash};
+use crate::endpoint::MessageId;
+use crate::endpoint::wire::{CompactPacket, LinkKey, PacketHead, Receipt};
+use crate::error::{Error, Flaw, Result};
+use crate::names::Period;
+
+/// A chain is moved on by no more periods at once. It is more than a channel lives.
+const LONGEST_STEP: u64 = 24 * 45;
+const SHORT_TAG_LEN: usize = 8;
+
+/// A channel's key for the earliest period that has not been forgotten. Later ones follow by hashing.
+#[derive(Clone)]
+pub(super) struct Chain {
+    pub(super) id: ChannelId,
+    pub(super) period: Option<Period>,
+    pub(super) key: Secret<[u8; 32]>,
+}
+
+fields!(Chain { id, period, key });
+
+impl Chain {
+    /// Whether it can give the key of `period`.
+    pub(super) fn reaches(&self, period: Option<Period>) -> bool {
+        self.steps_to(period).is_some()
+    }
+
+    fn steps_to(&self, period: Option<Period>) -> Option<u64> {
+        match (self.period, period) {
+            (Some(own), Some(later)) => {
+                later.get().checked_sub(own.get()).filter(|steps| *steps <= LONGEST_STEP)
+            }
+            (own, other) => (own == other).then_some(0),
+        }
+    }
+
+    /// The chain as it is in `period`. This one is left as it was, so looking ahead erases nothing.
+    pub(super) fn at(&self, period: Option<Period>) -> Option<Self> {
+        let next = |key: Secret<[u8; 32]>, _| {
+            Secret::new(Hasher::new("channel ratchet").field(&self.id).field(&key).digest())
+        };
+        let key = (0..self.steps_to(period)?).fold(self.key.clone(), next);
+        Some(Self { id: self.id, period, key })
+    }
+
+    /// Erases the keys of the periods before `earliest`, and says whether any key is left.
+    pub(super) fn forget_before(&mut self, earliest: Period) -> bool {
+        self.period.is_some_and(|own| own >= earliest)
+            || self.at(Some(earliest)).map(|next| *self = next).is_some()
+    }
+
+    /// The keys of its own period. A short tag needs the two parties' `link_key` as well: whoever kept
+    /// setup's secrets can read the opening, and must not be able to write as its sender.
+    pub(super) fn packet_keys(&self, link_key: Option<&LinkKey>) -> PacketKeys {
+        let link_key = link_key.map_or(&[][..], |key| key.expose_secret());
+        let secret = Zeroizing::new([&self.key[..], link_key].concat());
+        let keys = Hasher::new("packet keys").field(&self.id).derive(&secret);
+        PacketKeys { channel: self.id, period: self.period, keys }
+    }
+}
+
+pub(super) struct PacketKeys {
+    channel: ChannelId,
+    period: Option<Period>,
+    /// The MAC's key, and then the cipher's.
+    keys: Zeroizing<[u8; 64]>,
+}
+
+fn signed(mac: &[u8; 32]) -> Hasher {
+    Hasher::new("compact packet").field(mac)
+}
+
+impl PacketKeys {
+    /// It covers the whole values for which the head has short names.
+    fn mac(&self, head: &PacketHead, id: MessageId, plaintext: &[u8]) -> Zeroizing<[u8; 32]> {
+        // HMAC pads a shorter key with zeros to this length, and this constructor cannot fail.
+        let key = Zeroizing::new(core::array::from_fn::<_, 64, _>(|at| {
+            if at < 32 { self.keys[at] } else { 0 }
+        }));
+        let mut mac = <Hmac<Sha256> as KeyInit>::new((&*key).into());
+        let (head, period) = (encoding::bare(head), self.period.map_or(0, Period::get) as u32);
+        Writer::new(&mut |chunk| mac.update(chunk))
+            .put(&(self.channel, (id, period)))
+            .put(&(head.len() as u8, (&head[..], plaintext)));
+        Zeroizing::new(mac.finalize().into_bytes().into())
+    }
+
+    fn apply_keystream(&self, id: MessageId, tag: &[u8], bytes: &mut [u8]) {
+        let nonce: [u8; 12] = Hasher::new("packet nonce").field(&id).field(tag).short();
+        let key = Zeroizing::new(core::array::from_fn::<_, 32, _>(|at| self.keys[32 + at]));
+        ChaCha20::new((&*key).into(), &nonce.into()).apply_keystream(bytes);
+    }
+
+    /// Also gives the start of the tag.
+    pub(super) fn seal(
+        &self,
+        (head, id): (PacketHead, MessageId),
+        plaintext: &[u8],
+        signer: Option<&SigningKey>,
+    ) -> (CompactPacket, Receipt) {
+        let mac = self.mac(&head, id, plaintext);
+        let signature = signer.map(|key| key.sign(signed(&mac)).0);
+        let receipt = Receipt(signature.as_ref().map_or(hash::prefix(&*mac), hash::prefix));
+        let tag = signature.as_ref().map_or(&receipt.0[..], |signature| signature);
+        let mut sealed = Vec::with_capacity(plaintext.len() + tag.len());
+        sealed.extend(plaintext);
+        self.apply_keystream(id, tag, &mut sealed);
+        sealed.extend(tag);
+        (CompactPacket { head, sealed }, receipt)
+    }
+
+    /// Gives nothing of the plaintext unless the tag is good for this whole `id`.
+    pub(super) fn open(
+        &self,
+        (packet, id): (&CompactPacket, MessageId),
+        signer: Option<VerifyingKey>,
+    ) -> Result<(Plaintext, Receipt)> {
+        let tag_len = if signer.is_some() { Signature::LEN } else { SHORT_TAG_LEN };
+        let len = packet
+            .sealed
+            .len()
+            .checked_sub(tag_len)
+            .ok_or(Kind::Packet.damaged(Flaw::Truncated))?;
+        let (ciphertext, tag) = packet.sealed.split_at(len);
+        let mut plaintext = Zeroizing::new(ciphertext.to_vec());
+        self.apply_keystream(id, tag, &mut plaintext);
+        let mac = self.mac(&packet.head, id, &plaintext);
+        let verifies = |key: VerifyingKey| {
+            tag.try_into().is_ok_and(|tag| key.verifies(signed(&mac), &Signature(tag)))
+        };
+        match signer {
+            Some(key) if !verifies(key) => Err(Error::BadSignature(Kind::Packet)),
+            None if !bool::from(mac[..SHORT_TAG_LEN].ct_eq(tag)) => {
+                Err(Kind::Packet.damaged(Flaw::Authentication))
+            }
+            _ => Ok((plaintext, Receipt(core::array::from_fn(|at| tag[at])))),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! The channels that an endpoint sends on, as they are saved.
+
+use alloc::boxed::Box;
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+
+use super::CHANNELS_PER_READER;
+use super::chain::Chain;
+use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields, forms};
+use crate::endpoint::MessageId;
+use crate::endpoint::clock::Steady;
+use crate::endpoint::roster::Roster;
+use crate::endpoint::store::{Saved, Section};
+use crate::endpoint::wire::{Counter, Terms};
+use crate::error::Result;
+use crate::names::{Capacity, Period, Slot, SlotSet};
+
+/// A hash of the fingerprints of a channel's sender and readers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Holders([u8; 16]);
+
+fields!(Holders { 0 });
+
+impl Holders {
+    /// Of the keys that the group has now, or none if it lacks one.
+    pub(super) fn new(roster: &Roster, readers: &SlotSet) -> Option<Self> {
+        let own = Hasher::new("channel holders").field(&roster.own().ok()?.fingerprint());
+        let add =
+            |hasher: Hasher, slot| Some(hasher.field(&roster.group().member(slot)?.fingerprint()));
+        readers.iter().try_fold(own, add).map(|hasher| Self(hasher.short()))
+    }
+}
+
+/// A version 3 channel.
+pub(in crate::endpoint) struct OutboundChannel {
+    pub(super) terms: Terms,
+    pub(super) chain: Chain,
+    pub(super) holders: Holders,
+    pub(super) expires: Steady,
+}
+
+fields!(OutboundChannel { terms, chain, holders, expires });
+
+#[derive(Default)]
+pub(in crate::endpoint) struct SavedOutbound {
+    channels: BTreeMap<Counter, Box<OutboundChannel>>,
+    /// The numbers of the channels that each reader still has, closed or not, in either version.
+    kept: BTreeMap<Slot, Vec<Counter>>,
+}
+
+pub(in crate::endpoint) enum OutboundChange {
+    Open(Box<OutboundChannel>),
+    /// A version 2 channel has been opened to these readers.
+    Count(Counter, Box<SlotSet>),
+    Anchor(Counter, MessageId),
+    Close(Counter),
+    ForgetBefore(Period),
+}
+
+forms!(OutboundChange {
+    1 => Open(channel),
+    2 => Count(number, readers),
+    3 => Anchor(number, id),
+    4 => Close(number),
+    5 => ForgetBefore(period),
+});
+
+impl SavedOutbound {
+    pub(super) fn get(&self, number: Counter) -> Option<&OutboundChannel> {
+        self.channels.get(&number).map(Box::as_ref)
+    }
+
+    pub(super) fn iter(&self) -> impl DoubleEndedIterator<Item = &OutboundChannel> {
+        self.channels.values().map(Box::as_ref)
+    }
+
+    /// Whether none of its readers has had to evict this channel.
+    pub(super) fn is_kept(&self, number: Counter, readers: &SlotSet) -> bool {
+        readers.iter().all(|slot| self.kept.get(&slot).is_some_and(|kept| kept.contains(&number)))
+    }
+
+    fn count(&mut self, number: Counter, readers: &SlotSet) {
+        for slot in readers.iter() {
+            let kept = self.kept.entry(slot).or_default();
+            if kept.len() == CHANNELS_PER_READER {
+                self.channels.remove(&kept.remove(0));
+            }
+            kept.push(number);
+        }
+    }
+}
+
+impl Saved for SavedOutbound {
+    type Change = OutboundChange;
+    const SECTION: Section = Section::Outbound;
+
+    fn apply(&mut self, change: OutboundChange) {
+        match change {
+            OutboundChange::Open(channel) => {
+                self.count(channel.terms.number, &channel.terms.readers);
+                self.channels.insert(channel.terms.number, channel);
+            }
+            OutboundChange::Count(number, readers) => self.count(number, &readers),
+            OutboundChange::Anchor(number, id) => {
+                self.channels.entry(number).and_modify(|channel| channel.terms.anchor = id);
+            }
+            OutboundChange::Close(number) => drop(self.channels.remove(&number)),
+            OutboundChange::ForgetBefore(earliest) => {
+                self.channels.retain(|_, channel| channel.chain.forget_before(earliest));
+            }
+        }
+    }
+
+    /// A restart closes every version 2 channel, so they matter only to those of version 3.
+    fn is_transient(&self, change: &OutboundChange) -> bool {
+        matches!(change, OutboundChange::Count(..)) && self.channels.is_empty()
+    }
+}
+
+impl Encode for SavedOutbound {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.list(&self.channels).put(&(self.kept.len() as u32));
+        for (slot, kept) in &self.kept {
+            out.put(slot).list(kept);
+        }
+    }
+}
+
+impl Decode for SavedOutbound {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let channels = input.map(CHANNELS_PER_READER * Capacity::MAX.len(), Reader::get)?;
+        let reader = |input: &mut Reader<'_>| {
+            Ok((input.get()?, input.list(CHANNELS_PER_READER, Reader::get)?))
+        };
+        Ok(Self { channels, kept: input.map(Capacity::MAX.len(), reader)? })
+    }
+}

@@ -1,0 +1,129 @@
+//! Long messages that are partly here. None of this is saved: their senders have had no confirmation,
+//! and so will send them again.
+
+use alloc::collections::BTreeMap;
+use alloc::vec::Vec;
+
+use crate::crypto::Plaintext;
+use crate::encoding::Kind;
+use crate::endpoint::clock::Steady;
+use crate::endpoint::timing::Timing;
+use crate::endpoint::wire::{Envelope, Missing, Segment};
+use crate::endpoint::{Message, MessageId};
+use crate::error::{Error, Limit, Result};
+use crate::names::{Capacity, Party};
+
+struct Partial {
+    party: Party,
+    envelope: Envelope,
+    count: u16,
+    segments: BTreeMap<u16, Plaintext>,
+    /// When its last new segment came.
+    grown_at: Steady,
+}
+
+pub(super) struct Assembly {
+    partials: Vec<Partial>,
+    room: usize,
+    /// The last message of each sender that found no room.
+    turned_away: BTreeMap<Party, MessageId>,
+}
+
+impl Assembly {
+    pub(super) fn new(capacity: Capacity) -> Self {
+        Self { partials: Vec::new(), room: 2 + capacity.len() / 64, turned_away: BTreeMap::new() }
+    }
+
+    /// Messages that are under way are left to finish. If each pushed out the last, none would.
+    fn evictable(&self, party: Party, now: Steady, timing: &Timing) -> Option<usize> {
+        self.partials.iter().position(|held| {
+            let patience = if held.party == party {
+                timing.segment_patience()
+            } else {
+                timing.message_patience()
+            };
+            now.since(held.grown_at) >= patience
+        })
+    }
+
+    /// Adds a segment, and gives the plaintext if that was the last one missing.
+    pub(super) fn add(
+        &mut self,
+        party: Party,
+        segment: Segment,
+        now: Steady,
+        timing: &Timing,
+    ) -> Result<Option<Plaintext>> {
+        let Segment { envelope, position, data } = segment;
+        if position.count == 1 {
+            return Ok(Some(data));
+        }
+        // The envelope has the message's random name, so two messages with one id are never mixed.
+        let is_it = |held: &Partial| {
+            (held.party, held.envelope, held.count) == (party, envelope, position.count)
+        };
+        let place = match self.partials.iter().position(is_it) {
+            Some(place) => place,
+            None => {
+                self.partials.retain(|held| (held.party, held.envelope.id) != (party, envelope.id));
+                if self.partials.len() == self.room {
+                    self.turned_away.insert(party, envelope.id);
+                    let place =
+                        self.evictable(party, now, timing).ok_or(Error::Limit(Limit::Arrivals))?;
+                    self.partials.remove(place);
+                }
+                self.turned_away.remove(&party);
+                let (count, segments) = (position.count, BTreeMap::new());
+                self.partials.push(Partial { party, envelope, count, segments, grown_at: now });
+                self.partials.len() - 1
+            }
+        };
+        let partial = &mut self.partials[place];
+        if partial.segments.insert(position.index, data).is_none() {
+            partial.grown_at = now;
+        }
+        if partial.segments.values().map(|segment| segment.len()).sum::<usize>() > Message::MAX_LEN
+        {
+            self.partials.remove(place);
+            return Err(Error::TooLong(Kind::Packet));
+        }
+        if partial.segments.len() < partial.count.into() {
+            return Ok(None);
+        }
+        let segments = self.partials.remove(place).segments;
+        Ok(Some(segments.values().map(|segment| &segment[..]).collect::<Vec<_>>().concat().into()))
+    }
+
+    /// What to ask for of a message, or nothing if it would only be turned away again.
+    pub(super) fn missing(
+        &self,
+        party: Party,
+        id: MessageId,
+        now: Steady,
+        timing: &Timing,
+    ) -> Option<Missing> {
+        let Some(partial) =
+            self.partials.iter().find(|held| (held.party, held.envelope.id) == (party, id))
+        else {
+            let is_full =
+                self.partials.len() == self.room && self.evictable(party, now, timing).is_none();
+            let has_no_room = is_full && self.turned_away.get(&party) == Some(&id);
+            return (!has_no_room).then_some(Missing { first: 0, bits: u32::MAX });
+        };
+        let is_missing = |index: u16| !partial.segments.contains_key(&index);
+        let first = (0..partial.count).find(|index| is_missing(*index))?;
+        Some(Missing {
+            first,
+            bits: (0..32).filter(|bit| is_missing(first + bit)).map(|bit| 1 << bit).sum(),
+        })
+    }
+
+    pub(super) fn remove(&mut self, party: Party) {
+        self.partials.retain(|held| held.party != party);
+    }
+
+    /// Plaintext that will never be delivered must not outlast its period.
+    pub(super) fn drop_stale(&mut self, now: Steady, timing: &Timing) {
+        self.partials.retain(|held| now.since(held.grown_at) < timing.message_patience());
+    }
+}

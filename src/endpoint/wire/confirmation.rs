@@ -1,0 +1,86 @@
+//! Version 3's confirmation: 12 bytes, and 8 more for each further message.
+
+use alloc::vec::Vec;
+
+use subtle::ConstantTimeEq;
+
+use super::bits::{self, PLACE};
+use super::control::MAC_LEN;
+use super::{LinkKey, Receipt, View};
+use crate::encoding::{Hasher, Kind, Reader};
+use crate::endpoint::MessageId;
+use crate::error::Result;
+use crate::names::Party;
+
+const HEAD_LEN: usize = 4;
+
+pub(in crate::endpoint) struct Confirmation<'a> {
+    pub(in crate::endpoint) from: Party,
+    pub(in crate::endpoint) to: Party,
+    /// Its writer has a message waiting for `to`.
+    pub(in crate::endpoint) has_more: bool,
+    view: u64,
+    head: &'a [u8],
+    macs: &'a [[u8; MAC_LEN]],
+}
+
+/// Six bits of the writer's view, so that parties who talk need no beacons to see that they agree.
+fn view_bits(view: View, (id, receipt): (MessageId, Receipt)) -> u64 {
+    (Hasher::new("confirmed view").field(&view.0).field(&id).field(&receipt).digest()[0] >> 2)
+        .into()
+}
+
+/// It covers the receipt, so it cannot vouch for another message under the same id. It must not cover
+/// the plaintext: link keys never change, so a later thief could test guesses against it.
+fn mac(key: &LinkKey, head: &[u8], (id, receipt): (MessageId, Receipt)) -> [u8; MAC_LEN] {
+    key.mac(Hasher::new("confirmation").field(head).field(&id).field(&receipt))
+}
+
+impl<'a> Confirmation<'a> {
+    /// As many as fit the shortest frame.
+    pub(in crate::endpoint) const MAX_MESSAGES: usize = 5;
+    /// With one message.
+    pub(in crate::endpoint) const LEN: usize = HEAD_LEN + MAC_LEN;
+
+    pub(in crate::endpoint) fn write(
+        key: &LinkKey,
+        (from, to): (Party, Party),
+        (view, has_more): (View, bool),
+        messages: &[(MessageId, Receipt)],
+    ) -> Vec<u8> {
+        let head: [u8; HEAD_LEN] = bits::pack(&[
+            (1, 3),
+            (has_more.into(), 1),
+            (messages.first().map_or(0, |first| view_bits(view, *first)), 6),
+            (bits::place(from), PLACE),
+            (bits::place(to), PLACE),
+        ]);
+        let macs = messages.iter().flat_map(|message| mac(key, &head, *message));
+        head.into_iter().chain(macs).collect()
+    }
+
+    pub(super) fn parse(bytes: &'a [u8]) -> Result<Self> {
+        let input = &mut Reader::new(Kind::Control, bytes);
+        let [_, more, view, from, to] = bits::unpack(input, [3, 1, 6, PLACE, PLACE])?;
+        let (from, to) = (bits::party(input, from)?, bits::party(input, to)?);
+        let (macs, rest) = input.rest().as_chunks();
+        input
+            .require(rest.is_empty() && (1..=Self::MAX_MESSAGES).contains(&macs.len()), "count")?;
+        Ok(Self { from, to, has_more: more == 1, view, head: &bytes[..HEAD_LEN], macs })
+    }
+
+    /// Where among its messages this one is, if it is confirmed.
+    pub(in crate::endpoint) fn position(
+        &self,
+        key: &LinkKey,
+        message: (MessageId, Receipt),
+    ) -> Option<usize> {
+        let expected = mac(key, self.head, message);
+        self.macs.iter().position(|claimed| claimed.ct_eq(&expected).into())
+    }
+
+    /// Whether its writer may have this `view`, given its `first` message.
+    pub(in crate::endpoint) fn agrees(&self, view: View, first: (MessageId, Receipt)) -> bool {
+        self.view == view_bits(view, first)
+    }
+}

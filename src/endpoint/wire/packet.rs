@@ -1,0 +1,212 @@
+//! Version 3's packet: a head of 6 bytes, any extension, and then the ciphertext and its tag.
+
+use alloc::vec::Vec;
+
+use super::bits::{self, PLACE};
+use super::{Content, Counter, Envelope, Position, Receipt, Segment, Stamp, Version};
+use crate::encoding::{Decode, Encode, Kind, Reader, Writer};
+use crate::endpoint::MessageId;
+use crate::error::Result;
+use crate::names::{GroupDigest, Party, Period, Slot, SlotSet};
+
+const PERIOD_BITS: u32 = 3;
+const GROUP_BITS: u32 = 5;
+const ID_BITS: u32 = 14;
+/// The shortest segments of the longest message.
+const MAX_SEGMENTS: u16 = 1024;
+
+// The extension's flags.
+const WHOLE_ID: u8 = 1;
+const SEGMENT: u8 = 2;
+const STAMP: u8 = 4;
+const SALT: u8 = 8;
+const PIECE: u8 = 0x10;
+
+/// A channel's short name: its one reader, or else the low bits of its number. It only looks things up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::endpoint) struct Address(u16);
+
+impl Address {
+    const ONE_READER: u16 = 1024;
+
+    pub(in crate::endpoint) fn new(number: Counter, readers: &SlotSet) -> Self {
+        Self(match readers.only() {
+            Some(reader) => Self::ONE_READER + reader.index() as u16,
+            None => (number.0 % u64::from(Self::ONE_READER)) as u16,
+        })
+    }
+
+    pub(in crate::endpoint) fn reader(self) -> Option<Slot> {
+        Slot::new(self.0.checked_sub(Self::ONE_READER)? + 1).ok()
+    }
+}
+
+impl Encode for Address {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.0);
+    }
+}
+
+impl Decode for Address {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let address = input.get()?;
+        input.require(address < 2 * Self::ONE_READER, "address").map(|()| Self(address))
+    }
+}
+
+/// The head and the extension, which are sent in the clear and which the tag covers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::endpoint) struct PacketHead {
+    pub(in crate::endpoint) from: Party,
+    pub(in crate::endpoint) address: Address,
+    pub(in crate::endpoint) wants_confirmation: bool,
+    period: u64,
+    group: u64,
+    short_id: u64,
+    whole_id: Option<MessageId>,
+    segment: Option<(Receipt, Position)>,
+    stamp: Option<Stamp>,
+    salt: Option<[u8; 4]>,
+    content: Content,
+}
+
+fn group_bits(group: GroupDigest) -> u64 {
+    (group.0[0] >> (8 - GROUP_BITS)).into()
+}
+
+impl PacketHead {
+    pub(in crate::endpoint) const LEN: usize = 6;
+
+    /// `anchor` is an id that the channel's readers are likely to have seen.
+    pub(in crate::endpoint) fn new(
+        (group, from, address): (GroupDigest, Party, Address),
+        period: Option<Period>,
+        anchor: MessageId,
+        Segment { envelope, position, .. }: &Segment,
+    ) -> Self {
+        Self {
+            from,
+            address,
+            wants_confirmation: envelope.wants_confirmation,
+            period: bits::low(period.map_or(0, Period::get), PERIOD_BITS),
+            group: group_bits(group),
+            short_id: bits::low(envelope.id.get(), ID_BITS),
+            whole_id: (!Self::is_near(envelope.id, anchor)).then_some(envelope.id),
+            segment: (position.count > 1).then_some((envelope.receipt, *position)),
+            stamp: envelope.stamp,
+            salt: envelope.salt,
+            content: envelope.content,
+        }
+    }
+
+    /// Ids come in blocks of a quarter of what the head can tell apart. So a reader that missed the
+    /// first packet of a block, which has its whole id, still guesses right.
+    pub(in crate::endpoint) fn is_near(id: MessageId, anchor: MessageId) -> bool {
+        id.get() >> (ID_BITS - 2) == anchor.get() >> (ID_BITS - 2)
+    }
+
+    /// This spares the work and the requests that most other groups on the frequency would cause.
+    pub(in crate::endpoint) fn may_be_in(&self, group: GroupDigest) -> bool {
+        self.group == group_bits(group)
+    }
+
+    pub(in crate::endpoint) fn may_be_dated(&self, period: Option<Period>) -> bool {
+        self.period == bits::low(period.map_or(0, Period::get), PERIOD_BITS)
+    }
+
+    /// The whole id, or the one nearest to `anchor` that ends in the head's bits.
+    pub(in crate::endpoint) fn id_near(&self, anchor: MessageId) -> MessageId {
+        let lowest = anchor.get().saturating_sub(1 << (ID_BITS - 1));
+        let step = bits::low(self.short_id.wrapping_sub(lowest), ID_BITS);
+        self.whole_id.unwrap_or(MessageId(lowest.wrapping_add(step)))
+    }
+
+    /// What the head says of a message with this whole `id`, whose packet has the `receipt`.
+    pub(in crate::endpoint) fn describe(
+        &self,
+        id: MessageId,
+        receipt: Receipt,
+    ) -> (Envelope, Position) {
+        let (receipt, position) = self.segment.unwrap_or((receipt, Position::WHOLE));
+        let Self { wants_confirmation, content, stamp, salt, .. } = *self;
+        let version = Version::Three;
+        (Envelope { version, id, wants_confirmation, content, stamp, receipt, salt }, position)
+    }
+}
+
+impl Encode for PacketHead {
+    fn encode(&self, out: &mut Writer<'_>) {
+        let flags = u8::from(self.whole_id.is_some()) * WHOLE_ID
+            + u8::from(self.segment.is_some()) * SEGMENT
+            + u8::from(self.stamp.is_some()) * STAMP
+            + u8::from(self.salt.is_some()) * SALT
+            + u8::from(self.content == Content::Piece) * PIECE;
+        out.put(&bits::pack::<{ Self::LEN }>(&[
+            (1, 2),
+            (self.wants_confirmation.into(), 1),
+            ((flags != 0).into(), 1),
+            (bits::place(self.from), PLACE),
+            (self.address.0.into(), PLACE),
+            (self.period, PERIOD_BITS),
+            (self.group, GROUP_BITS),
+            (self.short_id, ID_BITS),
+        ]));
+        out.each((flags != 0).then_some(flags))
+            .each(self.whole_id)
+            .each(self.segment)
+            .each(self.stamp)
+            .each(self.salt);
+    }
+}
+
+impl Decode for PacketHead {
+    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+        let [_, confirm, extended, from, address, period, group, short_id] =
+            bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
+        let flags: u8 = if extended == 1 { input.get()? } else { 0 };
+        let is_known = flags & !(WHOLE_ID | SEGMENT | STAMP | SALT | PIECE) == 0;
+        input.require(is_known && (flags != 0) == (extended == 1), "flag")?;
+        let head = Self {
+            from: bits::party(input, from)?,
+            address: Address(address as u16),
+            wants_confirmation: confirm == 1,
+            period,
+            group,
+            short_id,
+            whole_id: (flags & WHOLE_ID != 0).then(|| input.get()).transpose()?,
+            segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
+            stamp: (flags & STAMP != 0).then(|| input.get()).transpose()?,
+            salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
+            content: if flags & PIECE != 0 { Content::Piece } else { Content::Application },
+        };
+        let is_in_range =
+            |(_, Position { index, count })| (2..=MAX_SEGMENTS).contains(&count) && index < count;
+        input.require(
+            head.whole_id.is_none_or(|id| bits::low(id.get(), ID_BITS) == short_id),
+            "id",
+        )?;
+        input.require(head.segment.is_none_or(is_in_range), "segment").map(|()| head)
+    }
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub(in crate::endpoint) struct CompactPacket {
+    pub(in crate::endpoint) head: PacketHead,
+    /// The ciphertext and the tag. Only the channel says where one ends and the other starts.
+    pub(in crate::endpoint) sealed: Vec<u8>,
+}
+
+impl CompactPacket {
+    pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
+        let mut input = Reader::new(Kind::Packet, bytes);
+        let head = input.get()?;
+        input.expect(size_of::<Receipt>())?;
+        Ok(Self { head, sealed: input.rest().to_vec() })
+    }
+}
+
+impl Encode for CompactPacket {
+    fn encode(&self, out: &mut Writer<'_>) {
+        out.put(&self.head).put(&self.sealed[..]);
+    }
+}

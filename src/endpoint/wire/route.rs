@@ -1,0 +1,48 @@
+//! What a forwarder with no keys can learn from a frame.
+
+use super::{Body, Fragment, Note, Object};
+use crate::names::Party;
+
+/// Who needs a frame. A mesh node can ask this of any frame that it hears, with no key and no endpoint.
+///
+/// Nothing authenticates it, so a forwarder must still limit what it passes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Route {
+    /// Do not pass it on. Membership spreads from neighbour to neighbour by itself.
+    Neighbours,
+    /// Any member may need it.
+    Everyone,
+    /// Only this party needs it.
+    To(Party),
+}
+
+impl Route {
+    /// The route of `frame`, or none if no endpoint would have sent it. A frame from
+    /// [`Config::new`](crate::endpoint::Config::new) says less, and is most often for `Everyone`.
+    #[must_use]
+    pub fn of(frame: &[u8]) -> Option<Self> {
+        // A link that pads leaves a mark and zeros at the end.
+        Self::of_exactly(frame).or_else(|| Self::of_exactly(super::before_end_mark(frame)?))
+    }
+
+    fn of_exactly(frame: &[u8]) -> Option<Self> {
+        if let Some(fragment) = Fragment::parse(frame).ok()? {
+            return Some(fragment.route());
+        }
+        let to = |party: Option<Party>| party.map_or(Self::Everyone, Self::To);
+        Some(match Object::parse(frame).ok()? {
+            Object::Piece(_) => Self::Neighbours,
+            Object::Control(control) => match control.body {
+                Body::Beacon(_) | Body::Note(_, Note::WantShare(_)) => Self::Neighbours,
+                Body::Poll(..) => Self::Everyone,
+                Body::Note(party, _) => Self::To(party),
+            },
+            Object::Opening(_) | Object::Packet(_) => Self::Everyone,
+            Object::Repair(repair) => Self::To(Party::Member(repair.request().slot)),
+            Object::CompactOpening(opening) => to(opening.to),
+            Object::CompactPacket(packet) => to(packet.head.address.reader().map(Party::Member)),
+            Object::Confirmation(confirmation) => Self::To(confirmation.to),
+        })
+    }
+}
