@@ -18,6 +18,7 @@ pub struct Config {
     pub(super) max_clock_jump: Duration,
     pub(super) sleeps: bool,
     pub(super) requires_signatures: bool,
+    pub(super) reads_version_2: bool,
 }
 
 impl Config {
@@ -35,6 +36,7 @@ impl Config {
             max_clock_jump: Duration::from_secs(7 * 24 * 3600),
             sleeps: false,
             requires_signatures: false,
+            reads_version_2: true,
         }
     }
 
@@ -87,5 +89,11 @@ impl Config {
     /// for this member alone has a short tag, which whoever holds *this member's* keys could forge to it.
     pub fn require_signatures(self) -> Self {
         Self { requires_signatures: true, ..self }
+    }
+
+    /// Reads no message in version 2. Set it once the whole fleet sends version 3: version 2's openings
+    /// cannot be checked strictly, so until then the proof against chosen ciphertexts does not cover this key.
+    pub fn refuse_version_2(self) -> Self {
+        Self { reads_version_2: false, ..self }
     }
 }

@@ -13,7 +13,7 @@ use super::wire::{
     self, Body, ChannelName, Confirmation, Content, Control, Counter, Fragment, Note, Object,
     Question, Used, Version,
 };
-use crate::encoding::Hasher;
+use crate::encoding::{Hasher, Kind};
 use crate::error::{Error, Result};
 use crate::keys::Identity;
 use crate::names::{Party, Slot, SlotSet};
@@ -54,6 +54,11 @@ fn object(parts: &mut Parts, bytes: &[u8]) -> Result<()> {
             return parts.merge(&piece);
         }
         Object::Piece(_) => return Ok(()),
+        Object::Opening(_) | Object::Repair(_) | Object::Packet(_)
+            if !base.config.reads_version_2 =>
+        {
+            return Err(Error::UnsupportedVersion(Kind::of(bytes)?));
+        }
         Object::Control(it) => return control(parts, &it),
         Object::Confirmation(it) => return confirmation(parts, &it),
         Object::Opening(opening) => parts.inbound.on_opening(&opening, None, base)?,

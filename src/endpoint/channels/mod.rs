@@ -11,6 +11,8 @@ mod outbound;
 mod requests;
 mod saved_inbound;
 mod saved_outbound;
+#[cfg(test)]
+mod tests;
 
 use crate::message::Context;
 pub(super) use inbound::{AnyPacket, Arrival, Inbound};

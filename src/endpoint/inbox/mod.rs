@@ -6,6 +6,8 @@
 mod answers;
 mod assembly;
 mod saved;
+#[cfg(test)]
+mod tests;
 
 use alloc::collections::{BTreeMap, VecDeque};
 

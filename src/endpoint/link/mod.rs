@@ -6,6 +6,8 @@
 mod budget;
 mod description;
 mod reassembly;
+#[cfg(test)]
+mod tests;
 mod transmission;
 
 use alloc::vec::Vec;

@@ -6,6 +6,8 @@
 mod beacons;
 mod offers;
 mod shares;
+#[cfg(test)]
+mod tests;
 
 use alloc::vec::Vec;
 use core::mem;

@@ -6,6 +6,8 @@ mod dispatch;
 mod flight;
 mod recipients;
 mod saved;
+#[cfg(test)]
+mod tests;
 
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
