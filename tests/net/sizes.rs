@@ -10,7 +10,7 @@ use super::party::{Party, ask, feed, pull, request};
 use crate::support::{World, context, plant, slot};
 
 const MANUAL: &str = include_str!("../../docs/membership.md");
-const FRAMES: [usize; 11] = [51, 184, 219, 222, 231, 270, 340, 383, 431, 464, 1232];
+const FRAMES: [usize; 11] = [51, 163, 219, 222, 231, 270, 340, 383, 431, 464, 1232];
 
 static PARAMS: LazyLock<Params> = LazyLock::new(|| World::new(100, 1).params);
 

@@ -213,6 +213,8 @@ impl Saved for SavedOutbox {
 
     fn is_transient(&self, change: &OutboxChange) -> bool {
         let message = match change {
+            // An undated seal in version 2 says only that the message has left, which a restart can do without.
+            OutboxChange::Sealed(_, seal) if *seal == Seal::default() => return true,
             OutboxChange::Add(message) => Some(&**message),
             OutboxChange::Sealed(id, _)
             | OutboxChange::Settle(id, ..)
