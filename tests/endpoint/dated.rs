@@ -11,9 +11,14 @@ fn is_jump(event: &Event) -> bool {
 /// What device 1 makes of `frames`, if it is captured now and its clock is set back to their time.
 fn captured(site: &Site, frames: &[Vec<u8>]) -> Option<Error> {
     let device = &site.net.devices[1];
-    let mut thief =
-        endpoint::Endpoint::resume(&device.saved, wired(), &device.storage, START, &mut rng(1))
-            .unwrap();
+    let mut thief = endpoint::Endpoint::resume(
+        &device.store.load(),
+        wired(),
+        &device.storage_key,
+        START,
+        &mut rng(1),
+    )
+    .unwrap();
     thief.handle_frame(&frames[0], START);
     let refusal = thief.status().last_refusal;
     thief.handle_frame(&frames[1], START);
@@ -39,12 +44,12 @@ fn a_period_and_its_channels_are_forgotten_once_the_grace_has_passed() {
 #[test]
 fn a_message_to_a_sleeper_is_dated_again_as_the_hours_pass() {
     let mut site = Site::new(2, Start::Dated, radio(), 0.2, 2);
-    let cloud = site.add_sender("cloud", None);
-    site.net.devices[1].is_asleep = true;
+    let cloud = site.add_sender("cloud", None).unwrap();
+    site.net.sleep(1);
     site.net.command(cloud, &[0, 1], b"on").unwrap();
     site.net.run_for(9 * HOUR);
-    site.net.devices[1].is_asleep = false;
-    site.settle();
+    site.net.wake(1);
+    site.expect_confirmed();
 }
 
 #[test]
@@ -52,7 +57,7 @@ fn a_wild_clock_forgets_nothing_until_it_is_confirmed() {
     let mut site = Site::new(2, Start::Dated, wired(), 1.0, 3);
     let frames = site.record(|site| drop(site.net.send(0, To::Everyone, &[], b"secret", None)));
     for years in [20, -20] {
-        site.net.devices[1].skew = years * 365 * 86_400_000;
+        site.net.skew_clock(1, years * 365 * 86_400_000);
         site.net.run_for(MINUTE);
         site.net.restart(1).unwrap();
         site.net.run_for(MINUTE);
@@ -60,44 +65,44 @@ fn a_wild_clock_forgets_nothing_until_it_is_confirmed() {
         assert_eq!(site.net.command(1, &[0], b""), Err(Error::ClockJump));
         assert_eq!(captured(&site, &frames), None);
 
-        site.net.devices[1].skew = 0;
+        site.net.skew_clock(1, 0);
         site.net.run_for(MINUTE);
         assert!(!site.status(1).has_clock_jumped);
     }
     assert_eq!(site.count(1, is_jump), 4);
 
-    site.net.now = site.net.now + 30 * DAY;
+    site.net.skip(30 * DAY);
     site.net.link.loss = 0.0;
     for device in 0..2 {
         let (endpoint, now) = site.net.endpoint(device);
         endpoint.confirm_clock(now);
     }
     site.net.command(1, &[0], b"on").unwrap();
-    site.settle();
+    site.expect_confirmed();
     assert!(matches!(captured(&site, &frames), Some(Error::Forgotten { .. })));
 }
 
 #[test]
 fn a_wild_clock_at_the_first_start_or_in_a_senders_message_forgets_nothing() {
     let mut site = Site::new(2, Start::Dated, wired(), 0.0, 4);
-    site.net.now = Time::from_millis(u64::MAX);
-    let newcomer = site.add_member("d2");
+    site.plan.clock.set(START, Time::from_millis(u64::MAX));
+    let newcomer = site.add_member("d2").unwrap();
     assert!(site.status(newcomer).has_clock_jumped);
-    site.net.now = START;
+    site.net.skew_clock(newcomer, 0);
     assert!(site.net.run_until(HOUR, |net| net.is_formed(3)));
 
-    site.net.devices[0].skew = 6 * 86_400_000;
+    site.net.skew_clock(0, 6 * 86_400_000);
     site.net.command(0, &[1, newcomer], b"from the future").unwrap();
-    site.settle();
+    site.expect_confirmed();
     site.net.command(newcomer, &[1], b"from the present").unwrap();
     site.net.command(1, &[newcomer], b"and back").unwrap();
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
 fn a_parcel_opens_through_the_endpoints_member_until_it_is_forgotten() {
     let mut site = Site::new(2, Start::Dated, wired().forget_after(30 * MINUTE), 0.0, 9);
-    let sender = site.add_sender("cloud", None);
+    let sender = site.add_sender("cloud", None).unwrap();
     let (context, image) = (Context::new("firmware"), vec![7; 100_000]);
     let (cloud, now) = site.net.endpoint(sender);
     assert!(cloud.as_member().is_none());

@@ -8,17 +8,17 @@ use crate::*;
 fn devices_provisioned_together_send_nothing_to_form() {
     let mut site = Site::new(3, Start::Kits, radio(), 0.0, 1);
     site.net.run_for(15 * MINUTE);
-    assert!(site.net.is_formed(3) && site.net.bytes == 0);
+    assert!(site.net.is_formed(3) && site.net.bytes() == 0);
 }
 
 #[test]
 fn each_recipient_is_reported_as_confirmed_or_not() {
     let mut site = Site::new(3, Start::Kits, radio(), 0.2, 2);
-    site.net.devices[2].is_asleep = true;
+    site.net.sleep(2);
     let sent = site.net.send(0, To::Everyone, &[1], b"on", Some(10 * MINUTE)).unwrap();
     site.net.run_for(5 * MINUTE);
     assert_eq!(site.status(0).unconfirmed, [(sent, user("d2"))]);
-    site.settle();
+    site.expect_confirmed();
 
     let [
         Event::Confirmed { id: first, user: arrived, .. },
@@ -28,7 +28,7 @@ fn each_recipient_is_reported_as_confirmed_or_not() {
         panic!("{:?}", site.net.devices[0].events)
     };
     assert_eq!((*first, *id, arrived, late), (sent, sent, &user("d1"), &user("d2")));
-    assert_eq!(site.net.now, START + 10 * MINUTE);
+    assert_eq!(site.net.now(), START + 10 * MINUTE);
 }
 
 #[test]
@@ -46,7 +46,7 @@ fn a_message_sent_once_draws_no_answer_and_survives_a_lost_opening_or_a_restart(
         site.net.run_for(3 * SECOND);
     });
     assert_eq!(frames.len(), 1);
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
@@ -56,13 +56,13 @@ fn the_longest_messages_cross_a_lossy_radio_from_three_senders_at_once() {
         let plaintext: Vec<_> = (0..Message::MAX_LEN).map(|n| (n / 7 + from) as u8).collect();
         site.net.command(from, &[0], &plaintext).unwrap();
     }
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
 fn a_sleeper_holds_up_nobody_and_then_gets_all_that_it_missed() {
     let mut site = Site::new(6, Start::Kits, radio(), 0.2, 5);
-    site.net.devices[5].is_asleep = true;
+    site.net.sleep(5);
     // More audiences than a sender has channels, each with the sleeper in it.
     for subset in 1..16usize {
         let to: Vec<_> =
@@ -77,8 +77,8 @@ fn a_sleeper_holds_up_nobody_and_then_gets_all_that_it_missed() {
         site.net.command(0, &[1 + n as usize % 2], &n.to_be_bytes()).unwrap();
         site.net.run_for(10 * SECOND);
     }
-    site.net.devices[5].is_asleep = false;
-    site.settle();
+    site.net.wake(5);
+    site.expect_confirmed();
 }
 
 #[test]

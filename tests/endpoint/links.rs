@@ -21,7 +21,7 @@ fn storm(site: &mut Site, seed: u64) {
                 site.net.command(from, &to, &plaintext).unwrap();
             }
             let victim = roll(count);
-            site.net.devices[victim].dies_after = Some(roll(6));
+            site.net.devices[victim].kill = Some(Kill::AfterOutputs(roll(6)));
             site.net.run_for(SECOND * roll(30) as u32);
             site.net.restart(victim).unwrap();
         }));
@@ -36,8 +36,12 @@ fn storm(site: &mut Site, seed: u64) {
             refused += site.status(listener).refused - before;
         }
     }
-    site.settle();
-    assert!(refused > 0 && site.net.score().delivered > 15, "{}", site.net.score());
+    site.expect_confirmed();
+    assert!(
+        refused > 0 && site.net.ledger().score().delivered > 15,
+        "{}",
+        site.net.ledger().score()
+    );
     assert!((0..count).all(|device| site.count(device, is_unconfirmed) == 0));
 }
 
@@ -46,12 +50,13 @@ fn formed(
     config: Config,
     loss: f64,
     seed: u64,
-    shape: impl FnOnce(&mut Link),
+    shape: impl FnOnce(&mut Medium),
 ) -> Site {
     let mut site = Site::new(members, Start::Bare, config, loss, seed);
     shape(&mut site.net.link);
-    let knows_all =
-        |net: &Network| net.endpoints().all(|e| e.group().members().count() == members.into());
+    let knows_all = |net: &Network| {
+        net.endpoints().all(|e| e.group().members().count() == usize::from(members))
+    };
     assert!(site.net.run_until(DAY, knows_all));
     site.net.run_for(2 * MINUTE);
     site
@@ -75,8 +80,7 @@ fn half_of_all_frames_lost() {
 /// Neighbours never get the shares of those beyond them, so messages to both sides need repairs.
 #[test]
 fn a_line_with_no_routing() {
-    let mut site =
-        formed(5, radio(), 0.2, 4, |link| link.reaches = Box::new(|a, b| a.abs_diff(b) == 1));
+    let mut site = formed(5, radio(), 0.2, 4, |link| link.reaches = topology::line());
     assert!(!site.status(0).missing_shares.is_empty());
     storm(&mut site, 4);
 }
@@ -84,8 +88,7 @@ fn a_line_with_no_routing() {
 #[test]
 fn a_star_of_peers_with_whole_frames() {
     let mut site = formed(5, wired(), 0.2, 5, |link| {
-        (link.reaches, link.is_addressed, link.jitter) =
-            (Box::new(|a, b| a == 0 || b == 0), true, SECOND / 2);
+        (link.reaches, link.is_addressed, link.jitter) = (topology::star(), true, SECOND / 2);
     });
     storm(&mut site, 5);
 }
@@ -93,8 +96,8 @@ fn a_star_of_peers_with_whole_frames() {
 #[test]
 fn a_dated_group_with_skewed_clocks() {
     let mut site = Site::new(4, Start::Dated, Config::new(222).unwrap(), 0.2, 6);
-    for (device, minutes) in site.net.devices.iter_mut().zip([0, 25, -20, 7]) {
-        device.skew = minutes * 60_000;
+    for (device, minutes) in [0, 25, -20, 7].into_iter().enumerate() {
+        site.net.skew_clock(device, minutes * 60_000);
     }
     site.net.run_for(30 * MINUTE);
     storm(&mut site, 6);
@@ -108,7 +111,7 @@ fn every_frame_length_carries_every_message_length() {
             for len in [0, 1, 2047, 2048, 2049, 4096] {
                 site.net.command(0, &[1], &vec![len as u8; len]).unwrap();
             }
-            site.settle();
+            site.expect_confirmed();
         });
         assert!(frames.iter().all(|frame| frame.len() <= frame_len));
     }
@@ -121,7 +124,7 @@ fn halves_that_formed_apart_find_each_other() {
     (site.net.link.loss, site.net.link.reaches) = (0.2, Box::new(|a, b| a / 2 == b / 2));
     site.net.run_for(3 * HOUR);
     assert!(site.net.is_formed(2));
-    site.net.link.reaches = Box::new(|_, _| true);
+    site.net.link.reaches = topology::all();
     assert!(site.net.run_until(6 * HOUR, |net| net.is_formed(4)));
 }
 
@@ -135,13 +138,13 @@ fn airtime_is_kept_to_and_a_revocation_goes_first() {
         (500..=600 + 51).contains(&site.status(0).bytes_sent) && site.status(0).queued_bytes > 1000
     );
 
-    site.revoke("d2", 0);
+    site.revoke(2, 0).unwrap();
     assert!(
         site.net
             .run_until(2 * MINUTE, |net| net.endpoints().all(|e| e.group().members().count() == 2))
     );
-    site.settle();
-    assert!(site.status(0).bytes_sent <= site.net.now.since(START).as_secs() + 51);
+    site.expect_confirmed();
+    assert!(site.status(0).bytes_sent <= site.net.now().since(START).as_secs() + 51);
 }
 
 /// The costs that `docs/networks.md` gives, with room for the seed.
@@ -149,18 +152,18 @@ fn airtime_is_kept_to_and_a_revocation_goes_first() {
 fn twelve_on_the_slowest_radio_keep_to_their_costs() {
     let mut site = Site::new(12, Start::Bare, radio(), 0.2, 10);
     assert!(site.net.run_until(HOUR, |net| net.is_formed(12)));
-    assert!(site.net.bytes <= 40_000, "forming took {}", site.net.bytes);
+    assert!(site.net.bytes() <= 40_000, "forming took {}", site.net.bytes());
     site.net.run_for(2 * HOUR);
 
-    let before = site.net.bytes;
+    let before = site.net.bytes();
     for command in 0..100u64 {
         site.net.command(0, &[1, 3, 5, 7, 9, 11], &command.to_be_bytes()).unwrap();
-        site.settle();
+        site.expect_confirmed();
     }
-    assert!(site.net.bytes - before <= 100 * 600, "commands took {}", site.net.bytes - before);
-    let before = site.net.bytes;
+    assert!(site.net.bytes() - before <= 100 * 600, "commands took {}", site.net.bytes() - before);
+    let before = site.net.bytes();
     site.net.run_for(DAY);
-    assert!(site.net.bytes - before <= 24 * 1000, "a day took {}", site.net.bytes - before);
+    assert!(site.net.bytes() - before <= 24 * 1000, "a day took {}", site.net.bytes() - before);
 }
 
 #[test]
@@ -169,10 +172,10 @@ fn echoes_of_its_own_frames_change_nothing() {
     let frames = site.record(|site| {
         assert!(site.net.run_until(DAY, |net| net.is_formed(3)));
         site.net.send(0, To::Everyone, &[1, 2], b"open", Some(DAY)).unwrap();
-        site.settle();
+        site.expect_confirmed();
     });
     site.inject(0, &frames);
     site.net.command(0, &[1], b"close").unwrap();
-    site.settle();
+    site.expect_confirmed();
     assert_eq!(site.count(0, |event| matches!(event, Event::Message(_))), 0);
 }

@@ -1,13 +1,8 @@
-//! Endpoints on simulated links. The simulator is the `radio` example's.
+//! Endpoints on simulated links. The simulator is the `radio` example's, and it checks every run
+//! against the promises of `docs/networks.md`. A test that fails prints its seed and last steps.
 
-#[path = "../../examples/radio/device.rs"]
-mod device;
-#[path = "../../examples/radio/factory.rs"]
-mod factory;
-#[path = "../../examples/radio/link.rs"]
-mod link;
-#[path = "../../examples/radio/network.rs"]
-mod network;
+#[path = "../../examples/radio/sim/mod.rs"]
+mod sim;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -16,21 +11,15 @@ mod delivery;
 mod links;
 mod membership;
 mod saving;
+mod simulator;
 mod strangers;
 
 use std::time::Duration;
 
-use factory::Factory;
-use link::Link;
-use network::{Key, Network, START};
 use nicbe::endpoint::{Config, Event};
 use nicbe::*;
+use sim::*;
 use support::{rng, user};
-
-const SECOND: Duration = Duration::from_secs(1);
-const MINUTE: Duration = Duration::from_secs(60);
-const HOUR: Duration = Duration::from_secs(3600);
-const DAY: Duration = Duration::from_secs(86_400);
 
 fn radio() -> Config {
     Config::new(51).unwrap()
@@ -40,71 +29,51 @@ fn wired() -> Config {
     Config::new(1200).unwrap()
 }
 
-struct Site {
-    factory: Factory,
-    net: Network,
-    config: Config,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Start {
-    Bare,
-    Kits,
-    Dated,
-}
-
 impl Site {
-    /// Devices `d0`, `d1` and so on, with one slot to spare.
+    /// On the ideal link.
     fn new(members: u16, start: Start, config: Config, loss: f64, seed: u64) -> Self {
-        let mut factory = Factory::new(Capacity::new(members + 1).unwrap(), rng(seed)).unwrap();
-        factory.dated = (start == Start::Dated).then_some(START);
-        let keys: Vec<_> =
-            (0..members).map(|n| factory.register(user(&format!("d{n}"))).unwrap()).collect();
-        let mut net = Network::new(Link::new(loss, rng(!seed)));
-        for (public, secret) in keys {
-            let known = if start == Start::Bare { &[][..] } else { &factory.members };
-            let kit = factory.kit(Some(&public), known).unwrap();
-            net.add(public.certificate().user().clone(), &kit, Key::Member(secret), &config)
-                .unwrap();
-        }
-        net.run_for(Duration::ZERO);
-        Self { factory, net, config }
+        Plan { start, loss, ..Plan::new(members, config, seed) }.build().unwrap()
     }
 
-    fn add_member(&mut self, name: &str) -> usize {
-        let others = self.factory.members.clone();
-        let (public, secret) = self.factory.register(user(name)).unwrap();
-        let kit = self.factory.kit(Some(&public), &others).unwrap();
-        self.net.add(user(name), &kit, Key::Member(secret), &self.config).unwrap()
-    }
-
-    fn add_sender(&mut self, name: &str, expires: Option<net::Timestamp>) -> usize {
-        let key = self.factory.register_sender(user(name), expires).unwrap();
-        let kit = self.factory.kit(None, &self.factory.members).unwrap();
-        self.net.add(user(name), &kit, Key::Sender(key), &self.config).unwrap()
-    }
-
-    /// Hands the revocation to one device.
-    fn revoke(&mut self, name: &str, gateway: usize) {
-        for piece in self.factory.revoke(&user(name)).unwrap() {
-            let (endpoint, now) = self.net.endpoint(gateway);
-            endpoint.apply(&piece, now).unwrap();
-        }
-    }
-
-    /// Runs until every message is confirmed, and checks that each arrived once and only where it should.
+    /// Runs until `is_so`, and fails if that takes longer than `limit` or a promise is broken.
     #[track_caller]
-    fn settle(&mut self) {
-        assert!(self.net.run_until(DAY, Network::is_all_confirmed), "{:#?}", self.statuses());
-        assert!(self.net.score().is_perfect(), "{}", self.net.score());
+    fn expect(&mut self, what: &str, limit: Duration, is_so: impl Fn(&Network) -> bool) {
+        assert!(self.net.run_until(limit, is_so), "not within {limit:?}: {what}");
+        assert_eq!(self.net.faults(), [""; 0]);
+    }
+
+    /// Every message reaches its readers, once, and each recipient is reported one way or the other.
+    #[track_caller]
+    fn expect_delivered(&mut self, limit: Duration) {
+        self.expect("every message is delivered and reported", limit, Network::is_finished);
+        assert!(self.net.ledger().score().is_perfect());
+    }
+
+    /// The same, and each reader of a confirmed message is reported as confirmed.
+    #[track_caller]
+    fn expect_confirmed_within(&mut self, limit: Duration) {
+        self.expect_delivered(limit);
+        assert_eq!(
+            self.net.ledger().unconfirmed_readers(),
+            0,
+            "readers are reported as unconfirmed"
+        );
+    }
+
+    /// The same within a day, after which no endpoint is waiting for anyone.
+    #[track_caller]
+    fn expect_confirmed(&mut self) {
+        self.expect_confirmed_within(DAY);
+        let is_idle = |net: &Network| net.endpoints().all(|e| e.status().unconfirmed.is_empty());
+        self.expect("no message is under way", DAY, is_idle);
     }
 
     fn statuses(&self) -> Vec<endpoint::Status> {
         self.net.endpoints().map(|endpoint| endpoint.status()).collect()
     }
 
-    fn status(&mut self, device: usize) -> endpoint::Status {
-        self.net.endpoint(device).0.status()
+    fn status(&self, device: usize) -> endpoint::Status {
+        self.net.devices[device].endpoint().unwrap().status()
     }
 
     fn count(&self, device: usize, is_it: impl Fn(&Event) -> bool) -> usize {
@@ -113,11 +82,7 @@ impl Site {
 
     /// Gives one device these frames, as a stranger could.
     fn inject<'a>(&mut self, device: usize, frames: impl IntoIterator<Item = &'a Vec<u8>>) {
-        for frame in frames {
-            let (endpoint, now) = self.net.endpoint(device);
-            endpoint.handle_frame(frame, now);
-            self.net.poll(device);
-        }
+        frames.into_iter().for_each(|frame| self.net.inject(device, frame));
     }
 
     /// The frames that are sent during `scene`.

@@ -8,11 +8,11 @@ use crate::*;
 fn a_newcomer_is_in_the_next_message_to_everyone() {
     let mut site = Site::new(3, Start::Kits, radio(), 0.2, 1);
     site.net.send(0, To::Everyone, &[1, 2], b"before", Some(HOUR)).unwrap();
-    site.settle();
-    let newcomer = site.add_member("d3");
+    site.expect_confirmed();
+    let newcomer = site.add_member("d3").unwrap();
     assert!(site.net.run_until(10 * MINUTE, |net| net.is_formed(4)));
     site.net.send(0, To::Everyone, &[1, 2, newcomer], b"after", Some(HOUR)).unwrap();
-    site.settle();
+    site.expect_confirmed();
     assert!(!site.status(newcomer).is_announcing);
     assert_eq!(site.count(0, |event| matches!(event, Event::Membership(net::Event::Joined(_)))), 1);
 }
@@ -20,12 +20,12 @@ fn a_newcomer_is_in_the_next_message_to_everyone() {
 #[test]
 fn a_member_that_never_gives_its_share_holds_up_nobody() {
     let mut site = Site::new(2, Start::Kits, radio(), 0.0, 2);
-    let silent = site.add_member("d2");
+    let silent = site.add_member("d2").unwrap();
     site.net.poll(silent);
-    site.net.devices[silent].endpoint = None;
+    site.net.power_off(silent);
     site.net.run_for(MINUTE);
     site.net.send(0, To::Everyone, &[1], b"on", Some(MINUTE)).unwrap();
-    site.settle();
+    site.expect_confirmed();
     assert_eq!(site.status(1).missing_shares, [user("d2")]);
 
     // Both members go on asking for its share, once an hour. Only a request is this short.
@@ -49,15 +49,15 @@ fn queued_frames_and_resends_are_never_readable_by_a_key_that_is_out() {
     site.net.send(0, To::Everyone, &[1], &[5; 2000], Some(HOUR)).unwrap();
     site.net.run_for(SECOND);
     assert!(site.status(0).queued_bytes > 0 && site.status(2).costly_checks == 1);
-    site.net.devices[2].is_asleep = true;
+    site.net.sleep(2);
     let frames = site.record(|site| {
-        site.revoke("d2", 0);
-        site.settle();
+        site.revoke(2, 0).unwrap();
+        site.expect_confirmed();
     });
     assert_eq!(site.count(0, is_unconfirmed), 1);
 
     // The thief takes no notice of pieces, and has the first channel's key.
-    site.net.devices[2].is_asleep = false;
+    site.net.wake(2);
     site.inject(2, frames.iter().filter(|frame| Kind::of(frame) != Ok(Kind::Piece)));
     assert_eq!(site.count(2, is_message), 0);
 }
@@ -65,21 +65,21 @@ fn queued_frames_and_resends_are_never_readable_by_a_key_that_is_out() {
 #[test]
 fn a_revoked_member_or_sender_is_not_obeyed_even_on_its_open_channel_or_after_a_restart() {
     let mut site = Site::new(3, Start::Kits, radio(), 0.0, 4);
-    let cloud = site.add_sender("cloud", None);
+    let cloud = site.add_sender("cloud", None).unwrap();
     for from in [cloud, 2] {
         site.net.command(from, &[0, 1], b"good").unwrap();
-        site.settle();
+        site.expect_confirmed();
     }
     site.net.link.reaches = Box::new(|_, to| to < 2);
-    site.revoke("cloud", 0);
-    site.revoke("d2", 0);
+    site.revoke(cloud, 0).unwrap();
+    site.revoke(2, 0).unwrap();
     site.net.run_for(SECOND);
     site.net.restart(1).unwrap();
     for from in [cloud, 2] {
         site.net
             .send(from, To::Only(&[user("d0"), user("d1")]), &[], b"evil", Some(MINUTE))
             .unwrap();
-        site.settle();
+        site.expect_confirmed();
     }
     assert!(matches!(
         site.status(1).last_refusal,
@@ -87,7 +87,7 @@ fn a_revoked_member_or_sender_is_not_obeyed_even_on_its_open_channel_or_after_a_
     ));
 
     // An honest device that missed its own revocation is told when it next speaks.
-    site.net.link.reaches = Box::new(|_, _| true);
+    site.net.link.reaches = topology::all();
     site.net.run_for(2 * HOUR);
     let (endpoint, now) = site.net.endpoint(2);
     assert_eq!(endpoint.party(), None);
@@ -97,16 +97,16 @@ fn a_revoked_member_or_sender_is_not_obeyed_even_on_its_open_channel_or_after_a_
 #[test]
 fn a_credential_stops_at_its_expiry_whatever_its_owners_clock_says() {
     let mut site = Site::new(2, Start::Kits, radio(), 0.0, 5);
-    let cloud = site.add_sender("cloud", Some((START + HOUR).into()));
+    let cloud = site.add_sender("cloud", Some((START + HOUR).into())).unwrap();
     site.net.command(cloud, &[0], b"good").unwrap();
     site.net.run_for(HOUR);
     assert!(matches!(
         site.net.command(cloud, &[0], b"late"),
         Err(Error::SignerOut { standing: Standing::Expired, .. })
     ));
-    site.net.devices[cloud].skew = -600_000;
+    site.net.skew_clock(cloud, -600_000);
     site.net.send(cloud, To::Only(&[user("d0")]), &[], b"late", Some(MINUTE)).unwrap();
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
@@ -120,11 +120,11 @@ fn a_message_follows_its_recipient_to_a_new_key_and_not_to_a_new_user() {
     site.factory.members.clear();
     let (endpoint, now) = site.net.endpoint(1);
     endpoint.rotate(&public, secret, now, &mut support::rng(1)).unwrap();
-    site.net.devices[2].endpoint = None;
-    let heir = site.add_member("heir");
+    site.net.power_off(2);
+    let heir = site.add_member("heir").unwrap();
 
     site.net.link.loss = 0.2;
-    site.settle();
+    site.expect_confirmed();
     assert_eq!((site.count(1, is_message), site.count(heir, is_message)), (1, 0));
     assert_eq!(site.count(0, is_unconfirmed), 1);
 }
@@ -132,11 +132,11 @@ fn a_message_follows_its_recipient_to_a_new_key_and_not_to_a_new_user() {
 #[test]
 fn a_leave_reaches_a_member_that_slept_through_it() {
     let mut site = Site::new(3, Start::Kits, radio(), 0.0, 7);
-    site.net.devices[1].is_asleep = true;
+    site.net.sleep(1);
     let (leaver, now) = site.net.endpoint(2);
     leaver.leave(now).unwrap();
     site.net.run_for(5 * HOUR);
-    site.net.devices[1].is_asleep = false;
+    site.net.wake(1);
     assert!(site.net.run_until(MINUTE, |net| net.is_formed(2)));
 }
 
@@ -185,9 +185,9 @@ fn a_message_is_not_delivered_again_under_its_senders_new_key() {
     let (endpoint, now) = site.net.endpoint(0);
     endpoint.rotate(&public, secret, now, &mut support::rng(1)).unwrap();
 
-    site.net.link.reaches = Box::new(|_, _| true);
+    site.net.link.reaches = topology::all();
     site.net.run_for(10 * MINUTE);
     site.net.command(0, &[1], b"off").unwrap();
-    site.settle();
+    site.expect_delivered(DAY);
     assert_eq!((site.count(1, is_message), site.count(0, is_unconfirmed)), (2, 1));
 }

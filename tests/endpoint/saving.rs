@@ -12,16 +12,17 @@ fn a_kill_at_any_output_of_either_side_loses_and_repeats_nothing() {
     for (victim, outputs) in (0..2).flat_map(|victim| (0..9).map(move |outputs| (victim, outputs)))
     {
         // The first output is the save that takes the message on.
-        site.net.devices[victim].dies_after = Some(outputs + usize::from(victim == 0));
+        site.net.devices[victim].kill =
+            Some(Kill::AfterOutputs(outputs + usize::from(victim == 0)));
         let frames = site.record(|site| {
             site.net.command(0, &[1], &[victim as u8, outputs as u8]).unwrap();
             site.net.run_for(10 * SECOND);
         });
         site.net.restart(victim).unwrap();
-        site.settle();
+        site.expect_confirmed();
         site.net.restart(1).unwrap();
         site.inject(1, &frames);
-        site.settle();
+        site.expect_confirmed();
     }
     assert!(site.count(1, |event| matches!(event, Event::MaybeDelivered(_))) > 0);
     let ids = site.net.devices[0].events.iter().filter_map(|event| match event {
@@ -35,9 +36,9 @@ fn a_kill_at_any_output_of_either_side_loses_and_repeats_nothing() {
 fn a_restart_after_a_finished_delivery_raises_no_doubt() {
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 1);
     site.net.command(0, &[1], b"open").unwrap();
-    site.settle();
+    site.expect_confirmed();
     site.net.restart(1).unwrap();
-    site.settle();
+    site.expect_confirmed();
     assert_eq!(site.count(1, |event| matches!(event, Event::Message(_))), 1);
     assert_eq!(site.count(1, |event| matches!(event, Event::MaybeDelivered(_))), 0);
 }
@@ -47,18 +48,18 @@ fn a_sender_with_a_stuck_generator_and_clock_restarts_1100_times_and_repeats_no_
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 2);
     let frames = site.record(|site| {
         for restart in 0..1100u32 {
-            let device = &mut site.net.devices[0];
-            device.skew = -(site.net.now.since(START).as_millis() as i64);
-            device.restart(site.net.now, &mut rng(0)).unwrap();
+            site.net.skew_clock(0, -(site.net.now().since(START).as_millis() as i64));
+            site.net.rng = rng(0);
+            site.net.restart(0).unwrap();
             site.net.send(0, To::Everyone, &[1], &restart.to_be_bytes(), None).unwrap();
             site.net.run_for(SECOND);
         }
     });
-    site.settle();
+    site.expect_confirmed();
     // A packet starts with its channel and number.
     let packets = frames.iter().filter(|frame| Kind::of(frame) == Ok(Kind::Packet));
     assert_eq!(packets.map(|packet| &packet[..10]).collect::<BTreeSet<_>>().len(), 1100);
-    assert!(site.net.devices[1].saved.len() < 40_000);
+    assert!(site.net.devices[1].store.load().len() < 40_000);
 }
 
 #[test]
@@ -73,7 +74,7 @@ fn a_message_costs_at_most_256_bytes_of_state_even_with_a_new_channel_each() {
         site.net.command(0, &to, &n.to_be_bytes()).unwrap();
         site.net.run_for(3 * SECOND);
     }
-    site.settle();
+    site.expect_confirmed();
     for device in [0, 1] {
         let each = (site.status(device).bytes_saved - before[device]) / 400;
         assert!(each <= 256, "device {device} wrote {each} for each");
@@ -83,45 +84,44 @@ fn a_message_costs_at_most_256_bytes_of_state_even_with_a_new_channel_each() {
 #[test]
 fn a_wrong_key_and_any_damage_are_errors_and_a_torn_append_is_not() {
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 4);
-    let snapshot_len = site.net.devices[1].saved.len();
+    let snapshot_len = site.net.devices[1].store.load().len();
     site.net.command(0, &[1], b"a plaintext to look for").unwrap();
-    site.settle();
+    site.expect_confirmed();
     let device = &site.net.devices[1];
     let resume =
         |bytes: &[u8], key| Endpoint::resume(bytes, wired(), key, START, &mut rng(1)).err();
-    let (saved, other) = (&device.saved, StorageKey::new(&mut rng(9)));
+    let (saved, other) = (&device.store.load(), StorageKey::new(&mut rng(9)));
     assert!(saved.len() > snapshot_len && !saved.windows(9).any(|bytes| bytes == b"plaintext"));
     assert_eq!(resume(saved, &other), Some(Error::WrongStorageKey));
     assert!(matches!(
-        Member::from_encrypted_bytes(saved, &device.storage),
+        Member::from_encrypted_bytes(saved, &device.storage_key),
         Err(Error::WrongKind { .. })
     ));
 
     for place in 0..saved.len() {
         let mut damaged = saved.clone();
         damaged[place] ^= 1;
-        assert!(resume(&damaged, &device.storage).is_some(), "byte {place}");
+        assert!(resume(&damaged, &device.storage_key).is_some(), "byte {place}");
         assert_eq!(
-            resume(&saved[..place], &device.storage).is_none(),
+            resume(&saved[..place], &device.storage_key).is_none(),
             place >= snapshot_len,
             "cut at {place}"
         );
     }
     for blank in [0, 0xff] {
-        assert_eq!(resume(&[&saved[..], &[blank; 100]].concat(), &device.storage), None);
+        assert_eq!(resume(&[&saved[..], &[blank; 100]].concat(), &device.storage_key), None);
     }
 }
 
 #[test]
 fn a_sender_whose_state_is_rolled_back_uses_no_id_again() {
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 5);
-    let old = site.net.devices[0].saved.clone();
+    let old = site.net.back_up(0);
     for round in 0..3 {
         site.net.run_for(MINUTE);
-        site.net.devices[0].saved.clone_from(&old);
-        site.net.restart(0).unwrap();
+        site.net.restore(&old).unwrap();
         site.net.command(0, &[1], &[round]).unwrap();
-        site.settle();
+        site.expect_confirmed();
     }
     assert_eq!(site.count(1, is_message), 3);
 }

@@ -12,7 +12,7 @@ fn recorded(config: Config) -> (Site, Vec<Vec<u8>>) {
         assert!(site.net.run_until(HOUR, |net| net.is_formed(4)));
         for n in 0..12 {
             site.net.command(n % 2, &[2, 3][..1 + n / 6], &[n as u8; 300]).unwrap();
-            site.settle();
+            site.expect_confirmed();
         }
     });
     site.net.link.loss = 0.0;
@@ -24,12 +24,12 @@ fn replays_deliver_nothing_and_draw_less_than_three_times_their_bytes() {
     for config in [radio(), wired()] {
         let (mut site, frames) = recorded(config);
         // Old summaries and requests would now draw real answers.
-        site.add_member("d4");
+        site.add_member("d4").unwrap();
         site.net.run_for(HOUR);
         (0..4).for_each(|device| site.net.restart(device).unwrap());
         site.net.run_for(3 * HOUR);
 
-        let before = site.net.bytes;
+        let before = site.net.bytes();
         for frame in &frames {
             (0..4).for_each(|device| site.inject(device, [frame]));
             site.net.run_for(SECOND / 10);
@@ -37,11 +37,11 @@ fn replays_deliver_nothing_and_draw_less_than_three_times_their_bytes() {
         site.net.run_for(MINUTE);
         let replayed: usize = frames.iter().map(Vec::len).sum();
         assert!(
-            site.net.bytes - before < replayed as u64 / 4,
+            site.net.bytes() - before < replayed as u64 / 4,
             "{} for {replayed}",
-            site.net.bytes - before
+            site.net.bytes() - before
         );
-        site.settle();
+        site.expect_confirmed();
     }
 }
 
@@ -81,18 +81,18 @@ fn no_changed_frame_is_acted_on() {
             let mut changed = frame.to_vec();
             changed[place] ^= 1;
             site.inject(1, [&changed, &frame[..place].to_vec()]);
-            site.net.now = site.net.now + SECOND / 4;
+            site.net.skip(SECOND / 4);
         }
     }
     assert_eq!(site.net.devices[1].events.len(), events);
     site.net.link.loss = 0.0;
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
 fn a_confirmation_counts_only_from_its_recipient() {
     let mut site = Site::new(3, Start::Kits, wired(), 0.0, 2);
-    site.net.devices[2].is_asleep = true;
+    site.net.sleep(2);
     let frames = site.record(|site| {
         site.net.command(0, &[1, 2], b"on").unwrap();
         site.net.run_for(2 * SECOND);
@@ -129,12 +129,12 @@ fn forged_openings_cost_a_bounded_rate_of_pairings() {
         // In the commitment, so that each looks like a new channel.
         forged[10..14].copy_from_slice(&n.to_be_bytes());
         site.inject(1, [&forged]);
-        site.net.now = site.net.now + SECOND / 100;
+        site.net.skip(SECOND / 100);
     }
     // The first burst at capacity 3, and 4 a second.
     assert!((22..=22 + 40).contains(&site.status(1).costly_checks));
     site.net.link.loss = 0.0;
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
@@ -142,7 +142,7 @@ fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_w
     let mut site = Site::new(8, Start::Kits, wired(), 0.0, 5);
     let mut dice = rng(5);
     for form in 0..2 {
-        let (before, mut injected) = (site.net.bytes, 0);
+        let (before, mut injected) = (site.net.bytes(), 0);
         for _ in 0..200 {
             let mut frame = vec![0; if form == 0 { 90 } else { 84 }];
             dice.fill_bytes(&mut frame);
@@ -159,7 +159,7 @@ fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_w
             injected += frame.len() as u64;
             site.net.run_for(20 * SECOND);
         }
-        let drawn = site.net.bytes - before;
+        let drawn = site.net.bytes() - before;
         assert!(drawn > 400 && drawn <= 3 * injected + 1000, "{drawn} for {injected}");
     }
 }
@@ -184,7 +184,7 @@ fn a_forged_fragment_spoils_one_try_and_a_flood_of_them_none_after_it() {
         site.inject(1, [&noise]);
     }
     site.net.link.loss = 0.0;
-    site.settle();
+    site.expect_confirmed();
 }
 
 #[test]
@@ -194,14 +194,14 @@ fn replayed_openings_push_out_no_channel_that_is_in_use() {
         for round in 0..17 {
             site.net.restart(0).unwrap();
             site.net.command(0, &[1], &[round]).unwrap();
-            site.settle();
+            site.expect_confirmed();
         }
     });
     site.inject(1, frames.iter().filter(|frame| Kind::of(frame) == Ok(Kind::Opening)).take(9));
     assert_eq!(site.status(1).last_refusal, Some(Error::ChannelClosed));
     site.net.send(0, To::Everyone, &[1], b"at once", None).unwrap();
     site.net.run_for(SECOND / 5);
-    assert!(site.net.score().is_perfect());
+    assert!(site.net.ledger().score().is_perfect());
 }
 
 /// Another group's part could name someone else, whose room the channel would then take.
