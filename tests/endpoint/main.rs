@@ -6,10 +6,18 @@ mod sim;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod airtime;
+mod application;
+mod channels;
+mod chaos;
+mod clocks;
+mod costs;
 mod dated;
 mod delivery;
 mod links;
 mod membership;
+mod outcomes;
+mod revocation;
 mod saving;
 mod simulator;
 mod strangers;
@@ -99,4 +107,121 @@ fn is_message(event: &Event) -> bool {
 
 fn is_unconfirmed(event: &Event) -> bool {
     matches!(event, Event::Unconfirmed { .. })
+}
+
+/// The seeds to run: a `few`, or as many as `NICBE_SEEDS` says.
+fn seeds(few: u64) -> std::ops::RangeInclusive<u64> {
+    1..=setting("NICBE_SEEDS", few)
+}
+
+fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.trim().parse().expect(name))
+}
+
+/// The format that an endpoint speaks on the ideal link.
+#[derive(Clone, Copy, PartialEq)]
+enum Version {
+    Two,
+    Three,
+}
+
+impl Version {
+    fn config(self, frame_len: usize) -> Config {
+        match self {
+            Self::Two => Config::new(frame_len).unwrap(),
+            Self::Three => Config::for_link(endpoint::Link::broker(frame_len).unwrap()),
+        }
+    }
+}
+
+/// Makes each `fn(Version, seed)` into a test for each version, over a few seeds.
+macro_rules! in_both_versions {
+    ($($(#[$attribute:meta])* $test:ident),* $(,)?) => {$(
+        mod $test {
+            use crate::{Version, seeds};
+
+            #[test]
+            $(#[$attribute])*
+            fn version_2() {
+                seeds(2).for_each(|seed| super::$test(Version::Two, seed));
+            }
+
+            #[test]
+            $(#[$attribute])*
+            fn version_3() {
+                seeds(2).for_each(|seed| super::$test(Version::Three, seed));
+            }
+        }
+    )*};
+}
+use in_both_versions;
+
+/// LoRa with frames of 51 bytes, collisions and no carrier sense. A `duty` of 1 is no limit.
+fn lora(members: u16, spreading_factor: u8, duty: f64, seed: u64) -> Plan {
+    Scenario { spreading_factor, duty, ..Scenario::new(members, seed) }.plan().unwrap()
+}
+
+/// Whether a device knows that another's user is out of the group.
+fn knows_is_out(net: &Network, device: usize, out: usize) -> bool {
+    let group = net.devices[device].endpoint().unwrap().group();
+    group.slots_of(&net.devices[out].user).next().is_none()
+}
+
+impl Site {
+    /// The frames that are sent in `scene` and the 5 seconds after it, which nobody hears.
+    fn withhold(&mut self, scene: impl FnOnce(&mut Self)) -> Vec<Vec<u8>> {
+        let loss = std::mem::replace(&mut self.net.link.loss, 1.0);
+        let frames = self.record(|site| {
+            scene(site);
+            site.net.run_for(5 * SECOND);
+        });
+        self.net.link.loss = loss;
+        frames
+    }
+
+    /// The messages that someone reads in `frames`, with this saved state of a device and the true time.
+    fn read_with(&self, device: usize, saved: &[u8], frames: &[Vec<u8>]) -> Vec<Vec<u8>> {
+        let (device, now) = (&self.net.devices[device], self.net.now());
+        let (config, key) = (device.config.clone(), &device.storage_key);
+        let mut thief = endpoint::Endpoint::resume(saved, config, key, now, &mut rng(1)).unwrap();
+        thief.confirm_clock(now);
+        let mut read = Vec::new();
+        for frame in frames {
+            thief.handle_frame(frame, now);
+            while let Some(output) = thief.poll(now) {
+                if let endpoint::Output::Event(Event::Message(message)) = output {
+                    read.push(message.plaintext().to_vec());
+                }
+            }
+        }
+        read
+    }
+
+    /// Moves a founder to a new key.
+    fn rotate(&mut self, device: usize) {
+        let Factory { authority, id, rng, members, .. } = &mut self.factory;
+        let (slot, user) =
+            (members[device].certificate().slot(), self.net.devices[device].user.clone());
+        let (public, secret) = authority.key_regis_at(slot, user, rng).unwrap();
+        members[device] =
+            public.with_grant(&authority.grant(id, public.certificate()).unwrap()).unwrap();
+        let (endpoint, now) = self.net.endpoint(device);
+        endpoint.rotate(&members[device], secret, now, rng).unwrap();
+    }
+
+    /// Sends a confirmed message to `to`, which only `readers` should get.
+    fn send(
+        &mut self,
+        (from, to, readers): (usize, &[usize], &[usize]),
+        plaintext: &[u8],
+        timeout: Duration,
+        refine: impl FnOnce(endpoint::Delivery) -> endpoint::Delivery,
+    ) -> endpoint::MessageId {
+        let (users, delivery) =
+            (self.net.users(to), refine(endpoint::Delivery::confirmed(timeout)));
+        let to = endpoint::To::Only(&users);
+        let call =
+            |endpoint: &mut endpoint::Endpoint, now| endpoint.send(to, plaintext, delivery, now);
+        self.net.submit(from, to, readers, Some(plaintext), Some(timeout), call).unwrap()
+    }
 }

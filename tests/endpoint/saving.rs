@@ -63,7 +63,7 @@ fn a_sender_with_a_stuck_generator_and_clock_restarts_1100_times_and_repeats_no_
 }
 
 #[test]
-fn a_message_costs_at_most_256_bytes_of_state_even_with_a_new_channel_each() {
+fn a_message_costs_256_bytes_of_state_and_100_a_further_recipient_even_with_a_new_channel_each() {
     let mut site = Site::new(7, Start::Kits, wired(), 0.0, 3);
     let before = [0, 1].map(|device| site.status(device).bytes_saved);
     for n in 0..400u64 {
@@ -75,14 +75,15 @@ fn a_message_costs_at_most_256_bytes_of_state_even_with_a_new_channel_each() {
         site.net.run_for(3 * SECOND);
     }
     site.expect_confirmed();
-    for device in [0, 1] {
+    // It has two further recipients on average.
+    for (device, most) in [(0, 256 + 2 * 100), (1, 256)] {
         let each = (site.status(device).bytes_saved - before[device]) / 400;
-        assert!(each <= 256, "device {device} wrote {each} for each");
+        assert!(each <= most, "device {device} wrote {each} for each");
     }
 }
 
 #[test]
-fn a_wrong_key_and_any_damage_are_errors_and_a_torn_append_is_not() {
+fn a_wrong_key_and_any_damage_before_the_last_entry_are_errors_and_a_torn_append_is_not() {
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 4);
     let snapshot_len = site.net.devices[1].store.load().len();
     site.net.command(0, &[1], b"a plaintext to look for").unwrap();
@@ -98,6 +99,13 @@ fn a_wrong_key_and_any_damage_are_errors_and_a_torn_append_is_not() {
         Err(Error::WrongKind { .. })
     ));
 
+    // An entry has 8 bytes before those that its length counts.
+    let after = |start: &usize| {
+        let end = start + 8 + u32::from_be_bytes(saved[*start..][..4].try_into().unwrap()) as usize;
+        (end < saved.len()).then_some(end)
+    };
+    let last_entry = std::iter::successors(Some(snapshot_len), after).last().unwrap();
+    assert!(last_entry > snapshot_len);
     for place in 0..saved.len() {
         let mut damaged = saved.clone();
         damaged[place] ^= 1;

@@ -15,6 +15,7 @@ mod ledger;
 mod medium;
 mod meter;
 mod network;
+mod scenario;
 mod site;
 mod store;
 pub mod topology;
@@ -34,6 +35,7 @@ pub use ledger::{Ledger, Outcome, Score, Sent};
 pub use medium::Medium;
 pub use meter::Meter;
 pub use network::{Backup, Network};
+pub use scenario::{Run, Scenario, travels};
 pub use site::{Plan, Site, Start};
 pub use store::{File, FlashStore, Store};
 
