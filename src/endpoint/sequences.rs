@@ -11,7 +11,7 @@ use crate::names::Timestamp;
 /// One record reserves this many counters, or in version 2 ids. It is also what each second adds to
 /// where a start begins, which keeps them rising even if the saved state is lost or rolled back.
 const RESERVATION: u64 = 1 << 20;
-/// Version 2 cannot notice a restored backup. If the clock is no help it skips up to this many ids at
+/// Version 2 cannot notice a restored backup. The clock may be no help, so it skips up to this many ids at
 /// random, so that two copies of one state are unlikely to meet.
 const RANDOM_SKIP: u32 = 1 << 28;
 /// A peer can move a sequence on by no more at once, so that a thief cannot use it up.
@@ -63,10 +63,9 @@ impl Sequences {
         // Neither starts at 0, which a peer says when it has had none.
         let by_time = Timestamp::from(now).as_secs().clamp(1, 1 << 40) * RESERVATION;
         let (next_id, id_reservation) = match (version, limits.ids) {
-            (Version::Two, limit) if limit > by_time => {
-                (limit.saturating_add(rng.roll(RANDOM_SKIP).into()), RESERVATION)
+            (Version::Two, limit) => {
+                (limit.max(by_time).saturating_add(rng.roll(RANDOM_SKIP).into()), RESERVATION)
             }
-            (Version::Two, _) => (by_time, RESERVATION),
             (Version::Three, 0) => (by_time, 1),
             (Version::Three, limit) => (limit, 1),
         };

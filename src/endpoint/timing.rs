@@ -203,14 +203,24 @@ impl Timing {
         self.round_trip / 2
     }
 
-    /// Asking a recipient that does not answer, or resending to one that gets no further. On a lossy link
-    /// a few failures in a row say little. Collisions clear only if the tries soon spread out.
+    /// Asking a recipient that does not answer. Version 2 allows for loss, on which a few failures in a row
+    /// say little. Version 3 allows for collisions too, which clear only if the tries soon spread out.
     pub(super) fn retries(&self, round_trip: Duration) -> Schedule {
-        let (tries_per_doubling, longest) = match self.version {
-            Version::Two => (4, 64 * self.round_trip),
-            Version::Three => (2, (64 * self.round_trip).max(10 * MINUTE)),
-        };
-        Schedule { first: round_trip, tries_per_doubling, longest }
+        match self.version {
+            Version::Two => {
+                Schedule { first: round_trip, tries_per_doubling: 4, longest: 64 * self.round_trip }
+            }
+            Version::Three => self.resends(round_trip),
+        }
+    }
+
+    /// Resending to a recipient that answers and gets no further, which costs more than to ask.
+    pub(super) fn resends(&self, round_trip: Duration) -> Schedule {
+        Schedule {
+            first: round_trip,
+            tries_per_doubling: 2,
+            longest: (64 * self.round_trip).max(10 * MINUTE),
+        }
     }
 
     /// A short wait lets one resend serve every recipient that is asking, where they have no slots.

@@ -109,7 +109,11 @@ fn a_wrong_key_and_any_damage_before_the_last_entry_are_errors_and_a_torn_append
     for place in 0..saved.len() {
         let mut damaged = saved.clone();
         damaged[place] ^= 1;
-        assert!(resume(&damaged, &device.storage_key).is_some(), "byte {place}");
+        assert_eq!(
+            resume(&damaged, &device.storage_key).is_some(),
+            place < last_entry,
+            "byte {place}"
+        );
         assert_eq!(
             resume(&saved[..place], &device.storage_key).is_none(),
             place >= snapshot_len,

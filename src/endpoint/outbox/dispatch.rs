@@ -352,7 +352,8 @@ impl Dispatcher {
             } else {
                 Default::default()
             };
-            let wait = allowance + schedule.wait(flight.fruitless, &mut base.rng);
+            let wait = allowance
+                + base.timing.resends(schedule.first).wait(flight.fruitless, &mut base.rng);
             flight.progress = Progress::Awaiting(finished.answered_at.after(wait));
         }
         flight.tries = (flight.tries.0.saturating_add(1), finished.left_at);
