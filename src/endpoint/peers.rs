@@ -198,6 +198,11 @@ impl Peers {
         is_allowed
     }
 
+    pub(super) fn put_off(&mut self, party: Party, occasion: Occasion, until: Steady) {
+        let allowed_at = &mut self.contacts.entry(party).or_default().allowed_at[occasion as usize];
+        *allowed_at = until.max(*allowed_at);
+    }
+
     /// The key that had this place is out.
     pub(super) fn remove(&mut self, old: &Identity, journal: &mut Journal) {
         self.set_sleeps(old, false, journal);

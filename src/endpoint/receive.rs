@@ -32,7 +32,7 @@ pub(super) fn frame(parts: &mut Parts, frame: &[u8]) -> Result<()> {
         return Ok(());
     }
     let spares = parts.transmitter.burst_end(base.now()).since(base.now());
-    match parts.reassembly.add(&fragment, base.now(), spares + base.timing.linger())? {
+    match parts.reassembly.add(&fragment, base.now(), spares + base.timing.echo())? {
         Some(bytes) => object(parts, &bytes),
         None => Ok(()),
     }
@@ -174,8 +174,16 @@ fn accept_counter(
 ) -> Result<()> {
     let accepted = parts.base.peers.accept(writer, counter, &mut parts.base.journal);
     match (&accepted, &control.body) {
-        (Ok(()), _) => hear(parts, control.from),
-        // It is a replay, or else its writer has been restored from a backup and needs to know. All who
+        (Ok(()), _) => {
+            let base = &mut parts.base;
+            base.peers.put_off(
+                control.from,
+                Occasion::Notice,
+                base.clock.now().after(base.timing.echo()),
+            );
+            hear(parts, control.from);
+        }
+        // It is no echo of the last, so it is a replay, or else its writer has been restored from a backup and needs to know. All who
         // hear a beacon or a poll could say so, and about three do.
         (Err(_), body) if control.version == Version::Three => {
             let mut knowledge = knowledge(parts, writer);

@@ -101,6 +101,8 @@ impl Timing {
     pub(super) fn round_trip_bounds(&self) -> (Duration, Duration) {
         match self.version {
             Version::Two => (self.round_trip, self.round_trip),
+            // A forwarder would take a quicker resend for an echo.
+            Version::Three if self.link.forwarders() > 0 => (self.round_trip, 16 * self.round_trip),
             Version::Three => (2 * (self.frame() + PROCESSING), 16 * self.round_trip),
         }
     }
@@ -153,7 +155,9 @@ impl Timing {
     }
 
     fn slot(&self, rank: usize, len: usize) -> Duration {
-        self.if_shared(TURNAROUND + (self.spacing(len) + TURNAROUND) * rank as u32)
+        // In a mesh the first waits until the frame that it answers has stopped echoing.
+        let echo = self.link.airtime(ANSWER_LEN) * 2 * FORWARDING * self.link.forwarders().min(1);
+        self.if_shared(TURNAROUND + echo + (self.spacing(len) + TURNAROUND) * rank as u32)
     }
 
     /// Version 2 has no slots, so its recipients confirm at random moments within this time.
@@ -198,8 +202,8 @@ impl Timing {
         Duration::from_secs(5).max(4 * self.round_trip + 20 * self.spacing(usize::MAX))
     }
 
-    /// How long further fragments of an object that is whole are taken for its spares.
-    pub(super) fn linger(&self) -> Duration {
+    /// For how long after a frame more of the same are taken for its spares, or for the link's repeats.
+    pub(super) fn echo(&self) -> Duration {
         self.round_trip / 2
     }
 

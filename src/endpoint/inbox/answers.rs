@@ -1,5 +1,6 @@
 //! The confirmations and other answers that are owed, each with its slot.
 
+use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -28,11 +29,13 @@ struct Owed {
 pub(super) struct Answers {
     owed: Vec<Owed>,
     room: usize,
+    /// The last message confirmed to each party, and until when a copy of it is only the link's repeat.
+    echoes: BTreeMap<Party, (MessageId, Steady)>,
 }
 
 impl Answers {
     pub(super) fn new(capacity: Capacity) -> Self {
-        Self { owed: Vec::new(), room: 64 + 3 * capacity.len() }
+        Self { owed: Vec::new(), room: 64 + 3 * capacity.len(), echoes: BTreeMap::new() }
     }
 
     /// If there is no room the oldest is dropped. Its sender will ask again.
@@ -40,6 +43,12 @@ impl Answers {
         self.owed.retain(|owed| (owed.to, owed.about) != (to, about));
         self.owed.drain(..self.owed.len().saturating_sub(self.room - 1));
         self.owed.push(Owed { to, about, answer, at });
+    }
+
+    /// Whether a confirmation of this message is about to leave, or has only just.
+    pub(super) fn is_confirming(&self, to: Party, id: MessageId, now: Steady) -> bool {
+        self.owed.iter().any(|owed| (owed.to, owed.about) == (to, Some(id)))
+            || self.echoes.get(&to).is_some_and(|(last, until)| *last == id && now < *until)
     }
 
     pub(super) fn remove(&mut self, to: Party) {
@@ -75,6 +84,8 @@ impl Answers {
             }
             _ => true,
         });
+        self.echoes
+            .extend(messages.last().map(|(id, _)| (to, (*id, now.after(base.timing.echo())))));
         let (own, peer) = (base.roster.party()?, base.roster.peer(to).ok()?);
         let key = base.peers.link_key(&base.roster, &peer).ok()?;
         let bytes = Confirmation::write(key, (own, to), (base.roster.view(), has_more), &messages);

@@ -111,7 +111,9 @@ impl Inbox {
         if let Err(used) = self.saved.check(party, envelope.id) {
             if self.saved.receipt(party, envelope.id) == Some(envelope.receipt) {
                 // Its sender has missed the confirmation. A long message is asked about instead.
-                if segment.position.count == 1 {
+                if segment.position.count == 1
+                    && !self.answers.is_confirming(party, envelope.id, base.now())
+                {
                     self.confirm(party, &envelope, confirm_at);
                 }
             } else if envelope.version == Version::Three {

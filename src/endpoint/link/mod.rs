@@ -93,7 +93,14 @@ impl Transmitter {
                 None => due(lane)
                     .and_then(|due| Some((self.start_at(lane, due, base)?, Action::Start(lane)))),
             };
-            if let Some((time, action)) = next {
+            // Nothing starts that would still be on the air when an answer's slot comes.
+            let clashes = |(time, _): &(Steady, Action)| {
+                let ends = base.now().max(*time).after(base.timing.spacing(usize::MAX));
+                first.is_some_and(|(slot, action)| {
+                    action == Action::Start(Lane::Answer) && slot < ends
+                })
+            };
+            if let Some((time, action)) = next.filter(|next| !clashes(next)) {
                 if time <= base.now() {
                     return next;
                 }

@@ -131,6 +131,11 @@ impl Beacons {
         };
     }
 
+    /// The beacon that is due is to have a summary.
+    pub(super) fn add_summary(&mut self) {
+        self.next.iter_mut().for_each(|next| next.has_summary = true);
+    }
+
     /// Moves the timer on, and says whether a beacon has become due.
     pub(super) fn advance(&mut self, base: &mut Base) -> bool {
         let now = base.now();

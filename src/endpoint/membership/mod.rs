@@ -232,6 +232,8 @@ impl Membership {
         if self.is_announcing || rest.is_some() {
             self.introduction_credit = rest.unwrap_or(self.introduction_credit);
             self.offers.spread(own, Amount::More(Shortfall::EVERYTHING), base);
+            // A neighbour that has this key already then sends its own, which this endpoint may lack.
+            self.beacons.add_summary();
         }
     }
 

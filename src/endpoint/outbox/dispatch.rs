@@ -264,13 +264,13 @@ impl Dispatcher {
         let allowed = may_read(message, base)?;
         let channel = existing_channel(message, flight, (&slot.into(), &allowed), outbound, base);
 
-        // To send a short packet again takes fewer bytes than to ask. Every other try is a question all
+        // To send a short packet again takes fewer bytes than to ask. One try in four is a question all
         // the same, since only that finds out what is wrong.
         let is_short =
             envelope.version == Version::Three && base.timing.frames_in(packet_len(message)) == 1;
         let is_worth_repeating = is_short
             && message.seals.len() < MAX_SEALS / 2
-            && self.recipients.tries(slot) % 2 == 0
+            && self.recipients.tries(slot) % 4 != 2
             && channel.is_some_and(|number| !outbound.is_unproven(number));
         if message.seals.is_empty() || is_worth_repeating {
             if !message.seals.is_empty() {
