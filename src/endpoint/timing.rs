@@ -227,6 +227,13 @@ impl Timing {
         }
     }
 
+    /// In a mesh every node repeats every frame. Silence there most likely means that the forwarders have run
+    /// out of airtime, and if all then resent their backlogs at once, it would run out again on collisions.
+    /// So for the second of these times, tries are the first apart.
+    pub(super) fn congestion(&self) -> (Duration, Duration) {
+        (2 * self.capacity * self.round_trip * self.link.forwarders().min(1), 2 * HOUR)
+    }
+
     /// A short wait lets one resend serve every recipient that is asking, where they have no slots.
     pub(super) fn gathering(&self) -> Duration {
         self.round_trip / 2

@@ -18,6 +18,9 @@ struct Recipient {
     retries: Backoff,
     /// It has been heard after a time away, and may be listening only until then.
     awake_until: Steady,
+    /// Until then the way to it is taken to be congested, and the next try is not before the other time.
+    congested_until: Steady,
+    paced_at: Steady,
     /// What it last asked for.
     lack: Option<(MessageId, Missing, Shortfall)>,
 }
@@ -60,14 +63,22 @@ impl Recipients {
     /// When it may be asked, no sooner than `from`. A sleeper is not called until it has been heard.
     pub(super) fn ask_at(&self, slot: Slot, from: Steady, base: &Base) -> Option<Steady> {
         let recipient = self.get(slot);
-        let at = recipient.retries.next().max(from);
+        let at = recipient.retries.next().max(recipient.paced_at).max(from);
         (!base.peers.sleeps(Party::Member(slot)) || at.max(base.now()) < recipient.awake_until)
             .then_some(at)
     }
 
     /// A try that it should answer has ended at `time`.
     pub(super) fn tried(&mut self, slot: Slot, time: Steady, schedule: Schedule, base: &mut Base) {
-        self.all.entry(slot).or_default().retries.advance(time, schedule, &mut base.rng);
+        let (recipient, (pace, span)) =
+            (self.all.entry(slot).or_default(), base.timing.congestion());
+        recipient.retries.advance(time, schedule, &mut base.rng);
+        if recipient.retries.tries() >= SILENT_AFTER && !base.peers.sleeps(Party::Member(slot)) {
+            recipient.congested_until = time.after(span);
+        }
+        if time < recipient.congested_until && !pace.is_zero() {
+            recipient.paced_at = time.after(pace / 2 + base.rng.jitter(pace));
+        }
     }
 
     /// A fresh and authentic frame has come from it. Says whether it had been away.
