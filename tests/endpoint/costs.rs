@@ -43,6 +43,11 @@ fn a_message_adds_14_bytes_for_one_reader_and_70_for_many_in_every_hour() {
     }
 }
 
+/// The manual's figures are for `NICBE_STAR=51`, which takes minutes.
+fn star(seed: u64) -> Scenario {
+    Scenario::new(setting("NICBE_STAR", 11) as u16, seed)
+}
+
 #[track_caller]
 fn assert_costs(run: Result<Run>, most: u64) {
     let run = run.unwrap();
@@ -52,18 +57,18 @@ fn assert_costs(run: Result<Run>, most: u64) {
 
 #[test]
 fn a_report_takes_55_bytes_all_told() {
-    seeds(1).for_each(|seed| assert_costs(Scenario::new(51, seed).reports(), 55));
+    seeds(1).for_each(|seed| assert_costs(star(seed).reports(), 55));
 }
 
 #[test]
 fn a_dated_report_takes_60() {
-    let dated = |seed| Scenario { is_dated: true, ..Scenario::new(51, seed) };
+    let dated = |seed| Scenario { is_dated: true, ..star(seed) };
     seeds(1).for_each(|seed| assert_costs(dated(seed).reports(), 60));
 }
 
 #[test]
 fn a_sleepers_report_takes_60() {
-    seeds(1).for_each(|seed| assert_costs(Scenario::new(51, seed).sleepers(), 60));
+    seeds(1).for_each(|seed| assert_costs(star(seed).sleepers(), 60));
 }
 
 #[test]
@@ -74,7 +79,7 @@ fn a_command_to_eleven_takes_350() {
 #[test]
 fn a_mesh_of_40_spends_500_kb_an_hour_within_its_duty_cycle() {
     for seed in seeds(1) {
-        let run = Scenario { span: 5 * HOUR, ..Scenario::new(40, seed) }.mesh().unwrap();
+        let run = Scenario { span: 12 * HOUR, ..Scenario::new(40, seed) }.mesh().unwrap();
         println!("{run}");
         assert!(run.is_perfect() && run.bytes_per_hour.unwrap() <= 500_000, "{run}");
     }

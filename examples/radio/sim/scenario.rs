@@ -16,7 +16,7 @@ const INTERVAL: Duration = Duration::from_secs(600);
 const LONGEST_WAKE: Duration = Duration::from_secs(30);
 /// The part of a mesh node's duty cycle that is kept for its own endpoint.
 const OWN_SHARE: f64 = 0.1;
-/// By then every channel of a mesh is open.
+/// By then nearly every channel of a mesh is open. The reports that the openings held up take hours more.
 const WARM_UP: Duration = Duration::from_secs(2 * 3600);
 
 #[derive(Clone, Copy)]
