@@ -32,7 +32,7 @@ fn modules() -> BTreeMap<String, Vec<String>> {
     fn read(path: &Path, lines: &mut Vec<String>) {
         if path.is_dir() {
             fs::read_dir(path).unwrap().for_each(|entry| read(&entry.unwrap().path(), lines));
-        } else if !path.ends_with("tests.rs") {
+        } else if !path.ends_with("tests.rs") && !path.ends_with("testing.rs") {
             let text = fs::read_to_string(path).unwrap();
             let code = text.lines().take_while(|line| *line != "mod tests {");
             lines.extend(code.filter(|line| !line.trim().starts_with("//")).map(String::from));
