@@ -239,10 +239,12 @@ fn note(parts: &mut Parts, (writer, version): (&Identity, Version), note: Note) 
             return parts.outbound.on_want_signatures(address, slot, base);
         }
         Note::Delivered(id) => {
-            return Ok(parts.outbox.on_delivered(slot, id, &mut parts.outbound, base));
+            parts.outbox.on_delivered(slot, id, &mut parts.outbound, base);
+            return Ok(());
         }
         Note::WantShare(shortfall) => {
-            return Ok(parts.membership.on_share_request(slot, version, shortfall, base));
+            parts.membership.on_share_request(slot, version, shortfall, base);
+            return Ok(());
         }
         Note::Clock(period) => {
             base.report_clock(writer, period);

@@ -1,7 +1,5 @@
 //! The bytes that version 3 spends, and the `radio` example's scenarios.
 
-use nicbe::endpoint::To;
-
 use crate::*;
 
 const PACKET: std::ops::RangeInclusive<u8> = 0x40..=0x7f;
@@ -95,25 +93,31 @@ fn a_backlog_drains_after_the_urgent_message_behind_it() {
     }
 }
 
-/// Keys take time by the square of the group, so set `NICBE_FLEET=1000` to run the whole size.
+/// The back end runs one endpoint for each 20 devices. `NICBE_FLEET=1000` runs a thousand devices.
 #[test]
 fn a_back_end_keeps_a_channel_with_each_device_of_its_fleet() {
-    let fleet = setting("NICBE_FLEET", 39) as usize;
-    let mut site = Site::new(fleet as u16 + 1, Start::Kits, Version::Three.config(1200), 0.0, 1);
-    (site.net.link.reaches, site.net.link.is_addressed) = (topology::star(), true);
+    const GROUP: usize = 21;
+    let fleet = setting("NICBE_FLEET", 40) as usize;
+    let mut site = Site::new(GROUP as u16, Start::Kits, Version::Three.config(1200), 0.0, 1);
+    (1..fleet / (GROUP - 1)).for_each(|_| assert!(site.add_neighbours().is_ok()));
+    // The link's own addresses say which endpoint a device's frames are for.
+    let back_end = |device: usize| device - device % GROUP;
+    site.net.link.reaches = Box::new(move |a, b| a == back_end(b) || b == back_end(a));
+    site.net.link.is_addressed = true;
+    let (ends, devices): (Vec<_>, Vec<_>) =
+        (0..site.net.devices.len()).partition(|n| n % GROUP == 0);
     for round in 0..2 {
         let frames = site.record(|site| {
-            for device in 1..=fleet {
-                site.net
-                    .send(device, To::Only(&[user("d0")]), &[0], &[round; 12], Some(HOUR))
-                    .unwrap();
-                site.net.command(0, &[device], &[round; 8]).unwrap();
-                site.net.run_for(SECOND);
+            for device in devices.iter().copied() {
+                site.net.command(device, &[back_end(device)], &[round; 12]).unwrap();
+                site.net.command(back_end(device), &[device], &[round; 8]).unwrap();
+                site.net.run_for(SECOND / 10);
             }
             site.expect_confirmed_within(10 * MINUTE);
         });
         let openings = frames.iter().filter(|frame| frame[0] == OPENING).count();
         assert_eq!(openings, if round == 0 { 2 * fleet } else { 0 });
-        site.net.restart(0).unwrap();
+        // A standby takes over from the same storage.
+        ends.iter().for_each(|end| site.net.restart(*end).unwrap());
     }
 }

@@ -109,9 +109,10 @@ fn is_unconfirmed(event: &Event) -> bool {
     matches!(event, Event::Unconfirmed { .. })
 }
 
-/// The seeds to run: a `few`, or as many as `NICBE_SEEDS` says.
+/// The seeds to run: a `few`, or as many as `NICBE_SEEDS` says, after skipping `NICBE_SKIP`.
 fn seeds(few: u64) -> std::ops::RangeInclusive<u64> {
-    1..=setting("NICBE_SEEDS", few)
+    let skipped = setting("NICBE_SKIP", 0);
+    skipped + 1..=skipped + setting("NICBE_SEEDS", few)
 }
 
 fn setting(name: &str, default: u64) -> u64 {

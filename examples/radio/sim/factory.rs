@@ -25,7 +25,7 @@ struct Batch {
 }
 
 /// A batch's capacity, its members, and what their names start with.
-type Shape = (u16, u16, &'static str);
+type Shape = (u16, u16, String);
 
 static BATCHES: Mutex<BTreeMap<Shape, Arc<OnceLock<Result<Batch>>>>> = Mutex::new(BTreeMap::new());
 
@@ -50,9 +50,10 @@ impl Factory {
     /// A factory that has registered `members` users, each named `prefix` and a number from 0, and their
     /// secret keys. The keys are made once for each shape, so `rng` decides only what comes after.
     pub fn stocked(
-        shape @ (capacity, members, prefix): Shape,
+        (capacity, members, prefix): Shape,
         rng: ChaCha20Rng,
     ) -> Result<(Self, Vec<SecretKey>)> {
+        let shape = (capacity, members, prefix.clone());
         let batch =
             BATCHES.lock().expect("nothing fails under it").entry(shape).or_default().clone();
         let batch = batch.get_or_init(|| {

@@ -73,8 +73,8 @@ impl Plan {
         Ok(Site { factory, net, plan: self })
     }
 
-    fn add_group(&self, net: &mut Network, prefix: &'static str) -> Result<Factory> {
-        let shape = (self.members + self.spare_slots, self.members, prefix);
+    fn add_group(&self, net: &mut Network, prefix: &str) -> Result<Factory> {
+        let shape = (self.members + self.spare_slots, self.members, prefix.to_owned());
         let (mut factory, secrets) =
             Factory::stocked(shape, ChaCha20Rng::seed_from_u64(self.seed))?;
         factory.dated = (self.start == Start::Dated).then_some(START);
@@ -119,7 +119,7 @@ impl Site {
     /// Puts another authority's group of the same plan on the link, and gives its devices.
     pub fn add_neighbours(&mut self) -> Result<Range<usize>> {
         let first = self.net.devices.len();
-        self.plan.add_group(&mut self.net, "n")?;
+        self.plan.add_group(&mut self.net, &format!("n{first}-"))?;
         Ok(first..self.net.devices.len())
     }
 

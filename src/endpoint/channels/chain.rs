@@ -122,7 +122,7 @@ impl PacketKeys {
     ) -> (CompactPacket, Receipt) {
         let mac = self.mac(&head, id, plaintext);
         let signature = signer.map(|key| key.sign(signed(&mac)).0);
-        let receipt = Receipt(signature.as_ref().map_or(hash::prefix(&*mac), hash::prefix));
+        let receipt = Receipt(signature.as_ref().map_or(hash::prefix(&mac), hash::prefix));
         let tag = signature.as_ref().map_or(&receipt.0[..], |signature| signature);
         let mut sealed = Vec::with_capacity(plaintext.len() + tag.len());
         sealed.extend(plaintext);

@@ -3,12 +3,13 @@
 use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
+use super::CONTEXT_2;
 use super::openings::Claim;
+use super::packets::{self, AnyPacket};
 use super::requests::{Need, Requests};
-use super::saved_inbound::{InboundChange, InboundChannel, ReaderTerms, SavedInbound};
-use super::{CONTEXT_2, PACKET_COUNTER_BITS};
+use super::saved_inbound::{InboundChange, InboundChannel, SavedInbound};
 use crate::channel::{ChannelTag, Opening, Packet};
-use crate::crypto::{Cipher, Signature};
+use crate::crypto::Signature;
 use crate::encoding::Kind;
 use crate::endpoint::MessageId;
 use crate::endpoint::base::Base;
@@ -25,34 +26,6 @@ use crate::parcel::Repair;
 
 /// How many packets wait for their openings, and openings for their repairs.
 const MAX_HELD: usize = 4;
-/// A short name only looks things up, and each candidate is one more chance for a forger. So a packet is
-/// tried with this many channels, and with the earliest period that fits and this many of the latest.
-const CHANNELS_TRIED: usize = 2;
-const LATEST_PERIODS_TRIED: usize = 3;
-
-#[derive(PartialEq)]
-pub(in crate::endpoint) enum AnyPacket {
-    Two(Packet),
-    Three(CompactPacket),
-}
-
-impl AnyPacket {
-    /// Who it claims to be from.
-    pub(in crate::endpoint) fn sender(&self) -> Option<Party> {
-        match self {
-            Self::Two(packet) => Party::from_code((packet.number.0 >> PACKET_COUNTER_BITS) as u16),
-            Self::Three(packet) => Some(packet.head.from),
-        }
-    }
-
-    fn channel(&self) -> ChannelName {
-        match self {
-            Self::Two(packet) => ChannelName::Two(packet.channel),
-            Self::Three(packet) => ChannelName::Three(packet.head.address),
-        }
-    }
-}
-
 /// An authentic segment.
 pub(in crate::endpoint) struct Arrival {
     pub(in crate::endpoint) sender: Identity,
@@ -248,10 +221,10 @@ impl Inbound {
         {
             return Ok(None);
         }
-        let sender = base.roster.peer(party)?;
+        let (sender, held) = (base.roster.peer(party)?, self.saved.of(party));
         let opened = match &packet {
-            AnyPacket::Two(packet) => self.open_counting(packet, &sender, base),
-            AnyPacket::Three(packet) => self.open_compact(packet, &sender, anchors, base),
+            AnyPacket::Two(packet) => packets::open_counting(held, packet, &sender, base),
+            AnyPacket::Three(packet) => packets::open_compact(held, packet, &sender, anchors, base),
         };
         match opened {
             Ok((segment, terms)) => {
@@ -273,77 +246,6 @@ impl Inbound {
             }
             Err(error) => Err(error),
         }
-    }
-
-    fn open_counting(
-        &self,
-        packet: &Packet,
-        sender: &Identity,
-        base: &mut Base,
-    ) -> Result<(Segment, Option<ReaderTerms>)> {
-        let is_it = |held: &&InboundChannel| {
-            held.compact.is_none() && held.chain.id.tag() == packet.channel
-        };
-        let chain =
-            &self.saved.of(sender.party()).iter().rfind(is_it).ok_or(Error::UnknownChannel)?.chain;
-        let open = || packet.open(chain.id, &Cipher(chain.key.clone()), Some(sender));
-        Ok((
-            Segment::from_plaintext(&base.peers.ration(sender.party(), base.clock.now(), open)?)?,
-            None,
-        ))
-    }
-
-    fn open_compact(
-        &self,
-        packet: &CompactPacket,
-        sender: &Identity,
-        anchors: [Option<MessageId>; 2],
-        base: &mut Base,
-    ) -> Result<(Segment, Option<ReaderTerms>)> {
-        let (head, mut outcome) = (&packet.head, Err(Error::UnknownChannel));
-        let held = self
-            .saved
-            .of(sender.party())
-            .iter()
-            .rev()
-            .filter_map(|held| Some((&held.chain, held.compact?)));
-        for (chain, terms) in
-            held.filter(|(_, terms)| terms.address == head.address).take(CHANNELS_TRIED)
-        {
-            let mut ids: Vec<_> = anchors
-                .into_iter()
-                .flatten()
-                .chain([terms.anchor])
-                .map(|near| head.id_near(near))
-                .collect();
-            ids.dedup();
-            for chain in periods_to_try(chain.period, packet, base)
-                .into_iter()
-                .filter_map(|period| chain.at(period))
-            {
-                let link_key = (!terms.is_signed)
-                    .then(|| base.peers.link_key(&base.roster, sender))
-                    .transpose()?;
-                let keys = chain.packet_keys(link_key);
-                for id in &ids {
-                    let opened = match terms.is_signed {
-                        true => base.peers.ration(sender.party(), base.clock.now(), || {
-                            keys.open((packet, *id), Some(sender.verifying_key()))
-                        }),
-                        // A short tag costs little, so a forger cannot stop it from being checked.
-                        false => keys.open((packet, *id), None),
-                    };
-                    outcome = opened.map(|(data, receipt)| {
-                        let (envelope, position) = head.describe(*id, receipt);
-                        (Segment { envelope, position, data }, Some(terms))
-                    });
-                    if outcome.is_ok() {
-                        return outcome;
-                    }
-                }
-            }
-        }
-        outcome
     }
 
     fn hold_packet(&mut self, party: Party, packet: AnyPacket, base: &mut Base) -> Result<()> {
@@ -407,20 +309,4 @@ impl Inbound {
         }
         has_old_keys
     }
-}
-
-/// The periods that fit a packet's head, on a channel whose key is of `earliest`. They stop one past this
-/// clock's, and none moves the clock.
-fn periods_to_try(
-    earliest: Option<Period>,
-    packet: &CompactPacket,
-    base: &Base,
-) -> Vec<Option<Period>> {
-    let Some(earliest) = earliest else { return [None].into() };
-    let periods = (earliest.get()..=base.clock.last_readable().min(Period::MAX.get()))
-        .map(|hour| Period::new(hour).ok());
-    let mut fitting = periods.filter(|period| packet.head.may_be_dated(*period));
-    let mut tried: Vec<_> = fitting.by_ref().rev().take(LATEST_PERIODS_TRIED).collect();
-    tried.extend(fitting.next());
-    tried
 }

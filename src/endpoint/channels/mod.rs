@@ -8,6 +8,7 @@ mod chain;
 mod inbound;
 mod openings;
 mod outbound;
+mod packets;
 mod requests;
 mod saved_inbound;
 mod saved_outbound;
@@ -15,8 +16,9 @@ mod saved_outbound;
 mod tests;
 
 use crate::message::Context;
-pub(super) use inbound::{AnyPacket, Arrival, Inbound};
+pub(super) use inbound::{Arrival, Inbound};
 pub(super) use outbound::{OpeningJob, Outbound};
+pub(super) use packets::AnyPacket;
 pub(super) use saved_inbound::{InboundChange, InboundChannel, SavedInbound};
 pub(super) use saved_outbound::SavedOutbound;
 

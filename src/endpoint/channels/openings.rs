@@ -29,7 +29,7 @@ pub(super) struct CountingChannel {
 
 fn holders(readers: &SlotSet, base: &Base) -> Result<Holders> {
     base.roster.own()?;
-    Holders::new(&base.roster, readers).ok_or(Error::NoRecipients)
+    Holders::new(base, readers).ok_or(Error::NoRecipients)
 }
 
 pub(super) fn open_counting(

@@ -95,7 +95,7 @@ impl Outbound {
                 ),
                 _ => return None,
             };
-        (is_current && Holders::new(&base.roster, &readers) == Some(holders)).then_some(readers)
+        (is_current && Holders::new(base, &readers) == Some(holders)).then_some(readers)
     }
 
     /// A channel to exactly these `readers`.
@@ -119,9 +119,9 @@ impl Outbound {
         lane: Lane,
         base: &mut Base,
     ) -> Result<Counter> {
-        let same = self.saved.iter().filter(|own| own.terms.readers == readers);
+        let last = self.saved.iter().rfind(|own| own.terms.readers == readers);
         // A reader that has asked for signatures goes on getting them.
-        let is_signed = same.last().is_some_and(|own| own.terms.is_signed);
+        let is_signed = last.is_some_and(|own| own.terms.is_signed);
         self.open_as((version, readers, is_signed), anchor, lane, base)
     }
 

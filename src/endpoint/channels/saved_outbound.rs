@@ -8,14 +8,15 @@ use super::CHANNELS_PER_READER;
 use super::chain::Chain;
 use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields, forms};
 use crate::endpoint::MessageId;
+use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
-use crate::endpoint::roster::Roster;
 use crate::endpoint::store::{Saved, Section};
 use crate::endpoint::wire::{Counter, Terms};
 use crate::error::Result;
 use crate::names::{Capacity, Period, Slot, SlotSet};
 
-/// A hash of the fingerprints of a channel's sender and readers.
+/// A hash of the fingerprints of a channel's sender and readers, and of whether its opening said that the
+/// sender sleeps.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Holders([u8; 16]);
 
@@ -23,8 +24,10 @@ fields!(Holders { 0 });
 
 impl Holders {
     /// Of the keys that the group has now, or none if it lacks one.
-    pub(super) fn new(roster: &Roster, readers: &SlotSet) -> Option<Self> {
-        let own = Hasher::new("channel holders").field(&roster.own().ok()?.fingerprint());
+    pub(super) fn new(Base { roster, config, .. }: &Base, readers: &SlotSet) -> Option<Self> {
+        let own = Hasher::new("channel holders")
+            .field(&roster.own().ok()?.fingerprint())
+            .fields(config.sleeps.then_some(true));
         let add =
             |hasher: Hasher, slot| Some(hasher.field(&roster.group().member(slot)?.fingerprint()));
         readers.iter().try_fold(own, add).map(|hasher| Self(hasher.short()))

@@ -1,4 +1,4 @@
-//! When each message's segments and questions are due, and making them.
+//! When each message's segments and questions are due.
 //!
 //! A message is sent in rounds. After each, its recipients have their slots in which to confirm. Those
 //! who are late are asked, and the next round has what they say that they lack.
@@ -6,27 +6,23 @@
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
+use super::compose::{self, existing_channel, may_read};
 use super::flight::{Flight, Progress, Round};
 use super::recipients::Recipients;
 use super::saved::{MAX_SEALS, Outgoing, SavedOutbox, Seal};
 use crate::crypto::Signature;
-use crate::encoding::hash;
 use crate::endpoint::MessageId;
 use crate::endpoint::base::Base;
 use crate::endpoint::channels::Outbound;
 use crate::endpoint::clock::Steady;
-use crate::endpoint::link::{Amount, Due, Finished, Lane, Purpose, Transmission};
+use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
 use crate::endpoint::timers::{RoundTrip, Schedule};
-use crate::endpoint::wire::{
-    Body, Counter, Missing, Note, PacketHead, Question, Shortfall, Version,
-};
+use crate::endpoint::wire::{Missing, PacketHead, Shortfall, Version};
 use crate::error::Result;
-use crate::names::{Party, Slot, SlotSet};
+use crate::names::{Slot, SlotSet};
 
 /// A message with more bytes than this goes behind all the shorter ones.
 const BULK_LEN: usize = 512;
-/// One signed poll takes fewer bytes than a question each for this many.
-const POLL_FROM: usize = 4;
 /// After a loss, this many messages that need no mending bring the spare fragments to an end.
 const LOSS_MEMORY: u8 = 8;
 /// After this many rounds that got nobody any further, a device need not stay on for the message.
@@ -179,70 +175,18 @@ impl Dispatcher {
         base: &mut Base,
     ) -> Result<(Option<Transmission>, Option<Seal>)> {
         match due.job {
-            MessageJob::Send(_) => self.send(message, due.lane, outbound, base),
+            MessageJob::Send(id) => match self.flights.get_mut(&id) {
+                Some(flight) => compose::segment(
+                    message,
+                    flight,
+                    (due.lane, self.recent_loss > 0),
+                    outbound,
+                    base,
+                ),
+                None => Ok((None, None)),
+            },
             MessageJob::Ask(_) => Ok((self.ask(message, due.lane, outbound, base)?, None)),
         }
-    }
-
-    fn send(
-        &mut self,
-        message: &Outgoing,
-        lane: Lane,
-        outbound: &mut Outbound,
-        base: &mut Base,
-    ) -> Result<(Option<Transmission>, Option<Seal>)> {
-        let (envelope, period) = (message.envelope, base.clock.period()?);
-        let Some(flight) = self.flights.get_mut(&envelope.id) else { return Ok((None, None)) };
-        let Progress::Due(round, _) = &flight.progress else { return Ok((None, None)) };
-        let (mut to, shortfall) = (round.to.and(&message.waiting), round.shortfall);
-        let Some(index) = round.segments.first().copied().filter(|_| !to.is_empty()) else {
-            flight.progress = Progress::Awaiting(base.now());
-            return Ok((None, None));
-        };
-        let alone = outbound.beyond_repair().and(&to).iter().next().filter(|_| shortfall.is_some());
-        to = alone.map_or(to, SlotSet::from);
-        let allowed = if alone.is_some() { to } else { may_read(message, base)? };
-        let number = match existing_channel(message, flight, (&to, &allowed), outbound, base) {
-            Some(number) => number,
-            None => outbound.open((envelope.version, to), envelope.id, lane, base)?,
-        };
-        flight.use_channel(number, period);
-        if outbound.is_opening(number) {
-            return Ok((None, None));
-        }
-
-        let (bytes, receipt) = match flight.sent.packets.get(&index) {
-            Some(packet) => (packet.clone(), envelope.receipt),
-            None => outbound.seal(number, &message.segment(index), base)?,
-        };
-        if envelope.version == Version::Two && envelope.wants_confirmation {
-            flight.sent.packets.insert(index, bytes.clone());
-        }
-        let is_new = flight.sent.segments.insert(index);
-        let is_optimistic = envelope.version == Version::Three
-            && envelope.wants_confirmation
-            && self.recent_loss == 0;
-        let amount = match shortfall {
-            Some(shortfall) if !is_new => Amount::More(shortfall),
-            _ if is_optimistic => Amount::Exact,
-            _ => Amount::WithSpares,
-        };
-        flight.start_segment(index);
-        let readers = outbound.readers(number, base).unwrap_or(to);
-        let to = to.iter().map(Party::Member).collect();
-        let mut transmission = Transmission::new(
-            Purpose::Segment(envelope.id),
-            lane,
-            envelope.version,
-            bytes,
-            to,
-            amount,
-        );
-        if envelope.wants_confirmation {
-            transmission.slots = base.timing.confirmation_slots(readers.len());
-        }
-        let receipt = if message.segment_count() > 1 { envelope.receipt } else { receipt };
-        Ok((Some(transmission), Some(Seal { receipt, period })))
     }
 
     /// Asks those who are late, or else makes the message due again.
@@ -273,40 +217,19 @@ impl Dispatcher {
             && self.recipients.tries(slot) % 4 != 2
             && channel.is_some_and(|number| !outbound.is_unproven(number));
         if message.seals.is_empty() || is_worth_repeating {
-            if !message.seals.is_empty() {
-                self.recipients.tried(slot, now, schedule, base);
-            }
+            let tried = late.iter().filter(|_| !message.seals.is_empty());
+            tried.for_each(|slot| self.recipients.tried(slot, now, schedule, base));
             flight.progress = Progress::Due(first_round(message, late, base).into(), now);
             return Ok(None);
         }
 
-        let question = Question {
-            id: envelope.id,
-            channel: channel.and_then(|number| outbound.tag(number)).unwrap_or_default(),
-            receipt: message.seals.last().map_or([0; 4], |seal| hash::prefix(&seal.receipt.0)),
-            period: base.clock.period()?,
-        };
-        let is_poll = envelope.version == Version::Three && late.len() >= POLL_FROM;
-        let asked = if is_poll { late } else { slot.into() };
-        let transmission = match is_poll {
-            true => {
-                let (bytes, to) = (
-                    base.sign(Version::Three, |_| Body::Poll(question, late))?,
-                    late.iter().map(Party::Member),
-                );
-                Some(Transmission::new(
-                    Purpose::Other,
-                    lane,
-                    Version::Three,
-                    bytes,
-                    to.collect(),
-                    Amount::WithSpares,
-                ))
-            }
-            false => {
-                base.note(Party::Member(slot), envelope.version, lane, Note::Question(question))
-            }
-        };
+        let (transmission, asked) = compose::question(
+            message,
+            (slot, late),
+            channel.and_then(|number| outbound.tag(number)),
+            lane,
+            base,
+        )?;
         let Some(transmission) = transmission else {
             self.recipients.tried(slot, now, schedule, base);
             return Ok(None);
@@ -515,29 +438,4 @@ impl Dispatcher {
     pub(super) fn retire(&mut self, slot: Slot) {
         self.recipients.remove(slot);
     }
-}
-
-/// Who may be able to read the message if it is sealed now. In a later period that is only those who are
-/// still waiting: one that has confirmed it must be able to forget it.
-fn may_read(message: &Outgoing, base: &Base) -> Result<SlotSet> {
-    let period = base.clock.period()?;
-    let is_first_period =
-        period.is_none() || message.seals.first().is_none_or(|seal| seal.period == period);
-    Ok(if is_first_period { message.audience } else { message.waiting })
-}
-
-/// A channel that all of `to` can read, and none but those `allowed`. The last one used comes first.
-fn existing_channel(
-    message: &Outgoing,
-    flight: &Flight,
-    (to, allowed): (&SlotSet, &SlotSet),
-    outbound: &Outbound,
-    base: &Base,
-) -> Option<Counter> {
-    let fits =
-        |readers: SlotSet| to.without(&readers).is_empty() && readers.without(allowed).is_empty();
-    let find = |readers| outbound.find(message.envelope.version, readers, base);
-    let last =
-        flight.sent.channel.filter(|number| outbound.readers(*number, base).is_some_and(fits));
-    last.or_else(|| find(allowed)).or_else(|| find(to))
 }

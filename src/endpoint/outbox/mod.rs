@@ -2,6 +2,8 @@
 //!
 //! This file has what becomes of a message. [`Dispatcher`] has when and how it is sent.
 
+mod admission;
+mod compose;
 mod dispatch;
 mod flight;
 mod recipients;
@@ -9,7 +11,6 @@ mod saved;
 #[cfg(test)]
 mod tests;
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::base::Base;
@@ -17,25 +18,18 @@ use super::channels::Outbound;
 use super::clock::Steady;
 use super::delivery::{Delivery, To};
 use super::link::{Due, Finished, Lane, Purpose, Transmission};
-use super::message::{Message, MessageId, Payload};
+use super::message::MessageId;
 use super::output::Event;
 use super::store::Durable;
-use super::wire::{
-    Confirmation, Content, Envelope, Missing, Receipt, Shortfall, Stamp, Used, Version,
-};
-use crate::encoding::{Hasher, Kind};
-use crate::error::{Error, Flaw, Limit, Result};
+use super::wire::{Confirmation, Content, Envelope, Missing, Shortfall, Used, Version};
+use crate::encoding::Kind;
+use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
-use crate::names::{Party, Slot, SlotSet, UserId};
+use crate::names::{Party, Slot, UserId};
 use dispatch::Dispatcher;
 pub(super) use dispatch::MessageJob;
 use saved::{MAX_SEALS, Seal};
 pub(super) use saved::{OutboxChange, Outcome, Outgoing, SavedOutbox};
-
-/// The messages, and their bytes, that may wait for one recipient.
-const SHARE: (usize, usize) = (64, 4 * Message::MAX_LEN);
-/// The whole outbox holds this many recipients' shares.
-const SHARES: usize = 64;
 
 /// What a confirmation in version 3 has shown.
 pub(super) struct Confirmed {
@@ -67,41 +61,25 @@ impl Outbox {
         outbound: &Outbound,
         base: &mut Base,
     ) -> Result<MessageId> {
-        let (audience, version) = (audience(to, plaintext, base)?, base.config.version);
+        let (audience, version) = (admission::audience(to, plaintext, base)?, base.config.version);
         if version == Version::Two
             && (delivery.lifetime.is_some() || content != Content::Application)
         {
             return Err(Error::NeedsVersion3);
         }
-        let full = self.full_recipients(&audience, plaintext.len(), delivery.replaces, base)?;
+        let is_away = |slot| self.dispatcher.is_away(slot, base);
+        let full = admission::full_recipients(
+            &self.saved,
+            (&audience, plaintext.len()),
+            delivery.replaces,
+            is_away,
+        )?;
         self.end_where(|message| Some(message.known_as) == delivery.replaces, base);
 
-        let (id, wants_confirmation) =
-            (base.sequences.take_id(&mut base.journal), delivery.timeout.is_some());
-        let segment_len = base.timing.segment_len();
-        let is_long = version == Version::Three && plaintext.len() > segment_len;
-        let needs_salt = version == Version::Three
-            && wants_confirmation
-            && self.dispatcher.any_unchecked(&audience);
-        // Should the generator repeat, two different plaintexts still get different names.
-        let name = is_long.then(|| {
-            Hasher::random("message name", &mut base.rng).field(&id).field(plaintext).short()
-        });
-        let salt = needs_salt.then(|| base.rng.roll(u32::MAX).to_be_bytes());
-        let stamp = delivery.lifetime.map(|lifetime| Stamp::new(base.clock.trusted(), lifetime));
-        let receipt = Receipt(name.unwrap_or_default());
-        let span = delivery.timeout.into_iter().chain(stamp.map(Stamp::lifetime)).min();
-        let message = Outgoing {
-            envelope: Envelope { version, id, wants_confirmation, content, stamp, receipt, salt },
-            known_as: id,
-            plaintext: Payload(plaintext.to_vec().into()),
-            segment_len: segment_len as u16,
-            is_urgent: delivery.is_urgent,
-            ends: span.map(|span| base.now().after(span)),
-            audience,
-            waiting: audience,
-            seals: Vec::new(),
-        };
+        let is_unchecked = self.dispatcher.any_unchecked(&audience);
+        let message =
+            admission::outgoing((audience, content, plaintext), delivery, is_unchecked, base);
+        let (id, wants_confirmation) = (message.known_as, message.envelope.wants_confirmation);
         self.add(message, outbound, base);
         full.iter()
             .filter(|_| wants_confirmation)
@@ -112,38 +90,6 @@ impl Outbox {
     fn add(&mut self, message: Outgoing, outbound: &Outbound, base: &mut Base) {
         self.dispatcher.add(&message, outbound, base);
         self.saved.commit(OutboxChange::Add(message.into()), &mut base.journal);
-    }
-
-    /// The recipients who have no room for a message of `len` bytes. They must all be away, and not be all:
-    /// one that is only slow holds the caller back, but one that is dead must not hold back the rest.
-    fn full_recipients(
-        &self,
-        audience: &SlotSet,
-        len: usize,
-        replaced: Option<MessageId>,
-        base: &Base,
-    ) -> Result<SlotSet> {
-        let (mut total, mut loads) = ((1, len), BTreeMap::new());
-        for message in self.saved.iter().filter(|message| Some(message.known_as) != replaced) {
-            let add = |(count, bytes): (usize, usize)| (count + 1, bytes + message.len());
-            total = add(total);
-            for slot in message.waiting.and(audience).iter() {
-                let load = loads.entry(slot).or_insert((1, len));
-                *load = add(*load);
-            }
-        }
-        let is_over = |(count, bytes): (usize, usize), shares| {
-            count > shares * SHARE.0 || bytes > shares * SHARE.1
-        };
-        let full: SlotSet =
-            loads.into_iter().filter(|(_, load)| is_over(*load, 1)).map(|(slot, _)| slot).collect();
-        if is_over(total, SHARES)
-            || full == *audience
-            || !full.iter().all(|slot| self.dispatcher.is_away(slot, base))
-        {
-            return Err(Error::Limit(Limit::SendQueue));
-        }
-        Ok(full)
     }
 
     fn settle(&mut self, id: MessageId, slot: Slot, is_confirmed: bool, base: &mut Base) {
@@ -461,23 +407,4 @@ impl Outbox {
     pub(super) fn bytes_due(&self) -> usize {
         self.saved.iter().map(|message| self.dispatcher.bytes_due(message)).sum()
     }
-}
-
-/// The slots of a message's recipients, if it can be sent at all.
-fn audience(to: To<'_>, plaintext: &[u8], base: &Base) -> Result<SlotSet> {
-    if plaintext.len() > Message::MAX_LEN {
-        return Err(Error::TooLong(Kind::Packet));
-    }
-    let own = base.roster.own()?.party();
-    base.clock.period()?;
-    base.roster.peer(own)?;
-    let group = base.roster.group();
-    let recipients = match to {
-        To::Everyone => group.everyone(),
-        To::Only(users) => group.only(users),
-        To::Except(users) => group.except_any(users),
-    };
-    let audience: SlotSet =
-        recipients?.slots().filter(|slot| Party::Member(*slot) != own).collect();
-    if audience.is_empty() { Err(Error::NoRecipients) } else { Ok(audience) }
 }

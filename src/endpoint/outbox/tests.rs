@@ -6,7 +6,8 @@ use crate::endpoint::Config;
 use crate::endpoint::parts::Parts;
 use crate::endpoint::testing::{DAY, Device, START, broker, group, user};
 use crate::endpoint::timing::HOUR;
-use crate::endpoint::wire::Counter;
+use crate::endpoint::wire::{Counter, Receipt};
+use crate::error::Limit;
 
 fn send(parts: &mut Parts, to: &[usize], delivery: Delivery) -> Result<MessageId> {
     let users: Vec<_> = to.iter().copied().map(user).collect();
