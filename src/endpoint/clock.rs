@@ -78,6 +78,8 @@ pub(super) struct Clock {
     last_reading: Time,
     /// The last reading was not believed.
     has_jumped: bool,
+    /// The caller has said that no time passed in that jump.
+    is_jump_announced: bool,
     /// What only a dated group has.
     dating: Option<Dating>,
 }
@@ -111,7 +113,8 @@ impl Clock {
             needs_agreement: config.version == Version::Three,
         });
         let current = Reading { steady: saved.steady.max(not_before), ..*saved };
-        Self { last_reading: current.trusted, has_jumped: false, current, saved, dating }
+        let last_reading = current.trusted;
+        Self { last_reading, has_jumped: false, is_jump_announced: false, current, saved, dating }
     }
 
     pub(super) fn saved(&self) -> &Reading {
@@ -120,11 +123,10 @@ impl Clock {
 
     /// Takes a reading, and believes it unless it is too far from the last one believed.
     pub(super) fn read(&mut self, now: Time, journal: &mut Journal) {
-        let (trusted, ticked) = (self.current.trusted, now.since(self.last_reading));
-        let is_wild = |step| self.dating.is_some_and(|dating| step > dating.max_jump);
-        if is_wild(now.since(trusted).max(trusted.since(now))) {
+        let ticked = now.since(self.last_reading);
+        if self.is_wild(now) {
             // Timers go on by a wrong clock's ticks, but not by its jump.
-            if self.has_jumped && !is_wild(ticked) {
+            if self.has_jumped && !self.is_too_long(ticked) {
                 self.current.steady = self.current.steady.after(ticked);
             }
             (self.last_reading, self.has_jumped) = (now, true);
@@ -133,10 +135,23 @@ impl Clock {
         }
     }
 
+    fn is_too_long(&self, step: Duration) -> bool {
+        self.dating.is_some_and(|dating| step > dating.max_jump)
+    }
+
+    fn is_wild(&self, now: Time) -> bool {
+        let trusted = self.current.trusted;
+        self.is_too_long(now.since(trusted).max(trusted.since(now)))
+    }
+
     fn believe(&mut self, now: Time, journal: &mut Journal) {
         let Reading { trusted, trusted_at, agreed, steady } = self.current;
         let step = now.since(trusted);
-        let steady = steady.max(trusted_at.after(step.min(LONGEST_CLOCK_STEP)));
+        let passed = match core::mem::take(&mut self.is_jump_announced) {
+            true => Duration::ZERO,
+            false => step.min(LONGEST_CLOCK_STEP),
+        };
+        let steady = steady.max(trusted_at.after(passed));
         let agreed = match self.dating.is_some_and(|dating| dating.needs_agreement) {
             true => now.min(agreed + step.min(UNAGREED_CLOCK_STEP)),
             false => now,
@@ -152,11 +167,11 @@ impl Clock {
 
     /// The clock has been moved from its last reading to `now`, and no time has passed.
     pub(super) fn set(&mut self, now: Time, journal: &mut Journal) {
-        let steady = self.current.steady;
+        // An earlier jump that is still in doubt may have been time that really passed.
+        self.is_jump_announced |= !self.has_jumped || !self.is_wild(now);
         self.last_reading = now;
         self.read(now, journal);
         if !self.has_jumped {
-            (self.current.steady, self.current.trusted_at) = (steady, steady);
             self.saved.commit(self.current, journal);
         }
     }
@@ -284,6 +299,17 @@ mod tests {
             assert_eq!(clock.now(), before);
             assert_eq!(resumed(&clock, set_to + HOUR).now(), before.after(HOUR));
         }
+    }
+
+    #[test]
+    fn a_setting_that_has_to_be_confirmed_moves_no_timer_either() {
+        let (mut clock, mut journal) = dated(&broker());
+        let (before, wild) = (clock.now(), START + 200 * HOUR);
+        clock.set(wild, &mut journal);
+        clock.read(wild + HOUR, &mut journal);
+        clock.confirm(wild + HOUR, &mut journal);
+        clock.read(wild + 2 * HOUR, &mut journal);
+        assert_eq!(clock.now(), before.after(2 * HOUR));
     }
 
     #[test]

@@ -54,7 +54,11 @@ impl Config {
     /// Limits what it transmits in any hour, revocations first. By default there is no limit. In
     /// version 2 it spreads the bytes evenly, and can save up a minute's worth, or one frame if that is more.
     pub fn bytes_per_hour(self, bytes: u32) -> Self {
-        Self { bytes_per_hour: Some(bytes), ..self }
+        let link = match self.version {
+            Version::Two => self.link,
+            Version::Three => self.link.with_frames_up_to(bytes as usize),
+        };
+        Self { bytes_per_hour: Some(bytes), link, ..self }
     }
 
     /// About how long a few frames take to reach a peer and be answered, held between 10 milliseconds

@@ -89,13 +89,18 @@ fn packet(parts: &mut Parts, packet: AnyPacket) -> Result<()> {
     let Some(arrival) = parts.inbound.on_packet(packet, anchors, &mut parts.base)? else {
         return Ok(());
     };
-    let (party, knowledge) = (arrival.sender.party(), knowledge(parts, &arrival.sender));
+    let (party, key) = (arrival.sender.party(), arrival.sender.fingerprint());
+    let knowledge = knowledge(parts, &arrival.sender);
     let Some(whole) = parts.inbox.on_arrival(arrival, knowledge, &mut parts.base)? else {
         return Ok(());
     };
     hear(parts, party);
     if whole.message.envelope.content == Content::Piece {
         parts.merge(&Piece::from_bytes(whole.message.plaintext())?)?;
+        // The piece may have given its sender's place to another key, whose ids are its own.
+        if parts.base.roster.peer(party)?.fingerprint() != key {
+            return Ok(());
+        }
     }
     parts.inbox.accept(whole)
 }

@@ -265,8 +265,9 @@ impl Timing {
 
     /// Trickle's shortest interval: a beacon, a summary and its answer must fit, for all who talk at once.
     pub(super) fn shortest_beacon_interval(&self) -> Duration {
-        let exchange =
-            if self.link.forwarders() > 0 { 8 * self.frame() } else { 4 * self.round_trip };
+        // Beacons are not forwarded, so a mesh's round trip says nothing of them.
+        let is_mesh = self.link.forwarders() > 0 && !self.frame().is_zero();
+        let exchange = if is_mesh { 8 * self.frame() } else { 4 * self.round_trip };
         exchange.max(self.membership_contention() / 2)
     }
 
@@ -327,6 +328,12 @@ mod tests {
         assert!(radio.answer_slot(1) - radio.answer_slot(0) > link.airtime(ANSWER_LEN));
         let broker = timing(&Config::for_link(Link::broker(51).unwrap()));
         assert_eq!((broker.answer_slot(9), broker.stagger(3, 20, true)), Default::default());
+    }
+
+    #[test]
+    fn hops_that_take_no_time_leave_a_gap_between_beacons() {
+        let relayed = timing(&Config::for_link(Link::broker(51).unwrap().hops(2)));
+        assert_eq!(relayed.shortest_beacon_interval(), Duration::from_secs(4));
     }
 
     #[test]

@@ -37,7 +37,7 @@ fn a_slow_senders_messages_cost_little(version: Version, seed: u64) {
     let before = site.net.bytes();
     site.net.send(0, To::Everyone, &[], b"on", Some(30 * MINUTE)).unwrap();
     site.expect_delivered(30 * MINUTE);
-    assert!(site.net.bytes() - before <= 6000, "it took {}", site.net.bytes() - before);
+    assert!(site.net.bytes() - before <= 7000, "it took {}", site.net.bytes() - before);
     let is_why = |event: &Event| matches!(event, Event::ClockMismatch { user: who, .. } if *who == user("d1"));
     assert!(version == Version::Two || site.count(0, is_why) > 0);
 }

@@ -44,6 +44,8 @@ enum Form {
 struct Uptake {
     /// It was opened since the last restart, and nothing on it has been confirmed.
     is_unproven: bool,
+    /// The lane of its first opening, until that has left.
+    opening: Option<Lane>,
     requests: BTreeMap<Slot, u8>,
 }
 
@@ -52,16 +54,14 @@ pub(in crate::endpoint) struct Outbound {
     counting: BTreeMap<Counter, Box<CountingChannel>>,
     uptake: BTreeMap<Counter, Uptake>,
     wanted: Vec<(Due<OpeningJob>, Amount)>,
-    /// The channels whose openings are on the air.
-    leaving: Vec<Counter>,
     /// The readers for whom a repair has proved too long to send.
     beyond_repair: SlotSet,
 }
 
 impl Outbound {
     pub(in crate::endpoint) fn new(saved: Durable<SavedOutbound>) -> Self {
-        let (counting, uptake, wanted, leaving) = Default::default();
-        Self { saved, counting, uptake, wanted, leaving, beyond_repair: SlotSet::EMPTY }
+        let (counting, uptake, wanted) = Default::default();
+        Self { saved, counting, uptake, wanted, beyond_repair: SlotSet::EMPTY }
     }
 
     pub(in crate::endpoint) fn saved(&self) -> &SavedOutbound {
@@ -132,7 +132,14 @@ impl Outbound {
         lane: Lane,
         base: &mut Base,
     ) -> Result<Counter> {
-        let number = base.take_counter();
+        // A reader tries few channels with one address, and every start begins at the same address.
+        let mut number = base.take_counter();
+        for _ in 0..Address::SHARED {
+            if version == Version::Two || !self.saved.shares_address(number, &readers) {
+                break;
+            }
+            number = base.take_counter();
+        }
         let change = match version {
             Version::Two => {
                 self.counting.insert(number, openings::open_counting(number, readers, base)?);
@@ -148,8 +155,30 @@ impl Outbound {
         self.counting.retain(|number, own| self.saved.is_kept(*number, &own.readers));
         self.close_where(|other, its_readers| other != number && *its_readers == readers, base);
         self.uptake.insert(number, Uptake { is_unproven: true, ..Uptake::default() });
-        self.want(OpeningJob { number, form: Form::Shared }, lane, base.now(), Amount::WithSpares);
+        self.want_first(number, lane, base);
         Ok(number)
+    }
+
+    fn want_first(&mut self, number: Counter, lane: Lane, base: &Base) {
+        let job = OpeningJob { number, form: Form::Shared };
+        self.uptake.entry(number).or_default().opening = Some(lane.min(Lane::Message));
+        self.wanted.retain(|(due, _)| due.job != job);
+        self.want(job, lane, base.now(), Amount::WithSpares);
+    }
+
+    /// Whether a message in `lane` must wait for this channel to open. If so the opening becomes as urgent,
+    /// and starts again if it has to.
+    pub(in crate::endpoint) fn wait_for(
+        &mut self,
+        number: Counter,
+        lane: Lane,
+        base: &Base,
+    ) -> bool {
+        let opening = self.uptake.get(&number).and_then(|uptake| uptake.opening);
+        if opening.is_some_and(|opening| lane < opening) {
+            self.want_first(number, lane, base);
+        }
+        opening.is_some()
     }
 
     /// A packet, and the start of its tag.
@@ -188,10 +217,10 @@ impl Outbound {
         counting.or(self.saved.get(number).map(|own| own.chain.id)).map(|id| id.tag())
     }
 
-    /// Whether an opening of this channel has yet to leave, which its packets wait for.
+    /// Whether this channel's first opening has yet to leave. Packets wait for no later one, or else
+    /// one reader that kept asking would hold up the rest.
     pub(in crate::endpoint) fn is_opening(&self, number: Counter) -> bool {
-        self.leaving.contains(&number)
-            || self.wanted.iter().any(|(due, _)| due.job.number == number)
+        self.uptake.get(&number).is_some_and(|uptake| uptake.opening.is_some())
     }
 
     pub(in crate::endpoint) fn is_unproven(&self, number: Counter) -> bool {
@@ -254,7 +283,8 @@ impl Outbound {
         }
         if self.counting.contains_key(&number) && !needs_repair {
             // It is public, so it goes to whoever asks: one who is not a reader then stops asking.
-            self.want(job(Form::Shared), lane, at.after(base.timing.gathering() / 2), amount);
+            let gathered = base.now().after(base.timing.gathering() / 2);
+            self.want(job(Form::Shared), lane, if at > base.now() { at } else { gathered }, amount);
         } else if readers.contains(reader) {
             self.want(
                 job(Form::Alone(reader)),
@@ -291,6 +321,14 @@ impl Outbound {
         job: OpeningJob,
         base: &mut Base,
     ) -> Result<Option<Transmission>> {
+        let started = self.write(job, base);
+        if !matches!(started, Ok(Some(_))) {
+            self.opening_ended(job.number);
+        }
+        started
+    }
+
+    fn write(&mut self, job: OpeningJob, base: &mut Base) -> Result<Option<Transmission>> {
         let Some((due, amount)) = self.wanted.extract_if(.., |(due, _)| due.job == job).next()
         else {
             return Ok(None);
@@ -332,16 +370,12 @@ impl Outbound {
             }
             _ => return Ok(None),
         };
-        self.leaving.push(number);
         Ok(Some(Transmission::new(Purpose::Opening(number), due.lane, version, bytes, to, amount)))
     }
 
     /// An opening has left, or has been dropped. A reader that lacks it will ask.
     pub(in crate::endpoint) fn opening_ended(&mut self, number: Counter) {
-        self.leaving
-            .iter()
-            .position(|held| *held == number)
-            .map(|place| self.leaving.remove(place));
+        self.uptake.entry(number).and_modify(|uptake| uptake.opening = None);
     }
 
     /// Closes each channel of whose number and readers this is true.

@@ -11,7 +11,7 @@ use crate::endpoint::MessageId;
 use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Counter, Terms};
+use crate::endpoint::wire::{Address, Counter, Terms};
 use crate::error::Result;
 use crate::names::{Capacity, Period, Slot, SlotSet};
 
@@ -80,6 +80,13 @@ impl SavedOutbound {
     /// Whether none of its readers has had to evict this channel.
     pub(super) fn is_kept(&self, number: Counter, readers: &SlotSet) -> bool {
         readers.iter().all(|slot| self.kept.get(&slot).is_some_and(|kept| kept.contains(&number)))
+    }
+
+    /// Whether one of several `readers` may hold another channel with the address that this one would have.
+    pub(super) fn shares_address(&self, number: Counter, readers: &SlotSet) -> bool {
+        let mut kept = readers.iter().filter_map(|slot| self.kept.get(&slot)).flatten();
+        readers.only().is_none()
+            && kept.any(|other| Address::new(*other, readers) == Address::new(number, readers))
     }
 
     fn count(&mut self, number: Counter, readers: &SlotSet) {

@@ -9,13 +9,15 @@ use super::openings;
 use super::saved_outbound::OutboundChannel;
 use crate::attacks::slot;
 use crate::encoding;
+use crate::endpoint::link::Lane;
+use crate::endpoint::parts::Parts;
 use crate::endpoint::testing::{DAY, Device, START, broker, group, user};
 use crate::endpoint::timing::{CHANNEL_LIFE, HOUR};
 use crate::endpoint::wire::{
-    Confirmation, Counter, Envelope, LinkKey, Object, PacketHead, Position, Receipt, Segment,
-    Terms, Version,
+    Confirmation, Content, Counter, Envelope, LinkKey, Object, PacketHead, Position, Receipt,
+    Segment, Shortfall, Terms, Version,
 };
-use crate::endpoint::{Event, MessageId, Time};
+use crate::endpoint::{Delivery, Event, MessageId, Time, To};
 use crate::{Error, Flaw, Kind, Party, Period};
 
 const FORGED: Error = Error::Damaged { kind: Kind::Packet, flaw: Flaw::Authentication };
@@ -337,4 +339,47 @@ fn a_reader_that_refuses_version_2_spends_no_pairing_on_it() {
             (read, read as u64)
         );
     }
+}
+
+#[test]
+fn channels_that_are_opened_after_different_restarts_all_go_on_being_read() {
+    let (_, [mut sender, mut reader, _, _, _]) = group(&broker(), false);
+    for other in [2, 3, 4, 2] {
+        sender = Device::resume(&sender.saved, START, other as u64);
+        let frames = sender.send(&[1, other], b"", START).1;
+        reader.hear(&frames, START);
+    }
+    assert_eq!(reader.messages().len(), 4);
+}
+
+#[test]
+fn only_the_first_opening_holds_packets_up_and_it_is_as_urgent_as_they_are() {
+    let (_, [mut sender, _, _]) = group(&broker(), false);
+    let Parts { outbound, base, .. } = sender.parts();
+    let readers = [slot(2), slot(3)].into_iter().collect();
+    let number = outbound.open((Version::Three, readers), MessageId(1), Lane::Bulk, base).unwrap();
+    assert!(outbound.wait_for(number, Lane::Urgent, base));
+    assert!(outbound.jobs().map(|due| due.lane).eq([Lane::Urgent]));
+    sender.poll(START);
+
+    let Parts { outbound, base, .. } = sender.parts();
+    outbound.on_request(
+        (number, slot(2)),
+        (Shortfall(0), false),
+        (Lane::Message, base.now()),
+        base,
+    );
+    assert!(outbound.jobs().count() == 1 && !outbound.wait_for(number, Lane::Message, base));
+}
+
+#[test]
+fn a_senders_last_piece_uses_up_no_id_of_the_key_that_replaces_it() {
+    let (mut factory, [mut sender, mut reader]) = group(&broker(), false);
+    factory.lab.authority.release(slot(1)).unwrap();
+    let (heir, scope) = (factory.register(7).0, sender.endpoint.group().scope());
+    let join = factory.lab.authority.enrolment(scope, heir.certificate()).unwrap().0.to_bytes();
+    sender.parts().send((To::Everyone, Content::Piece, &join), Delivery::confirmed(DAY)).unwrap();
+    reader.hear(&sender.poll(START), START);
+    assert_eq!(reader.endpoint.group().member(slot(1)).unwrap().user(), &user(7));
+    assert_eq!(reader.parts().inbox.anchors(Party::Member(slot(1))), [None; 2]);
 }

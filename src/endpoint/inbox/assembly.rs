@@ -122,7 +122,8 @@ impl Assembly {
         self.partials.retain(|held| held.party != party);
     }
 
-    /// Plaintext that will never be delivered must not outlast its period.
+    /// Plaintext that will never be delivered is wiped when a period is forgotten. A message that is still
+    /// growing is kept, since on a rationed link it may take many periods.
     pub(super) fn drop_stale(&mut self, now: Steady, timing: &Timing) {
         self.partials.retain(|held| now.since(held.grown_at) < timing.message_patience());
     }

@@ -25,6 +25,8 @@ const HOUR: Duration = Duration::from_secs(3600);
 pub struct Link {
     medium: Medium,
     frame_len: usize,
+    /// Frames are kept to this where an hour's bytes would not cover a longer one.
+    used_len: usize,
     airtime_per_hour: Option<Duration>,
     hops: u8,
     is_padded: bool,
@@ -83,7 +85,8 @@ impl Link {
             return Err(Error::OutOfRange("a frame length of at least 51 bytes"));
         }
         let frame_len = frame_len.min(MAX_OBJECT_LEN);
-        Ok(Self { medium, frame_len, airtime_per_hour: None, hops: 1, is_padded: false })
+        let used_len = frame_len;
+        Ok(Self { medium, frame_len, used_len, airtime_per_hour: None, hops: 1, is_padded: false })
     }
 
     /// The share of any hour in which the endpoint may transmit, such as 0.01 in most of Europe.
@@ -115,6 +118,11 @@ impl Link {
         Self { is_padded: true, ..self }
     }
 
+    /// The same link, with no frame longer than `len` or the shortest that will do.
+    pub(in crate::endpoint) fn with_frames_up_to(self, len: usize) -> Self {
+        Self { used_len: len.clamp(Config::MIN_FRAME_LEN, self.frame_len), ..self }
+    }
+
     /// How long a frame of `len` bytes is on the air.
     pub(in crate::endpoint) fn airtime(&self, len: usize) -> Duration {
         let len = if self.is_padded { self.frame_len } else { len.min(self.frame_len) };
@@ -131,7 +139,7 @@ impl Link {
 
     /// The most that a frame can carry, less any mark at its end.
     pub(in crate::endpoint) fn payload_len(&self) -> usize {
-        self.frame_len - usize::from(self.is_padded)
+        self.used_len - usize::from(self.is_padded)
     }
 
     pub(in crate::endpoint) fn airtime_per_hour(&self) -> Option<Duration> {

@@ -3,7 +3,7 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::*;
-use crate::endpoint::testing::{Device, START, group};
+use crate::endpoint::testing::{Device, START, broker, group};
 use crate::endpoint::timing::HOUR;
 use crate::endpoint::wire::{Cut, Version};
 use crate::endpoint::{Config, Time};
@@ -110,4 +110,11 @@ fn it_waits_for_anothers_frames_to_end_but_not_for_ever() {
         base.clock.read(START + waited, &mut base.journal);
     }
     assert!(waited > Duration::from_secs(9));
+}
+
+#[test]
+fn no_frame_is_longer_than_an_hours_bytes() {
+    let (_, [mut sender, _]) = group(&broker().bytes_per_hour(200), false);
+    let frames = sender.send(&[1], b"", START).1;
+    assert!((1..=200).contains(&frames.concat().len()));
 }

@@ -37,7 +37,7 @@ pub(super) fn segment(
         None => outbound.open((envelope.version, to), envelope.id, lane, base)?,
     };
     flight.use_channel(number, period);
-    if outbound.is_opening(number) {
+    if outbound.wait_for(number, lane, base) {
         return Ok((None, None));
     }
 

@@ -423,12 +423,12 @@ impl Dispatcher {
         self.recipients.any_unchecked(slots)
     }
 
-    /// Says whether this recipient has ever shown that it is ahead of this state.
-    pub(super) fn note_ahead(&mut self, slot: Slot, is_ahead: bool) -> bool {
-        if is_ahead {
-            self.recipients.note_ahead(slot);
-        }
-        self.recipients.is_ahead(slot)
+    pub(super) fn note_ahead(&mut self, slot: Slot, highest: MessageId) {
+        self.recipients.note_ahead(slot, highest);
+    }
+
+    pub(super) fn is_ahead(&self, slot: Slot, id: MessageId) -> bool {
+        self.recipients.is_ahead(slot, id)
     }
 
     pub(super) fn leave_alone(&mut self, slot: Slot, base: &Base) {

@@ -276,7 +276,9 @@ impl Outbox {
         outbound: &mut Outbound,
         base: &mut Base,
     ) {
-        let is_ahead = self.dispatcher.note_ahead(slot, is_ahead);
+        if is_ahead {
+            self.dispatcher.note_ahead(slot, used.highest_id);
+        }
         let Some((id, receipt)) = used.message else { return };
         let Some(message) =
             self.waiting_for(slot, Version::Three).find(|message| message.envelope.id == id)
@@ -287,7 +289,8 @@ impl Outbox {
             return self.confirm((id, *seal), slot, outbound, base);
         }
         // A message from before the restart may be the very one that another copy of this state sent.
-        let is_another = self.is_contradicted(slot, used) || (receipt.is_none() && is_ahead);
+        let is_another = self.is_contradicted(slot, used)
+            || (receipt.is_none() && self.dispatcher.is_ahead(slot, id));
         if !is_another || !self.dispatcher.is_new(id) || base.sequences.next_id() <= used.highest_id
         {
             return self.settle(id, slot, false, base);

@@ -29,13 +29,13 @@ pub(super) struct Recipients {
     all: BTreeMap<Slot, Recipient>,
     /// Those who may have had messages from a later copy of this endpoint's state.
     unchecked: SlotSet,
-    /// Those who have shown that they did.
-    ahead: SlotSet,
+    /// Those who have shown that they did, and the highest id that each then had.
+    ahead: BTreeMap<Slot, MessageId>,
 }
 
 impl Recipients {
     pub(super) fn new(unchecked: SlotSet) -> Self {
-        Self { all: BTreeMap::new(), unchecked, ahead: SlotSet::EMPTY }
+        Self { all: BTreeMap::new(), unchecked, ahead: BTreeMap::new() }
     }
 
     fn get(&self, slot: Slot) -> Recipient {
@@ -114,15 +114,17 @@ impl Recipients {
         self.unchecked.remove(slot);
     }
 
-    pub(super) fn note_ahead(&mut self, slot: Slot) {
-        self.ahead.insert(slot);
+    pub(super) fn note_ahead(&mut self, slot: Slot, highest: MessageId) {
+        self.ahead.insert(slot, highest);
     }
 
-    pub(super) fn is_ahead(&self, slot: Slot) -> bool {
-        self.ahead.contains(slot)
+    /// Whether another copy of this state has taken it as far as `id`.
+    pub(super) fn is_ahead(&self, slot: Slot, id: MessageId) -> bool {
+        self.ahead.get(&slot).is_some_and(|highest| id <= *highest)
     }
 
     pub(super) fn remove(&mut self, slot: Slot) {
         self.all.remove(&slot);
+        self.ahead.remove(&slot);
     }
 }

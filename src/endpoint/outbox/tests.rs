@@ -90,6 +90,17 @@ fn a_used_id_is_replaced_only_for_the_reader_that_says_so_and_only_for_a_new_mes
 }
 
 #[test]
+fn a_reader_that_was_once_ahead_does_not_get_a_later_message_twice() {
+    let (_, [mut device, _]) = group(&broker(), false);
+    let [first, later] = [b"one", b"two"].map(|text| device.send(&[1], text, START).0);
+    let parts = device.parts();
+    parts.outbox.on_used(slot(2), &used(first, None), true, &mut parts.outbound, &mut parts.base);
+    assert_eq!(outcomes(parts), []);
+    parts.outbox.on_used(slot(2), &used(later, None), false, &mut parts.outbound, &mut parts.base);
+    assert_eq!(outcomes(parts), [(user(1), false)]);
+}
+
+#[test]
 fn a_message_that_is_sent_once_is_never_saved_but_its_id_is() {
     let (_, [mut device, _]) = group(&broker(), false);
     device.endpoint.hold_until(START + HOUR);

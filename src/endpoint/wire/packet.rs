@@ -27,17 +27,18 @@ const PIECE: u8 = 0x10;
 pub(in crate::endpoint) struct Address(u16);
 
 impl Address {
-    const ONE_READER: u16 = 1024;
+    /// How many there are for channels with several readers. Those for one reader follow them.
+    pub(in crate::endpoint) const SHARED: u16 = 1024;
 
     pub(in crate::endpoint) fn new(number: Counter, readers: &SlotSet) -> Self {
         Self(match readers.only() {
-            Some(reader) => Self::ONE_READER + reader.index() as u16,
-            None => (number.0 % u64::from(Self::ONE_READER)) as u16,
+            Some(reader) => Self::SHARED + reader.index() as u16,
+            None => (number.0 % u64::from(Self::SHARED)) as u16,
         })
     }
 
     pub(in crate::endpoint) fn reader(self) -> Option<Slot> {
-        Slot::new(self.0.checked_sub(Self::ONE_READER)? + 1).ok()
+        Slot::new(self.0.checked_sub(Self::SHARED)? + 1).ok()
     }
 }
 
@@ -50,7 +51,7 @@ impl Encode for Address {
 impl Decode for Address {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let address = input.get()?;
-        input.require(address < 2 * Self::ONE_READER, "address").map(|()| Self(address))
+        input.require(address < 2 * Self::SHARED, "address").map(|()| Self(address))
     }
 }
 
