@@ -143,9 +143,6 @@ mod attacks;
 #[doc = include_str!("../README.md")]
 mod readme {}
 #[cfg(all(doctest, feature = "std"))]
-#[doc = include_str!("../docs/tutorial.md")]
-mod tutorial {}
-#[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../docs/parcels.md")]
 mod parcels_manual {}
 

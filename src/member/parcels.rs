@@ -101,7 +101,7 @@ impl Member {
     }
 
     /// Answers another recipient's `request` for the parcel that this member has unwrapped.
-    /// The answer follows from the parcel and the request, so nothing is drawn from `rng`.
+    /// The answer follows from the parcel and the request, so nothing is drawn from the generator.
     ///
     /// # Errors
     ///
@@ -113,10 +113,10 @@ impl Member {
         &self,
         opener: &Opener,
         request: &RepairRequest,
-        rng: &mut (impl CryptoRng + ?Sized),
+        _rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Repair> {
         self.check_period(opener.source.period)?;
-        opener.source.repair(&self.group, request, rng)
+        opener.source.repair(&self.group, request)
     }
 
     pub(crate) fn unwrap_head(

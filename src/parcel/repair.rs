@@ -4,8 +4,6 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::fmt;
 
-use rand_core::CryptoRng;
-
 use super::addressees::Addressees;
 use super::part::Attachment;
 use super::wrap::{Commitment, ContentKey, Wrap, WrapTarget};
@@ -97,12 +95,7 @@ pub(crate) struct RepairSource {
 
 impl RepairSource {
     /// Wraps the key again, but only for a recipient that `group` still has. It draws no randomness.
-    pub(crate) fn repair(
-        &self,
-        group: &Group,
-        request: &RepairRequest,
-        _rng: &mut (impl CryptoRng + ?Sized),
-    ) -> Result<Repair> {
+    pub(crate) fn repair(&self, group: &Group, request: &RepairRequest) -> Result<Repair> {
         let (scope, slot) = (group.scope(), request.slot);
         if scope.digest != self.group || request.group != scope.tag() {
             return Err(Error::WrongGroup);

@@ -358,7 +358,7 @@ impl Outbound {
                 let (group, parcel) = (base.roster.group(), own.source.commitment.tag());
                 let request =
                     RepairRequest { group: group.tag(), parcel, slot, needs_signer: false };
-                let repair = own.source.repair(group, &request, &mut base.rng)?.to_bytes();
+                let repair = own.source.repair(group, &request)?.to_bytes();
                 // It lists every serial that is far from the lowest.
                 if repair.len() > MAX_OBJECT_LEN
                     || base.timing.frames_in(repair.len()) > MAX_SOURCES

@@ -95,7 +95,8 @@ impl Follower {
         encoding::write(Kind::Follower, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
+    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
     ///
     /// # Errors
     ///

@@ -83,7 +83,8 @@ impl Observer {
         encoding::write(Kind::Observer, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
+    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
     ///
     /// # Errors
     ///

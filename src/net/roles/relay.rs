@@ -125,7 +125,8 @@ impl Relay {
         encoding::write(Kind::Relay, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
+    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
     ///
     /// # Errors
     ///
