@@ -96,7 +96,7 @@ impl Config {
     }
 
     /// Reads no message in version 2. Set it once the whole fleet sends version 3: version 2's openings
-    /// cannot be checked strictly, so until then the proof against chosen ciphertexts does not cover this key.
+    /// cannot be checked strictly, so the proof against chosen ciphertexts covers only a key that has always had this.
     pub fn refuse_version_2(self) -> Self {
         Self { reads_version_2: false, ..self }
     }

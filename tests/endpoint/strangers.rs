@@ -5,9 +5,24 @@ use nicbe::rand_core::Rng;
 
 use crate::*;
 
+in_both_versions!(
+    replays_deliver_nothing_and_draw_less_than_three_times_their_bytes,
+    one_request_replayed_across_restarts_is_never_answered_again,
+    no_changed_frame_is_acted_on,
+    a_confirmation_counts_only_from_its_recipient,
+    a_forged_beacon_cannot_silence_or_wake_the_group,
+    forged_openings_cost_a_bounded_rate_of_pairings,
+    made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_whole_group,
+);
+
+/// Whether a frame is version 2's control of this `form`, or starts with version 3's `mark`.
+fn is_control(frame: &[u8], form: u8, mark: u8) -> bool {
+    frame[0] == mark || (Kind::of(frame) == Ok(Kind::Control) && frame[4] == form)
+}
+
 /// A group, and all that it sent while it formed and worked.
-fn recorded(config: Config) -> (Site, Vec<Vec<u8>>) {
-    let mut site = Site::new(4, Start::Bare, config, 0.3, 1);
+fn recorded(config: Config, seed: u64) -> (Site, Vec<Vec<u8>>) {
+    let mut site = Site::new(4, Start::Bare, config, 0.3, seed);
     let frames = site.record(|site| {
         assert!(site.net.run_until(HOUR, |net| net.is_formed(4)));
         for n in 0..12 {
@@ -19,10 +34,9 @@ fn recorded(config: Config) -> (Site, Vec<Vec<u8>>) {
     (site, frames)
 }
 
-#[test]
-fn replays_deliver_nothing_and_draw_less_than_three_times_their_bytes() {
-    for config in [radio(), wired()] {
-        let (mut site, frames) = recorded(config);
+fn replays_deliver_nothing_and_draw_less_than_three_times_their_bytes(version: Version, seed: u64) {
+    for frame_len in [51, 1200] {
+        let (mut site, frames) = recorded(version.config(frame_len), seed);
         // Old summaries and requests would now draw real answers.
         site.add_member("d4").unwrap();
         site.net.run_for(HOUR);
@@ -45,15 +59,12 @@ fn replays_deliver_nothing_and_draw_less_than_three_times_their_bytes() {
     }
 }
 
-#[test]
-fn one_request_replayed_across_restarts_is_never_answered_again() {
-    let (mut site, frames) = recorded(wired());
-    // After the version, kind and sender comes the form: 3 asks for a share, and 0 is a beacon.
-    let requests: Vec<_> = frames
-        .iter()
-        .filter(|f| Kind::of(f) == Ok(Kind::Control) && [0, 3].contains(&f[4]))
-        .collect();
-    assert!(requests.iter().any(|frame| frame[4] == 3));
+fn one_request_replayed_across_restarts_is_never_answered_again(version: Version, seed: u64) {
+    let (mut site, frames) = recorded(version.config(1200), seed);
+    let (asks_for_share, is_beacon) =
+        (|f: &[u8]| is_control(f, 3, 0x12), |f: &[u8]| is_control(f, 0, 4));
+    let requests: Vec<_> = frames.iter().filter(|f| asks_for_share(f) || is_beacon(f)).collect();
+    assert!(requests.iter().any(|frame| asks_for_share(frame)));
     site.net.run_for(2 * HOUR);
     (0..4).for_each(|device| site.inject(device, requests.iter().copied()));
     site.net.run_for(MINUTE);
@@ -61,21 +72,25 @@ fn one_request_replayed_across_restarts_is_never_answered_again() {
         site.net.restart(device).unwrap();
         site.inject(device, requests.iter().copied());
         let status = site.status(device);
-        assert_eq!((status.bytes_sent, status.queued_bytes), (0, 0));
+        // Version 3 may tell each writer that its counter is used, in case it has been restored.
+        let notices = if version == Version::Three { 3 * 46 } else { 0 };
+        assert!(status.bytes_sent <= notices && status.queued_bytes == 0, "{status:?}");
     }
 }
 
-#[test]
-fn no_changed_frame_is_acted_on() {
-    let (mut site, frames) = recorded(wired());
+fn no_changed_frame_is_acted_on(version: Version, seed: u64) {
+    let (mut site, frames) = recorded(version.config(1200), seed);
     let message = site.record(|site| {
         site.net.link.loss = 1.0;
         site.net.command(0, &[1, 2, 3], b"never arrives whole").unwrap();
         site.net.run_for(3 * SECOND);
     });
     let events = site.net.devices[1].events.len();
-    let kinds: std::collections::BTreeMap<_, _> =
-        frames.iter().chain(&message).map(|f| ((f[1], f.len()), f)).collect();
+    let kinds: std::collections::BTreeMap<_, _> = frames
+        .iter()
+        .chain(&message)
+        .map(|f| ((f[usize::from(version == Version::Two)], f.len()), f))
+        .collect();
     for frame in kinds.values() {
         for place in 0..frame.len() {
             let mut changed = frame.to_vec();
@@ -89,18 +104,19 @@ fn no_changed_frame_is_acted_on() {
     site.expect_confirmed();
 }
 
-#[test]
-fn a_confirmation_counts_only_from_its_recipient() {
-    let mut site = Site::new(3, Start::Kits, wired(), 0.0, 2);
+fn a_confirmation_counts_only_from_its_recipient(version: Version, seed: u64) {
+    let mut site = Site::new(3, Start::Kits, version.config(1200), 0.0, seed);
     site.net.sleep(2);
     let frames = site.record(|site| {
         site.net.command(0, &[1, 2], b"on").unwrap();
         site.net.run_for(2 * SECOND);
     });
-    let mut ack =
-        frames.into_iter().find(|f| Kind::of(f) == Ok(Kind::Control) && f[4] == 1).unwrap();
+    let mut ack = frames.into_iter().find(|f| f.len() == 12 || is_control(f, 1, 0x20)).unwrap();
     // The sender's place: member 2 becomes member 3.
-    ack[3] = 3;
+    match version {
+        Version::Two => ack[3] = 3,
+        Version::Three => ack[2] ^= 3 << 3,
+    }
     site.inject(0, [&ack]);
     assert_eq!(site.status(0).unconfirmed.len(), 1);
     assert!(matches!(
@@ -109,25 +125,24 @@ fn a_confirmation_counts_only_from_its_recipient() {
     ));
 }
 
-#[test]
-fn a_forged_beacon_cannot_silence_or_wake_the_group() {
-    let mut site = Site::new(2, Start::Kits, wired(), 1.0, 3);
+fn a_forged_beacon_cannot_silence_or_wake_the_group(version: Version, seed: u64) {
+    let mut site = Site::new(2, Start::Kits, version.config(1200), 1.0, seed);
     let mut beacon = site.record(|site| site.net.run_for(HOUR)).remove(0);
     // The view's hash follows the sender, the form, the serial and the counter.
-    beacon[14] ^= 1;
-    let listener = 2 - usize::from(beacon[3]);
+    let shift = usize::from(version == Version::Three);
+    beacon[15 + shift] ^= 1;
+    let listener = 2 - usize::from(beacon[3 + shift]);
     site.inject(listener, [&beacon]);
     assert_eq!(site.status(listener).last_refusal, Some(Error::BadSignature(Kind::Control)));
 }
 
-#[test]
-fn forged_openings_cost_a_bounded_rate_of_pairings() {
-    let mut site = Site::new(2, Start::Kits, wired(), 1.0, 4);
+fn forged_openings_cost_a_bounded_rate_of_pairings(version: Version, seed: u64) {
+    let mut site = Site::new(2, Start::Kits, version.config(1200), 1.0, seed);
     let opening = site.record(|site| drop(site.net.command(0, &[1], b"on"))).remove(0);
     for n in 0..1000u32 {
         let mut forged = opening.clone();
         // In the commitment, so that each looks like a new channel.
-        forged[10..14].copy_from_slice(&n.to_be_bytes());
+        forged[15..19].copy_from_slice(&n.to_be_bytes());
         site.inject(1, [&forged]);
         site.net.skip(SECOND / 100);
     }
@@ -137,16 +152,28 @@ fn forged_openings_cost_a_bounded_rate_of_pairings() {
     site.expect_confirmed();
 }
 
-#[test]
-fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_whole_group() {
-    let mut site = Site::new(8, Start::Kits, wired(), 0.0, 5);
-    let mut dice = rng(5);
+fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_whole_group(
+    version: Version,
+    seed: u64,
+) {
+    let mut site = Site::new(8, Start::Kits, version.config(1200), 0.0, seed);
+    let mut dice = rng(seed);
+    let beacon = site.record(|site| site.net.run_for(HOUR)).remove(0);
     for form in 0..2 {
         let (before, mut injected) = (site.net.bytes(), 0);
         for _ in 0..200 {
             let mut frame = vec![0; if form == 0 { 90 } else { 84 }];
             dice.fill_bytes(&mut frame);
-            if form == 0 {
+            if version == Version::Three && form == 0 {
+                // A packet on an unknown channel of member 1, with the group's bits from a beacon.
+                frame[..3].copy_from_slice(&[0x40, 0, 0]);
+                frame[3] = frame[3] & 0xc0 | beacon[1] >> 5;
+                frame[4] = frame[4] & 0x3f | beacon[1] << 3 & 0xc0;
+            } else if version == Version::Three {
+                frame.clone_from(&beacon);
+                // It is from the vacant slot.
+                frame[4] = 9;
+            } else if form == 0 {
                 // A packet on an unknown channel of member 1.
                 frame[..2].copy_from_slice(&[1, 0x21]);
                 frame[6..8].copy_from_slice(&[0, 0x10]);

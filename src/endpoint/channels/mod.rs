@@ -10,6 +10,8 @@ mod openings;
 mod outbound;
 mod packets;
 mod requests;
+#[cfg(test)]
+mod restoring;
 mod saved_inbound;
 mod saved_outbound;
 #[cfg(test)]

@@ -54,8 +54,8 @@ pub(super) fn open_compact(
 ) -> Result<Box<OutboundChannel>> {
     let (own, period, holders) =
         (base.roster.own()?, base.clock.period()?, holders(&readers, base)?);
-    // Should the generator repeat, other terms or another period still get another key.
-    let fresh = Hasher::random("compact channel key", &mut base.rng).field(&period);
+    // Should the generator repeat, other terms, other holders or another period still get another key.
+    let fresh = Hasher::random("compact channel key", &mut base.rng).field(&period).field(&holders);
     let salt = fresh.clone().field(b"salt").short();
     let terms =
         Terms { is_signed: is_signed || readers.only().is_none(), salt, number, anchor, readers };

@@ -120,3 +120,20 @@ fn periods_to_try(
     tried.extend(fitting.next());
     tried
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::endpoint::testing::{START, broker, group};
+    use crate::endpoint::wire::Object;
+
+    #[test]
+    fn a_packet_is_tried_with_four_periods_however_old_its_channel_is() {
+        let (_, [mut sender, _]) = group(&broker(), true);
+        let frame = sender.send(&[1], b"", START).1.pop().unwrap();
+        let Ok(Object::CompactPacket(packet)) = Object::parse(&frame) else { panic!("no packet") };
+        let base = &sender.parts().base;
+        let long_ago = Period::new(base.clock.last_readable() - 700).ok();
+        assert_eq!(periods_to_try(long_ago, &packet, base).len(), 4);
+    }
+}

@@ -17,13 +17,13 @@ use crate::endpoint::wire::{
     Confirmation, Content, Counter, Envelope, LinkKey, Object, PacketHead, Position, Receipt,
     Segment, Shortfall, Terms, Version,
 };
-use crate::endpoint::{Delivery, Event, MessageId, Time, To};
+use crate::endpoint::{Delivery, MessageId, Time, To};
 use crate::{Error, Flaw, Kind, Party, Period};
 
 const FORGED: Error = Error::Damaged { kind: Kind::Packet, flaw: Flaw::Authentication };
 
 /// The latest channel that a device sends on.
-fn channel(sender: &mut Device) -> OutboundChannel {
+pub(super) fn channel(sender: &mut Device) -> OutboundChannel {
     let own = sender.parts().outbound.saved().iter().last().unwrap();
     OutboundChannel { chain: own.chain.clone(), ..*own }
 }
@@ -56,7 +56,7 @@ fn refusal(device: &Device) -> Option<Error> {
     device.endpoint.status().last_refusal
 }
 
-fn hour(hours: u32) -> Time {
+pub(super) fn hour(hours: u32) -> Time {
     START + hours * HOUR
 }
 
@@ -187,31 +187,6 @@ fn a_confirmation_vouches_only_for_the_packet_that_was_delivered() {
     assert_eq!(reader.hear(&frames, START), [write(id, tag)]);
     sender.hear(&[write(id, tag)], START);
     assert_eq!(sender.confirmed(), 1);
-}
-
-#[test]
-fn a_restored_sender_is_told_at_a_bounded_rate_and_even_the_same_plaintext_arrives_again() {
-    let (_, [mut sender, mut reader]) = group(&broker(), false);
-    let first = sender.send(&[1], b"first", START).1;
-    sender.hear(&reader.hear(&first, START), START);
-    let (backup, number) = (sender.saved.clone(), channel(&mut sender).terms.number);
-    for life in 1..=2 {
-        let now = hour(life);
-        sender = Device::resume(&backup, now, life.into());
-        let mut frames = sender.send(&[1], b"open", now).1;
-        for _ in 0..4 {
-            frames = sender.hear(&reader.hear(&frames, now), now);
-        }
-        assert_eq!((sender.confirmed(), reader.messages().len()), (1, 1 + life as usize));
-        assert_eq!(sender.events.iter().any(|event| matches!(event, Event::Restored)), life == 2);
-    }
-    assert!(channel(&mut sender).terms.number > number);
-
-    let mut copy = Device::resume(&backup, hour(3), 3);
-    let stale = copy.send(&[1], b"other", hour(3)).1;
-    reader.poll(hour(3));
-    let notices = (0..50).flat_map(|_| reader.hear(&stale, hour(3)));
-    assert_eq!(notices.count(), 1);
 }
 
 #[test]

@@ -59,11 +59,12 @@ impl Answers {
         self.owed.iter().map(|owed| Due { lane: Lane::Answer, at: owed.at, job: owed.to })
     }
 
-    /// The first answer that is due to a party. `has_more` says that a message is waiting for it.
+    /// The first answer that is due to a party. `has_more` says that a message is waiting for it, and
+    /// `highest` is the highest id that it has delivered here.
     pub(super) fn start(
         &mut self,
         to: Party,
-        has_more: bool,
+        (has_more, highest): (bool, Option<MessageId>),
         base: &mut Base,
     ) -> Option<Transmission> {
         let now = base.now();
@@ -88,6 +89,8 @@ impl Answers {
             .extend(messages.last().map(|(id, _)| (to, (*id, now.after(base.timing.echo())))));
         let (own, peer) = (base.roster.party()?, base.roster.peer(to).ok()?);
         let key = base.peers.link_key(&base.roster, &peer).ok()?;
+        // A restored sender must not take this for proof that it is up to date.
+        let has_more = has_more || messages.iter().all(|(id, _)| Some(*id) < highest);
         let bytes = Confirmation::write(key, (own, to), (base.roster.view(), has_more), &messages);
         Some(Transmission::new(
             Purpose::Other,

@@ -273,7 +273,7 @@ impl Inbox {
         has_more: bool,
         base: &mut Base,
     ) -> Option<Transmission> {
-        self.answers.start(to, has_more, base)
+        self.answers.start(to, (has_more, self.saved.highest(to)), base)
     }
 
     /// The key that had this place is out. Its next holder's ids are its own.

@@ -328,9 +328,6 @@ impl Dispatcher {
     ) {
         let Some(flight) = self.flights.get_mut(&message.envelope.id) else { return };
         flight.fruitless = 0;
-        if message.envelope.salt.is_some() && flight.is_new {
-            self.recipients.check(slot);
-        }
         let is_timed = message.audience.only().is_some()
             && flight.sent.channel.is_some_and(|number| !outbound.is_unproven(number));
         match flight.tries {
@@ -342,6 +339,13 @@ impl Dispatcher {
             self.recent_loss = self.recent_loss.saturating_sub(1);
         }
         flight.sent.channel.into_iter().for_each(|number| outbound.prove(number, slot));
+    }
+
+    /// `slot` has confirmed this message, and has had no higher id than those that it confirmed with it.
+    pub(super) fn on_latest(&mut self, message: &Outgoing, slot: Slot) {
+        if message.envelope.salt.is_some() && self.is_new(message.envelope.id) {
+            self.recipients.check(slot);
+        }
     }
 
     /// A recipient that has been away is answered at once, while it listens.

@@ -252,7 +252,12 @@ impl Outbox {
         let first = found.iter().find(|(place, ..)| *place == 0);
         let agrees =
             first.map(|(_, id, seal)| confirmation.agrees(base.roster.view(), (*id, seal.receipt)));
-        found.into_iter().for_each(|(_, id, seal)| self.confirm((id, seal), slot, outbound, base));
+        for (_, id, seal) in found {
+            if let Some(message) = self.saved.get(id).filter(|_| !confirmation.has_more) {
+                self.dispatcher.on_latest(message, slot);
+            }
+            self.confirm((id, seal), slot, outbound, base);
+        }
         Ok(Confirmed { agrees })
     }
 
