@@ -31,6 +31,22 @@ fn a_lost_notice_does_not_let_an_earlier_lifes_delivery_confirm_a_message() {
 }
 
 #[test]
+fn a_confirmation_that_also_covers_an_earlier_lifes_message_does_not_end_the_salt() {
+    let (_, [mut sender, mut reader, _]) = group(&broker(), false);
+    let first = sender.send(&[1], b"first", START).1;
+    sender.hear(&reader.hear(&first, START), START);
+    let backup = sender.saved.clone();
+    sender.send(&[2], b"elsewhere", START);
+    let held = sender.send(&[1], b"open", START).1;
+
+    let mut sender = Device::resume(&backup, START, 7);
+    let salted = sender.send(&[1], b"close", START).1;
+    sender.hear(&reader.hear(&[salted, held.clone()].concat(), START), START);
+    assert_eq!(sender.confirmed(), 1);
+    assert_ne!(sender.send(&[1], b"open", START).1, held);
+}
+
+#[test]
 fn a_slots_next_holder_gets_another_key() {
     let (mut factory, [sender, _, _]) = group(&broker(), false);
     let [mut one, mut other] = [(); 2].map(|()| Device::resume(&sender.saved, START, 7));

@@ -252,8 +252,11 @@ impl Outbox {
         let first = found.iter().find(|(place, ..)| *place == 0);
         let agrees =
             first.map(|(_, id, seal)| confirmation.agrees(base.roster.view(), (*id, seal.receipt)));
+        // A message that it cannot place may be one that a later copy of this state sent.
+        let has_nothing_later =
+            !confirmation.has_more && found.len() == confirmation.message_count();
         for (_, id, seal) in found {
-            if let Some(message) = self.saved.get(id).filter(|_| !confirmation.has_more) {
+            if let Some(message) = self.saved.get(id).filter(|_| has_nothing_later) {
                 self.dispatcher.on_latest(message, slot);
             }
             self.confirm((id, seal), slot, outbound, base);

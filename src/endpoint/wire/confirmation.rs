@@ -17,7 +17,7 @@ const HEAD_LEN: usize = 4;
 pub(in crate::endpoint) struct Confirmation<'a> {
     pub(in crate::endpoint) from: Party,
     pub(in crate::endpoint) to: Party,
-    /// Its writer has a message waiting for `to`.
+    /// Its writer has a message waiting for `to`, or has had a higher id from it than any here.
     pub(in crate::endpoint) has_more: bool,
     view: u64,
     head: &'a [u8],
@@ -67,6 +67,10 @@ impl<'a> Confirmation<'a> {
         input
             .require(rest.is_empty() && (1..=Self::MAX_MESSAGES).contains(&macs.len()), "count")?;
         Ok(Self { from, to, has_more: more == 1, view, head: &bytes[..HEAD_LEN], macs })
+    }
+
+    pub(in crate::endpoint) fn message_count(&self) -> usize {
+        self.macs.len()
     }
 
     /// Where among its messages this one is, if it is confirmed.
