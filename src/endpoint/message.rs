@@ -41,8 +41,7 @@ pub struct Message {
 fields!(Message { party, user, envelope, plaintext });
 
 impl Message {
-    /// The longest plaintext: 64 KiB. For more, send a [parcel](crate::parcel), which
-    /// [`Endpoint::as_member`](super::Endpoint::as_member) opens.
+    /// The longest plaintext: 64 KiB. For more, [offer](super::Endpoint::offer) a transfer.
     pub const MAX_LEN: usize = 1 << 16;
 
     /// What was sent.

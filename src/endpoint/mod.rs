@@ -87,6 +87,8 @@ mod testing;
 mod time;
 mod timers;
 mod timing;
+mod transfer;
+mod transfer_calls;
 mod wire;
 
 use alloc::boxed::Box;
@@ -115,6 +117,7 @@ use roster::Role;
 use schedule::Step;
 use store::{Entries, Journal, State, Write};
 pub use time::Time;
+pub use transfer::{Block, Ending, Transfer, TransferId};
 pub use wire::Route;
 use wire::{Content, Version};
 
@@ -402,8 +405,8 @@ impl Endpoint {
         self.parts.base.roster.group()
     }
 
-    /// The member inside, to [open a parcel](Member::open_parcel) that came by some other way, such
-    /// as a firmware image. An outside sender has none.
+    /// The member inside, to [open a parcel](Member::open_parcel) that came by some other way. An
+    /// outside sender has none.
     ///
     /// It has the endpoint's keys, time and view of the group, and has forgotten what the endpoint
     /// has. Nothing stops a parcel from being opened twice.

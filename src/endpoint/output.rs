@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use super::message::{Message, MessageId};
 use super::time::Time;
+use super::transfer::{Block, Ending, Transfer, TransferId};
 use crate::error::Error;
 use crate::names::{Party, Period, UserId};
 use crate::net;
@@ -92,6 +93,33 @@ pub enum Event {
     /// The last entry of the saved state was damaged, and has been dropped. A power cut does that, and
     /// loses nothing. If the entry was damaged later, a message may be delivered again.
     EntryDropped,
+    /// A member or sender in good standing offers an object. [Accept](crate::endpoint::Endpoint::accept) or
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, each restart repeats this.
+    Offered(Transfer),
+    /// A part of the accepted object, in no fixed order. Store it durably before the next
+    /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.
+    Block(Block),
+    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object that this endpoint has offered.
+    #[non_exhaustive]
+    BlockWanted {
+        /// The transfer.
+        id: TransferId,
+        /// Where they start in the object.
+        offset: usize,
+        /// How many there are, which is under 16 KiB.
+        len: usize,
+    },
+    /// A transfer has ended. A reader is told once, and a sender once for each reader. A restart can
+    /// repeat this, and never changes it.
+    #[non_exhaustive]
+    TransferEnded {
+        /// The transfer.
+        id: TransferId,
+        /// The other party.
+        user: UserId,
+        /// How.
+        ending: Ending,
+    },
 }
 
 /// What an endpoint has done since it started or resumed, and what it is waiting for.

@@ -19,6 +19,7 @@ use super::roster::Roster;
 use super::sequences::Sequences;
 use super::store::{Journal, Snapshot, State};
 use super::time::Time;
+use super::transfer::Transfers;
 use super::wire::Content;
 use crate::error::Result;
 use crate::keys::{Identity, PublicKey, SecretKey};
@@ -43,6 +44,7 @@ pub(super) struct Parts {
     pub(super) inbound: Inbound,
     pub(super) outbox: Outbox,
     pub(super) inbox: Inbox,
+    pub(super) transfers: Transfers,
     /// The present period and the earliest one kept, as of the last reading of the clock.
     periods: (Option<Period>, Option<Period>),
 }
@@ -81,6 +83,7 @@ impl Parts {
             inbound: Inbound::new(state.inbound),
             outbox: Outbox::new(state.outbox, is_resumed, &mut base),
             inbox: Inbox::new(state.inbox, &mut base),
+            transfers: Transfers::new(state.transfers, &mut base),
             periods: (None, kept_from),
             base,
         };
@@ -107,6 +110,7 @@ impl Parts {
             inbound: self.inbound.saved(),
             outbox: self.outbox.saved(),
             inbox: self.inbox.saved(),
+            transfers: self.transfers.saved(),
         };
         let written =
             write(&snapshot, &mut base.rng).map_err(|error| base.report.refuse(error)).ok();
@@ -140,6 +144,7 @@ impl Parts {
         }
         base.roster.set_time(base.clock.latest());
         self.outbox.expire(base);
+        self.transfers.expire(&mut self.outbox, base);
         self.membership.advance(base);
         if let Err(error) = self.follow_periods() {
             self.base.report.refuse(error);
@@ -228,15 +233,19 @@ impl Parts {
         base.peers.remove(old, &mut base.journal);
         self.inbound.remove(old.party(), base);
         self.inbox.remove(old.party(), base);
+        let keeps_slot = new.is_some_and(|new| new.user() == old.user());
         if let Identity::Member(key) = old {
-            self.outbox.retire(key, new.is_some_and(|new| new.user() == old.user()), base);
+            self.outbox.retire(key, keeps_slot, base);
             self.close_channels(|readers| readers.contains(key.slot()));
         }
+        let post = (&mut self.outbox, &self.outbound);
+        self.transfers.on_key_out((old, keeps_slot), post, &mut self.base);
     }
 
     fn on_own_key_changed(&mut self) {
         let base = &mut self.base;
         self.outbox.abandon(base);
+        self.transfers.on_own_key_changed(&mut self.outbox, base);
         self.inbound.clear(base);
         self.membership.on_own_key_changed(base);
         base.peers.drop_link_keys();
@@ -260,7 +269,7 @@ impl Parts {
                 Purpose::Segment(id) | Purpose::Question(id) => {
                     self.outbox.interrupt(id, &self.base)
                 }
-                Purpose::Other => {}
+                Purpose::Transfer(_) | Purpose::Other => {}
             }
         }
     }
@@ -271,6 +280,7 @@ impl Parts {
             || self.base.report.has_events()
             || self.inbox.has_work()
             || self.outbox.has_outcomes()
+            || self.transfers.has_work()
     }
 
     /// When it may power off, unless that must wait for something to be sent or answered.
@@ -280,7 +290,9 @@ impl Parts {
             || self.outbox.is_busy(&self.base)
             || self.inbox.jobs().chain(self.inbound.jobs()).next().is_some()
             || self.outbound.jobs().next().is_some();
-        Some(self.membership.busy_until().filter(|_| !is_busy)?.max(self.transmitter.awake_until()))
+        let until = self.membership.busy_until().filter(|_| !is_busy)?;
+        let transfers = self.transfers.busy_until(&self.outbox, self.base.now())?;
+        Some(until.max(transfers).max(self.transmitter.awake_until()))
     }
 
     pub(super) fn status(&self) -> Status {

@@ -61,6 +61,11 @@ fn object(parts: &mut Parts, bytes: &[u8]) -> Result<()> {
         }
         Object::Control(it) => return control(parts, &it),
         Object::Confirmation(it) => return confirmation(parts, &it),
+        Object::Shard(shard) => {
+            parts.transmitter.hear_shard(&shard, base);
+            return parts.transfers.on_shard(&shard, base);
+        }
+        Object::Reply(reply) => return parts.transfers.on_reply(&reply, base),
         Object::Opening(opening) => parts.inbound.on_opening(&opening, None, base)?,
         Object::Repair(repair) => parts.inbound.on_repair(&repair, base)?,
         Object::CompactOpening(opening) => parts.inbound.on_compact_opening(&opening, base)?,
@@ -81,6 +86,7 @@ fn hear(parts: &mut Parts, party: Party) {
     if let Party::Member(slot) = party {
         parts.outbox.hear(slot, &parts.base);
         parts.membership.hear(slot, &parts.base);
+        parts.transfers.hear(slot, &parts.base);
     }
 }
 
@@ -101,6 +107,8 @@ fn packet(parts: &mut Parts, packet: AnyPacket) -> Result<()> {
         if parts.base.roster.peer(party)?.fingerprint() != key {
             return Ok(());
         }
+    } else if whole.message.envelope.content == Content::Transfer {
+        parts.transfers.on_notice(&whole.message, &mut parts.base)?;
     }
     parts.inbox.accept(whole)
 }
@@ -130,7 +138,8 @@ fn control(parts: &mut Parts, control: &Control<'_>) -> Result<()> {
     let Some(own) = base.roster.party().filter(|own| *own != from) else { return Ok(()) };
     let writer = match &control.body {
         Body::Note(to, _) if *to != own => return Ok(()),
-        Body::Poll(_, late) if !matches!(own, Party::Member(slot) if late.contains(slot)) => {
+        Body::Poll(_, late) | Body::Call(_, late) if !matches!(own, Party::Member(slot) if late.contains(slot)) =>
+        {
             return Ok(());
         }
         Body::Beacon(beacon)
@@ -166,6 +175,12 @@ fn control(parts: &mut Parts, control: &Control<'_>) -> Result<()> {
         }
         Body::Poll(asked, late) => {
             question(parts, (&writer, version), *asked, poll_rank(own.slot(), late, counter))
+        }
+        Body::Call(call, called) => {
+            let slot = parts.base.timing.reply_slot(poll_rank(own.slot(), called, counter));
+            let at = parts.transmitter.burst_end(parts.base.now()).after(slot);
+            parts.transfers.on_call(from, *call, at);
+            Ok(())
         }
         Body::Note(_, it) => note(parts, (&writer, version), *it),
     }

@@ -8,6 +8,7 @@ use super::outbox::MessageJob;
 use super::output::Output;
 use super::parts::Parts;
 use super::store::Write;
+use super::transfer::TransferJob;
 use crate::error::Result;
 use crate::names::Party;
 
@@ -18,6 +19,7 @@ enum Job {
     Opening(OpeningJob),
     ChannelRequest(Party),
     Message(MessageJob),
+    Transfer(TransferJob),
 }
 
 /// The first job of each lane.
@@ -40,6 +42,7 @@ fn agenda(parts: &Parts) -> Agenda {
     parts.outbound.jobs().for_each(|due| note(due.map(Job::Opening)));
     parts.inbound.jobs().for_each(|due| note(due.map(Job::ChannelRequest)));
     parts.outbox.jobs(&parts.outbound, &parts.base).for_each(|due| note(due.map(Job::Message)));
+    parts.transfers.jobs(&parts.outbox).for_each(|due| note(due.map(Job::Transfer)));
     agenda
 }
 
@@ -51,19 +54,28 @@ fn next_action(parts: &Parts, agenda: &Agenda) -> Option<(Steady, Action)> {
 fn start(parts: &mut Parts, due: Due<Job>) -> Result<Option<Transmission>> {
     let base = &mut parts.base;
     match due.job {
-        Job::Answer(party) => Ok(parts.inbox.start(party, parts.outbox.has_waiting(party), base)),
+        Job::Answer(party) => {
+            let has_more = parts.outbox.has_waiting(party) || parts.transfers.has_waiting(party);
+            Ok(parts.inbox.start(party, has_more, base))
+        }
         Job::Membership(job) => parts.membership.start(job, &parts.reassembly, base),
         Job::Opening(job) => parts.outbound.start(job, base),
         Job::ChannelRequest(party) => {
             Ok(parts.inbound.start(party, parts.reassembly.shortfall(), base))
         }
         Job::Message(job) => parts.outbox.start(due.map(|_| job), &mut parts.outbound, base),
+        Job::Transfer(job) => {
+            parts.transfers.start(job, (&mut parts.outbox, &parts.outbound), base)
+        }
     }
 }
 
 /// Starts what is due, and gives the lane whose next frame may leave now.
 fn prepare(parts: &mut Parts) -> Option<Lane> {
-    let dropped = parts.transmitter.retain(|purpose| parts.outbox.is_wanted(purpose, &parts.base));
+    let dropped = parts.transmitter.retain(|purpose| match purpose {
+        Purpose::Transfer(challenge) => parts.transfers.is_wanted(challenge),
+        _ => parts.outbox.is_wanted(purpose, &parts.base),
+    });
     parts.on_dropped(&dropped);
     loop {
         let agenda = agenda(parts);
@@ -91,6 +103,7 @@ fn transmit(parts: &mut Parts, lane: Lane) -> Option<Output> {
             Purpose::Segment(id) | Purpose::Question(id) => {
                 parts.outbox.on_sent(id, &finished, &parts.outbound, base)
             }
+            Purpose::Transfer(challenge) => parts.transfers.on_sent(challenge, &finished, base),
             Purpose::Other => {}
         }
     }
@@ -102,6 +115,7 @@ pub(super) fn step(parts: &mut Parts) -> Option<Step> {
     if !parts.base.report.has_events() {
         parts.outbox.report(&mut parts.base);
         parts.inbox.hand_over(&mut parts.base);
+        parts.transfers.hand_over(&mut parts.base);
     }
     // What the next frame needs saved goes into the same write.
     let lane = prepare(parts);
@@ -120,6 +134,7 @@ pub(super) fn next_wake(parts: &Parts) -> Steady {
         base.journal.next_due(now),
         base.clock.next_period_change(),
         parts.outbox.next_expiry(),
+        parts.transfers.next_expiry(),
         next_action(parts, &agenda(parts)).map(|(at, _)| at),
         parts.idle_at().filter(|at| *at > now),
     ];

@@ -5,7 +5,7 @@ use core::time::Duration;
 use super::config::Config;
 use super::link::Link;
 use super::timers::Schedule;
-use super::wire::{Confirmation, Cut, Segment, Version};
+use super::wire::{Confirmation, Cut, Reply, Segment, Version};
 use crate::names::Capacity;
 
 const MINUTE: Duration = Duration::from_secs(60);
@@ -44,6 +44,9 @@ pub(super) const UNPROMPTED_ASKS: Schedule = Schedule {
     tries_per_doubling: 1,
     longest: Duration::from_secs(86_400),
 };
+/// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest get on.
+pub(super) const TRANSFER_RESTS: Schedule =
+    Schedule { first: MINUTE, tries_per_doubling: 1, longest: Duration::from_secs(6 * 3600) };
 
 /// A radio's time to turn from receiving to sending, and its host's to notice.
 const TURNAROUND: Duration = Duration::from_millis(20);
@@ -152,6 +155,30 @@ impl Timing {
 
     pub(super) fn answer_slots(&self, count: usize) -> Duration {
         self.answer_slot(count) + self.if_shared(PROCESSING)
+    }
+
+    /// The same two for the replies to a transfer's call.
+    pub(super) fn reply_slot(&self, rank: usize) -> Duration {
+        self.if_shared(PROCESSING) + self.slot(rank, Reply::LEN)
+    }
+
+    pub(super) fn reply_slots(&self, count: usize) -> Duration {
+        self.reply_slot(count) + self.if_shared(PROCESSING)
+    }
+
+    /// A transfer stops for this long after each run of shards, so whoever has waited can start and be heard.
+    pub(super) fn transfer_gap(&self) -> Duration {
+        self.contention() + 2 * self.spacing(usize::MAX) + self.if_shared(PROCESSING)
+    }
+
+    /// How long a transfer's first block waits for this many readers to confirm its offer: several tries.
+    pub(super) fn offer_patience(&self, readers: usize) -> Duration {
+        32 * self.round_trip + 8 * self.answer_slots(readers)
+    }
+
+    /// How long a reader stays on for more of a transfer, while the sender calls the others a few times.
+    pub(super) fn transfer_listening(&self) -> Duration {
+        2 * self.listening() + 4 * self.reply_slots(self.capacity as usize)
     }
 
     fn slot(&self, rank: usize, len: usize) -> Duration {

@@ -50,6 +50,9 @@ pub enum Limit {
     /// An endpoint lets 20 signatures a second fail under one sender's name, after a first burst.
     #[error("20 bad signatures a second in one sender's name; what was dropped will be sent again")]
     Signatures,
+    /// An endpoint sends 4 transfers at once, holds 4 offers, and receives 1 of them at a time.
+    #[error("4 transfers out, 4 offers in, or 1 being received; wait for one to end, or cancel it")]
+    Transfers,
 }
 
 /// What is wrong with a [damaged](crate::Error::Damaged) object.

@@ -311,6 +311,9 @@ pub enum Error {
     /// A message has come after its deadline, or this clock is too far behind its sender's to tell.
     #[error("the message's deadline has passed, or the clock is wrong; discard it")]
     PastDeadline,
+    /// An endpoint holds no such offer: it has ended, or was never made to this endpoint.
+    #[error("no such transfer is on offer; wait for a new offer")]
+    UnknownTransfer,
 }
 
 fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>) -> String {

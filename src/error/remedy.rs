@@ -98,6 +98,7 @@ impl Error {
             | Self::WrongRepair
             | Self::Forgotten { .. }
             | Self::PastDeadline
+            | Self::UnknownTransfer
             | Self::Undated => Remedy::DropInput,
 
             Self::NoRandomness
@@ -117,6 +118,7 @@ impl Limit {
             | Self::Arrivals
             | Self::Pairings
             | Self::Signatures
+            | Self::Transfers
             | Self::WaitingKeys => Remedy::TryLater,
             Self::Certificates
             | Self::Contributions

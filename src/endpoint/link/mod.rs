@@ -15,7 +15,7 @@ use alloc::vec::Vec;
 use super::base::Base;
 use super::clock::Steady;
 use super::store::Durable;
-use super::wire::{self, Confirmation, Fragment};
+use super::wire::{self, Confirmation, Fragment, Shard};
 use budget::Budget;
 pub(super) use budget::SavedAirtime;
 pub use description::Link;
@@ -52,6 +52,8 @@ pub(super) struct Transmitter {
     listening: (Steady, Lane),
     /// When another's frames will end, and this endpoint's draw, in 1,024ths, for how soon it follows.
     yielding: (Steady, u32),
+    /// The same for shards. Their sender stops for answers, so they put no slot off.
+    yielding_to_shards: (Steady, u32),
     membership_at: Steady,
     /// Until then an answer, or a message that has waited for this device, may be on its way.
     awake_until: Steady,
@@ -66,6 +68,7 @@ impl Transmitter {
             free_at: never,
             listening: (never, Lane::Answer),
             yielding: (never, 0),
+            yielding_to_shards: (never, 0),
             awake_until: never,
             // Devices that are switched on together all have something to say.
             membership_at: base.now().after(base.rng.jitter(base.timing.membership_contention())),
@@ -125,13 +128,13 @@ impl Transmitter {
     }
 
     fn start_at(&self, lane: Lane, due: Steady, base: &Base) -> Option<Steady> {
-        let (timing, (ends, draw)) = (&base.timing, self.yielding);
+        let (timing, (ends, draw)) = (&base.timing, self.yielding.max(self.yielding_to_shards));
         let (due, contention) = match lane {
             // An answer has its slot.
             Lane::Answer => return Some(due.max(self.ready_at(lane, Confirmation::LEN, base)?)),
             Lane::Removal | Lane::Urgent => (due, timing.contention() / 4),
             Lane::Membership => (due.max(self.membership_at), timing.membership_contention() / 4),
-            Lane::Message | Lane::Bulk => (due, timing.contention()),
+            Lane::Message | Lane::Bulk | Lane::Transfer => (due, timing.contention()),
         };
         let ready = due.max(self.ready_at(lane, Confirmation::LEN, base)?);
         let clear = ends.after(contention / 1024 * draw);
@@ -199,6 +202,11 @@ impl Transmitter {
             let ends = base.now().after(base.timing.spacing(frame_len) * left.into());
             self.yielding = (ends, base.rng.roll(1024));
         }
+    }
+
+    pub(super) fn hear_shard(&mut self, shard: &Shard<'_>, base: &mut Base) {
+        let ends = base.now().after(base.timing.spacing(shard.frame_len()) * shard.left.into());
+        self.yielding_to_shards = (ends, base.rng.roll(1024));
     }
 
     /// When the frames that are being heard will end, which is when the slots for answers start.

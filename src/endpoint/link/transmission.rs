@@ -6,10 +6,10 @@ use core::time::Duration;
 use crate::endpoint::MessageId;
 use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
-use crate::endpoint::wire::{Counter, Cut, Shortfall, Version};
+use crate::endpoint::wire::{Challenge, Counter, Cut, Shortfall, Version};
 use crate::names::Party;
 
-pub(super) const TRACKS: usize = 4;
+pub(super) const TRACKS: usize = 5;
 
 /// What goes before what, most urgent first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,11 +24,19 @@ pub(in crate::endpoint) enum Lane {
     Message,
     /// Long messages.
     Bulk,
+    Transfer,
 }
 
 impl Lane {
-    pub(in crate::endpoint) const ALL: [Self; 6] =
-        [Self::Answer, Self::Removal, Self::Urgent, Self::Membership, Self::Message, Self::Bulk];
+    pub(in crate::endpoint) const ALL: [Self; 7] = [
+        Self::Answer,
+        Self::Removal,
+        Self::Urgent,
+        Self::Membership,
+        Self::Message,
+        Self::Bulk,
+        Self::Transfer,
+    ];
 
     /// Lanes that share a track take turns by whole objects.
     pub(super) fn track(self) -> usize {
@@ -37,6 +45,7 @@ impl Lane {
             Self::Removal | Self::Urgent => 1,
             Self::Membership | Self::Message => 2,
             Self::Bulk => 3,
+            Self::Transfer => 4,
         }
     }
 
@@ -48,6 +57,7 @@ impl Lane {
             Self::Urgent => 98,
             Self::Membership | Self::Message => 92,
             Self::Bulk => 86,
+            Self::Transfer => 80,
         }
     }
 }
@@ -73,6 +83,8 @@ pub(in crate::endpoint) enum Purpose {
     Opening(Counter),
     Segment(MessageId),
     Question(MessageId),
+    /// A shard or a call, of the transfer that has this challenge.
+    Transfer(Challenge),
     /// Nothing makes it unwanted, and nothing waits for it.
     Other,
 }

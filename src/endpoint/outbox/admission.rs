@@ -18,7 +18,7 @@ const SHARE: (usize, usize) = (64, 4 * Message::MAX_LEN);
 const SHARES: usize = 64;
 
 /// The slots of a message's recipients, if it can be sent at all.
-pub(super) fn audience(to: To<'_>, plaintext: &[u8], base: &Base) -> Result<SlotSet> {
+pub(in crate::endpoint) fn audience(to: To<'_>, plaintext: &[u8], base: &Base) -> Result<SlotSet> {
     if plaintext.len() > Message::MAX_LEN {
         return Err(Error::TooLong(Kind::Packet));
     }

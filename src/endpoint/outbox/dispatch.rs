@@ -382,7 +382,7 @@ impl Dispatcher {
                 .flights
                 .get(&id)
                 .is_some_and(|flight| matches!(flight.progress, Progress::Asking(..))),
-            Purpose::Opening(_) | Purpose::Other => true,
+            Purpose::Opening(_) | Purpose::Transfer(_) | Purpose::Other => true,
         }
     }
 

@@ -12,6 +12,7 @@ mod saved;
 mod tests;
 
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::base::Base;
 use super::channels::Outbound;
@@ -25,7 +26,8 @@ use super::wire::{Confirmation, Content, Envelope, Missing, Shortfall, Used, Ver
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
-use crate::names::{Party, Slot, UserId};
+use crate::names::{Party, Slot, SlotSet, UserId};
+pub(super) use admission::audience;
 use dispatch::Dispatcher;
 pub(super) use dispatch::MessageJob;
 use saved::{MAX_SEALS, Seal};
@@ -87,6 +89,33 @@ impl Outbox {
         Ok(id)
     }
 
+    /// Takes on a message about a transfer, which has no outcomes. It leaves out those who have no room.
+    pub(super) fn send_notice(
+        &mut self,
+        (known_as, audience, plaintext): (MessageId, SlotSet, &[u8]),
+        timeout: Duration,
+        outbound: &Outbound,
+        base: &mut Base,
+    ) -> Result<()> {
+        if base.config.version == Version::Two {
+            return Err(Error::NeedsVersion3);
+        }
+        let is_away = |slot| self.dispatcher.is_away(slot, base);
+        let load = (&audience, plaintext.len());
+        let full = admission::full_recipients(&self.saved, load, None, is_away)?;
+        let is_unchecked = self.dispatcher.any_unchecked(&audience);
+        let notice = (audience.without(&full), Content::Transfer, plaintext);
+        let message = admission::outgoing(notice, Delivery::confirmed(timeout), is_unchecked, base);
+        self.add(Outgoing { known_as, ..message }, outbound, base);
+        Ok(())
+    }
+
+    /// Those who have yet to confirm a message that is known as this.
+    pub(super) fn waiting(&self, known_as: MessageId) -> SlotSet {
+        let messages = self.saved.iter().filter(|message| message.known_as == known_as);
+        messages.fold(SlotSet::EMPTY, |all, message| all.or(&message.waiting))
+    }
+
     fn add(&mut self, message: Outgoing, outbound: &Outbound, base: &mut Base) {
         self.dispatcher.add(&message, outbound, base);
         self.saved.commit(OutboxChange::Add(message.into()), &mut base.journal);
@@ -109,7 +138,7 @@ impl Outbox {
         else {
             return;
         };
-        let outcome = outcome.filter(|_| message.envelope.wants_confirmation);
+        let outcome = outcome.filter(|_| message.has_outcomes());
         let outcome = outcome.map(|(user, is_confirmed)| Outcome {
             id: message.known_as,
             user,
@@ -195,7 +224,7 @@ impl Outbox {
 
     /// Each message that is to be confirmed, with each recipient that has yet to.
     pub(super) fn unconfirmed(&self) -> impl Iterator<Item = (MessageId, Slot)> {
-        let confirmable = self.saved.iter().filter(|message| message.envelope.wants_confirmation);
+        let confirmable = self.saved.iter().filter(|message| message.has_outcomes());
         confirmable.flat_map(|message| message.waiting.iter().map(|slot| (message.known_as, slot)))
     }
 

@@ -10,7 +10,7 @@ use crate::endpoint::MessageId;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::message::Payload;
 use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Envelope, Position, Receipt, Segment};
+use crate::endpoint::wire::{Content, Envelope, Position, Receipt, Segment};
 use crate::error::Result;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
@@ -66,6 +66,11 @@ impl Outgoing {
             waiting,
             seals,
         }
+    }
+
+    /// Whether the application is told what becomes of it.
+    pub(super) fn has_outcomes(&self) -> bool {
+        self.envelope.wants_confirmation && self.envelope.content != Content::Transfer
     }
 
     pub(super) fn len(&self) -> usize {

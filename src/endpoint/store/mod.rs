@@ -33,11 +33,12 @@ pub(super) enum Section {
     Inbound,
     Outbox,
     Inbox,
+    Transfers,
 }
 
 forms!(Section {
     1 => Clock, 2 => Airtime, 3 => Sequences, 4 => Peers, 5 => Membership,
-    6 => Outbound, 7 => Inbound, 8 => Outbox, 9 => Inbox,
+    6 => Outbound, 7 => Inbound, 8 => Outbox, 9 => Inbox, 10 => Transfers,
 });
 
 /// The state of one part that survives a restart.
@@ -118,7 +119,11 @@ impl Journal {
         // Messages and channels name keys that the saved roster must have.
         let names_keys = matches!(
             section,
-            Section::Outbound | Section::Inbound | Section::Outbox | Section::Inbox
+            Section::Outbound
+                | Section::Inbound
+                | Section::Outbox
+                | Section::Inbox
+                | Section::Transfers
         );
         let needs_roster = names_keys && self.roster_due.is_some();
         self.records.take_if(|Records(records)| needs_roster || records.len() == MAX_RECORDS);

@@ -13,6 +13,7 @@ use crate::endpoint::outbox::SavedOutbox;
 use crate::endpoint::peers::SavedPeers;
 use crate::endpoint::roster::Role;
 use crate::endpoint::sequences::SavedSequences;
+use crate::endpoint::transfer::SavedTransfers;
 use crate::endpoint::{Kit, Time};
 use crate::error::Result;
 
@@ -66,6 +67,7 @@ sections! {
     Inbound => inbound: SavedInbound,
     Outbox => outbox: SavedOutbox,
     Inbox => inbox: SavedInbox,
+    Transfers => transfers: SavedTransfers,
 }
 
 impl State {
@@ -92,6 +94,7 @@ impl State {
             inbound,
             outbox,
             inbox,
+            transfers: Durable::default(),
         }
     }
 }

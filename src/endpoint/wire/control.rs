@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use subtle::ConstantTimeEq;
 
-use super::{Address, Counter, Receipt, Shortfall, Version, control_2, control_3};
+use super::{Address, Call, Counter, Receipt, Shortfall, Version, control_2, control_3};
 use crate::channel::ChannelTag;
 use crate::crypto::{Signature, SigningKey};
 use crate::curve::Secret;
@@ -37,6 +37,8 @@ pub(in crate::endpoint) enum Body {
     Beacon(Beacon),
     /// A question for all of these recipients.
     Poll(Question, SlotSet),
+    /// The same about a transfer.
+    Call(Call, SlotSet),
     Note(Party, Note),
 }
 

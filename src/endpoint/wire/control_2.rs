@@ -28,7 +28,7 @@ pub(super) fn write(
             write_pages(pages, out);
             return Some(());
         }
-        Body::Poll(..) => return None,
+        Body::Poll(..) | Body::Call(..) => return None,
         Body::Note(to, note) => (to, note),
     };
     match note {

@@ -9,6 +9,7 @@ use crate::names::Party;
 
 pub(super) const BEACON: u8 = 4;
 pub(super) const POLL: u8 = 5;
+pub(super) const CALL: u8 = 7;
 
 // A beacon's flags.
 const WANTS_ANSWER: u8 = 1;
@@ -40,6 +41,9 @@ pub(super) fn write(
         }
         Body::Poll(question, late) => {
             out.put(&POLL).put(&from).put(&counter()).put(question).put(late);
+        }
+        Body::Call(call, called) => {
+            out.put(&CALL).put(&from).put(&counter()).put(call).put(called);
         }
         Body::Note(to, note) => {
             let mut start = |form| {
@@ -85,6 +89,10 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Control<'_>> {
         Some(&POLL) => {
             let ((_, from), counter): ((u8, _), _) = input.get()?;
             (from, Some(counter), Body::Poll(input.get()?, input.get()?))
+        }
+        Some(&CALL) => {
+            let ((_, from), counter): ((u8, _), _) = input.get()?;
+            (from, Some(counter), Body::Call(input.get()?, input.get()?))
         }
         _ => note(&mut input)?,
     };

@@ -34,6 +34,10 @@ fn invert(value: u8) -> u8 {
     TABLES.0[255 - log(value)]
 }
 
+fn divide(a: u8, b: u8) -> u8 {
+    multiply(a, invert(b))
+}
+
 fn add_multiple(sum: &mut [u8], factor: u8, term: &[u8]) {
     sum.iter_mut().zip(term).for_each(|(sum, term)| *sum ^= multiply(factor, *term));
 }
@@ -52,35 +56,54 @@ pub(in crate::endpoint) fn fragment(sources: &[u8], len: usize, index: u8) -> Ve
 
 /// The sources, from as many `fragments`, which have different indices and `len` bytes each.
 pub(in crate::endpoint) fn recover(fragments: &BTreeMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
-    let count = fragments.len() as u8;
-    let lost: Vec<u8> = (0..count).filter(|j| !fragments.contains_key(j)).collect();
-    // An equation is its coefficients for the lost sources, and then what those add up to.
-    let equation = |(index, fragment): (&u8, &Vec<u8>)| {
-        let mut row: Vec<u8> =
-            lost.iter().map(|j| invert(index ^ j)).chain(fragment.iter().copied()).collect();
-        for (j, source) in fragments.range(..count) {
-            add_multiple(&mut row[lost.len()..], invert(index ^ j), source);
-        }
-        row
-    };
-    let mut rows: Vec<_> = fragments.range(count..).map(equation).collect();
-    // Every square part of a Cauchy matrix has an inverse, so no pivot is zero.
-    for place in 0..rows.len() {
-        let scale = invert(rows[place][place]);
-        let pivot: Vec<_> = rows[place].iter().map(|value| multiply(scale, *value)).collect();
-        for row in &mut rows {
-            let factor = row[place];
-            add_multiple(row, factor, &pivot);
-        }
-        rows[place] = pivot;
-    }
+    let mut indices: Vec<u8> = fragments.keys().copied().collect();
+    let mut bytes = Vec::with_capacity(indices.len() * len);
+    fragments.values().for_each(|fragment| bytes.extend(fragment));
+    recover_in_place(&mut indices, &mut bytes, len);
+    bytes
+}
 
-    let mut sources = vec![0; fragments.len() * len];
-    let held = fragments.range(..count).map(|(j, source)| (*j, &source[..]));
-    for (j, source) in held.chain(lost.iter().zip(&rows).map(|(j, row)| (*j, &row[lost.len()..]))) {
-        sources[usize::from(j) * len..][..len].copy_from_slice(source);
+/// Turns fragments with these different `indices`, which lie end to end, into as many sources.
+///
+/// Taking one unknown out of a Cauchy system leaves another, in which unknown j has been multiplied by
+/// (j ⊕ p) / (j ⊕ x), for the pivot p and its equation's index x. So no matrix is kept.
+pub(in crate::endpoint) fn recover_in_place(indices: &mut [u8], bytes: &mut [u8], len: usize) {
+    let count = indices.len() as u8;
+    let mut rows: Vec<_> = bytes.chunks_mut(len).collect();
+    for place in 0..indices.len() {
+        while indices[place] < count && usize::from(indices[place]) != place {
+            let home = indices[place].into();
+            indices.swap(place, home);
+            if let Ok([one, other]) = rows.get_disjoint_mut([place, home]) {
+                one.swap_with_slice(other);
+            }
+        }
     }
-    sources
+    // Each lost source's place now holds a coded fragment, with the index `x`.
+    let x = |j: u8| indices[usize::from(j)];
+    let (lost, held): (Vec<u8>, Vec<u8>) = (0..count).partition(|j| x(*j) != *j);
+    let add = |rows: &mut [&mut [u8]], sum: u8, factor: u8, term: u8| {
+        if let Ok([sum, term]) = rows.get_disjoint_mut([usize::from(sum), term.into()]) {
+            add_multiple(sum, factor, term);
+        }
+    };
+    let scale = |rows: &mut [&mut [u8]], row: u8, factor: u8| {
+        rows[usize::from(row)].iter_mut().for_each(|byte| *byte = multiply(factor, *byte));
+    };
+    for (done, &i) in lost.iter().enumerate() {
+        held.iter().for_each(|&j| add(&mut rows, i, invert(x(i) ^ j), j));
+        for &p in &lost[..done] {
+            scale(&mut rows, i, divide(x(i) ^ p, x(i) ^ x(p)));
+            add(&mut rows, i, divide(x(p) ^ p, x(i) ^ x(p)), p);
+        }
+    }
+    for (done, &p) in lost.iter().enumerate().rev() {
+        for &j in &lost[done + 1..] {
+            add(&mut rows, p, invert(j ^ p), j);
+            scale(&mut rows, j, divide(j ^ x(p), j ^ p));
+        }
+        scale(&mut rows, p, x(p) ^ p);
+    }
 }
 
 #[cfg(test)]
@@ -92,7 +115,7 @@ mod tests {
     #[test]
     fn any_k_fragments_give_the_sources_back() {
         let mut rng = crate::attacks::rng(1);
-        for (count, range) in (1..=64).flat_map(|count| [(count, count + 3), (count, 256)]) {
+        for (count, range) in (1..=128).flat_map(|count| [(count, count + 3), (count, 256)]) {
             let mut sources = vec![0; count * 5];
             rng.fill_bytes(&mut sources);
             let mut fragments = BTreeMap::new();

@@ -11,6 +11,7 @@ mod opening;
 mod packet;
 mod route;
 mod segment;
+mod transfer;
 
 use alloc::vec::Vec;
 
@@ -28,6 +29,9 @@ pub(super) use opening::{CompactOpening, Terms};
 pub(super) use packet::{Address, CompactPacket, PacketHead};
 pub use route::Route;
 pub(super) use segment::{Content, Envelope, Position, Receipt, Segment, Stamp};
+pub(super) use transfer::{
+    BlockIndex, Call, Challenge, Layout, Manifest, Notice, Reply, Shard, Stance, TransferKey, Want,
+};
 
 /// The layouts that a frame is in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,12 +69,18 @@ pub(super) enum Object<'a> {
     CompactOpening(CompactOpening),
     CompactPacket(CompactPacket),
     Confirmation(Confirmation<'a>),
+    Shard(Shard<'a>),
+    Reply(Reply),
 }
 
 impl<'a> Object<'a> {
     pub(super) fn parse(bytes: &'a [u8]) -> Result<Self> {
         match bytes.first() {
-            Some(&(control_3::BEACON | control_3::POLL | 0x10..=0x1f)) => {
+            Some(transfer::FIRST_SHARD..=transfer::LAST_SHARD) => {
+                Shard::parse(bytes).map(Self::Shard)
+            }
+            Some(&transfer::REPLY) => Reply::parse(bytes).map(Self::Reply),
+            Some(&(control_3::BEACON | control_3::POLL | control_3::CALL | 0x10..=0x1f)) => {
                 control_3::parse(bytes).map(Self::Control)
             }
             Some(&opening::MARK) => CompactOpening::parse(bytes).map(Self::CompactOpening),

@@ -21,6 +21,7 @@ const SEGMENT: u8 = 2;
 const STAMP: u8 = 4;
 const SALT: u8 = 8;
 const PIECE: u8 = 0x10;
+const TRANSFER: u8 = 0x20;
 
 /// A channel's short name: its one reader, or else the low bits of its number. It only looks things up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -141,7 +142,8 @@ impl Encode for PacketHead {
             + u8::from(self.segment.is_some()) * SEGMENT
             + u8::from(self.stamp.is_some()) * STAMP
             + u8::from(self.salt.is_some()) * SALT
-            + u8::from(self.content == Content::Piece) * PIECE;
+            + u8::from(self.content == Content::Piece) * PIECE
+            + u8::from(self.content == Content::Transfer) * TRANSFER;
         out.put(&bits::pack::<{ Self::LEN }>(&[
             (1, 2),
             (self.wants_confirmation.into(), 1),
@@ -165,7 +167,7 @@ impl Decode for PacketHead {
         let [_, confirm, extended, from, address, period, group, short_id] =
             bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
         let flags: u8 = if extended == 1 { input.get()? } else { 0 };
-        let is_known = flags & !(WHOLE_ID | SEGMENT | STAMP | SALT | PIECE) == 0;
+        let is_known = flags & !(WHOLE_ID | SEGMENT | STAMP | SALT | PIECE | TRANSFER) == 0;
         input.require(is_known && (flags != 0) == (extended == 1), "flag")?;
         let head = Self {
             from: bits::party(input, from)?,
@@ -178,7 +180,12 @@ impl Decode for PacketHead {
             segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
             stamp: (flags & STAMP != 0).then(|| input.get()).transpose()?,
             salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
-            content: if flags & PIECE != 0 { Content::Piece } else { Content::Application },
+            content: match flags & (PIECE | TRANSFER) {
+                0 => Content::Application,
+                PIECE => Content::Piece,
+                TRANSFER => Content::Transfer,
+                _ => return Err(input.invalid("flag")),
+            },
         };
         let is_in_range =
             |(_, Position { index, count })| (2..=MAX_SEGMENTS).contains(&count) && index < count;

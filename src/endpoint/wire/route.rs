@@ -35,14 +35,15 @@ impl Route {
             Object::Piece(_) => Self::Neighbours,
             Object::Control(control) => match control.body {
                 Body::Beacon(_) | Body::Note(_, Note::WantShare(_)) => Self::Neighbours,
-                Body::Poll(..) => Self::Everyone,
+                Body::Poll(..) | Body::Call(..) => Self::Everyone,
                 Body::Note(party, _) => Self::To(party),
             },
-            Object::Opening(_) | Object::Packet(_) => Self::Everyone,
+            Object::Opening(_) | Object::Packet(_) | Object::Shard(_) => Self::Everyone,
             Object::Repair(repair) => Self::To(Party::Member(repair.request().slot)),
             Object::CompactOpening(opening) => to(opening.to),
             Object::CompactPacket(packet) => to(packet.head.address.reader().map(Party::Member)),
             Object::Confirmation(confirmation) => Self::To(confirmation.to),
+            Object::Reply(reply) => Self::To(reply.to),
         })
     }
 }

@@ -25,9 +25,11 @@ pub(in crate::endpoint) enum Content {
     Application,
     /// A piece of membership, which the reader applies.
     Piece,
+    /// The offer or the cancelling of a transfer.
+    Transfer,
 }
 
-forms!(Content { 0 => Application, 1 => Piece });
+forms!(Content { 0 => Application, 1 => Piece, 2 => Transfer });
 
 /// When a message was sent, and for how many seconds it may be delivered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

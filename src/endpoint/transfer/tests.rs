@@ -1,0 +1,1 @@
+//! Transfers between a few devices whose frames are passed by hand.
