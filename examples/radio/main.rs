@@ -3,6 +3,7 @@
 //! ```text
 //! cargo run --release --example radio -- --members 12 --frame 51 --loss 0.2 --seed 1
 //! cargo run --release --example radio -- --scenario reports --members 51 --sf 7 --duty 0.01
+//! cargo run --release --example radio -- --scenario update --size 300000 --members 31 --frame 184
 //! ```
 //!
 //! The default story is on an ideal link, with independent loss at each listener. It forms the group
@@ -23,17 +24,19 @@ use std::process::ExitCode;
 use std::str::FromStr;
 
 use console::{Result, say};
-use nicbe::endpoint::Config;
+use nicbe::endpoint::{Config, Transfer};
 use sim::Scenario;
 use story::Story;
 
 const USAGE: &str = "radio [--members N] [--frame B] [--loss L] [--seed S] \
-    [--scenario command|reports|mesh|backlog|sleepers [--sf N] [--duty D] [--dated]]";
+    [--scenario command|reports|mesh|backlog|sleepers|update [--sf N] [--duty D] [--dated]] \
+    [--size BYTES] [--in-turn]";
 
 fn main() -> ExitCode {
     console::run("radio", |args| {
         let (mut setup, mut name, mut loss, mut needs_scenario) =
             (Scenario::new(12, 1), None, None, false);
+        let (mut size, mut in_turn) = (None, false);
         let mut args = args.iter().copied();
         while let Some(flag) = args.next() {
             let mut value = || args.next().ok_or(format!("usage: {USAGE}"));
@@ -53,12 +56,21 @@ fn main() -> ExitCode {
                 "--sf" => setup.spreading_factor = number(value()?, 7..=12, "--sf takes 7 to 12")?,
                 "--duty" => setup.duty = number(value()?, 0.001..=1.0, "--duty takes 0.001 to 1")?,
                 "--dated" => setup.is_dated = true,
+                "--size" => {
+                    let range = 1..=Transfer::MAX_LEN;
+                    size = Some(number(value()?, range, "--size takes 1 to 16777216")?)
+                }
+                "--in-turn" => in_turn = true,
                 _ => return Err(format!("usage: {USAGE}").into()),
             }
             needs_scenario |= matches!(flag, "--sf" | "--duty" | "--dated");
         }
+        if (size.is_some() || in_turn) && name.as_deref() != Some("update") {
+            return Err("--size and --in-turn go with --scenario update".into());
+        }
+        let image = (size.unwrap_or(300_000), in_turn);
         match name {
-            Some(name) => scenario(&name, &Scenario { loss: loss.unwrap_or(0.0), ..setup }),
+            Some(name) => scenario(&name, &Scenario { loss: loss.unwrap_or(0.0), ..setup }, image),
             None if needs_scenario => Err("--sf, --duty and --dated go with --scenario".into()),
             None => {
                 let config = Config::new(setup.frame_len)?;
@@ -68,14 +80,19 @@ fn main() -> ExitCode {
     })
 }
 
-fn scenario(name: &str, setup: &Scenario) -> Result {
+fn scenario(name: &str, setup: &Scenario, (size, in_turn): (usize, bool)) -> Result {
     let run = match name {
         "command" => setup.command()?,
         "reports" => setup.reports()?,
         "mesh" => setup.mesh()?,
         "backlog" => setup.backlog()?,
         "sleepers" => setup.sleepers()?,
-        _ => return Err("--scenario takes command, reports, mesh, backlog or sleepers".into()),
+        "update" => setup.update(size, in_turn)?,
+        _ => {
+            return Err(
+                "--scenario takes command, reports, mesh, backlog, sleepers or update".into()
+            );
+        }
     };
     say(&run)?;
     if run.is_perfect() {

@@ -1,6 +1,9 @@
 //! One device: an endpoint, its clock and storage, and a log of what its application was told.
 
-use nicbe::endpoint::{Config, Endpoint, Event, Output, Time};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use nicbe::endpoint::{Config, Endpoint, Event, Output, Time, TransferId};
 use nicbe::{Party, Result, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
 
@@ -25,7 +28,11 @@ pub struct Device {
     /// The share of any hour that it may transmit for, if the law limits that.
     pub duty: Option<f64>,
     pub kill: Option<Kill>,
+    /// This is also where it keeps the blocks that it is given.
     pub events: Vec<Event>,
+    /// The objects that it has offered, and whether it accepts those that it is offered.
+    pub objects: BTreeMap<TransferId, Rc<[u8]>>,
+    pub accepts_offers: bool,
     /// The bytes that it has put on the link, its forwarder's too.
     pub bytes: u64,
     /// The saves and appends that it has finished.
@@ -48,6 +55,8 @@ impl Device {
             duty: None,
             kill: None,
             events: Vec::new(),
+            objects: BTreeMap::new(),
+            accepts_offers: true,
             bytes: 0,
             writes: 0,
             endpoint: None,
@@ -85,10 +94,26 @@ impl Device {
                 Output::Save(bytes) => self.store.save(&bytes, None),
                 Output::Append(bytes) => self.store.append(&bytes, None),
                 Output::Transmit { frame, to } => frames.push((frame, to)),
-                Output::Event(event) => self.events.push(event),
+                Output::Event(event) => self.handle(event, now),
             }
         }
         frames
+    }
+
+    fn handle(&mut self, event: Event, now: Time) {
+        let endpoint = self.endpoint.as_mut().expect("it has just been polled");
+        match event {
+            // If it is busy with another, this one waits.
+            Event::Offered(ref offer) if self.accepts_offers => {
+                _ = endpoint.accept(offer.id(), now)
+            }
+            Event::BlockWanted { id, offset, len, .. } => {
+                let data = &self.objects[&id][offset..][..len];
+                endpoint.supply(id, offset, data, now).expect("that is what it wanted");
+            }
+            _ => {}
+        }
+        self.events.push(event);
     }
 
     /// Counts an output, and loses power during it if its time has come.

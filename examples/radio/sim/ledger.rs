@@ -2,9 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::rc::Rc;
 
 use nicbe::UserId;
-use nicbe::endpoint::{Event, Message, MessageId, Time};
+use nicbe::endpoint::{Event, Message, MessageId, Time, TransferId};
+
+use super::Objects;
 
 /// What an application gave to its endpoint.
 pub struct Sent {
@@ -70,6 +73,7 @@ pub struct Ledger {
     by_id: BTreeMap<(UserId, MessageId), Vec<usize>>,
     undelivered: BTreeSet<(usize, usize)>,
     unreported: BTreeSet<(usize, UserId)>,
+    objects: Objects,
     score: Score,
     faults: Vec<String>,
     last: Mark,
@@ -107,6 +111,14 @@ impl Ledger {
         });
     }
 
+    pub fn offer(&mut self, id: TransferId, from: usize, readers: &[usize], data: Rc<[u8]>) {
+        self.objects.offer(id, from, readers, data);
+    }
+
+    pub fn objects(&self) -> &Objects {
+        &self.objects
+    }
+
     pub fn boot(&mut self, device: usize) {
         self.accounts[device].booted = self.mark();
     }
@@ -136,12 +148,19 @@ impl Ledger {
     }
 
     pub fn observe(&mut self, device: usize, event: &Event) {
+        let marks = (self.accounts[device].booted, self.mark());
         let checked = match event {
             Event::Message(message) => self.deliver(device, message, false),
             Event::MaybeDelivered(message) => self.deliver(device, message, true),
             Event::Confirmed { id, user, .. } => self.report(device, *id, user, Outcome::Confirmed),
             Event::Unconfirmed { id, user, .. } => {
                 self.report(device, *id, user, Outcome::Unconfirmed)
+            }
+            Event::Block(block) => self.objects.give(device, block, marks),
+            Event::TransferEnded { id, user, ending, .. } => {
+                let other = self.accounts.iter().position(|account| account.user == *user);
+                let end = |other| self.objects.end((*id, *ending), (device, other), marks);
+                other.map_or(Err(Fault::StrayOutcome), end)
             }
             _ => Ok(()),
         };
@@ -254,8 +273,11 @@ impl Ledger {
         self.undelivered.iter().map(|(place, reader)| (&self.entries[*place].sent, *reader))
     }
 
+    /// An object counts as one message.
     pub fn score(&self) -> Score {
-        self.score
+        let (Score { delivered, intended, .. }, (whole, offered)) =
+            (self.score, self.objects.score());
+        Score { delivered: delivered + whole, intended: intended + offered, ..self.score }
     }
 
     pub fn faults(&self) -> &[String] {
@@ -264,7 +286,7 @@ impl Ledger {
 }
 
 #[derive(Debug)]
-enum Fault {
+pub(super) enum Fault {
     StrayDelivery,
     Repeat,
     StrayOutcome,

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 use std::fmt;
+use std::rc::Rc;
 use std::time::Duration;
 
 use nicbe::endpoint::{Config, Delivery, Endpoint, Link, Route, Time, To};
+use nicbe::rand_core::Rng;
 use nicbe::{Error, Party, Result};
 
 use super::{DAY, Forwarder, HOUR, Lora, Network, Plan, START, Site, Start};
@@ -39,6 +41,7 @@ pub struct Run {
     messages: u64,
     /// What a mesh spends once its channels are open.
     pub bytes_per_hour: Option<u64>,
+    image_len: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -112,6 +115,20 @@ impl Scenario {
         })?;
         run.messages = 11;
         Ok(run.finish(timeout))
+    }
+
+    /// One member sends all the others an image of `size` bytes: once, or else to each `in_turn`.
+    pub fn update(&self, size: usize, in_turn: bool) -> Result<Run> {
+        let (mut run, others) = (Run::new(self.plan()?)?, Vec::from_iter(1..self.members.into()));
+        let (net, mut image) = (&mut run.site.net, vec![0; size]);
+        net.rng.fill_bytes(&mut image);
+        let (image, timeout) = (Rc::from(image), 365 * DAY);
+        for readers in others.chunks(if in_turn { 1 } else { others.len() }) {
+            net.offer((0, readers), &image, timeout)?;
+            let _ = net.run_until(timeout, |net| net.ledger().objects().is_all_complete());
+        }
+        (run.messages, run.image_len) = (1, Some(size));
+        Ok(run)
     }
 
     /// Each sensor sends the gateway confirmed reports of 12 bytes, and hears nobody else.
@@ -229,7 +246,7 @@ fn idle_sensor(net: &Network) -> Option<usize> {
 
 impl Run {
     fn new(plan: Plan) -> Result<Self> {
-        Ok(Self { site: plan.build()?, messages: 0, bytes_per_hour: None })
+        Ok(Self { site: plan.build()?, messages: 0, bytes_per_hour: None, image_len: None })
     }
 
     fn run_to(&mut self, time: Time) {
@@ -266,7 +283,10 @@ impl Run {
     /// Whether every message arrived once and was confirmed, and every promise was kept.
     pub fn is_perfect(&self) -> bool {
         let net = &self.site.net;
-        net.is_finished() && net.ledger().unconfirmed_readers() == 0 && net.faults().is_empty()
+        net.is_finished()
+            && net.ledger().objects().is_all_complete()
+            && net.ledger().unconfirmed_readers() == 0
+            && net.faults().is_empty()
     }
 }
 
@@ -274,6 +294,12 @@ impl fmt::Display for Run {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(bytes) = self.bytes_per_hour {
             writeln!(f, "once channels are open: bytes_per_hour={bytes}")?;
+        }
+        if let Some(len) = self.image_len {
+            let (net, hour) = (&self.site.net, HOUR.as_secs_f64());
+            let (times, hours) =
+                (net.bytes() as f64 / len as f64, net.now().since(START).as_secs_f64() / hour);
+            writeln!(f, "times_the_image={times:.3} hours={hours:.1}")?;
         }
         let (score, bytes) = (self.site.net.ledger().score(), self.bytes_per_message());
         let worst = self.site.net.worst_airtime().as_micros().div_ceil(1000);

@@ -2,9 +2,10 @@
 
 mod run;
 
+use std::rc::Rc;
 use std::time::Duration;
 
-use nicbe::endpoint::{Config, Endpoint, Kit, MessageId, Time, To};
+use nicbe::endpoint::{Config, Endpoint, Kit, MessageId, Time, To, TransferId};
 use nicbe::rand_core::SeedableRng;
 use nicbe::{Result, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
@@ -147,6 +148,23 @@ impl Network {
         };
         self.note(from, format!("sends message {id} to {readers:?}"));
         self.poll_after(from, Some(sent));
+        Ok(id)
+    }
+
+    /// Offers an object to these devices, by name.
+    pub fn offer(
+        &mut self,
+        (from, to): (usize, &[usize]),
+        data: &Rc<[u8]>,
+        timeout: Duration,
+    ) -> Result<TransferId> {
+        let users = self.users(to);
+        let (endpoint, now) = self.endpoint(from);
+        let id = endpoint.offer(To::Only(&users), data.len(), b"firmware 2.1", timeout, now)?;
+        self.devices[from].objects.insert(id, data.clone());
+        self.ledger.offer(id, from, to, data.clone());
+        self.note(from, format!("offers {id} to {to:?}"));
+        self.poll(from);
         Ok(id)
     }
 

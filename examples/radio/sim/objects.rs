@@ -1,0 +1,95 @@
+//! The ledger's account of transfers: who has been given which bytes, and who has been told so.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use nicbe::endpoint::{Block, Ending, TransferId};
+
+use super::ledger::{Fault, Mark};
+
+struct Object {
+    from: usize,
+    data: Rc<[u8]>,
+    /// The devices that may be given it, each with the length of the block at each offset, and when.
+    given: BTreeMap<usize, BTreeMap<usize, (usize, Mark)>>,
+    /// By the device that was told, and the other party.
+    endings: BTreeMap<(usize, usize), (Ending, Mark)>,
+}
+
+impl Object {
+    fn bytes_at(&self, reader: usize) -> usize {
+        self.given.get(&reader).into_iter().flat_map(BTreeMap::values).map(|(len, _)| len).sum()
+    }
+}
+
+#[derive(Default)]
+pub struct Objects(BTreeMap<TransferId, Object>);
+
+impl Objects {
+    pub(super) fn offer(&mut self, id: TransferId, from: usize, readers: &[usize], data: Rc<[u8]>) {
+        let given = readers.iter().map(|reader| (*reader, BTreeMap::new())).collect();
+        self.0.insert(id, Object { from, data, given, endings: BTreeMap::new() });
+    }
+
+    /// Only what was given before the reader last `booted` may be given again.
+    pub(super) fn give(
+        &mut self,
+        reader: usize,
+        block: &Block,
+        (booted, now): (Mark, Mark),
+    ) -> Result<(), Fault> {
+        let Object { data, given, .. } = self.0.get_mut(&block.id()).ok_or(Fault::StrayDelivery)?;
+        let is_true = data.get(block.offset()..).is_some_and(|rest| rest.starts_with(block.data()));
+        let given = given.get_mut(&reader).filter(|_| is_true).ok_or(Fault::StrayDelivery)?;
+        match given.insert(block.offset(), (block.data().len(), now)) {
+            Some((_, earlier)) if earlier > booted => Err(Fault::Repeat),
+            _ => Ok(()),
+        }
+    }
+
+    pub(super) fn end(
+        &mut self,
+        (id, ending): (TransferId, Ending),
+        (told, other): (usize, usize),
+        (booted, now): (Mark, Mark),
+    ) -> Result<(), Fault> {
+        let object = self.0.get_mut(&id).ok_or(Fault::StrayOutcome)?;
+        let (from, reader) = if told == object.from { (told, other) } else { (other, told) };
+        if from != object.from || !object.given.contains_key(&reader) {
+            return Err(Fault::StrayOutcome);
+        } else if ending == Ending::Complete && object.bytes_at(reader) != object.data.len() {
+            return Err(Fault::FalseConfirmation);
+        }
+        match object.endings.insert((told, other), (ending, now)) {
+            Some((earlier, _)) if earlier != ending => Err(Fault::ChangedOutcome),
+            Some((_, at)) if at > booted => Err(Fault::SecondOutcome),
+            _ => Ok(()),
+        }
+    }
+
+    /// How many of an object's bytes a device has been given.
+    pub fn bytes_at(&self, id: TransferId, reader: usize) -> usize {
+        self.0[&id].bytes_at(reader)
+    }
+
+    /// What a transfer's sender has been told of one reader, and what that reader has.
+    pub fn endings(&self, id: TransferId, reader: usize) -> [Option<Ending>; 2] {
+        let Object { from, endings, .. } = &self.0[&id];
+        [(*from, reader), (reader, *from)].map(|pair| endings.get(&pair).map(|(ending, _)| *ending))
+    }
+
+    fn pairs(&self) -> impl Iterator<Item = [Option<Ending>; 2]> {
+        self.0.iter().flat_map(|(id, it)| it.given.keys().map(|reader| self.endings(*id, *reader)))
+    }
+
+    /// How many readers know that they have a whole object, and how many were offered one.
+    pub(super) fn score(&self) -> (usize, usize) {
+        let whole = self.pairs().filter(|[_, reader]| *reader == Some(Ending::Complete));
+        (whole.count(), self.pairs().count())
+    }
+
+    /// Whether every reader has the whole of every object, and both sides know it.
+    pub fn is_all_complete(&self) -> bool {
+        self.pairs().all(|pair| pair == [Some(Ending::Complete); 2])
+    }
+}
