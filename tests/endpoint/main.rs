@@ -21,6 +21,7 @@ mod revocation;
 mod saving;
 mod simulator;
 mod strangers;
+mod transfers;
 
 use std::time::Duration;
 
