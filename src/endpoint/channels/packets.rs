@@ -112,7 +112,9 @@ fn periods_to_try(
     packet: &CompactPacket,
     base: &Base,
 ) -> Vec<Option<Period>> {
-    let Some(earliest) = earliest else { return [None].into() };
+    let Some(earliest) = earliest else {
+        return Vec::from_iter(packet.head.may_be_dated(None).then_some(None));
+    };
     let periods = (earliest.get()..=base.clock.last_readable().min(Period::MAX.get()))
         .map(|hour| Period::new(hour).ok());
     let mut fitting = periods.filter(|period| packet.head.may_be_dated(*period));
