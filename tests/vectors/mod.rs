@@ -4,6 +4,7 @@ mod first_use;
 mod more;
 mod strict;
 pub mod version_2;
+pub mod version_3;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::LazyLock;

@@ -1,6 +1,6 @@
 //! Checks that `docs/spec.md` suffices, with a second implementation written from it alone, on
-//! another curve library. Only this file, `points` and `v2/tests` use `nicbe`, and only bytes pass
-//! between the two.
+//! another curve library. Only this file, `points` and the `tests` of `v2` and `v3` use `nicbe`, and
+//! only bytes pass between the two.
 
 mod address;
 mod channel;
@@ -17,6 +17,7 @@ mod session;
 #[path = "../../support/mod.rs"]
 mod support;
 mod v2;
+mod v3;
 mod wire;
 
 use std::sync::LazyLock;

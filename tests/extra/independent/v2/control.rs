@@ -1,5 +1,7 @@
 //! Endpoints: beacons and notes.
 
+use ed25519_dalek::SigningKey;
+
 use super::closed::Identity;
 use super::device::Device;
 use super::fields::{opt_bytes, varint_bytes};
@@ -15,6 +17,10 @@ pub enum Control {
 }
 
 pub fn view_tag(view: &View) -> [u8; 4] {
+    *view_digest(view).first_chunk().unwrap()
+}
+
+pub fn view_digest(view: &View) -> Digest {
     let places = view.places().filter_map(|party| {
         let holder = view.holders.get(&party);
         let serial =
@@ -23,7 +29,14 @@ pub fn view_tag(view: &View) -> [u8; 4] {
         Some([&party.to_be_bytes()[..], &[1], &serial.to_be_bytes(), &fingerprint].concat())
     });
     let fields = Vec::from_iter([view.name.digest.to_vec()].into_iter().chain(places));
-    *hash("view", &Vec::from_iter(fields.iter().map(Vec::as_slice))).first_chunk().unwrap()
+    hash("view", &Vec::from_iter(fields.iter().map(Vec::as_slice)))
+}
+
+pub fn link_key(group: &Digest, key: &SigningKey, own: Digest, peer: &Identity) -> [u8; 32] {
+    let shared = peer.key.to_montgomery().mul_clamped(key.to_scalar_bytes());
+    let mut pair = [own, peer.fingerprint];
+    pair.sort();
+    kdf(shared.as_bytes(), hash("link key", &[group, &pair[0], &pair[1]]))
 }
 
 impl Device {
@@ -37,11 +50,8 @@ impl Device {
 
     fn mac(&self, peer: &Identity, object: &[u8]) -> [u8; 8] {
         let own = self.current();
-        let shared = peer.key.to_montgomery().mul_clamped(own.signing.to_scalar_bytes());
-        let mut pair = [own.cert.fingerprint, peer.fingerprint];
-        pair.sort();
-        let info = hash("link key", &[&self.view.name.digest, &pair[0], &pair[1]]);
-        kdf(&kdf::<32>(shared.as_bytes(), info), hash("note", &[object]))
+        let key = link_key(&self.view.name.digest, &own.signing, own.cert.fingerprint, peer);
+        kdf(&key, hash("note", &[object]))
     }
 
     pub fn beacon(&self, counter: u64, view: [u8; 4], pages: &[Vec<u8>]) -> Vec<u8> {

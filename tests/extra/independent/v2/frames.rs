@@ -28,18 +28,28 @@ fn add_multiple(sum: &mut [u8], factor: u8, row: &[u8]) {
     sum.iter_mut().zip(row).for_each(|(sum, &byte)| *sum ^= times(factor, byte));
 }
 
-fn name(group: &Digest, object: &[u8]) -> [u8; 3] {
+pub fn name(group: &Digest, object: &[u8]) -> [u8; 3] {
     *hash("fragment name", &[group, object]).first_chunk().unwrap()
 }
 
-/// One of the fragments of an object that is cut into k, for anyone.
-pub fn fragment(group: &Digest, object: &[u8], k: u8, index: u8) -> Vec<u8> {
+/// The `data` of one fragment of an object that is cut into k.
+pub fn coded(object: &[u8], k: u8, index: u8) -> Vec<u8> {
     let padded = [object, &[0x80]].concat();
     let mut data = vec![0; padded.len().div_ceil(k.into())];
     for (source, weight) in padded.chunks(data.len()).zip(weights(k, index)) {
         add_multiple(&mut data, weight, source);
     }
-    [&[0x80 + k, index, 0][..], &name(group, object), &data].concat()
+    data
+}
+
+/// One of the fragments of an object that is cut into k, for anyone.
+pub fn fragment(group: &Digest, object: &[u8], k: u8, index: u8) -> Vec<u8> {
+    [&[0x80 + k, index, 0][..], &name(group, object), &coded(object, k, index)].concat()
+}
+
+/// What precedes the last `80`, which only `00` may follow.
+pub fn unpadded(bytes: &[u8]) -> Option<&[u8]> {
+    bytes[..=bytes.iter().rposition(|&byte| byte != 0)?].strip_suffix(&[0x80])
 }
 
 /// Gives each object that these frames complete, in order.
@@ -60,18 +70,17 @@ pub fn reassemble<'a>(
         let fragments = waiting.entry((sent_name, k, m)).or_default();
         fragments.insert(index, reader.0);
         if fragments.len() == usize::from(k) {
-            let mut object = solve(k, std::mem::take(fragments));
-            while object.pop_if(|last| *last == 0).is_some() {}
-            require(object.pop() == Some(0x80) && name(group, &object) == sent_name, "name")?;
-            objects.push(object);
+            let sources = solve(k, std::mem::take(fragments));
+            let object = unpadded(&sources).filter(|object| name(group, object) == sent_name);
+            objects.push(object.ok_or("name")?.to_vec());
         }
     }
     Ok(objects)
 }
 
 /// Gives the sources, by Gauss-Jordan elimination.
-fn solve(k: u8, fragments: BTreeMap<u8, &[u8]>) -> Vec<u8> {
-    let rows = fragments.into_iter().map(|(index, data)| [&weights(k, index), data].concat());
+pub fn solve(k: u8, fragments: BTreeMap<u8, impl AsRef<[u8]>>) -> Vec<u8> {
+    let rows = fragments.iter().map(|(&index, data)| [&weights(k, index), data.as_ref()].concat());
     let (mut rows, k) = (Vec::from_iter(rows), usize::from(k));
     for column in 0..k {
         let found = (column..k).find(|&row| rows[row][column] != 0).unwrap();

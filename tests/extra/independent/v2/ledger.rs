@@ -9,7 +9,7 @@ use super::fields::{SENDERS, varint_bytes};
 use super::view::{Bar, View};
 use crate::keys::PublicKey;
 use crate::params::Params;
-use crate::primitives::{Result, hash, require, sign, verify};
+use crate::primitives::{G2, Result, hash, require, sign, verify};
 use crate::wire::Reader;
 
 /// A serial and whether it has left, which order as ranks do.
@@ -105,29 +105,6 @@ impl Observer {
         Ok(())
     }
 
-    /// What an endpoint with this `Kit` starts from.
-    pub fn from_kit(object: &[u8]) -> Result<Self> {
-        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x50)?;
-        let params = Params::read(&mut reader)?;
-        let (name, limit) = (Name::read(&mut reader, params.id, is_v2)?, 2 * params.n + 32);
-        let _dated_from = reader.opt(|reader| reader.take(8))?;
-        reader.opt(|reader| {
-            let cert = Certificate::read(reader, true)?.cert;
-            PublicKey::read_shares(reader, cert)
-        })?;
-        let _founder = reader.flag()?;
-
-        let view = View { params, name, holders: [].into(), bars: [].into() };
-        let mut observer = Self { view, evidence: [].into() };
-        reader.list(limit.into(), |reader| {
-            name.read_tag(reader)?;
-            let form = reader.u8()?;
-            observer.merge(Announcement::read(reader, &name, if form == 4 { 1 } else { form })?);
-            reader.take(if form == 4 { 2 + 96 } else { 0 })
-        })?;
-        reader.end().map(|()| observer)
-    }
-
     fn rank(&self, party: u16) -> Rank {
         let present = self.view.holders.get(&party).map(|holder| (holder.serial, false));
         present.or(self.view.bars.get(&party).map(|bar| (bar.serial, true))).unwrap_or(UNSEEN)
@@ -191,6 +168,44 @@ impl Observer {
             }
         }
         Ok(pieces)
+    }
+}
+
+/// What an endpoint starts from.
+pub struct Kit {
+    pub observer: Observer,
+    pub is_dated: bool,
+    pub own: Option<Certificate>,
+    /// Each other member's share for this one, by slot.
+    pub shares: Vec<(u16, G2)>,
+}
+
+impl Kit {
+    pub fn load(object: &[u8]) -> Result<Self> {
+        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x50)?;
+        let params = Params::read(&mut reader)?;
+        let (name, limit) = (Name::read(&mut reader, params.id, is_v2)?, 2 * params.n + 32);
+        let is_dated = reader.opt(|reader| reader.take(8))?.is_some();
+        let own = reader.opt(|reader| {
+            let certificate = Certificate::read(reader, true)?;
+            PublicKey::read_shares(reader, certificate.cert.clone()).map(|_| certificate)
+        })?;
+        let _founder = reader.flag()?;
+
+        let view = View { params, name, holders: [].into(), bars: [].into() };
+        let (mut observer, mut shares) = (Observer { view, evidence: [].into() }, Vec::new());
+        reader.list(limit.into(), |reader| {
+            name.read_tag(reader)?;
+            let form = reader.u8()?;
+            let announcement = Announcement::read(reader, &name, if form == 4 { 1 } else { form })?;
+            if form == 4 {
+                reader.slot()?;
+                shares.push((announcement.party, reader.g2()?));
+            }
+            observer.merge(announcement);
+            Ok(())
+        })?;
+        reader.end().map(|()| Self { observer, is_dated, own, shares })
     }
 }
 

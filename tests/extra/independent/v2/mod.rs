@@ -1,19 +1,19 @@
 //! Format version 2, from the pages in `docs/spec`.
 
 mod body;
-mod closed;
-mod control;
-mod device;
+pub mod closed;
+pub mod control;
+pub mod device;
 mod encrypted;
-mod fields;
-mod frames;
-mod head;
-mod ledger;
+pub mod fields;
+pub mod frames;
+pub mod head;
+pub mod ledger;
 mod opening;
-mod part;
-mod periods;
+pub mod part;
+pub mod periods;
 mod repair;
-mod sealing;
+pub mod sealing;
 mod tests;
-mod view;
-mod wrap;
+pub mod view;
+pub mod wrap;

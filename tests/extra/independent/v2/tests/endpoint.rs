@@ -12,6 +12,7 @@ use crate::support::{World, rng, user};
 use crate::v2::closed::Certificate;
 use crate::v2::control::{Control, view_tag};
 use crate::v2::frames::{Segment, fragment, reassemble, segments};
+use crate::v2::ledger;
 use crate::v2::periods::Own;
 use crate::v2::sealing::{Draft, packet};
 
@@ -42,7 +43,7 @@ impl Link {
         let members = [pump.public.clone(), valve.public.clone()];
         let kit = |own| Kit::for_member(authority, params, &id, own, &members).unwrap();
 
-        let observer = Observer::from_kit(&kit(&valve.public).to_bytes()).unwrap();
+        let observer = ledger::Kit::load(&kit(&valve.public).to_bytes()).unwrap().observer;
         let (certificate, own) = Own::load(&valve.secret.to_secret_bytes()).unwrap();
         let granted = certificate.with_grant(&grants[1].as_ref().unwrap().to_bytes()).unwrap();
         let mut valve = Device::new(observer.view.clone(), own).unwrap();
