@@ -6,3 +6,4 @@ mod limits;
 mod sweep;
 mod unchanged;
 mod version_2;
+mod version_3;

@@ -14,6 +14,9 @@ mod exercise_v2;
 mod history;
 mod party;
 mod peer;
+#[allow(dead_code, reason = "the vector tests use the rest")]
+#[path = "../../vectors/version_3/script.rs"]
+mod script;
 #[path = "../../support/mod.rs"]
 mod support;
 #[allow(dead_code, reason = "the vector tests use the rest")]
