@@ -14,11 +14,11 @@ use super::PLAINTEXT;
 use super::detector::{Secrets, assert_wiped, leaks, point_and_seed};
 use crate::support::{CHECKSUM_LEN, World, context, hash, rng};
 
-const STORAGE_KEY: &[u8; 32] = b"0f1e2d3c4b5a69788796a5b4c3d2e1f0";
+pub const STORAGE_KEY: &[u8; 32] = b"0f1e2d3c4b5a69788796a5b4c3d2e1f0";
 /// The keys from here on are five nodes, of heights 0 to 4.
-const FIRST: u64 = Period::MAX.get() - 30;
+pub const FIRST: u64 = Period::MAX.get() - 30;
 
-fn expand<const N: usize>(secret: &[u8], info: [u8; 32]) -> [u8; N] {
+pub fn expand<const N: usize>(secret: &[u8], info: [u8; 32]) -> [u8; N] {
     let mut output = [0; N];
     hkdf::Hkdf::<sha2::Sha256>::new(None, secret).expand(&info, &mut output).unwrap();
     output
@@ -28,16 +28,22 @@ fn cipher_key(encrypted: &[u8]) -> [u8; 32] {
     expand(STORAGE_KEY, hash("storage key", &[&encrypted[2..34]]))
 }
 
-/// What is inside an encrypted state, by the specification.
-fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
-    let (head, rest) = encrypted.split_at(47);
-    let (state, tag) = rest.split_last_chunk::<16>().unwrap();
-    let (mut state, cipher) =
-        (Zeroizing::new(state.to_vec()), ChaCha20Poly1305::new(&cipher_key(encrypted).into()));
-    cipher
-        .decrypt_inout_detached(&Nonce::default(), head, (&mut state[..]).into(), tag.into())
-        .unwrap();
-    state
+/// An encrypted state and each entry of its journal, decrypted in place by the specification.
+pub fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
+    let cipher = ChaCha20Poly1305::new(&cipher_key(encrypted).into());
+    let mut bytes = Zeroizing::new(encrypted.to_vec());
+    let (mut rest, mut number) = (&mut bytes[..], 0u32);
+    while !rest.is_empty() {
+        let head = rest.split_off_mut(..if number == 0 { 47 } else { 8 }).unwrap();
+        let len = |bytes: Option<&[u8; 4]>| u32::from_be_bytes(*bytes.unwrap()) as usize;
+        let len = if number == 0 { len(head.last_chunk()) + 16 } else { len(head.first_chunk()) };
+        let (text, tag) = rest.split_off_mut(..len).unwrap().split_last_chunk_mut::<16>().unwrap();
+        let mut nonce = Nonce::default();
+        nonce[8..].copy_from_slice(&number.to_be_bytes());
+        cipher.decrypt_inout_detached(&nonce, head, text.into(), (&*tag).into()).unwrap();
+        number += 1;
+    }
+    bytes
 }
 
 /// Adds every point of each node of `key` that starts before `earliest`.

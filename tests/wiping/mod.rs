@@ -2,6 +2,7 @@
 
 mod detector;
 mod forgetting;
+mod ratchet;
 
 use std::hint::black_box;
 
