@@ -11,7 +11,7 @@ use super::library::net::Piece;
 use super::library::rand_core::SeedableRng;
 use super::library::{Kind, SecretKey, SenderKey, StorageKey, UserId};
 
-const FRAME_LEN: usize = 51;
+pub const FRAME_LEN: usize = 51;
 const TIMEOUT: Duration = Duration::from_secs(24 * 3600);
 
 pub fn storage_key() -> StorageKey {
@@ -40,7 +40,11 @@ impl Station {
     }
 
     pub fn resume(name: &str, saved: &[u8], now: Millis) -> Self {
-        let (config, now) = (Config::new(FRAME_LEN).unwrap(), Time::from_millis(now));
+        Self::resume_with(name, saved, Config::new(FRAME_LEN).unwrap(), now)
+    }
+
+    pub fn resume_with(name: &str, saved: &[u8], config: Config, now: Millis) -> Self {
+        let now = Time::from_millis(now);
         let endpoint = Endpoint::resume(saved, config, &storage_key(), now, &mut rng(saved));
         Self { name: name.into(), endpoint: endpoint.unwrap(), saved: saved.to_vec() }
     }
