@@ -87,6 +87,7 @@
 //! | `std` (default) | `SystemRng`, and parcels through `std::io`. Without it the crate is `no_std` and needs only `alloc` and atomic compare-and-swap. |
 //! | `blst` | The faster `blst` back end in place of pure Rust. It needs a C compiler. Prefer it where timing attacks matter. |
 //! | `blst-native` | The `blst` back end without blst's own `portable` feature. Choose it in place of `blst` to build with blst's `force-adx`, which cannot be combined with `portable`. |
+//! | `flash` | `endpoint::FlashStore`, which keeps an endpoint's state in NOR flash, over `embedded-storage` 0.3. |
 //! | `parallel` | Setup, the ceremony, registration and bulk checks use every core. |
 //! | `serde` | Public values serialize as their canonical bytes or text. Secrets do not, nor does a [`Group`], which is read against a pinned authority. |
 
@@ -100,6 +101,8 @@ extern crate alloc;
 extern crate std;
 
 // Bottom first. A module imports only from those above it in this list: see `tests/layout/`.
+mod map;
+
 mod curve;
 
 mod encoding;

@@ -237,6 +237,7 @@ impl Decode for Admissions {
         let senders = input.map(MAX_ENTRIES, |input| {
             Ok(((input.get()?, Party::read_sender_slot(input)?), input.get()?))
         })?;
+        let (grants, senders) = (grants.into_iter().collect(), senders.into_iter().collect());
         Ok(Self { grants, senders, last_serial: input.get()? })
     }
 }

@@ -55,7 +55,7 @@ impl Revoked {
             let ((digest, slot), serial) = input.get()?;
             input.require(capacity.check(slot).is_ok(), "Slot").map(|()| ((digest, slot), serial))
         })?;
-        Ok(Self(entries))
+        Ok(Self(entries.into_iter().collect()))
     }
 }
 

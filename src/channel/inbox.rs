@@ -7,7 +7,7 @@ use super::receive::Incoming;
 use super::replay::ReplayFilter;
 use super::wire::{ChannelId, ChannelTag, PacketNumber};
 use crate::crypto::Cipher;
-use crate::encoding::{Encode, Reader, Version, Writer, to_map};
+use crate::encoding::{Encode, Reader, Version, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::keys::Identity;
@@ -108,7 +108,9 @@ impl Inbox {
             Ok((id, Entry { serial, is_from_member, period, live }))
         })?;
         input.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
-        let inbox = Self(to_map(entries));
+        // `collect` would link a sort: about 5 KB of flash.
+        let mut inbox = Self::default();
+        inbox.0.extend(entries);
         for is_from_member in [false, true] {
             let room = inbox.0.values().filter(|entry| entry.is_from_member == is_from_member);
             let open = room.clone().filter(|entry| entry.live.is_some());

@@ -30,6 +30,14 @@ impl Nonce {
         Self(nonce)
     }
 
+    /// For the blocks in flash.
+    #[cfg(feature = "flash")]
+    pub(crate) fn salted(salt: [u8; 8], counter: u32) -> Self {
+        let mut nonce = Self::counter(counter);
+        nonce.0[..8].copy_from_slice(&salt);
+        nonce
+    }
+
     /// For a parcel's chunks. Marking the last one is what shows that a stream was not cut short.
     pub(crate) fn chunk(index: u64, is_last: bool) -> Self {
         let mut nonce = [0; 12];
@@ -102,8 +110,20 @@ impl Cipher {
         let refusal = || kind.damaged(Flaw::Authentication);
         let (ciphertext, tag) = sealed.split_last_chunk::<TAG_LEN>().ok_or_else(refusal)?;
         let buffer = InOutBuf::new(ciphertext, plaintext).map_err(|_| refusal())?;
+        self.open_detached(kind, nonce, associated, buffer, tag)
+    }
+
+    /// `buffer` may be one slice, which is then decrypted in place.
+    pub(crate) fn open_detached(
+        &self,
+        kind: Kind,
+        nonce: Nonce,
+        associated: &[u8],
+        buffer: InOutBuf<'_, '_, u8>,
+        tag: &[u8; TAG_LEN],
+    ) -> Result<()> {
         let opened =
             self.aead().decrypt_inout_detached(&nonce.0.into(), associated, buffer, tag.into());
-        opened.map_err(|_| refusal())
+        opened.map_err(|_| kind.damaged(Flaw::Authentication))
     }
 }

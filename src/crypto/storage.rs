@@ -82,10 +82,7 @@ impl StorageKey {
         encoding::read(Kind::EncryptedState, bytes, |input| {
             let (salt, claimed): ([u8; SALT_LEN], [u8; CHECK_LEN]) = input.get()?;
             let (code, len): (u8, u32) = input.get()?;
-            let (cipher, check) = self.derive(&salt);
-            if !bool::from(check.ct_eq(&claimed)) {
-                return Err(Error::WrongStorageKey);
-            }
+            let cipher = self.cipher(&salt, &claimed)?;
             let sealed = input.bytes((len as usize).saturating_add(TAG_LEN))?;
             let state = cipher.open(Kind::EncryptedState, 0, &bytes[..HEAD_LEN], sealed)?;
             if code != kind.code() {
@@ -104,8 +101,14 @@ impl StorageKey {
         }
     }
 
+    /// One state's cipher, if this is the key that its `check` was made with.
+    pub(crate) fn cipher(&self, salt: &[u8; SALT_LEN], check: &[u8; CHECK_LEN]) -> Result<Cipher> {
+        let (cipher, expected) = self.derive(salt);
+        bool::from(expected.ct_eq(check)).then_some(cipher).ok_or(Error::WrongStorageKey)
+    }
+
     /// One state's cipher, and the bytes that tell a wrong key from damage.
-    fn derive(&self, salt: &[u8; SALT_LEN]) -> (Cipher, [u8; CHECK_LEN]) {
+    pub(crate) fn derive(&self, salt: &[u8; SALT_LEN]) -> (Cipher, [u8; CHECK_LEN]) {
         let key = Hasher::new("storage key").field(salt).derive(&*self.0);
         let check = Hasher::new("storage check").field(salt).derive(&*self.0);
         (Cipher(Secret::new(*key)), *check)

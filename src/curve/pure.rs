@@ -91,8 +91,9 @@ fn product<const N: usize>(terms: &[Term<'_>; N], terms_per_loop: usize) -> Zero
 
 /// The product of the pairings, or `None` if the library's output cannot be read.
 pub(crate) fn pairings<const N: usize>(terms: &[Term<'_>; N]) -> Option<GtBytes> {
-    // Opening a message takes two terms, and is worth the memory of one shared loop.
-    gt_bytes::encode(&product(terms, if SAVE_MEMORY { 2 } else { N }))
+    // An undated message takes two terms, and is worth the memory of one shared loop. A dated one takes
+    // three, and its reader has period keys to hold as well.
+    gt_bytes::encode(&product(terms, if SAVE_MEMORY && N > 2 { 1 } else { N }))
 }
 
 /// Whether the product of the pairings is 1.

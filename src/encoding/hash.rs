@@ -34,6 +34,13 @@ impl Hasher {
         self
     }
 
+    /// Adds to a last field that comes in pieces, and so has no length before it. Gives the piece's length.
+    #[cfg(feature = "flash")]
+    pub(crate) fn extend(&mut self, piece: &[u8]) -> usize {
+        self.0.update(piece);
+        piece.len()
+    }
+
     /// One field for each item.
     pub(crate) fn fields(self, items: impl IntoIterator<Item: Encode>) -> Self {
         items.into_iter().fold(self, |hasher, item| hasher.field(&item))

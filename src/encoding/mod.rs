@@ -9,6 +9,7 @@ mod reader;
 #[cfg(feature = "serde")]
 pub(crate) mod serde;
 pub(crate) mod text;
+mod tier;
 mod version;
 mod writer;
 
@@ -20,7 +21,10 @@ use crate::error::{Error, Flaw, Result};
 pub(crate) use hash::Hasher;
 pub use kind::Kind;
 pub(crate) use point::{Packed, Sum};
-pub(crate) use reader::{Checks, Decode, Reader, to_map};
+pub(crate) use reader::{Checks, Decode, Reader};
+pub(crate) use tier::Tier;
+#[cfg(feature = "flash")]
+pub(crate) use tier::{Source, read_tiers, write_tier};
 pub(crate) use version::Version;
 pub(crate) use writer::{Encode, Writer};
 

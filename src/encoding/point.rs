@@ -12,8 +12,7 @@ use crate::error::{Flaw, Result};
 
 fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Result<A::Repr> {
     let mut bytes = A::Repr::default();
-    let len = bytes.as_ref().len();
-    bytes.as_mut().copy_from_slice(input.bytes(len)?);
+    input.fill(bytes.as_mut())?;
     Ok(bytes)
 }
 

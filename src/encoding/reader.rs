@@ -1,13 +1,14 @@
 //! Reading fields from untrusted bytes.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::kind::Kind;
+use super::tier::{Source, Tier};
 use super::version::Version;
 use super::writer::Encode;
 use crate::error::{Error, Flaw, Result};
+use crate::map::SortedMap;
 use crate::names::Serial;
 
 /// A value that can be read without context.
@@ -29,11 +30,15 @@ pub(crate) struct Reader<'a> {
     checks: Checks,
     whole: &'a [u8],
     rest: &'a [u8],
+    /// What is read in place of `rest`, by all but the calls that lend bytes.
+    source: Option<&'a mut dyn Source>,
+    tier: Tier,
 }
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(kind: Kind, bytes: &'a [u8]) -> Self {
-        Self { kind, version: Version::One, checks: Checks::All, whole: bytes, rest: bytes }
+        let (version, checks, tier) = (Version::One, Checks::All, Tier::Lasting);
+        Self { kind, version, checks, whole: bytes, rest: bytes, source: None, tier }
     }
 
     pub(super) fn in_version(self, version: Version) -> Self {
@@ -42,6 +47,18 @@ impl<'a> Reader<'a> {
 
     pub(super) fn with_checks(self, checks: Checks) -> Self {
         Self { checks, ..self }
+    }
+
+    pub(super) fn with_source(self, source: &'a mut dyn Source) -> Self {
+        Self { source: Some(source), ..self }
+    }
+
+    /// Takes what `fields` reads from `tier`.
+    pub(crate) fn in_tier<T>(&mut self, tier: Tier, fields: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = core::mem::replace(&mut self.tier, tier);
+        let value = fields(self);
+        self.tier = outer;
+        value
     }
 
     pub(crate) fn checks(&self) -> Checks {
@@ -100,6 +117,14 @@ impl<'a> Reader<'a> {
         T::decode(self)
     }
 
+    /// Copies the next bytes. A field of a saved state is read with this, since it may be in two chunks.
+    pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
+        match &mut self.source {
+            Some(source) => source.fill(self.tier, bytes),
+            None => self.bytes(bytes.len()).map(|next| bytes.copy_from_slice(next)),
+        }
+    }
+
     pub(crate) fn bytes(&mut self, len: usize) -> Result<&'a [u8]> {
         self.rest.split_off(..len).ok_or(self.kind.damaged(Flaw::Truncated))
     }
@@ -118,7 +143,7 @@ impl<'a> Reader<'a> {
 
     /// Refuses the object now, before anything is allocated for it, unless `len` bytes are left.
     pub(crate) fn expect(&self, len: usize) -> Result<()> {
-        if len > self.rest.len() {
+        if len > self.rest.len() && self.source.is_none() {
             return Err(self.damaged(Flaw::Truncated));
         }
         Ok(())
@@ -142,7 +167,11 @@ impl<'a> Reader<'a> {
     ) -> Result<Vec<T>> {
         let count = self.get::<u32>()?;
         self.require(usize::try_from(count).is_ok_and(|count| count <= max), "count")?;
-        (0..count).map(|_| item(self)).collect()
+        let mut items = Vec::new();
+        for _ in 0..count {
+            items.push(item(self)?);
+        }
+        Ok(items)
     }
 
     /// A [list](Self::list) of keys and values, in which the keys strictly ascend.
@@ -150,10 +179,9 @@ impl<'a> Reader<'a> {
         &mut self,
         max: usize,
         entry: impl FnMut(&mut Self) -> Result<(K, V)>,
-    ) -> Result<BTreeMap<K, V>> {
+    ) -> Result<SortedMap<K, V>> {
         let entries = self.list(max, entry)?;
-        self.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
-        Ok(to_map(entries))
+        SortedMap::from_sorted(entries).ok_or_else(|| self.invalid("order"))
     }
 
     /// A flag byte, then the item if the flag is 1.
@@ -198,17 +226,10 @@ impl<'a> Reader<'a> {
     }
 }
 
-/// The same as `collect`, which would link a sort for each type of entry: about 5 KB of flash.
-pub(crate) fn to_map<K: Ord, V>(entries: impl IntoIterator<Item = (K, V)>) -> BTreeMap<K, V> {
-    let mut map = BTreeMap::new();
-    map.extend(entries);
-    map
-}
-
 impl<const N: usize> Decode for [u8; N] {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let mut array = [0; N];
-        array.copy_from_slice(input.bytes(N)?);
+        input.fill(&mut array)?;
         Ok(array)
     }
 }

@@ -3,6 +3,7 @@
 use alloc::boxed::Box;
 
 use super::reader::Checks;
+use super::tier::Tier;
 use super::version::Version;
 
 /// A value with one canonical encoding.
@@ -26,11 +27,14 @@ pub(crate) struct Writer<'a> {
     sink: &'a mut dyn FnMut(&[u8]),
     version: Version,
     checks: Checks,
+    tier: Tier,
+    /// The tier to write, if the other is to be left out.
+    only: Option<Tier>,
 }
 
 impl<'a> Writer<'a> {
     pub(crate) fn new(sink: &'a mut dyn FnMut(&[u8])) -> Self {
-        Self { sink, version: Version::One, checks: Checks::All }
+        Self { sink, version: Version::One, checks: Checks::All, tier: Tier::Lasting, only: None }
     }
 
     pub(super) fn in_version(self, version: Version) -> Self {
@@ -39,6 +43,16 @@ impl<'a> Writer<'a> {
 
     pub(super) fn with_checks(self, checks: Checks) -> Self {
         Self { checks, ..self }
+    }
+
+    pub(super) fn only(self, tier: Tier) -> Self {
+        Self { only: Some(tier), ..self }
+    }
+
+    /// Puts what `fields` writes in `tier`.
+    pub(crate) fn in_tier(&mut self, tier: Tier, fields: impl FnOnce(&mut Self) -> &mut Self) {
+        let outer = core::mem::replace(&mut self.tier, tier);
+        fields(self).tier = outer;
     }
 
     /// Whether the bytes will be authenticated, and so take the form that is quickest to load.
@@ -83,13 +97,15 @@ impl<'a> Writer<'a> {
 
 impl Encode for [u8] {
     fn encode(&self, out: &mut Writer<'_>) {
-        (out.sink)(self);
+        if out.only.is_none_or(|only| only == out.tier) {
+            (out.sink)(self);
+        }
     }
 }
 
 impl<const N: usize> Encode for [u8; N] {
     fn encode(&self, out: &mut Writer<'_>) {
-        (out.sink)(self);
+        self[..].encode(out);
     }
 }
 
@@ -97,7 +113,7 @@ macro_rules! big_endian {
     ($($int:ty),+) => {$(
         impl Encode for $int {
             fn encode(&self, out: &mut Writer<'_>) {
-                (out.sink)(&self.to_be_bytes());
+                self.to_be_bytes().encode(out);
             }
         }
     )+};

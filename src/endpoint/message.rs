@@ -98,6 +98,8 @@ impl Encode for Payload {
 impl Decode for Payload {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let len = input.size(Message::MAX_LEN, "length")?;
-        Ok(Self(input.bytes(len)?.to_vec().into()))
+        input.expect(len)?;
+        let mut plaintext = Plaintext::new(alloc::vec![0; len]);
+        input.fill(&mut plaintext).map(|()| Self(plaintext))
     }
 }

@@ -116,6 +116,8 @@ use random::Ratchet;
 use roster::Role;
 use schedule::Step;
 use store::{Entries, Journal, State, Write};
+#[cfg(feature = "flash")]
+pub use store::{FlashError, FlashStore};
 pub use time::Time;
 pub use transfer::{Block, Ending, Transfer, TransferId};
 pub use wire::Route;
@@ -150,7 +152,7 @@ impl Endpoint {
     ) -> Result<Self> {
         let mut rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key.secrets));
         let state = State::first(Role::member(kit, &key, &mut rng)?, kit, now);
-        Ok(Self::start(state, Start::First, config, storage, now, rng))
+        Ok(Self::start(state, Start::First, config, storage, now, (Journal::default(), rng)))
     }
 
     /// An outside sender's first start. It sends and hears confirmations, and reads no message.
@@ -169,7 +171,7 @@ impl Endpoint {
     ) -> Result<Self> {
         let rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key));
         let state = State::first(Role::sender(kit, key)?, kit, now);
-        Ok(Self::start(state, Start::First, config, storage, now, rng))
+        Ok(Self::start(state, Start::First, config, storage, now, (Journal::default(), rng)))
     }
 
     /// Goes on from all that was [saved](Output::Save) and [appended](Output::Append), wherever it
@@ -186,11 +188,9 @@ impl Endpoint {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
         let (state, has_lost_entry) = Entries::load(saved, storage)?;
-        let rng = Ratchet::new(
-            Hasher::random("endpoint", rng).field(state.role.signing_key()).field(&now),
-        );
+        let rng = state.generator(now, rng);
         let start = if has_lost_entry { Start::ResumedAfterLoss } else { Start::Resumed };
-        Ok(Self::start(state, start, config, storage, now, rng))
+        Ok(Self::start(state, start, config, storage, now, (Journal::default(), rng)))
     }
 
     fn start(
@@ -199,9 +199,9 @@ impl Endpoint {
         config: Config,
         storage: &StorageKey,
         now: Time,
-        rng: Ratchet,
+        (journal, rng): (Journal, Ratchet),
     ) -> Self {
-        let parts = Parts::new(state, start, config, (Journal::default(), rng), now).into();
+        let parts = Parts::new(state, start, config, (journal, rng), now).into();
         Self { parts, entries: Entries::new(storage) }
     }
 
@@ -281,8 +281,10 @@ impl Endpoint {
             Step::Write(Write::Records(records)) => self.entries.append(&records),
             Step::Write(Write::Snapshot) => None,
         };
-        let write =
-            append.or_else(|| self.parts.save(|state, rng| self.entries.save(state, rng)))?;
+        let write = append.or_else(|| {
+            let saved = self.parts.save(|state, rng| self.entries.save(state, rng));
+            saved.map_err(|error| self.parts.base.report.refuse(error)).ok()
+        })?;
         if let Output::Save(bytes) | Output::Append(bytes) = &write {
             self.parts.base.report.status.bytes_saved += bytes.len() as u64;
         }

@@ -93,10 +93,10 @@ impl Parts {
 
     /// Has the whole state written. If that fails nothing else happens, since nothing may leave that the
     /// saved state does not cover.
-    pub(super) fn save<T>(
+    pub(super) fn save<T, E>(
         &mut self,
-        write: impl FnOnce(&Snapshot<'_>, &mut Ratchet) -> Result<T>,
-    ) -> Option<T> {
+        write: impl FnOnce(&Snapshot<'_>, &mut Ratchet) -> Result<T, E>,
+    ) -> Result<T, E> {
         let base = &mut self.base;
         let snapshot = Snapshot {
             role: base.roster.saved(),
@@ -112,11 +112,10 @@ impl Parts {
             inbox: self.inbox.saved(),
             transfers: self.transfers.saved(),
         };
-        let written =
-            write(&snapshot, &mut base.rng).map_err(|error| base.report.refuse(error)).ok();
+        let written = write(&snapshot, &mut base.rng);
         match written {
-            Some(_) => base.journal.note_snapshot(),
-            None => base.journal.request_snapshot(),
+            Ok(_) => base.journal.note_snapshot(),
+            Err(_) => base.journal.request_snapshot(),
         }
         written
     }

@@ -1,6 +1,5 @@
 //! What an endpoint keeps for each other party's current key: its counters, and the key that they share.
 
-use alloc::collections::BTreeMap;
 use core::time::Duration;
 
 use super::clock::Steady;
@@ -11,13 +10,14 @@ use super::wire::{Counter, LinkKey, Version};
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::error::{Error, Limit, Result};
 use crate::keys::Identity;
+use crate::map::SortedMap;
 use crate::names::{Capacity, Party, Serial};
 
 /// The signatures claimed for one sender that may fail, in an hour and at once. No radio is this fast.
 const FAILURES: (u32, u32) = (20 * 3600, 32);
 
 #[derive(Default)]
-pub(super) struct SavedPeers(BTreeMap<Party, SavedPeer>);
+pub(super) struct SavedPeers(SortedMap<Party, SavedPeer>);
 
 struct SavedPeer {
     serial: Serial,
@@ -108,12 +108,12 @@ struct Contact {
 
 pub(super) struct Peers {
     saved: Durable<SavedPeers>,
-    contacts: BTreeMap<Party, Contact>,
+    contacts: SortedMap<Party, Contact>,
 }
 
 impl Peers {
     pub(super) fn new(saved: Durable<SavedPeers>) -> Self {
-        Self { saved, contacts: BTreeMap::new() }
+        Self { saved, contacts: SortedMap::new() }
     }
 
     pub(super) fn saved(&self) -> &SavedPeers {

@@ -99,7 +99,9 @@ impl Encode for Role {
 impl Decode for Role {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         Ok(match input.get()? {
-            false => Self::Member(Box::new(input.get()?)),
+            false => {
+                Self::Member(Node::read_after(Member::read_authenticated(input)?, input)?.into())
+            }
             true => Self::Sender(Box::new(input.get()?), input.get()?),
         })
     }

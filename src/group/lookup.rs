@@ -1,6 +1,5 @@
 //! Choosing recipients by their users' ids.
 
-use alloc::collections::BTreeSet;
 use alloc::vec::Vec;
 use core::borrow::Borrow;
 
@@ -8,6 +7,7 @@ use super::Group;
 use super::recipients::Recipients;
 use crate::error::{Error, Result};
 use crate::keys::Certificate;
+use crate::map::SortedSet;
 use crate::names::{Skeleton, SlotSet, Spelling, UserId};
 
 impl Group {
@@ -62,21 +62,21 @@ impl Group {
         users: impl IntoIterator<Item: Borrow<UserId>>,
     ) -> Result<Recipients<'_>> {
         let users: Vec<_> = users.into_iter().collect();
-        let users: BTreeSet<&UserId> = users.iter().map(Borrow::borrow).collect();
-        for user in &users {
+        let users: SortedSet<&UserId> = users.iter().map(Borrow::borrow).collect();
+        for user in users.iter() {
             let is_decided = self.refuse_similar(user, &users)? != Spelling::Undecided;
             if !is_decided && self.slots_of(user).next().is_none() {
                 return Err(Error::UnknownUser((*user).clone()));
             }
         }
-        let others = self.members().filter(|member| !users.contains(member.user()));
+        let others = self.members().filter(|member| !users.contains(&member.user()));
         self.everyone()?.narrow(others.map(Certificate::slot).collect())
     }
 
-    fn slots_of_all(&self, users: &BTreeSet<&UserId>) -> Result<SlotSet> {
+    fn slots_of_all(&self, users: &SortedSet<&UserId>) -> Result<SlotSet> {
         let (mut absent, mut slots) = (users.clone(), SlotSet::EMPTY);
-        for member in self.members().filter(|member| users.contains(member.user())) {
-            absent.remove(member.user());
+        for member in self.members().filter(|member| users.contains(&member.user())) {
+            absent.remove(&member.user());
             slots.insert(member.slot());
         }
         match absent.first() {
@@ -87,14 +87,14 @@ impl Group {
 
     /// The error for a `user` that is not a member.
     pub(crate) fn unknown(&self, user: &UserId) -> Error {
-        match self.refuse_similar(user, &BTreeSet::new()) {
+        match self.refuse_similar(user, &SortedSet::new()) {
             Err(similar) => similar,
             Ok(_) => Error::UnknownUser(user.clone()),
         }
     }
 
     /// Refuses `user` if it is spelt like a member outside `listed`, or says whether that is certain.
-    fn refuse_similar(&self, user: &UserId, listed: &BTreeSet<&UserId>) -> Result<Spelling> {
+    fn refuse_similar(&self, user: &UserId, listed: &SortedSet<&UserId>) -> Result<Spelling> {
         let (skeleton, mut closest) = (Skeleton::of(user), Spelling::Different);
         for member in self.members().map(Certificate::user).filter(|id| !listed.contains(id)) {
             match skeleton.compare(&Skeleton::of(member)) {

@@ -6,7 +6,6 @@ mod seal;
 mod standing;
 mod update;
 
-use alloc::collections::BTreeMap;
 use alloc::sync::Arc;
 use alloc::vec;
 use alloc::vec::Vec;
@@ -17,6 +16,7 @@ use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, PublicKey};
+use crate::map::SortedMap;
 use crate::names::{GroupId, GroupTag, Party, RosterId, Slot, UserId};
 use crate::paper;
 use crate::roster::{GroupKey, Roster, Scope};
@@ -38,9 +38,9 @@ pub struct Group {
     seats: Vec<Option<Certificate>>,
     roster: Roster,
     roster_id: RosterId,
-    senders: BTreeMap<Slot, Credential>,
+    senders: SortedMap<Slot, Credential>,
     /// For vacant slots, the highest serial that is known to be out.
-    bars: BTreeMap<Party, Bar>,
+    bars: SortedMap<Party, Bar>,
 }
 
 impl Group {

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::Group;
-use crate::encoding::{Reader, fields, to_map};
+use crate::encoding::{Reader, fields};
 use crate::error::Result;
 use crate::keys::{Credential, Identity, SenderPublicKey};
 use crate::names::{Party, Serial, Slot, Standing, Timestamp};
@@ -116,7 +116,7 @@ impl Group {
     pub(super) fn read_senders_and_bars(&mut self, input: &mut Reader<'_>) -> Result<()> {
         let senders = input.list(Party::MAX_SENDERS, |input| self.scope.read_credential(input))?;
         input.require(senders.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
-        self.senders = to_map(senders.into_iter().map(|sender| (sender.slot(), sender)));
+        self.senders = senders.into_iter().map(|sender| (sender.slot(), sender)).collect();
 
         self.bars = input.map(self.seats.len() + Party::MAX_SENDERS, Reader::get)?;
         let is_vacant =

@@ -12,7 +12,7 @@ use super::own_key::OwnKey;
 use super::past::Past;
 use crate::channel::Inbox;
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Tier, Version, Writer};
 use crate::error::Result;
 use crate::group::Group;
 use crate::names::Period;
@@ -72,7 +72,7 @@ impl Encode for Member {
         self.past.write(scope, out);
         out.put(&self.inbox);
         if out.is_version_2() {
-            out.put(&self.earliest);
+            out.in_tier(Tier::Hourly, |out| out.put(&self.earliest));
         }
     }
 
@@ -107,8 +107,7 @@ struct Resumed(Member);
 
 impl Decode for Resumed {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        input.require(input.is_authenticated(), "state")?;
-        let member = Member::read_unchecked(input)?;
+        let member = Member::read_authenticated(input)?;
         // Checking would have masked the key. Without this, the first message would pay for that.
         member.key.masked(member.column.params().generators());
         Ok(Self(member))
@@ -116,6 +115,12 @@ impl Decode for Resumed {
 }
 
 impl Member {
+    /// It links no check, and leaves the key to be masked when it is first used.
+    pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Result<Self> {
+        input.require(input.is_authenticated(), "state")?;
+        Self::read_unchecked(input)
+    }
+
     /// Reads all of the state, but checks neither the shares nor the key against their rows.
     fn read_unchecked(input: &mut Reader<'_>) -> Result<Self> {
         let (scope, params) = Scope::read(input, |part| matches!(part, Part::Member(_)))?;
@@ -130,7 +135,8 @@ impl Member {
         }
         let past = Past::read(input, group.scope(), own)?;
         let inbox = Inbox::read(input, group.scope())?;
-        let earliest: Option<Period> = if input.is_version_2() { input.get()? } else { None };
+        let earliest: Option<Period> =
+            if input.is_version_2() { input.in_tier(Tier::Hourly, Reader::get)? } else { None };
         let dated = past.keys.iter().chain([&key]).filter_map(|key| key.secret.earliest_period());
         let is_covered =
             dated.max().is_none_or(|first| earliest.is_some_and(|earliest| first <= earliest));

@@ -26,7 +26,9 @@ fn checked(bytes: &[u8]) -> Result<Box<[u8]>> {
 }
 
 fn read_bytes(input: &mut Reader<'_>, len: u8) -> Result<Box<[u8]>> {
-    checked(input.bytes(len.into())?).map_err(|_| input.invalid("id length"))
+    let bytes = &mut [0; u8::MAX as usize][..len.into()];
+    input.fill(bytes)?;
+    checked(bytes).map_err(|_| input.invalid("id length"))
 }
 
 /// The name of a user. One user may hold several slots.

@@ -47,11 +47,11 @@ impl SlotSet {
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.0.iter().map(|byte| byte.count_ones() as usize).sum()
+        self.bitmap().iter().map(|byte| byte.count_ones() as usize).sum()
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        *self == Self::EMPTY
+        self.bitmap().is_empty()
     }
 
     pub(crate) fn iter(&self) -> impl Iterator<Item = Slot> + Clone + use<> {
@@ -67,12 +67,16 @@ impl SlotSet {
 
     /// The bytes up to the last that is not zero.
     pub(crate) fn bitmap(&self) -> &[u8] {
-        let len = self.0.iter().rposition(|byte| *byte != 0).map_or(0, |last| last + 1);
-        &self.0[..len]
+        // Most groups are small, so the zeros are passed over 16 bytes at a time.
+        let mut words =
+            self.0.as_chunks().0.iter().map(|word| u128::from_le_bytes(*word)).enumerate();
+        let last = words.rfind(|(_, word)| *word != 0);
+        &self.0[..last.map_or(0, |(place, word)| 16 * place + word.ilog2() as usize / 8 + 1)]
     }
 
     pub(crate) fn read_bitmap(input: &mut Reader<'_>, len: u8) -> Result<Self> {
-        let bitmap = input.bytes(len.into())?;
+        let bitmap = &mut [0; u8::MAX as usize][..len.into()];
+        input.fill(bitmap)?;
         input.require(bitmap.len() <= BYTES && bitmap.last() != Some(&0), "bitmap")?;
         let mut set = Self::EMPTY;
         set.0[..bitmap.len()].copy_from_slice(bitmap);

@@ -1,12 +1,12 @@
 //! How a part says which keys it is for, in at most two bits a slot.
 
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::encoding::{Hasher, Reader, Writer};
 use crate::error::Result;
 use crate::keys::Certificate;
+use crate::map::SortedMap;
 use crate::names::{Capacity, Serial, Slot};
 
 /// The slots, and for each its key's serial less `base`, modulo 3.
@@ -74,7 +74,7 @@ impl Addressees {
     }
 
     /// Those of the true `serials` that the offsets do not give.
-    pub(crate) fn outliers(&self, serials: &[(Slot, Serial)]) -> BTreeMap<Slot, Serial> {
+    pub(crate) fn outliers(&self, serials: &[(Slot, Serial)]) -> SortedMap<Slot, Serial> {
         serials
             .iter()
             .copied()
@@ -83,7 +83,10 @@ impl Addressees {
     }
 
     /// Every serial, if `outliers` are exactly those that the offsets do not give.
-    pub(crate) fn serials(&self, outliers: &BTreeMap<Slot, Serial>) -> Option<Vec<(Slot, Serial)>> {
+    pub(crate) fn serials(
+        &self,
+        outliers: &SortedMap<Slot, Serial>,
+    ) -> Option<Vec<(Slot, Serial)>> {
         let serial =
             |slot| Some((slot, outliers.get(&slot).copied().or(self.lowest_serial(slot))?));
         let serials: Vec<_> = self.slots().map(serial).collect::<Option<_>>()?;

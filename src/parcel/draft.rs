@@ -1,6 +1,5 @@
 //! Addressing a parcel, and making its head.
 
-use alloc::collections::BTreeSet;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -21,6 +20,7 @@ use crate::encoding::{self, Hasher, Kind};
 use crate::error::{Error, Limit, Result};
 use crate::group::{Group, Recipients};
 use crate::keys::{Certificate, Identity, SecretKey, SenderKey};
+use crate::map::SortedSet;
 use crate::message::Context;
 use crate::names::{Period, Serial, Slot};
 use crate::work;
@@ -151,7 +151,7 @@ impl<'a> Draft<'a> {
         if total > Head::MAX_PARTS {
             return Err(Error::Limit(Limit::Parts));
         }
-        if self.audiences.iter().map(|to| to.scope.digest).collect::<BTreeSet<_>>().len() < total {
+        if self.audiences.iter().map(|to| to.scope.digest).collect::<SortedSet<_>>().len() < total {
             return Err(Error::RepeatedGroup);
         }
         let destinations: Vec<_> =

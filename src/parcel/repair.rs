@@ -1,6 +1,5 @@
 //! The content key, wrapped again for one reader that lacks a key or a share.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::fmt;
 
@@ -11,6 +10,7 @@ use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity};
+use crate::map::SortedMap;
 use crate::names::{
     Capacity, Fingerprint, GroupDigest, Party, Period, RepairRequest, Serial, Slot, Standing,
 };
@@ -25,7 +25,7 @@ pub struct Repair {
     pub(crate) request: RepairRequest,
     pub(crate) wrap: Wrap,
     /// The recipients' serials that the part does not give.
-    pub(crate) outliers: BTreeMap<Slot, Serial>,
+    pub(crate) outliers: SortedMap<Slot, Serial>,
     pub(crate) signer: Option<Attachment>,
 }
 

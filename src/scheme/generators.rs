@@ -7,6 +7,7 @@ use alloc::vec::Vec;
 use once_cell::race::OnceBox;
 
 use super::row::Row;
+use super::shares::Part;
 use crate::curve::traits::*;
 use crate::curve::{self, FixedBase, G1, G2Affine, Prepared};
 use crate::encoding::{Decode, Encode, Hasher, Reader, Writer};
@@ -62,6 +63,18 @@ impl Generators {
         self.h.get(slot.index()).map_or_else(hash, |h| *h.get_or_init(|| Box::new(hash())))
     }
 
+    /// Writes them for the holder of this `part` of the parameters.
+    pub(super) fn write(&self, part: Part, out: &mut Writer<'_>) {
+        out.put(&self.capacity).put(&self.salt);
+        // Hashing to the curve again would take longer than all the rest of loading.
+        if out.is_authenticated() {
+            let is_used = |slot| part == Part::Whole || part == Part::Member(slot);
+            let h = self.capacity.slots().zip(&self.h);
+            out.put(self.u()).each(h.map(|(slot, h)| h.get().filter(|_| is_used(slot))));
+            out.list(self.f.get().into_iter().flatten());
+        }
+    }
+
     /// The capacity is hashed because a key made for more slots has a spare column that decrypts.
     fn hash(&self, role: &[u8], index: u16) -> G2Affine {
         let message = Hasher::new("generator").field(self).field(role).field(&index);
@@ -77,12 +90,7 @@ impl Clone for Generators {
 
 impl Encode for Generators {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.capacity).put(&self.salt);
-        // Hashing to the curve again would take longer than all the rest of loading.
-        if out.is_authenticated() {
-            out.put(self.u()).each(self.h.iter().map(OnceBox::get));
-            out.list(self.f.get().into_iter().flatten());
-        }
+        self.write(Part::Whole, out);
     }
 }
 

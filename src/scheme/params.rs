@@ -139,7 +139,8 @@ impl Params {
 
 impl Encode for Params {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(self.generators()).each(&self.common.placeholders).put(&self.part());
+        self.generators().write(self.part(), out);
+        out.each(&self.common.placeholders).put(&self.part());
         match self.table.as_deref() {
             None => out,
             Some(Table::Column(shares)) => out.put(shares),

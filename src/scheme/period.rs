@@ -19,7 +19,7 @@ use super::generators::Generators;
 use super::period_arithmetic::{add_term, rerandomize, rerandomize_a1};
 use crate::curve::traits::*;
 use crate::curve::{self, G1Affine, G2, G2Affine, Point, Scalar, Secret};
-use crate::encoding::{Decode, Encode, Hasher, Kind, Reader, Writer};
+use crate::encoding::{Decode, Encode, Hasher, Kind, Reader, Tier, Writer};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
 
@@ -40,6 +40,11 @@ impl Subtree {
         core::iter::successors(largest_at(from.get()), move |last| {
             largest_at(last.first + (1 << last.height))
         })
+    }
+
+    /// The keys of subtrees of 256 periods or more are most of the bytes, and change only that often.
+    fn tier(self) -> Tier {
+        if self.height < 8 { Tier::Hourly } else { Tier::Lasting }
     }
 
     fn contains(self, period: u64) -> bool {
@@ -176,19 +181,23 @@ impl PeriodKeys {
 
 impl Encode for PeriodKeys {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.earliest);
+        out.in_tier(Tier::Hourly, |out| out.put(&self.earliest));
         for node in &self.nodes {
-            out.put(&node.a0).put(&node.a1).each(node.tail.iter());
+            let tier = node.subtree.tier();
+            out.in_tier(tier, |out| out.put(&node.a0).put(&node.a1).each(node.tail.iter()));
         }
     }
 }
 
 impl Decode for PeriodKeys {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let earliest = input.get()?;
+        let earliest = input.in_tier(Tier::Hourly, Reader::get)?;
         let nodes = Subtree::cover(earliest).map(|subtree| {
-            let (a0, a1) = input.get()?;
-            Ok(NodeKey { subtree, a0, a1, tail: input.repeat(subtree.height, 96)?.into() })
+            input.in_tier(subtree.tier(), |input| {
+                let ((a0, a1), mut tail) =
+                    (input.get()?, Zeroizing::new(vec![[0; 96]; subtree.height]));
+                input.fill(tail.as_flattened_mut()).map(|()| NodeKey { subtree, a0, a1, tail })
+            })
         });
         Ok(Self { earliest, nodes: nodes.collect::<Result<_>>()? })
     }

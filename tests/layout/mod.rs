@@ -6,6 +6,7 @@ use std::path::Path;
 
 /// Bottom first. Only the modules of one entry may import each other.
 const LAYERS: &[&[&str]] = &[
+    &["map"],
     &["curve"],
     // The encoding needs `Error`, which carries names, which are encoded.
     &["encoding", "error", "names"],

@@ -1,24 +1,31 @@
-//! The inputs of `src/bin/endpoint.rs`: a valve's saved state, and the frames that it exchanges with
-//! a controller.
+//! The inputs of `src/bin/endpoint.rs`: a valve's flash, and the frames that it exchanges with a controller.
 //!
 //! The valve runs here too, with the firmware's seed and clock. So the firmware can check that it
 //! transmits the very frames that the controller accepted.
 
-use std::mem;
+use std::error::Error;
 use std::time::Duration;
 
-use nicbe::endpoint::{Config, Endpoint, Event, Kit, Output, Time, To};
+use embedded_storage::nor_flash::NorFlashErrorKind;
+use nicbe::endpoint::{
+    Config, Endpoint, Event, FlashError, FlashStore, Kit, Link, Output, Time, To,
+};
 use nicbe::rand_core::{Rng, SeedableRng};
 use nicbe::{Authority, Capacity, GroupId, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
 
 const MEMBERS: u16 = 32;
-// The firmware has the same start, configuration and waits.
-const START: Time = Time::from_millis(1_800_001_800_000);
-const SECOND: Duration = Duration::from_secs(1);
+// The firmware has the same start, configuration and flash.
+const START: Time = Time::from_millis(1_800_000_660_000);
+const MINUTE: Duration = Duration::from_secs(60);
+const PAGE: usize = 4096;
+const ERASES_IN_A_LIFE: f64 = 10_000.0;
+
+type Flash = crate::flash::Flash<4, PAGE>;
+type Result<T, E = FlashError<NorFlashErrorKind>> = std::result::Result<T, E>;
 
 /// Each input, with the name of its file.
-pub fn inputs() -> nicbe::Result<Vec<(&'static str, Vec<u8>)>> {
+pub fn inputs() -> Result<Vec<(&'static str, Vec<u8>)>, Box<dyn Error>> {
     // The fixed seed makes the figures repeat, and these keys public. Real keys need `SystemRng`.
     let mut rng = ChaCha20Rng::seed_from_u64(2);
     let params = nicbe::globe_setup(Capacity::new(MEMBERS)?, &mut rng);
@@ -37,119 +44,171 @@ pub fn inputs() -> nicbe::Result<Vec<(&'static str, Vec<u8>)>> {
     rng.fill_bytes(&mut key);
     rng.fill_bytes(&mut seed);
     let storage = StorageKey::from_secret_bytes(&key);
-    let config = Config::new(51)?.forget_after(600 * SECOND);
+    let config = Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?).forget_after(10 * MINUTE);
     let mut start = |index: usize, storage: &StorageKey| {
         let kit = Kit::for_member(&authority, &params, &id, &keys[index], &keys)?.dated(START);
         let secret = secrets.pop().expect("a secret key for each public key");
-        Endpoint::member(&kit, secret, config.clone(), storage, START, &mut rng).map(Device::new)
+        Endpoint::member(&kit, secret, config.clone(), storage, START, &mut rng)
     };
-    let mut controller = start(31, &StorageKey::from_secret_bytes(&[1; 32]))?;
+    let controller = start(31, &StorageKey::from_secret_bytes(&[1; 32]))?;
     let mut valve = start(30, &storage)?;
-    valve.run_for(Duration::ZERO);
-    let state = valve.saved;
+    let region = FlashStore::<Flash>::region_needed(params.capacity())?;
+    let mut store = FlashStore::new(Flash::new(region / PAGE, 0), 0..region as u32)?;
+    while store.poll(&mut valve, START)?.is_some() {}
+    // The other pages hold only the mark of their erase, which the device's first start makes again.
+    let is_used = |page: &&[u8]| page[8..].iter().any(|byte| *byte != 0xff);
+    let image =
+        store.flash().contents().chunks(PAGE).take_while(is_used).collect::<Vec<_>>().concat();
 
-    let mut rng = ChaCha20Rng::from_seed(seed);
-    let mut valve =
-        Device::new(Endpoint::resume(&state, config.clone(), &storage, START, &mut rng)?);
-    valve.run_for(Duration::ZERO);
-    let mut transmitted = Vec::new();
+    let (heard, transmitted, events, confirmed) = Default::default();
+    let mut site =
+        Site { valve, store, controller, now: START, heard, transmitted, events, confirmed };
+    let restart = |site: &mut Site| -> Result<()> {
+        let rng = &mut ChaCha20Rng::from_seed(seed);
+        let resumed = site.store.resume(config.clone(), &storage, site.now, rng)?;
+        site.valve = resumed.expect("the valve has saved its state");
+        Ok(())
+    };
+    restart(&mut site)?;
+    site.poll_valve()?;
 
     let half: Vec<_> = users.iter().step_by(2).cloned().collect();
-    let mut command = |plaintext: &[u8]| -> nicbe::Result<_> {
-        let (to, now) = (To::Only(&half), controller.now);
-        let sent = controller.endpoint.send_confirmed(to, plaintext, 2 * SECOND, now)?;
-        controller.run_for(SECOND / 2);
-        let frames = mem::take(&mut controller.frames);
-        valve.receive(&frames);
-        valve.run_for(SECOND);
-        controller.receive(&valve.frames);
-        transmitted.append(&mut valve.frames);
+    let mut last_command = 0;
+    for plaintext in [&b"open 30%"[..], b"close"] {
+        last_command = site.heard.len();
+        let sent =
+            site.controller.send_confirmed(To::Only(&half), plaintext, MINUTE / 6, site.now)?;
+        site.run_for(MINUTE / 4)?;
         let is_confirmed = |event: &_| matches!(event, Event::Confirmed { id, .. } if *id == sent);
-        assert!(controller.events.iter().any(is_confirmed), "the valve did not confirm");
-        Ok(frames)
-    };
-    let (first, later) = (command(b"open 30%")?, command(b"close")?);
-
-    let mut rng = ChaCha20Rng::from_seed(seed);
-    valve.endpoint = Endpoint::resume(&valve.saved, config, &storage, valve.now, &mut rng)?;
-    valve.receive(&later);
-
-    for piece in authority.revoke(controller.endpoint.group(), &users[7])? {
-        controller.endpoint.apply(&piece, controller.now)?;
+        assert!(site.events.iter().any(is_confirmed), "the valve did not confirm");
     }
-    controller.run_for(5 * SECOND);
-    let revocation = mem::take(&mut controller.frames);
-    valve.receive(&revocation);
-    valve.run_for(SECOND);
 
-    valve.endpoint.send_once(To::Everyone, b"20.5", valve.now)?;
-    valve.run_for(SECOND);
-    controller.receive(&valve.frames);
-    let is_report = |event: &_| matches!(event, Event::Message(m) if m.plaintext() == b"20.5");
-    assert!(controller.events.iter().any(is_report), "the valve's report did not arrive");
+    restart(&mut site)?;
+    for (_, frame) in site.heard[last_command..].to_vec().iter().filter(|(_, it)| !it.is_empty()) {
+        site.hear(frame)?;
+    }
+    site.run_for(Duration::ZERO)?;
 
-    valve.sleep(3600 * SECOND);
-    transmitted.append(&mut valve.frames);
+    for piece in authority.revoke(site.controller.group(), &users[7])? {
+        site.controller.apply(&piece, site.now)?;
+    }
+    site.run_for(MINUTE / 2)?;
 
+    site.valve.send_once(To::Everyone, b"ready", site.now)?;
+    site.poll_valve()?;
+    site.run_for(MINUTE / 2)?;
+    let is_news = |event: &_| matches!(event, Event::Message(it) if it.plaintext() == b"ready");
+    assert!(site.events.iter().any(is_news), "the valve's message did not arrive");
+
+    for wait in [10, 10, 10, 1] {
+        site.report(&users[31], wait * MINUTE)?;
+    }
+    site.now = site.now + 9 * MINUTE;
+    restart(&mut site)?;
+    site.report(&users[31], MINUTE)?;
+    site.now = site.now + 30 * MINUTE;
+    site.poll_valve()?;
+
+    let (heard, transmitted) = (recording(&site.heard), recording(&site.transmitted));
     Ok(vec![
         ("endpoint.key", key.to_vec()),
         ("endpoint.seed", seed.to_vec()),
-        ("endpoint.state", state),
-        ("endpoint.first", recording(&first)),
-        ("endpoint.later", recording(&later)),
-        ("endpoint.revocation", recording(&revocation)),
-        ("endpoint.transmitted", recording(&transmitted)),
+        ("endpoint.image", image),
+        ("endpoint.heard", heard),
+        ("endpoint.transmitted", transmitted),
+        ("endpoint.wear", format!("{:.1}", site.wear_years(&users[31])?).into_bytes()),
     ])
 }
 
-/// Each frame, after a byte that gives its length.
-fn recording(frames: &[Vec<u8>]) -> Vec<u8> {
-    frames.iter().flat_map(|frame| [&[frame.len() as u8], &frame[..]].concat()).collect()
+fn recording(frames: &[(Time, Vec<u8>)]) -> Vec<u8> {
+    let record = |(time, frame): &(Time, Vec<u8>)| {
+        let millis = time.since(START).as_millis() as u32;
+        [&millis.to_be_bytes()[..], &[frame.len() as u8], frame].concat()
+    };
+    frames.iter().flat_map(record).collect()
 }
 
-/// An endpoint with its own clock, and all that it has put out.
-struct Device {
-    endpoint: Endpoint,
+/// The valve and its controller, on a link that loses nothing.
+struct Site {
+    valve: Endpoint,
+    store: FlashStore<Flash>,
+    controller: Endpoint,
     now: Time,
-    saved: Vec<u8>,
-    frames: Vec<Vec<u8>>,
+    /// The valve's frames. An empty one ends a scene.
+    heard: Vec<(Time, Vec<u8>)>,
+    transmitted: Vec<(Time, Vec<u8>)>,
+    /// The controller's events, and how many of the valve's reports it has confirmed.
     events: Vec<Event>,
+    confirmed: usize,
 }
 
-impl Device {
-    fn new(endpoint: Endpoint) -> Self {
-        Self { endpoint, now: START, saved: Vec::new(), frames: Vec::new(), events: Vec::new() }
-    }
-
-    fn poll(&mut self) {
-        while let Some(output) = self.endpoint.poll(self.now) {
+impl Site {
+    fn poll_valve(&mut self) -> Result<()> {
+        while let Some(output) = self.store.poll(&mut self.valve, self.now)? {
             match output {
-                Output::Save(bytes) => self.saved = bytes,
-                Output::Append(bytes) => self.saved.extend(bytes),
-                Output::Transmit { frame, .. } => self.frames.push(frame),
-                Output::Event(event) => self.events.push(event),
+                Output::Transmit { frame, .. } => {
+                    self.controller.handle_frame(&frame, self.now);
+                    self.transmitted.push((self.now, frame));
+                }
+                Output::Event(Event::Confirmed { .. }) => self.confirmed += 1,
+                _ => {}
             }
         }
+        Ok(())
     }
 
-    fn receive(&mut self, frames: &[Vec<u8>]) {
-        for frame in frames {
-            self.endpoint.handle_frame(frame, self.now);
-            self.poll();
-        }
+    fn hear(&mut self, frame: &[u8]) -> Result<()> {
+        self.run_valve()?;
+        self.heard.push((self.now, frame.to_vec()));
+        self.valve.handle_frame(frame, self.now);
+        self.poll_valve()
     }
 
-    fn run_for(&mut self, span: Duration) {
+    /// The valve is polled only when the firmware's would be.
+    fn run_valve(&mut self) -> Result<()> {
+        if self.valve.next_wake() <= self.now { self.poll_valve() } else { Ok(()) }
+    }
+
+    /// Runs one scene.
+    fn run_for(&mut self, span: Duration) -> Result<()> {
         let end = self.now + span;
-        self.poll();
-        while self.now < end {
-            self.now = self.endpoint.next_wake().min(end);
-            self.poll();
+        loop {
+            self.run_valve()?;
+            while let Some(output) = self.controller.poll(self.now) {
+                match output {
+                    Output::Transmit { frame, .. } => self.hear(&frame)?,
+                    Output::Event(event) => self.events.push(event),
+                    Output::Save(_) | Output::Append(_) => {}
+                }
+            }
+            if self.now == end {
+                self.heard.push((end, Vec::new()));
+                return Ok(());
+            }
+            self.now = self.valve.next_wake().min(self.controller.next_wake()).min(end);
         }
     }
 
-    fn sleep(&mut self, span: Duration) {
-        self.now = self.now + span;
-        self.poll();
+    fn report(&mut self, to: &UserId, wait: Duration) -> Result<()> {
+        let before = self.confirmed;
+        self.valve.send_confirmed(
+            To::Only(std::slice::from_ref(to)),
+            b"20.5",
+            5 * MINUTE,
+            self.now,
+        )?;
+        self.poll_valve()?;
+        self.run_for(wait)?;
+        assert_eq!(self.confirmed, before + 1, "the controller did not confirm");
+        Ok(())
+    }
+
+    /// How long the page that wears fastest would last, from 30 days of a report every 10 minutes.
+    fn wear_years(&mut self, to: &UserId) -> Result<f64> {
+        let before = self.store.flash().erase_counts().to_vec();
+        (0..30 * 24 * 6).try_for_each(|_| self.report(to, 10 * MINUTE))?;
+        let erases =
+            self.store.flash().erase_counts().iter().zip(before).map(|(now, then)| now - then);
+        Ok(ERASES_IN_A_LIFE / f64::from(erases.max().unwrap_or(0)) * 30.0 / 365.25)
     }
 }

@@ -17,12 +17,7 @@ use cortex_m as _;
 use embedded_alloc::LlffHeap;
 pub use storage::Storage;
 
-/// Saving needs one block as long as the whole state. Long blocks have a region of their own, since
-/// short ones that live on would split up the room for it.
-const LONG_BLOCK: usize = 16 * 1024;
-const LONG_REGION_SIZE: usize = 80 * 1024;
-const SHORT_REGION_SIZE: usize = 120 * 1024;
-const HEAP_SIZE: usize = LONG_REGION_SIZE + SHORT_REGION_SIZE;
+const HEAP_SIZE: usize = 160 * 1024;
 
 /// The registers of the board's first timer, which counts down at 25 MHz.
 const TIMER_CONTROL: *mut u32 = 0x4000_0000 as _;
@@ -41,34 +36,25 @@ macro_rules! input {
 
 /// A heap that remembers the most that was ever in use.
 struct MeasuredHeap {
-    long: LlffHeap,
-    short: LlffHeap,
+    heap: LlffHeap,
     peak: AtomicUsize,
 }
 
-impl MeasuredHeap {
-    fn region(&self, layout: Layout) -> &LlffHeap {
-        if layout.size() >= LONG_BLOCK { &self.long } else { &self.short }
-    }
-}
-
 #[global_allocator]
-static HEAP: MeasuredHeap =
-    MeasuredHeap { long: LlffHeap::empty(), short: LlffHeap::empty(), peak: AtomicUsize::new(0) };
+static HEAP: MeasuredHeap = MeasuredHeap { heap: LlffHeap::empty(), peak: AtomicUsize::new(0) };
 
-// SAFETY: every call is passed unchanged to an allocator, and a block is freed with the layout that
-// chose its region.
+// SAFETY: every call is passed unchanged to an allocator.
 unsafe impl GlobalAlloc for MeasuredHeap {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the caller keeps the same contract.
-        let block = unsafe { self.region(layout).alloc(layout) };
-        self.peak.fetch_max(self.long.used() + self.short.used(), Ordering::Relaxed);
+        let block = unsafe { self.heap.alloc(layout) };
+        self.peak.fetch_max(self.heap.used(), Ordering::Relaxed);
         block
     }
 
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the caller keeps the same contract.
-        unsafe { self.region(layout).dealloc(block, layout) }
+        unsafe { self.heap.dealloc(block, layout) }
     }
 }
 
@@ -76,11 +62,7 @@ unsafe impl GlobalAlloc for MeasuredHeap {
 pub fn init() {
     static mut MEMORY: [MaybeUninit<u8>; HEAP_SIZE] = [MaybeUninit::uninit(); HEAP_SIZE];
     // SAFETY: nothing else can name `MEMORY`, and the heap panics if it is set up twice.
-    unsafe {
-        let start = &raw mut MEMORY as usize;
-        HEAP.long.init(start, LONG_REGION_SIZE);
-        HEAP.short.init(start + LONG_REGION_SIZE, SHORT_REGION_SIZE);
-    }
+    unsafe { HEAP.heap.init(&raw mut MEMORY as usize, HEAP_SIZE) };
     // SAFETY: the board has these registers, and only this module uses them.
     unsafe {
         TIMER_RELOAD.write_volatile(u32::MAX);

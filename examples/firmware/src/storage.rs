@@ -1,54 +1,70 @@
-//! A stand-in for two banks of flash that hold an endpoint's saved state.
+//! A stand-in for a flash driver, with the words and pages of an nRF52840.
 //!
-//! QEMU's board has no flash to write, so the banks are in its external RAM, outside `memory.x`.
+//! QEMU's board has no flash to write, so this is in its external RAM, outside `memory.x`.
 
+use core::slice;
 use core::sync::atomic::{AtomicBool, Ordering};
-use core::{mem, slice};
 
-const BANKS: *mut u8 = 0x2100_0000 as _;
-/// What is appended can grow to four times the state, so a bank must hold five times the state.
-const BANK_SIZE: usize = 256 * 1024;
+use embedded_storage::nor_flash::{
+    ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash, check_erase, check_read, check_write,
+};
+
+const START: *mut u8 = 0x2100_0000 as _;
+const SIZE: usize = 256 * 1024;
 const ERASED: u8 = 0xff;
 
-/// The saved state. A write that does not fit panics, since an endpoint must not go on without it.
+/// The flash.
 pub struct Storage {
-    current: &'static mut [u8],
-    spare: &'static mut [u8],
-    len: usize,
+    bytes: &'static mut [u8],
+    /// How many pages have been erased.
+    pub erases: usize,
 }
 
 impl Storage {
-    /// The empty storage. It panics if it is taken twice.
-    pub fn take() -> Self {
+    /// Blank flash, at whose start the factory has written `image`. It panics if it is taken twice.
+    pub fn take(image: &[u8]) -> Self {
         static IS_TAKEN: AtomicBool = AtomicBool::new(false);
         assert!(!IS_TAKEN.swap(true, Ordering::Relaxed));
         // SAFETY: the board has this memory, nothing else uses it, and this runs only once.
-        let banks = unsafe { slice::from_raw_parts_mut(BANKS, 2 * BANK_SIZE) };
-        banks.fill(ERASED);
-        let (current, spare) = banks.split_at_mut(BANK_SIZE);
-        Self { current, spare, len: 0 }
+        let bytes = unsafe { slice::from_raw_parts_mut(START, SIZE) };
+        bytes.fill(ERASED);
+        bytes[..image.len()].copy_from_slice(image);
+        Self { bytes, erases: 0 }
+    }
+}
+
+impl ErrorType for Storage {
+    type Error = NorFlashErrorKind;
+}
+
+impl ReadNorFlash for Storage {
+    const READ_SIZE: usize = 1;
+
+    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        check_read(self, offset, bytes.len())?;
+        bytes.copy_from_slice(&self.bytes[offset as usize..][..bytes.len()]);
+        Ok(())
     }
 
-    /// All that was saved and appended. Real flash can give the whole bank, since an endpoint
-    /// ignores erased bytes at the end.
-    pub fn read(&self) -> &[u8] {
-        &self.current[..self.len]
+    fn capacity(&self) -> usize {
+        SIZE
+    }
+}
+
+impl NorFlash for Storage {
+    const WRITE_SIZE: usize = 4;
+    const ERASE_SIZE: usize = 4096;
+
+    fn erase(&mut self, from: u32, to: u32) -> Result<(), Self::Error> {
+        check_erase(self, from, to)?;
+        self.bytes[from as usize..to as usize].fill(ERASED);
+        self.erases += (to - from) as usize / Self::ERASE_SIZE;
+        Ok(())
     }
 
-    /// Writes the spare bank, switches to it, and erases the other.
-    pub fn replace(&mut self, bytes: &[u8]) {
-        self.spare[..bytes.len()].copy_from_slice(bytes);
-        // On real flash the switch must be one durable write, such as a sequence number.
-        mem::swap(&mut self.current, &mut self.spare);
-        // The old state has the keys of hours that are now forgotten, so it must not be left there.
-        // Real flash must finish this at the next start, if the power fails first.
-        self.spare[..self.len].fill(ERASED);
-        self.len = bytes.len();
-    }
-
-    /// Writes after what is there.
-    pub fn append(&mut self, bytes: &[u8]) {
-        self.current[self.len..][..bytes.len()].copy_from_slice(bytes);
-        self.len += bytes.len();
+    fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
+        check_write(self, offset, bytes.len())?;
+        self.bytes[offset as usize..].iter_mut().zip(bytes).for_each(|(old, new)| *old &= new);
+        Ok(())
     }
 }

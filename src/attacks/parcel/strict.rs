@@ -73,7 +73,7 @@ impl Scene {
     fn repair(&self, shift: Shift) -> Repair {
         let (group, parcel) = (self.group.tag(), self.parcel.head().commitment.tag());
         let request = RepairRequest { group, parcel, slot: slot(1), needs_signer: false };
-        Repair { request, wrap: self.wrap(1, shift), outliers: BTreeMap::new(), signer: None }
+        Repair { request, wrap: self.wrap(1, shift), outliers: Default::default(), signer: None }
     }
 
     /// What the pump makes of a part and of a repair with this shift.

@@ -1,7 +1,6 @@
 //! The channels that an endpoint sends on, and their openings.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -19,6 +18,7 @@ use crate::endpoint::wire::{
     Shortfall, Terms, Version,
 };
 use crate::error::{Error, Result};
+use crate::map::SortedMap;
 use crate::names::{Party, Period, RepairRequest, Slot, SlotSet};
 
 /// A reader that asks this often for one opening evidently cannot use it, so the channel is replaced.
@@ -46,13 +46,13 @@ struct Uptake {
     is_unproven: bool,
     /// The lane of its first opening, until that has left.
     opening: Option<Lane>,
-    requests: BTreeMap<Slot, u8>,
+    requests: SortedMap<Slot, u8>,
 }
 
 pub(in crate::endpoint) struct Outbound {
     saved: Durable<SavedOutbound>,
-    counting: BTreeMap<Counter, Box<CountingChannel>>,
-    uptake: BTreeMap<Counter, Uptake>,
+    counting: SortedMap<Counter, Box<CountingChannel>>,
+    uptake: SortedMap<Counter, Uptake>,
     wanted: Vec<(Due<OpeningJob>, Amount)>,
     /// The readers for whom a repair has proved too long to send.
     beyond_repair: SlotSet,

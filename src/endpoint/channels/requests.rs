@@ -2,7 +2,7 @@
 //!
 //! Most of what prompts a request has not been authenticated, so each has a bound.
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::VecDeque;
 use core::mem;
 
 use super::CHANNELS_PER_READER;
@@ -13,6 +13,7 @@ use crate::endpoint::membership::AMPLIFICATION;
 use crate::endpoint::timers::Backoff;
 use crate::endpoint::timing::{IGNORE_FORGOTTEN_CHANNEL, UNPROMPTED_ASKS};
 use crate::endpoint::wire::{ChannelName, Note, Shortfall};
+use crate::map::SortedMap;
 use crate::names::Party;
 
 /// How often a channel is asked for, before it is left alone for a while.
@@ -67,7 +68,7 @@ impl Sender {
 }
 
 pub(super) struct Requests {
-    senders: BTreeMap<Party, Sender>,
+    senders: SortedMap<Party, Sender>,
     /// Every listener may ask, so each earns only its share of what the whole group may send. Only
     /// packets and openings earn it: if requests did, each would pay for more.
     credit: usize,
@@ -76,7 +77,7 @@ pub(super) struct Requests {
 
 impl Default for Requests {
     fn default() -> Self {
-        Self { senders: BTreeMap::new(), credit: MAX_CREDIT, unprompted: Backoff::default() }
+        Self { senders: SortedMap::new(), credit: MAX_CREDIT, unprompted: Backoff::default() }
     }
 }
 

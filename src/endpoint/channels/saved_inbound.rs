@@ -1,6 +1,5 @@
 //! The channels that others send on, as they are saved.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::CHANNELS_PER_READER;
@@ -12,6 +11,7 @@ use crate::endpoint::MessageId;
 use crate::endpoint::store::{Saved, Section};
 use crate::endpoint::wire::{Address, Counter};
 use crate::error::Result;
+use crate::map::SortedMap;
 use crate::names::{Capacity, Party, Period};
 
 pub(in crate::endpoint) struct InboundChannel {
@@ -49,7 +49,7 @@ impl InboundChannel {
 
 /// Each sender's, in ascending order of number.
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedInbound(BTreeMap<Party, Vec<InboundChannel>>);
+pub(in crate::endpoint) struct SavedInbound(SortedMap<Party, Vec<InboundChannel>>);
 
 pub(in crate::endpoint) enum InboundChange {
     /// In place of one with its id, or else of the lowest if there is no room.

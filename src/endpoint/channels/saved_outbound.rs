@@ -1,7 +1,6 @@
 //! The channels that an endpoint sends on, as they are saved.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::CHANNELS_PER_READER;
@@ -13,6 +12,7 @@ use crate::endpoint::clock::Steady;
 use crate::endpoint::store::{Saved, Section};
 use crate::endpoint::wire::{Address, Counter, Terms};
 use crate::error::Result;
+use crate::map::SortedMap;
 use crate::names::{Capacity, Period, Slot, SlotSet};
 
 /// A hash of the fingerprints of a channel's sender and readers, and of whether its opening said that the
@@ -46,9 +46,9 @@ fields!(OutboundChannel { terms, chain, holders, expires });
 
 #[derive(Default)]
 pub(in crate::endpoint) struct SavedOutbound {
-    channels: BTreeMap<Counter, Box<OutboundChannel>>,
+    channels: SortedMap<Counter, Box<OutboundChannel>>,
     /// The numbers of the channels that each reader still has, closed or not, in either version.
-    kept: BTreeMap<Slot, Vec<Counter>>,
+    kept: SortedMap<Slot, Vec<Counter>>,
 }
 
 pub(in crate::endpoint) enum OutboundChange {

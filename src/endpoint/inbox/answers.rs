@@ -1,6 +1,5 @@
 //! The confirmations and other answers that are owed, each with its slot.
 
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -9,6 +8,7 @@ use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
 use crate::endpoint::wire::{Confirmation, Note, Receipt, Version};
+use crate::map::SortedMap;
 use crate::names::{Capacity, Party};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,12 +30,12 @@ pub(super) struct Answers {
     owed: Vec<Owed>,
     room: usize,
     /// The last message confirmed to each party, and until when a copy of it is only the link's repeat.
-    echoes: BTreeMap<Party, (MessageId, Steady)>,
+    echoes: SortedMap<Party, (MessageId, Steady)>,
 }
 
 impl Answers {
     pub(super) fn new(capacity: Capacity) -> Self {
-        Self { owed: Vec::new(), room: 64 + 3 * capacity.len(), echoes: BTreeMap::new() }
+        Self { owed: Vec::new(), room: 64 + 3 * capacity.len(), echoes: SortedMap::new() }
     }
 
     /// If there is no room the oldest is dropped. Its sender will ask again.

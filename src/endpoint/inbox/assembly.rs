@@ -1,7 +1,6 @@
 //! Long messages that are partly here. None of this is saved: their senders have had no confirmation,
 //! and so will send them again.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use crate::crypto::Plaintext;
@@ -11,13 +10,14 @@ use crate::endpoint::timing::Timing;
 use crate::endpoint::wire::{Envelope, Missing, Segment};
 use crate::endpoint::{Message, MessageId};
 use crate::error::{Error, Limit, Result};
+use crate::map::SortedMap;
 use crate::names::{Capacity, Party};
 
 struct Partial {
     party: Party,
     envelope: Envelope,
     count: u16,
-    segments: BTreeMap<u16, Plaintext>,
+    segments: SortedMap<u16, Plaintext>,
     /// When its last new segment came.
     grown_at: Steady,
 }
@@ -26,12 +26,12 @@ pub(super) struct Assembly {
     partials: Vec<Partial>,
     room: usize,
     /// The last message of each sender that found no room.
-    turned_away: BTreeMap<Party, MessageId>,
+    turned_away: SortedMap<Party, MessageId>,
 }
 
 impl Assembly {
     pub(super) fn new(capacity: Capacity) -> Self {
-        Self { partials: Vec::new(), room: 2 + capacity.len() / 64, turned_away: BTreeMap::new() }
+        Self { partials: Vec::new(), room: 2 + capacity.len() / 64, turned_away: SortedMap::new() }
     }
 
     /// Messages that are under way are left to finish. If each pushed out the last, none would.
@@ -73,7 +73,7 @@ impl Assembly {
                     self.partials.remove(place);
                 }
                 self.turned_away.remove(&party);
-                let (count, segments) = (position.count, BTreeMap::new());
+                let (count, segments) = (position.count, SortedMap::new());
                 self.partials.push(Partial { party, envelope, count, segments, grown_at: now });
                 self.partials.len() - 1
             }

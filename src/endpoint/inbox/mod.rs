@@ -9,7 +9,7 @@ mod saved;
 #[cfg(test)]
 mod tests;
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::VecDeque;
 
 use super::base::Base;
 use super::channels::Arrival;
@@ -23,6 +23,7 @@ use super::timing::NOTICE_GAP;
 use super::wire::{Content, Counter, Envelope, Note, Question, Shortfall, Used, Version};
 use crate::error::{Error, Limit, Result};
 use crate::keys::Identity;
+use crate::map::SortedMap;
 use crate::names::{Party, Period};
 use answers::{Answer, Answers};
 use assembly::Assembly;
@@ -55,7 +56,7 @@ pub(super) struct Inbox {
     confirm_at: Steady,
     answers: Answers,
     /// The last id that each sender has asked about in vain.
-    asked: BTreeMap<Party, MessageId>,
+    asked: SortedMap<Party, MessageId>,
 }
 
 impl Inbox {
@@ -73,7 +74,7 @@ impl Inbox {
             ready: VecDeque::new(),
             confirm_at: base.now(),
             answers,
-            asked: BTreeMap::new(),
+            asked: SortedMap::new(),
         }
     }
 

@@ -1,6 +1,6 @@
 //! What has been delivered, as it is saved.
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::VecDeque;
 
 use crate::channel::ReplayFilter;
 use crate::encoding::{Decode, Encode, Reader, Writer, forms};
@@ -8,6 +8,7 @@ use crate::endpoint::store::{Saved, Section};
 use crate::endpoint::wire::{Receipt, Version};
 use crate::endpoint::{Message, MessageId};
 use crate::error::Result;
+use crate::map::SortedMap;
 use crate::names::{Capacity, Party};
 
 /// A message is given up once this many gaps have opened in its sender's later ids.
@@ -25,7 +26,7 @@ struct Delivered {
 
 #[derive(Default)]
 pub(in crate::endpoint) struct SavedInbox {
-    senders: BTreeMap<Party, Delivered>,
+    senders: SortedMap<Party, Delivered>,
     handing_over: Option<Message>,
 }
 

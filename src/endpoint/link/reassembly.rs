@@ -1,6 +1,6 @@
 //! Putting objects together from their fragments.
 
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::mem;
 use core::time::Duration;
@@ -11,13 +11,14 @@ use crate::endpoint::wire::{
     self, Fragment, MAX_OBJECT_LEN, ObjectName, Shape, Shortfall, erasure,
 };
 use crate::error::{Error, Result};
+use crate::map::SortedMap;
 use crate::names::{Capacity, GroupDigest};
 
 struct Partial {
     shape: Shape,
     is_for_everyone: bool,
     /// Empty once the object is whole. The entry then absorbs the fragments that were sent to spare.
-    fragments: BTreeMap<u8, Vec<u8>>,
+    fragments: SortedMap<u8, Vec<u8>>,
     expires: Steady,
 }
 

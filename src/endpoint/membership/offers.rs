@@ -1,7 +1,6 @@
 //! The pieces that an endpoint is to pass on. It keeps only their places, and takes each piece from the
 //! roster as it leaves, so none goes out stale.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::beacons::insists;
@@ -10,6 +9,7 @@ use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
 use crate::endpoint::wire::{ObjectName, Shortfall};
+use crate::map::SortedMap;
 use crate::names::Party;
 use crate::net::Piece;
 
@@ -30,9 +30,9 @@ struct Offer {
 
 #[derive(Default)]
 pub(super) struct Offers {
-    offers: BTreeMap<Party, Offer>,
+    offers: SortedMap<Party, Offer>,
     /// What each asker last lacked, and how often in a row.
-    stalls: BTreeMap<Party, ([u8; 4], u32)>,
+    stalls: SortedMap<Party, ([u8; 4], u32)>,
     recent: Vec<(Party, u8)>,
 }
 

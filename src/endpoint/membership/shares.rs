@@ -1,6 +1,5 @@
 //! Handing a member's shares to the others, and asking for theirs.
 
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -10,6 +9,7 @@ use crate::endpoint::clock::Steady;
 use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
 use crate::endpoint::timers::Backoff;
 use crate::endpoint::wire::{Note, Shortfall, Version};
+use crate::map::SortedMap;
 use crate::names::{Party, Slot};
 use crate::net::Piece;
 
@@ -25,8 +25,8 @@ pub(in crate::endpoint) enum ShareJob {
 
 #[derive(Default)]
 pub(super) struct Shares {
-    owed: BTreeMap<Slot, (Steady, Version, Amount)>,
-    asks: BTreeMap<Slot, Backoff>,
+    owed: SortedMap<Slot, (Steady, Version, Amount)>,
+    asks: SortedMap<Slot, Backoff>,
 }
 
 impl Shares {

@@ -1,6 +1,5 @@
 //! Whether the outbox can take a message, and the form in which it keeps one.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::saved::{Outgoing, SavedOutbox};
@@ -10,6 +9,7 @@ use crate::endpoint::message::Payload;
 use crate::endpoint::wire::{Content, Envelope, Receipt, Stamp, Version};
 use crate::endpoint::{Delivery, Message, MessageId, To};
 use crate::error::{Error, Limit, Result};
+use crate::map::SortedMap;
 use crate::names::{Party, Slot, SlotSet};
 
 /// The messages, and their bytes, that may wait for one recipient.
@@ -44,7 +44,7 @@ pub(super) fn full_recipients(
     replaced: Option<MessageId>,
     is_away: impl Fn(Slot) -> bool,
 ) -> Result<SlotSet> {
-    let (mut total, mut loads) = ((1, len), BTreeMap::new());
+    let (mut total, mut loads) = ((1, len), SortedMap::new());
     for message in saved.iter().filter(|message| Some(message.known_as) != replaced) {
         let add = |(count, bytes): (usize, usize)| (count + 1, bytes + message.len());
         total = add(total);

@@ -3,7 +3,6 @@
 //! A message is sent in rounds. After each, its recipients have their slots in which to confirm. Those
 //! who are late are asked, and the next round has what they say that they lack.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::compose::{self, existing_channel, may_read};
@@ -19,6 +18,7 @@ use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
 use crate::endpoint::timers::{RoundTrip, Schedule};
 use crate::endpoint::wire::{Missing, PacketHead, Shortfall, Version};
 use crate::error::Result;
+use crate::map::SortedMap;
 use crate::names::{Slot, SlotSet};
 
 /// A message with more bytes than this goes behind all the shorter ones.
@@ -42,7 +42,7 @@ impl MessageJob {
 }
 
 pub(super) struct Dispatcher {
-    flights: BTreeMap<MessageId, Flight>,
+    flights: SortedMap<MessageId, Flight>,
     recipients: Recipients,
     round_trip: RoundTrip,
     /// While this is above zero, the link has lately lost fragments.
@@ -69,7 +69,7 @@ impl Dispatcher {
     pub(super) fn new(saved: &SavedOutbox, is_resumed: bool, base: &mut Base) -> Self {
         let (now, timing) = (base.now(), &base.timing);
         let round_trip = RoundTrip::new(timing.round_trip(), timing.round_trip_bounds());
-        let mut flights = BTreeMap::new();
+        let mut flights = SortedMap::new();
         for message in saved.iter() {
             let late_at = now.after(base.rng.jitter(round_trip.timeout()));
             flights.insert(message.envelope.id, Flight::new(Progress::Awaiting(late_at), false));

@@ -1,18 +1,18 @@
 //! Where one message has got to. None of this is saved: after a restart, questions find out what is needed.
 
 use alloc::boxed::Box;
-use alloc::collections::{BTreeMap, BTreeSet};
 use alloc::vec::Vec;
 use core::mem;
 
 use crate::endpoint::clock::Steady;
 use crate::endpoint::wire::{Counter, Shortfall};
+use crate::map::{SortedMap, SortedSet};
 use crate::names::{Period, SlotSet};
 
 /// Segments that are to be sent, and who needs them.
 pub(super) struct Round {
     pub(super) to: SlotSet,
-    pub(super) segments: BTreeSet<u16>,
+    pub(super) segments: SortedSet<u16>,
     /// The most fragments that an asker lacks, if someone has asked.
     pub(super) shortfall: Option<Shortfall>,
 }
@@ -21,7 +21,7 @@ impl Round {
     /// Adds another asker's needs, and keeps the first `limit` segments.
     fn merge(&mut self, other: Self, limit: usize) {
         self.to = self.to.or(&other.to);
-        self.segments.extend(other.segments);
+        other.segments.iter().for_each(|index| _ = self.segments.insert(*index));
         while self.segments.len() > limit {
             self.segments.pop_last();
         }
@@ -45,9 +45,9 @@ pub(super) enum Progress {
 pub(super) struct Sent {
     pub(super) channel: Option<Counter>,
     pub(super) period: Option<Period>,
-    pub(super) segments: BTreeSet<u16>,
+    pub(super) segments: SortedSet<u16>,
     /// Version 2 cannot make a packet again, so they are kept.
-    pub(super) packets: BTreeMap<u16, Vec<u8>>,
+    pub(super) packets: SortedMap<u16, Vec<u8>>,
 }
 
 pub(super) struct Flight {
@@ -77,7 +77,7 @@ impl Flight {
     /// Someone needs these segments, which may go `at` that time unless a round is under way.
     pub(super) fn want(&mut self, wanted: Round, limit: usize, at: Steady) {
         let mut round =
-            Box::new(Round { to: SlotSet::EMPTY, segments: BTreeSet::new(), shortfall: None });
+            Box::new(Round { to: SlotSet::EMPTY, segments: SortedSet::new(), shortfall: None });
         match &mut self.progress {
             Progress::Due(round, _) | Progress::OnAir(round, _) => {
                 round.merge(wanted, limit.max(round.segments.len()))
@@ -150,7 +150,7 @@ mod tests {
         flight.interrupt(now);
         let Progress::Due(round, _) = &flight.progress else { panic!("it is not due") };
         assert_eq!((round.to.len(), round.shortfall), (2, Some(Shortfall(7))));
-        assert_eq!(round.segments, [1, 4].into());
+        assert_eq!(*round.segments, [1, 4]);
         let ends = [1, 4].map(|index| {
             flight.start_segment(index);
             flight.finish_segment(now)

@@ -1,12 +1,11 @@
 //! Whether each recipient is listening, and when to ask it next. None of this is saved.
 
-use alloc::collections::BTreeMap;
-
 use crate::endpoint::MessageId;
 use crate::endpoint::base::Base;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::timers::{Backoff, Schedule};
 use crate::endpoint::wire::{Missing, Shortfall};
+use crate::map::SortedMap;
 use crate::names::{Party, Slot, SlotSet};
 
 /// A recipient that has left this many tries in a row unanswered is taken to be away.
@@ -26,16 +25,16 @@ struct Recipient {
 }
 
 pub(super) struct Recipients {
-    all: BTreeMap<Slot, Recipient>,
+    all: SortedMap<Slot, Recipient>,
     /// Those who may have had messages from a later copy of this endpoint's state.
     unchecked: SlotSet,
     /// Those who have shown that they did, and the highest id that each then had.
-    ahead: BTreeMap<Slot, MessageId>,
+    ahead: SortedMap<Slot, MessageId>,
 }
 
 impl Recipients {
     pub(super) fn new(unchecked: SlotSet) -> Self {
-        Self { all: BTreeMap::new(), unchecked, ahead: BTreeMap::new() }
+        Self { all: SortedMap::new(), unchecked, ahead: SortedMap::new() }
     }
 
     fn get(&self, slot: Slot) -> Recipient {

@@ -1,7 +1,6 @@
 //! The messages that are under way, and the outcomes that have yet to be reported, as they are saved.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -12,6 +11,7 @@ use crate::endpoint::message::Payload;
 use crate::endpoint::store::{Saved, Section};
 use crate::endpoint::wire::{Content, Envelope, Position, Receipt, Segment};
 use crate::error::Result;
+use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
 /// The receipts that are kept for one message. It gets a new one in each period and on each channel.
@@ -132,7 +132,7 @@ fields!(Outcome { id, user, is_confirmed });
 #[derive(Default)]
 pub(in crate::endpoint) struct SavedOutbox {
     /// Those that are sent once are here too, but are left out of snapshots and the journal.
-    messages: BTreeMap<MessageId, Box<Outgoing>>,
+    messages: SortedMap<MessageId, Box<Outgoing>>,
     /// Oldest first.
     outcomes: Vec<Outcome>,
 }

@@ -34,6 +34,9 @@ pub(in crate::endpoint) struct Entries {
     /// Absent until there has been a snapshot. So a journal is never added to after a restart, and no
     /// entry's nonce is used twice.
     open: Option<OpenJournal>,
+    /// The last block in flash, if that is where the last write went.
+    #[cfg(feature = "flash")]
+    in_flash: Option<super::flash::Link>,
 }
 
 struct OpenJournal {
@@ -51,7 +54,12 @@ fn head(cipher: &Cipher, number: u32, len: u32) -> [u8; HEAD_LEN] {
 
 impl Entries {
     pub(in crate::endpoint) fn new(key: &StorageKey) -> Self {
-        Self { key: key.duplicate(), open: None }
+        Self {
+            key: key.duplicate(),
+            open: None,
+            #[cfg(feature = "flash")]
+            in_flash: None,
+        }
     }
 
     /// The entry for `records`, or none if it is time for a snapshot.
@@ -74,7 +82,7 @@ impl Entries {
         state: &Snapshot<'_>,
         rng: &mut Ratchet,
     ) -> Result<Output> {
-        self.open = None;
+        *self = Self::new(&self.key);
         let (bytes, cipher) = self.key.encrypt(Kind::Endpoint, state, rng)?;
         self.open = Some(OpenJournal { cipher, next_number: 1, room: JOURNAL_RATIO * bytes.len() });
         Ok(Output::Save(bytes))
@@ -99,6 +107,22 @@ impl Entries {
             }
         }
         Ok((stored.finish(), false))
+    }
+}
+
+/// A journal goes on only where it was last written, whichever way the endpoint is polled.
+#[cfg(feature = "flash")]
+impl Entries {
+    pub(super) fn key(&self) -> &StorageKey {
+        &self.key
+    }
+
+    pub(super) fn move_to_flash(&mut self, last: super::flash::Link) {
+        (self.open, self.in_flash) = (None, Some(last));
+    }
+
+    pub(super) fn is_in_flash(&self, last: super::flash::Link) -> bool {
+        self.in_flash == Some(last)
     }
 }
 

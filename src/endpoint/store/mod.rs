@@ -4,6 +4,8 @@
 //! record. The same function applies it when the journal is replayed.
 
 mod entries;
+#[cfg(feature = "flash")]
+mod flash;
 mod state;
 mod version_2;
 
@@ -16,6 +18,8 @@ use crate::crypto::Plaintext;
 use crate::encoding::{self, Decode, Encode, Reader, Writer, forms};
 use crate::error::Result;
 pub(super) use entries::Entries;
+#[cfg(feature = "flash")]
+pub use flash::{FlashError, FlashStore};
 pub(super) use state::{Snapshot, State};
 
 /// More records than this are written as a snapshot, which bounds what one lost entry can have held.

@@ -2,8 +2,10 @@
 
 use alloc::boxed::Box;
 
+use rand_core::CryptoRng;
+
 use super::{Durable, Section, version_2};
-use crate::encoding::{self, Decode, Encode, Reader, Writer};
+use crate::encoding::{self, Decode, Encode, Hasher, Reader, Tier, Writer};
 use crate::endpoint::channels::{SavedInbound, SavedOutbound};
 use crate::endpoint::clock::Reading;
 use crate::endpoint::inbox::SavedInbox;
@@ -11,6 +13,7 @@ use crate::endpoint::link::SavedAirtime;
 use crate::endpoint::membership::SavedMembership;
 use crate::endpoint::outbox::SavedOutbox;
 use crate::endpoint::peers::SavedPeers;
+use crate::endpoint::random::Ratchet;
 use crate::endpoint::roster::Role;
 use crate::endpoint::sequences::SavedSequences;
 use crate::endpoint::transfer::SavedTransfers;
@@ -37,18 +40,22 @@ macro_rules! sections {
 
         impl Encode for Snapshot<'_> {
             fn encode(&self, out: &mut Writer<'_>) {
-                out.put(&VERSION).put(self.role).put(&self.is_dated)$(.put(self.$field))+;
+                out.put(&VERSION).put(self.role).put(&self.is_dated);
+                out.in_tier(Tier::Hourly, |out| out$(.put(self.$field))+);
             }
         }
 
         impl Decode for State {
             fn decode(input: &mut Reader<'_>) -> Result<Self> {
-                Ok(Self { role: input.get()?, is_dated: input.get()?, $($field: input.get()?,)+ })
+                let version: u8 = input.get()?;
+                input.require(version == VERSION, "version")?;
+                let (role, is_dated) = (input.get()?, input.get()?);
+                input.in_tier(Tier::Hourly, |input| Ok(Self { role, is_dated, $($field: input.get()?,)+ }))
             }
         }
 
         impl State {
-            fn replay(&mut self, input: &mut Reader<'_>) -> Result<()> {
+            fn replay_record(&mut self, input: &mut Reader<'_>) -> Result<()> {
                 match input.get()? {
                     $(Section::$section => self.$field.replay(input),)+
                 }
@@ -77,6 +84,20 @@ impl State {
         Self::empty(role, kit.dated_from.is_some(), kit.is_founder, time)
     }
 
+    /// The generator of an endpoint that resumes from this.
+    pub(in crate::endpoint) fn generator(
+        &self,
+        now: Time,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Ratchet {
+        Ratchet::new(Hasher::random("endpoint", rng).field(self.role.signing_key()).field(&now))
+    }
+
+    /// Applies the records of one entry.
+    pub(super) fn replay(&mut self, records: &[u8]) -> Result<()> {
+        each_record(records, |input| self.replay_record(input))
+    }
+
     pub(super) fn empty(role: Role, is_dated: bool, is_introduced: bool, time: Time) -> Self {
         let (airtime, sequences, peers, outbound, inbound, outbox, inbox) = Default::default();
         let clock = Durable::new(Reading::starting_at(time));
@@ -99,6 +120,14 @@ impl State {
     }
 }
 
+fn each_record(records: &[u8], mut apply: impl FnMut(&mut Reader<'_>) -> Result<()>) -> Result<()> {
+    let mut input = encoding::authenticated(records);
+    while !input.is_empty() {
+        apply(&mut input)?;
+    }
+    Ok(())
+}
+
 /// A snapshot of either version, while its journal is replayed.
 pub(super) enum Stored {
     Two(Box<version_2::Migration>),
@@ -110,7 +139,7 @@ impl Decode for Stored {
         if input.whole().first() != Some(&VERSION) {
             return input.get().map(Self::Two);
         }
-        input.get().map(|(_, state): (u8, _)| Self::Three(state))
+        input.get().map(Self::Three)
     }
 }
 
@@ -121,14 +150,10 @@ impl Stored {
 
     /// Applies the records of one entry.
     pub(super) fn replay(&mut self, records: &[u8]) -> Result<()> {
-        let mut input = encoding::authenticated(records);
-        while !input.is_empty() {
-            match self {
-                Self::Two(migration) => migration.replay(&mut input)?,
-                Self::Three(state) => state.replay(&mut input)?,
-            }
+        match self {
+            Self::Two(migration) => each_record(records, |input| migration.replay(input)),
+            Self::Three(state) => state.replay(records),
         }
-        Ok(())
     }
 
     pub(super) fn finish(self) -> State {

@@ -4,9 +4,10 @@
 //! Fragment i is source i if i < k, and otherwise Σ source_j / (i ⊕ j). It makes any one fragment
 //! on demand with 766 bytes of tables, which suits a microcontroller. It sees only public bytes.
 
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
+
+use crate::map::SortedMap;
 
 /// The powers of x modulo x⁸ + x⁴ + x³ + x² + 1, twice over, and their logarithms.
 static TABLES: ([u8; 510], [u8; 256]) = {
@@ -55,7 +56,7 @@ pub(in crate::endpoint) fn fragment(sources: &[u8], len: usize, index: u8) -> Ve
 }
 
 /// The sources, from as many `fragments`, which have different indices and `len` bytes each.
-pub(in crate::endpoint) fn recover(fragments: &BTreeMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
+pub(in crate::endpoint) fn recover(fragments: &SortedMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
     let mut indices: Vec<u8> = fragments.keys().copied().collect();
     let mut bytes = Vec::with_capacity(indices.len() * len);
     fragments.values().for_each(|fragment| bytes.extend(fragment));
@@ -118,7 +119,7 @@ mod tests {
         for (count, range) in (1..=128).flat_map(|count| [(count, count + 3), (count, 256)]) {
             let mut sources = vec![0; count * 5];
             rng.fill_bytes(&mut sources);
-            let mut fragments = BTreeMap::new();
+            let mut fragments = SortedMap::new();
             while fragments.len() < count {
                 let index = (rng.next_u32() as usize % range) as u8;
                 fragments.insert(index, fragment(&sources, 5, index));

@@ -2,7 +2,6 @@
 //! and the order of arrival cannot matter.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -12,6 +11,7 @@ use crate::encoding::{Checks, Hasher, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::{Bar, Group};
 use crate::keys::{Certificate, Identity};
+use crate::map::SortedMap;
 use crate::names::Party;
 use crate::net::wire::announcement::{Announcement, Rank, Statement};
 use crate::net::wire::piece::Piece;
@@ -28,7 +28,7 @@ enum Record {
 
 /// The evidence for each place that has been seen in one [`Group`], which every method is given.
 #[derive(Clone, Default)]
-pub(crate) struct Ledger(BTreeMap<Party, Record>);
+pub(crate) struct Ledger(SortedMap<Party, Record>);
 
 /// What a piece's announcement calls for.
 pub(super) enum Verdict {

@@ -192,6 +192,14 @@ impl Node {
         key.decrypt_whole(Kind::Node, bytes)
     }
 
+    /// Reads the rest of the state that starts with `member`.
+    pub(crate) fn read_after(mut member: Member, input: &mut Reader<'_>) -> Result<Self> {
+        let ledger = Ledger::read(input, member.group_mut())?;
+        let public_key = input.get()?;
+        check_pair(&public_key, member.secret_key())?;
+        Ok(Self { member, ledger, public_key })
+    }
+
     fn store_share(&mut self, piece: &Piece) -> Result<bool> {
         let (slot, column) = (piece.slot(), self.member.slot());
         let Some((_, share)) = piece.share.as_ref().filter(|(j, _)| *j == column) else {
@@ -353,11 +361,7 @@ impl Encode for Node {
 
 impl Decode for Node {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let mut member: Member = input.get()?;
-        let ledger = Ledger::read(input, member.group_mut())?;
-        let public_key = input.get()?;
-        check_pair(&public_key, member.secret_key())?;
-        Ok(Self { member, ledger, public_key })
+        Self::read_after(input.get()?, input)
     }
 }
 

@@ -1,4 +1,4 @@
-//! A valve runs a dated endpoint in a full group of 32, on a link with 51-byte frames.
+//! A valve runs a dated endpoint in a full group of 32, on a LoRa link with 51-byte frames.
 //!
 //! [`Device`] is the part to keep. [`run`] plays it frames that the host recorded, and checks it.
 
@@ -11,82 +11,123 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use board::{Storage, count_instructions, input};
-use nicbe::endpoint::{Config, Endpoint, Event, Message, Output, Time, To};
+use embedded_storage::nor_flash::NorFlashErrorKind;
+use nicbe::endpoint::{
+    Config, Endpoint, Event, FlashError, FlashStore, Link, Message, Output, Time, To,
+};
 use nicbe::rand_core::SeedableRng;
-use nicbe::{Error, StorageKey, UserId};
+use nicbe::{Capacity, Error, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
 use semihosting::{println, process};
 
 // A real device reads the key from protected storage, and takes a new seed from its hardware
-// generator at every start. The factory writes its first state.
+// generator at every start. The factory writes the first pages of its flash region.
 static KEY: &[u8; 32] = input!("endpoint.key");
 static SEED: &[u8; 32] = input!("endpoint.seed");
-static STATE: &[u8] = input!("endpoint.state");
+static IMAGE: &[u8] = input!("endpoint.image");
 // These stand in for the radio: what arrives, and what the device should transmit.
-static FIRST: &[u8] = input!("endpoint.first");
-static LATER: &[u8] = input!("endpoint.later");
-static REVOCATION: &[u8] = input!("endpoint.revocation");
+static HEARD: &[u8] = input!("endpoint.heard");
 static TRANSMITTED: &[u8] = input!("endpoint.transmitted");
+/// A month would take QEMU too long, so the host has run it.
+static WEAR_YEARS: &[u8] = input!("endpoint.wear");
 
-/// Half past an hour. A real device reads a clock that runs while it is switched off.
-const START: Time = Time::from_millis(1_800_001_800_000);
-const SECOND: Duration = Duration::from_secs(1);
+/// Eleven minutes past an hour. A real device reads a clock that runs while it is switched off.
+const START: Time = Time::from_millis(1_800_000_660_000);
+const MINUTE: Duration = Duration::from_secs(60);
 
-struct Device<'a> {
-    endpoint: Endpoint,
-    storage: &'a mut Storage,
+type Result<T> = core::result::Result<T, FlashError<NorFlashErrorKind>>;
+
+struct Device {
+    /// Absent while the power is off.
+    endpoint: Option<Endpoint>,
+    store: FlashStore<Storage>,
     now: Time,
-    /// The frames that it has yet to transmit, if all goes as it did on the host.
+    /// The frames that it has yet to hear, and to transmit, if all goes as it did on the host.
+    heard: Frames,
     expected: Frames,
     commands: Vec<Message>,
+    confirmed: usize,
 }
 
-impl<'a> Device<'a> {
-    fn resume(storage: &'a mut Storage, now: Time) -> nicbe::Result<Self> {
-        let config = Config::new(51)?.forget_after(600 * SECOND);
+impl Device {
+    fn power_on(&mut self) -> Result<()> {
+        let config =
+            Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?).forget_after(10 * MINUTE);
         let (key, mut rng) = (StorageKey::from_secret_bytes(KEY), ChaCha20Rng::from_seed(*SEED));
-        let endpoint = Endpoint::resume(storage.read(), config, &key, now, &mut rng)?;
-        Ok(Self { endpoint, storage, now, expected: Frames(TRANSMITTED), commands: Vec::new() })
+        self.endpoint = self.store.resume(config, &key, self.now, &mut rng)?;
+        Ok(())
     }
 
-    /// Does all that the endpoint asks. Each output is finished before the next is taken, so the
-    /// power may fail at any moment.
-    fn poll(&mut self) {
-        while let Some(output) = self.endpoint.poll(self.now) {
+    fn endpoint(&mut self) -> &mut Endpoint {
+        self.endpoint.as_mut().expect("the factory has saved a state")
+    }
+
+    /// Does all that the endpoint asks. The store writes first, so the power may fail at any moment.
+    fn poll(&mut self) -> Result<()> {
+        let Some(endpoint) = &mut self.endpoint else { return Ok(()) };
+        while let Some(output) = self.store.poll(endpoint, self.now)? {
             match output {
-                Output::Save(bytes) => self.storage.replace(&bytes),
-                Output::Append(bytes) => self.storage.append(&bytes),
                 // A real device transmits the frame here.
-                Output::Transmit { frame, .. } => assert!(self.expected.next() == Some(&frame[..])),
+                Output::Transmit { frame, .. } => {
+                    assert!(self.expected.next() == Some((self.now, &frame[..])))
+                }
                 // A real device acts on the command here, since the next poll confirms it.
                 Output::Event(Event::Message(command)) => self.commands.push(command),
                 // Setting a valve twice does no harm, so it obeys a command that it may have seen.
                 Output::Event(Event::MaybeDelivered(command)) => self.commands.push(command),
-                Output::Event(_) => {}
+                Output::Event(Event::Confirmed { .. }) => self.confirmed += 1,
+                _ => {}
             }
         }
+        Ok(())
     }
 
-    fn receive(&mut self, frames: Frames) {
-        for frame in frames {
-            self.endpoint.handle_frame(frame, self.now);
-            self.poll();
+    /// Runs to the end of the recording's next scene.
+    fn listen(&mut self) -> Result<()> {
+        while let Some((time, frame)) = self.heard.next() {
+            // A real device waits until the next wake, or until a frame arrives.
+            while self.endpoint().next_wake() <= time {
+                self.now = self.endpoint().next_wake();
+                self.poll()?;
+            }
+            self.now = time;
+            if frame.is_empty() {
+                break;
+            }
+            self.endpoint().handle_frame(frame, time);
+            self.poll()?;
         }
+        Ok(())
     }
 
-    fn run_for(&mut self, span: Duration) {
-        let end = self.now + span;
-        self.poll();
-        while self.now < end {
-            // A real device waits until this time, or until a frame arrives.
-            self.now = self.endpoint.next_wake().min(end);
-            self.poll();
+    /// Runs until the report's frame has been transmitted.
+    fn report(&mut self, to: &[UserId]) -> Result<()> {
+        let (now, frames) = (self.now, self.expected.0.len());
+        self.endpoint().send_confirmed(To::Only(to), b"20.5", 5 * MINUTE, now)?;
+        self.poll()?;
+        while self.expected.0.len() == frames {
+            self.now = self.endpoint().next_wake();
+            self.poll()?;
         }
+        Ok(())
     }
 
-    fn sleep(&mut self, span: Duration) {
-        self.now = self.now + span;
-        self.poll();
+    /// Runs `work`, and gives the instructions that it took.
+    fn count(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<u64> {
+        let (outcome, instructions) = count_instructions(|| work(self));
+        outcome.map(|()| instructions)
+    }
+
+    /// The same, for `work` that must transmit, with no pairing and no snapshot.
+    fn count_report(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<u64> {
+        let costs = |own: &mut Self| {
+            let pairings = own.endpoint.as_ref().map_or(0, |it| it.status().costly_checks);
+            (pairings, own.store.flash().erases)
+        };
+        let (before, frames) = (costs(self), self.expected.0.len());
+        let instructions = self.count(work)?;
+        assert!(costs(self) == before && self.expected.0.len() < frames);
+        Ok(instructions)
     }
 }
 
@@ -100,81 +141,100 @@ fn main() -> ! {
     process::exit(0)
 }
 
-fn run() -> nicbe::Result<()> {
-    let mut storage = Storage::take();
-    storage.replace(STATE);
+fn run() -> Result<()> {
+    let storage = FlashStore::<Storage>::region_needed(Capacity::new(32)?)?;
+    let mut device = Device {
+        endpoint: None,
+        store: FlashStore::new(Storage::take(IMAGE), 0..storage as u32)?,
+        now: START,
+        heard: Frames(HEARD),
+        expected: Frames(TRANSMITTED),
+        commands: Vec::new(),
+        confirmed: 0,
+    };
+    device.power_on()?;
+    device.poll()?;
+    assert!(device.endpoint().group().members().count() == 32);
 
-    let (device, resume) = count_instructions(|| Device::resume(&mut storage, START));
-    let mut device = device?;
-    // An endpoint's first output is always a whole new state.
-    let ((), save) = count_instructions(|| device.poll());
-    assert!(device.endpoint.group().members().count() == 32);
-
-    // The first command comes with its channel's opening. Each is confirmed within a second.
-    let controller = UserId::new("node-31")?;
-    let mut take_command = |frames, plaintext: &[u8]| {
-        let ((), instructions) = count_instructions(|| {
-            device.receive(Frames(frames));
-            device.run_for(SECOND);
-        });
+    // The first command comes with its channel's opening.
+    let (controller, first_frames) = ([UserId::new("node-31")?], device.heard.clone());
+    let mut take_command = |plaintext: &[u8]| {
+        let instructions = device.count(Device::listen);
         let command = device.commands.pop().expect("no command arrived");
-        assert!(command.plaintext() == plaintext && *command.user() == controller);
+        assert!(command.plaintext() == plaintext && *command.user() == controller[0]);
         instructions
     };
-    let first = take_command(FIRST, b"open 30%");
-    let later = take_command(LATER, b"close");
+    let (first, later) = (take_command(b"open 30%")?, take_command(b"close")?);
 
-    // The power fails. Only what was appended says that the command has been obeyed.
-    let (now, expected) = (device.now, Frames(device.expected.0));
-    drop(device);
-    let mut device = Device { expected, ..Device::resume(&mut storage, now)? };
-    device.receive(Frames(LATER));
-    assert!(device.commands.is_empty());
-    assert!(device.endpoint.status().last_refusal == Some(Error::Replayed));
+    // The power fails, and the last command is replayed. Only the journal says that it has been obeyed.
+    device.endpoint = None;
+    let resume = device.count(Device::power_on)?;
+    device.listen()?;
+    assert!(device.endpoint().status().last_refusal == Some(Error::Replayed));
 
-    let revoked = UserId::new("node-7")?;
-    device.receive(Frames(REVOCATION));
-    device.run_for(SECOND);
-    assert!(device.endpoint.group().slots_of(&revoked).next().is_none());
+    device.listen()?;
+    assert!(device.endpoint().group().slots_of(&UserId::new("node-7")?).next().is_none());
 
-    let (sent, send) = count_instructions(|| {
-        device.endpoint.send_once(To::Everyone, b"20.5", device.now).map(|_| device.run_for(SECOND))
-    });
-    sent?;
+    let send = device.count(|device| {
+        let now = device.now;
+        device.endpoint().send_once(To::Everyone, b"ready", now)?;
+        device.poll().and_then(|()| device.listen())
+    })?;
 
-    let ((), hour) = count_instructions(|| device.sleep(3600 * SECOND));
-    assert!(device.expected.next().is_none() && device.commands.is_empty());
+    // It reports every 10 minutes. The first opens a channel, and the last follows a time switched off.
+    device.report(&controller)?;
+    let mut report = 0;
+    for _ in 0..3 {
+        device.listen()?;
+        report = report.max(device.count_report(|device| device.report(&controller))?);
+    }
+    device.listen()?;
+    (device.endpoint, device.now) = (None, device.now + 9 * MINUTE);
+    let wake = device
+        .count_report(|device| device.power_on().and_then(|()| device.report(&controller)))?;
+    device.listen()?;
+
+    device.now = device.now + 30 * MINUTE;
+    let hour = device.count(Device::poll)?;
+    assert!(
+        device.expected.next().is_none() && device.commands.is_empty() && device.confirmed == 5
+    );
 
     // What it saved has the revocation, and no longer opens the first command, even with the clock
     // set back.
-    drop(device);
-    let Device { mut endpoint, .. } = Device::resume(&mut storage, START)?;
+    (device.endpoint, device.now) = (None, START);
+    device.power_on()?;
+    let endpoint = device.endpoint();
     assert!(endpoint.group().members().count() == 31);
-    assert!(Frames(FIRST).any(|frame| {
+    assert!(first_frames.take_while(|(_, frame)| !frame.is_empty()).any(|(_, frame)| {
         endpoint.handle_frame(frame, START);
         matches!(endpoint.status().last_refusal, Some(Error::Forgotten { .. }))
     }));
 
-    let inputs = [KEY, SEED, STATE, FIRST, LATER, REVOCATION, TRANSMITTED];
+    let inputs = [KEY, SEED, IMAGE, HEARD, TRANSMITTED, WEAR_YEARS];
     println!(
-        "endpoint: {} inputs={} state={} resume_instructions={resume} save_instructions={save} \
-         first_message_instructions={first} later_message_instructions={later} \
-         send_instructions={send} hour_instructions={hour}",
+        "endpoint: {} inputs={} storage={storage} wear_years={} report_instructions={report} \
+         wake_instructions={wake} resume_instructions={resume} first_message_instructions={first} \
+         later_message_instructions={later} send_instructions={send} hour_instructions={hour}",
         board::Usage::so_far(),
         inputs.iter().map(|input| input.len()).sum::<usize>(),
-        storage.read().len(),
+        str::from_utf8(WEAR_YEARS).unwrap_or_default(),
     );
     Ok(())
 }
 
-/// A recording, in which each frame follows a byte that gives its length.
+/// A recording. Each frame follows its milliseconds since the start and its length, and an empty one
+/// ends a scene.
+#[derive(Clone)]
 struct Frames(&'static [u8]);
 
 impl Iterator for Frames {
-    type Item = &'static [u8];
+    type Item = (Time, &'static [u8]);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let len = *self.0.split_off_first()?;
-        self.0.split_off(..usize::from(len))
+        let (&[millis @ .., len], rest) = self.0.split_first_chunk::<5>()?;
+        let frame;
+        (frame, self.0) = rest.split_at_checked(len.into())?;
+        Some((START + Duration::from_millis(u32::from_be_bytes(millis).into()), frame))
     }
 }

@@ -1,0 +1,96 @@
+//! Where things are in a page, and how many pages a state needs.
+
+use embedded_storage::nor_flash::NorFlash;
+
+use crate::crypto::TAG_LEN;
+use crate::error::{Error, Result};
+use crate::names::Capacity;
+
+pub(super) const MARK_LEN: usize = 8;
+pub(super) const LABEL_LEN: usize = 24;
+/// A file's version, kind, salt and check.
+pub(super) const FILE_HEAD_LEN: usize = 42;
+/// A block's length and the salt of its nonce.
+pub(super) const BLOCK_HEAD_LEN: usize = 12;
+/// The most of a snapshot that is in memory at once, for each tier. Its block then takes 1 KiB.
+pub(super) const CHUNK_LEN: usize = 1024 - BLOCK_HEAD_LEN - TAG_LEN;
+
+const LONGEST_UNIT: usize = 32;
+const SHORTEST_PAGE: usize = 256;
+
+/// The lasting tier of a full, dated group with the longest ids, in its worst hour: what does not depend
+/// on the capacity, with 32 outside senders and 4 departed keys, and what each slot adds.
+const LASTING_LEN: (usize, usize) = (40_000, 1_330);
+/// What the hourly tier is allowed. Its period keys take up to 5,000 bytes. The rest is for channels,
+/// receipts and waiting messages, which have no bound that a microcontroller could meet.
+const HOURLY_LEN: (usize, usize) = (12_000, 512);
+
+#[derive(Clone, Copy)]
+pub(super) struct Geometry {
+    unit: usize,
+    page_len: usize,
+}
+
+impl Geometry {
+    pub(super) fn of<F: NorFlash>() -> Result<Self> {
+        let divides = |len: &usize| {
+            [F::WRITE_SIZE, F::READ_SIZE].iter().all(|word| len.is_multiple_of(*word))
+        };
+        let unit = (MARK_LEN..=LONGEST_UNIT).find(divides);
+        match unit.filter(|_| F::ERASE_SIZE >= SHORTEST_PAGE && divides(&F::ERASE_SIZE)) {
+            Some(unit) => Ok(Self { unit, page_len: F::ERASE_SIZE }),
+            None => Err(Error::OutOfRange("flash with words up to 32 bytes, and pages from 256")),
+        }
+    }
+
+    /// Everything starts at a multiple of this, which is whole words and holds a mark.
+    pub(super) fn unit(self) -> usize {
+        self.unit
+    }
+
+    pub(super) fn padded(self, len: usize) -> usize {
+        len.next_multiple_of(self.unit)
+    }
+
+    pub(super) fn label_at(self) -> usize {
+        self.unit
+    }
+
+    pub(super) fn whole_mark_at(self) -> usize {
+        self.label_at() + self.padded(LABEL_LEN)
+    }
+
+    pub(super) fn body_at(self) -> usize {
+        self.whole_mark_at() + self.unit
+    }
+
+    pub(super) fn body_len(self) -> usize {
+        (self.page_len - self.body_at()) / self.unit * self.unit
+    }
+
+    pub(super) fn pages_for(self, file_len: usize) -> usize {
+        file_len.div_ceil(self.body_len())
+    }
+
+    pub(super) fn block_len(self, plaintext_len: usize) -> usize {
+        self.padded(BLOCK_HEAD_LEN + plaintext_len + TAG_LEN)
+    }
+
+    /// The pages of a file that holds a tier of `len` bytes.
+    pub(super) fn pages_for_tier(self, len: usize) -> usize {
+        let (whole, rest) = (len / CHUNK_LEN, len % CHUNK_LEN);
+        let last = if rest == 0 { 0 } else { self.block_len(rest) };
+        self.pages_for(self.padded(FILE_HEAD_LEN) + whole * self.block_len(CHUNK_LEN) + last)
+    }
+
+    /// The pages that are allowed for the lasting file, and for the hourly one.
+    pub(super) fn allowances(self, capacity: Capacity) -> [usize; 2] {
+        [LASTING_LEN, HOURLY_LEN]
+            .map(|(fixed, each)| self.pages_for_tier(fixed + each * capacity.len()))
+    }
+
+    /// A new state is written beside the old one.
+    pub(super) fn pages_needed(self, capacity: Capacity) -> usize {
+        2 * self.allowances(capacity).iter().sum::<usize>()
+    }
+}
