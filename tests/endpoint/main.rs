@@ -14,6 +14,8 @@ mod clocks;
 mod costs;
 mod dated;
 mod delivery;
+#[cfg(feature = "flash")]
+mod flash;
 mod links;
 mod membership;
 mod outcomes;

@@ -77,8 +77,8 @@ impl Device {
     }
 
     pub(super) fn resume(&mut self, now: Time, rng: &mut ChaCha20Rng) -> Result<()> {
-        let (saved, now) = (self.store.load(), self.clock.read(now));
-        let endpoint = Endpoint::resume(&saved, self.config.clone(), &self.storage_key, now, rng)?;
+        let now = self.clock.read(now);
+        let endpoint = self.store.resume(self.config.clone(), &self.storage_key, now, rng)?;
         (self.endpoint, self.kill) = (Some(endpoint), None);
         Ok(())
     }
@@ -86,7 +86,7 @@ impl Device {
     /// Does all that the endpoint asks, and gives the frames to transmit. This is the part to copy.
     pub(super) fn poll(&mut self, now: Time) -> Vec<(Vec<u8>, Vec<Party>)> {
         let (now, mut frames) = (self.clock.read(now), Vec::new());
-        while let Some(output) = self.running().and_then(|endpoint| endpoint.poll(now)) {
+        while let Some(output) = self.next_output(now) {
             if self.dies_at(&output) {
                 break;
             }
@@ -114,6 +114,11 @@ impl Device {
             _ => {}
         }
         self.events.push(event);
+    }
+
+    fn next_output(&mut self, now: Time) -> Option<Output> {
+        let endpoint = self.endpoint.as_mut().filter(|_| !self.is_asleep)?;
+        self.store.poll(endpoint, now).inspect_err(|_| self.endpoint = None).ok()?
     }
 
     /// Counts an output, and loses power during it if its time has come.

@@ -1,6 +1,9 @@
 //! Where a device keeps what its endpoint saves and appends.
 
 use embedded_storage::nor_flash::{NorFlash, NorFlashErrorKind, ReadNorFlash};
+use nicbe::StorageKey;
+use nicbe::endpoint::{Config, Endpoint, Output, Time};
+use rand_chacha::ChaCha20Rng;
 
 use super::{Cut, Flash};
 
@@ -11,6 +14,25 @@ pub trait Store {
     /// All that `resume` is given.
     fn load(&self) -> Vec<u8>;
     fn duplicate(&self) -> Box<dyn Store>;
+
+    fn resume(
+        &mut self,
+        config: Config,
+        key: &StorageKey,
+        now: Time,
+        rng: &mut ChaCha20Rng,
+    ) -> nicbe::Result<Endpoint> {
+        Endpoint::resume(&self.load(), config, key, now, rng)
+    }
+
+    /// A store that makes its own writes does so here, and fails if it loses power.
+    fn poll(
+        &mut self,
+        endpoint: &mut Endpoint,
+        now: Time,
+    ) -> Result<Option<Output>, NorFlashErrorKind> {
+        Ok(endpoint.poll(now))
+    }
 }
 
 /// A file that is replaced by renaming. A cut append leaves its first bytes.
