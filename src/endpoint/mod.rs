@@ -340,12 +340,12 @@ impl Endpoint {
 
     /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed message. So
     /// each is reported as [confirmed](Event::Confirmed) once it has saved the piece, and a theft is contained
-    /// when all are. Outside senders hear of it only from their neighbours, and confirm nothing.
+    /// when all are. If any is [unconfirmed](Event::Unconfirmed), call this again. Outside senders hear of it only from their neighbours, and confirm nothing.
     ///
     /// # Errors
     ///
-    /// [`Error::NeedsVersion3`] under [`Config::new`], or as [`apply`](Self::apply). With an error of
-    /// [`send`](Self::send), the piece has been applied, and the call can be made again.
+    /// [`Error::NeedsVersion3`] under [`Config::new`], which applies nothing: use [`apply`](Self::apply).
+    /// Or an error of that call. With any other of [`send`](Self::send), the piece has been applied, and the call can be made again.
     pub fn apply_confirmed(
         &mut self,
         piece: &Piece,

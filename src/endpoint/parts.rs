@@ -217,7 +217,8 @@ impl Parts {
     /// Applies a piece, and tells each part what that has changed.
     pub(super) fn merge(&mut self, piece: &Piece) -> Result<()> {
         let base = &mut self.base;
-        let merged = base.roster.merge(piece, base.clock.now(), &mut base.journal)?;
+        let save_by = base.now().after(base.timing.lazy_save());
+        let merged = base.roster.merge(piece, save_by, &mut base.journal)?;
         self.membership.on_merged(piece, &merged, base);
         merged.events.into_iter().for_each(|event| base.report.push_membership(event));
         merged.old.iter().for_each(|old| self.on_key_out(old, merged.new.as_ref()));
@@ -291,7 +292,8 @@ impl Parts {
             || self.outbound.jobs().next().is_some();
         let until = self.membership.busy_until().filter(|_| !is_busy)?;
         let transfers = self.transfers.busy_until(&self.outbox, self.base.now())?;
-        Some(until.max(transfers).max(self.transmitter.awake_until()))
+        let saved = self.base.journal.next_due(self.base.now()).unwrap_or_default();
+        Some(until.max(transfers).max(saved).max(self.transmitter.awake_until()))
     }
 
     pub(super) fn status(&self) -> Status {

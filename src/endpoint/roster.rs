@@ -10,7 +10,6 @@ use super::clock::Steady;
 use super::kit::Kit;
 use super::random::Ratchet;
 use super::store::Journal;
-use super::timing::LAZY_SAVE;
 use super::wire::View;
 use crate::crypto::SigningKey;
 use crate::encoding::{Decode, Encode, Reader, Writer};
@@ -224,7 +223,7 @@ impl Roster {
     pub(super) fn merge(
         &mut self,
         piece: &Piece,
-        now: Steady,
+        save_by: Steady,
         journal: &mut Journal,
     ) -> Result<Merged> {
         let before = self.group().holder(piece.party());
@@ -237,10 +236,10 @@ impl Roster {
         for event in &events {
             match event {
                 net::Event::Refused { .. } | net::Event::ShareRefused(_) => {}
-                net::Event::ShareStored(_) => journal.request_snapshot_by(now.after(LAZY_SAVE)),
+                net::Event::ShareStored(_) => journal.request_snapshot_by(save_by),
                 _ if old.is_none() && new.is_some() => {
                     self.refresh();
-                    journal.request_snapshot_by(now.after(LAZY_SAVE));
+                    journal.request_snapshot_by(save_by);
                 }
                 // A key that is out must not come back with a restart.
                 _ => {

@@ -13,8 +13,6 @@ pub(super) const HOUR: Duration = Duration::from_secs(3600);
 
 /// A beacon's longest interval, and so the longest that an endpoint sleeps.
 pub(super) const LONGEST_BEACON_INTERVAL: Duration = Duration::from_secs(2400);
-/// A Join or share can be fetched again, so several are left to share one snapshot.
-pub(super) const LAZY_SAVE: Duration = MINUTE;
 /// The saved time may be this stale, which is what a clock that restarts from 0 loses at each boot.
 pub(super) const CLOCK_SAVE: Duration = MINUTE;
 /// A clock that goes back by less is only being trimmed, and that is not worth a write.
@@ -70,11 +68,12 @@ pub(super) struct Timing {
     round_trip: Duration,
     segment_len: usize,
     is_rationed: bool,
+    sleeps: bool,
 }
 
 impl Timing {
     pub(super) fn new(config: &Config, capacity: Capacity) -> Self {
-        let Config { version, link, .. } = config.clone();
+        let Config { version, link, sleeps, .. } = config.clone();
         let frame = link.airtime(usize::MAX);
         let round_trip = config.round_trip.unwrap_or(match version {
             Version::Two => Duration::from_secs(2),
@@ -92,7 +91,7 @@ impl Timing {
             _ => Segment::MAX_LEN,
         };
         let (capacity, is_rationed) = (capacity.get().into(), hourly.is_some());
-        Self { version, link, capacity, round_trip, segment_len, is_rationed }
+        Self { version, link, capacity, round_trip, segment_len, is_rationed, sleeps }
     }
 
     /// The time to wait for an answer, until it has been measured.
@@ -108,6 +107,12 @@ impl Timing {
             Version::Three if self.link.forwarders() > 0 => (self.round_trip, 16 * self.round_trip),
             Version::Three => (2 * (self.frame() + PROCESSING), 16 * self.round_trip),
         }
+    }
+
+    /// A Join or share can be fetched again, so several are left to share one snapshot. A sleeper stays on
+    /// until that is saved, so it waits only for as long as it listens.
+    pub(super) fn lazy_save(&self) -> Duration {
+        if self.sleeps { self.listening() } else { MINUTE }
     }
 
     pub(super) fn segment_len(&self) -> usize {

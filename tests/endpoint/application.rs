@@ -176,3 +176,29 @@ fn a_message_that_is_held_back_past_its_deadline_is_not_obeyed() {
         assert_eq!(site.count(1, is_stamped), readers.len());
     }
 }
+
+#[test]
+fn more_audiences_than_a_reader_has_channels_may_wait_at_once() {
+    for config in [radio(), Version::Three.config(51)] {
+        let mut site = Site::new(6, Start::Kits, config, 0.1, 1);
+        let (endpoint, now) = site.net.endpoint(0);
+        endpoint.hold_until(now + MINUTE);
+        for subset in 0..16 {
+            let readers = Vec::from_iter((1..6).filter(|to| (2 * subset + 1) >> (to - 1) & 1 == 1));
+            site.net.command(0, &readers, b"on").unwrap();
+        }
+        site.expect_confirmed_within(HOUR);
+    }
+}
+
+#[test]
+fn a_sleeper_saves_a_join_before_it_may_power_off() {
+    let mut site = Site::new(2, Start::Kits, Version::Three.config(51).sleeps(), 0.0, 1);
+    site.add_member("d2").unwrap();
+    let members = |net: &Network| net.devices[1].endpoint().unwrap().group().members().count();
+    site.expect("it hears of the newcomer", HOUR, |net| members(net) == 3);
+    let may_power_off = |net: &Network| net.devices[1].endpoint().unwrap().may_power_off();
+    site.expect("it may power off", MINUTE / 2, may_power_off);
+    site.net.restart(1).unwrap();
+    assert_eq!(members(&site.net), 3);
+}

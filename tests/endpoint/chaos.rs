@@ -103,7 +103,11 @@ fn a_fleet_switches_to_version_3_one_device_at_a_time_with_messages_under_way() 
             assert!(!site.net.ledger().is_all_reported());
             site.net.devices[switched].config = Version::Three.config(51);
             site.net.restart(switched).unwrap();
-            site.net.run_for(20 * SECOND);
+            // These have the same readers as those that are waiting in version 2.
+            let others = Vec::from_iter((0..4).filter(|to| *to != switched));
+            site.net.command(switched, &others[..1], b"new").unwrap();
+            site.net.command(switched, &others, b"new").unwrap();
+            site.net.run_for([2, 20][seed as usize % 2] * SECOND);
         }
         site.expect_confirmed();
         site.net.command(0, &[1], b"opens a channel").unwrap();

@@ -112,24 +112,27 @@ impl Outbound {
     }
 
     /// Opens a channel for messages with ids near `anchor`. Nothing may be sealed on it while it [is opening](Self::is_opening).
+    ///
+    /// The opening takes its message's `turn`. Were it later, the channels of the messages behind could evict
+    /// this one before it had left, and so on for ever.
     pub(in crate::endpoint) fn open(
         &mut self,
         (version, readers): (Version, SlotSet),
         anchor: MessageId,
-        lane: Lane,
+        turn: (Lane, Steady),
         base: &mut Base,
     ) -> Result<Counter> {
         let last = self.saved.iter().rfind(|own| own.terms.readers == readers);
         // A reader that has asked for signatures goes on getting them.
         let is_signed = last.is_some_and(|own| own.terms.is_signed);
-        self.open_as((version, readers, is_signed), anchor, lane, base)
+        self.open_as((version, readers, is_signed), anchor, turn, base)
     }
 
     fn open_as(
         &mut self,
         (version, readers, is_signed): (Version, SlotSet, bool),
         anchor: MessageId,
-        lane: Lane,
+        turn: (Lane, Steady),
         base: &mut Base,
     ) -> Result<Counter> {
         // A reader tries few channels with one address, and every start begins at the same address.
@@ -153,17 +156,22 @@ impl Outbound {
         };
         self.saved.commit(change, &mut base.journal);
         self.counting.retain(|number, own| self.saved.is_kept(*number, &own.readers));
-        self.close_where(|other, its_readers| other != number && *its_readers == readers, base);
+        // Messages from before a switch of versions keep their own channel.
+        let same = self.all().filter(|(other, its_version, its_readers)| {
+            *other != number && (*its_version, **its_readers) == (version, readers)
+        });
+        let replaced: Vec<_> = same.map(|(other, ..)| other).collect();
+        self.close_where(|other, _| replaced.contains(&other), base);
         self.uptake.insert(number, Uptake { is_unproven: true, ..Uptake::default() });
-        self.want_first(number, lane, base);
+        self.want_first(number, turn);
         Ok(number)
     }
 
-    fn want_first(&mut self, number: Counter, lane: Lane, base: &Base) {
+    fn want_first(&mut self, number: Counter, (lane, at): (Lane, Steady)) {
         let job = OpeningJob { number, form: Form::Shared };
         self.uptake.entry(number).or_default().opening = Some(lane.min(Lane::Message));
         self.wanted.retain(|(due, _)| due.job != job);
-        self.want(job, lane, base.now(), Amount::WithSpares);
+        self.want(job, lane, at, Amount::WithSpares);
     }
 
     /// Whether a message in `lane` must wait for this channel to open. If so the opening becomes as urgent,
@@ -171,12 +179,11 @@ impl Outbound {
     pub(in crate::endpoint) fn wait_for(
         &mut self,
         number: Counter,
-        lane: Lane,
-        base: &Base,
+        (lane, at): (Lane, Steady),
     ) -> bool {
         let opening = self.uptake.get(&number).and_then(|uptake| uptake.opening);
         if opening.is_some_and(|opening| lane < opening) {
-            self.want_first(number, lane, base);
+            self.want_first(number, (lane, at));
         }
         opening.is_some()
     }
@@ -308,8 +315,13 @@ impl Outbound {
         let Some(terms) = named.map(|own| own.terms).filter(|terms| !terms.is_signed) else {
             return Ok(());
         };
-        self.open_as((Version::Three, terms.readers, true), terms.anchor, Lane::Message, base)
-            .map(drop)
+        self.open_as(
+            (Version::Three, terms.readers, true),
+            terms.anchor,
+            (Lane::Message, base.now()),
+            base,
+        )
+        .map(drop)
     }
 
     pub(in crate::endpoint) fn jobs(&self) -> impl Iterator<Item = Due<OpeningJob>> {

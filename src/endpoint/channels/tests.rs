@@ -332,8 +332,10 @@ fn only_the_first_opening_holds_packets_up_and_it_is_as_urgent_as_they_are() {
     let (_, [mut sender, _, _]) = group(&broker(), false);
     let Parts { outbound, base, .. } = sender.parts();
     let readers = [slot(2), slot(3)].into_iter().collect();
-    let number = outbound.open((Version::Three, readers), MessageId(1), Lane::Bulk, base).unwrap();
-    assert!(outbound.wait_for(number, Lane::Urgent, base));
+    let number = outbound
+        .open((Version::Three, readers), MessageId(1), (Lane::Bulk, base.now()), base)
+        .unwrap();
+    assert!(outbound.wait_for(number, (Lane::Urgent, base.now())));
     assert!(outbound.jobs().map(|due| due.lane).eq([Lane::Urgent]));
     sender.poll(START);
 
@@ -344,7 +346,9 @@ fn only_the_first_opening_holds_packets_up_and_it_is_as_urgent_as_they_are() {
         (Lane::Message, base.now()),
         base,
     );
-    assert!(outbound.jobs().count() == 1 && !outbound.wait_for(number, Lane::Message, base));
+    assert!(
+        outbound.jobs().count() == 1 && !outbound.wait_for(number, (Lane::Message, base.now()))
+    );
 }
 
 #[test]

@@ -23,7 +23,8 @@ pub(super) fn segment(
     base: &mut Base,
 ) -> Result<(Option<Transmission>, Option<Seal>)> {
     let (envelope, period) = (message.envelope, base.clock.period()?);
-    let Progress::Due(round, _) = &flight.progress else { return Ok((None, None)) };
+    let Progress::Due(round, at) = &flight.progress else { return Ok((None, None)) };
+    let turn = (lane, *at);
     let (mut to, shortfall) = (round.to.and(&message.waiting), round.shortfall);
     let Some(index) = round.segments.first().copied().filter(|_| !to.is_empty()) else {
         flight.progress = Progress::Awaiting(base.now());
@@ -34,10 +35,10 @@ pub(super) fn segment(
     let allowed = if alone.is_some() { to } else { may_read(message, base)? };
     let number = match existing_channel(message, flight, (&to, &allowed), outbound, base) {
         Some(number) => number,
-        None => outbound.open((envelope.version, to), envelope.id, lane, base)?,
+        None => outbound.open((envelope.version, to), envelope.id, turn, base)?,
     };
     flight.use_channel(number, period);
-    if outbound.wait_for(number, lane, base) {
+    if outbound.wait_for(number, turn) {
         return Ok((None, None));
     }
 
