@@ -358,5 +358,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
         let choice = [steps.contains("_dated").into(), version_3 + padded];
         choice.into_iter().chain(frames).chain(round.clone()).collect()
     }));
+
+    // Two messages wait for the same readers, one in each version.
+    let switched = [&send[..], &sender(SWITCH, 0, 0), &send, &sender(RESTART, 0, 0)].concat();
+    seeds.push([&[2, Settings::GROUP_3][..], &switched, &round.repeat(6)].concat());
     seeds
 }
