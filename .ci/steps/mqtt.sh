@@ -1,5 +1,5 @@
 # The endpoint on a simulated radio, and over a real broker through kills, a restart of the broker, a
-# revocation and a newcomer. Each command must reach its recipients once, and nobody else.
+# revocation and a newcomer. Each command and file must reach its recipients once, and nobody else.
 source .ci/toolchain.sh
 prefix=$CARGO_TARGET_DIR/tools/mosquitto
 PATH=$PATH:$prefix/sbin:$prefix/bin:/usr/sbin
@@ -156,6 +156,31 @@ for round in 1 2 3 4 5; do
     start_device pump
     finish
 done
+
+echo "--- a file for some, through kill -9 of a device and of the sender"
+head -c 2000000 mqtt >image.bin
+cp image.bin original.bin
+start sender ./mqtt send-file plant "$broker" image.bin --to pump,valve
+await logged sender '^offering'
+file=$(sed -n 's/^offering \(.*\): "image.bin"$/\1/p' sender.log)
+has_begun() { [[ -s plant/devices/$1/parts/$file ]]; }
+await has_begun valve
+stop valve
+has_begun valve || fail "the file had arrived before the kill"
+# The sender cannot have finished, and must not need the original.
+stop sender
+rm image.bin
+start_device valve
+start sender ./mqtt resume plant "$broker"
+finish
+for name in pump valve; do
+    logged sender "^received $file by $name$" || fail "the sender does not know that $name has the file"
+    cmp original.bin "plant/devices/$name/files/$file" || fail "$name has another file"
+done
+! logged fan "$file" || fail "fan heard of a file that was not for it"
+[[ ! -e plant/sender/parts ]] || fail "the sender kept its copy"
+refused 'cannot read' send-file plant "$broker" image.bin
+refused '1 byte to 16 MiB' send-file plant "$broker" plant/sender/lock
 
 echo "--- a long retained publish, which comes again with each connection"
 head -c 2000000 /dev/urandom >junk

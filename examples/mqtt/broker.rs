@@ -4,6 +4,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
+use nicbe::endpoint::{Config, Link};
 use rumqttc::{Client, Event::Incoming, MqttOptions, Packet, Publish, QoS, SubscribeReasonCode};
 
 use crate::console::{Result, say};
@@ -13,6 +14,11 @@ use crate::console::{Result, say};
 const MAX_PACKET_LEN: usize = (1 << 28) - 1;
 const RECONNECT_AFTER: Duration = Duration::from_secs(1);
 const QUEUED_FRAMES: usize = 256;
+
+/// What every party's endpoint is told of this link.
+pub fn config() -> Result<Config> {
+    Ok(Config::for_link(Link::broker(1024)?).round_trip(Duration::from_millis(500)))
+}
 
 pub struct Broker {
     options: MqttOptions,

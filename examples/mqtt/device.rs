@@ -1,17 +1,18 @@
 //! A whole device. `Home` only reads and writes its files, and `Broker` only carries frames.
 
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
-use nicbe::endpoint::{Config, Endpoint, Event, Kit, Message, Output, Time};
+use nicbe::endpoint::{Endpoint, Event, Kit, Message, Output, Time};
 use nicbe::{SecretKey, SystemRng, UserId};
 
-use crate::broker::Broker;
+use crate::broker::{self, Broker};
 use crate::console::{Result, say};
+use crate::files;
 use crate::folder::Home;
 
 pub fn run(home: &Home, user: &UserId, host: &str, port: u16) -> Result {
     let (now, mut rng) = (|| Time::from(SystemTime::now()), SystemRng::new()?);
-    let config = Config::new(1024)?.round_trip(Duration::from_millis(500));
+    let config = broker::config()?;
     let mut endpoint = if let Some(saved) = home.state()? {
         Endpoint::resume(&saved, config, &home.storage_key()?, now(), &mut rng)?
     } else {
@@ -28,7 +29,7 @@ pub fn run(home: &Home, user: &UserId, host: &str, port: u16) -> Result {
                 Output::Transmit { frame, .. } => broker.transmit(frame),
                 Output::Event(Event::Message(message)) => show("command", &message)?,
                 Output::Event(Event::MaybeDelivered(message)) => show("maybe", &message)?,
-                Output::Event(event) => say(format!("{event:?}"))?,
+                Output::Event(event) => files::handle(event, &mut endpoint, home, now())?,
             }
         }
         if let Some(frame) = broker.listen(endpoint.next_wake().since(now()))? {

@@ -5,18 +5,19 @@
 //! DIR/public/params, members/NAME, revocations/NUMBER
 //! DIR/devices/NAME/ and DIR/sender/
 //!     kit, storage-key, and either key (before the first run) or state (after it)
+//!     parts/ID, for a file that is on its way, and files/ID, for one that has arrived
 //! ```
 //!
 //! A device needs only its own folder, and the sender only its own and `public`. A real device would
 //! keep its storage key apart from its state, such as in a secure element.
 
 use std::fs::{self, DirBuilder, File};
-use std::io::{self, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 #[cfg(unix)]
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
-use nicbe::endpoint::Kit;
+use nicbe::endpoint::{Kit, TransferId};
 use nicbe::net::Piece;
 use nicbe::zeroize::Zeroizing;
 use nicbe::{Authority, Params, PublicKey, SecretKey, SenderKey, StorageKey, UserId};
@@ -30,6 +31,7 @@ const AUTHORITY: &str = "authority/secret";
 const PARAMS: &str = "public/params";
 const MEMBERS: &str = "public/members";
 const REVOCATIONS: &str = "public/revocations";
+const PARTS: &str = "parts";
 const LOCK: &str = "lock";
 /// A file or folder that is being written. No user's name prints with a leading dot.
 const STAGED: &str = ".staged";
@@ -195,6 +197,59 @@ impl Home {
         let append = |mut file: File| file.write_all(bytes).and_then(|()| file.sync_data());
         let appended = File::options().append(true).open(&path).and_then(append);
         Ok(appended.map_err(cannot("write", &path))?)
+    }
+
+    fn part_path(&self, id: TransferId) -> PathBuf {
+        self.path.join(PARTS).join(id.to_string())
+    }
+
+    /// Writes into a file that is on its way, durably.
+    pub fn write_part(&self, id: TransferId, offset: usize, bytes: &[u8]) -> Result {
+        let path = self.part_path(id);
+        if !path.exists() {
+            replace(&path, &[])?;
+        }
+        let write = |mut file: File| {
+            file.seek(SeekFrom::Start(offset as u64))?;
+            file.write_all(bytes).and_then(|()| file.sync_data())
+        };
+        Ok(File::options()
+            .write(true)
+            .open(&path)
+            .and_then(write)
+            .map_err(cannot("write", &path))?)
+    }
+
+    pub fn read_part(
+        &self,
+        id: TransferId,
+        offset: usize,
+        len: usize,
+    ) -> Result<Zeroizing<Vec<u8>>> {
+        let (path, mut bytes) = (self.part_path(id), Zeroizing::new(vec![0; len]));
+        let read = |mut file: File| {
+            file.seek(SeekFrom::Start(offset as u64)).and_then(|_| file.read_exact(&mut bytes))
+        };
+        File::open(&path).and_then(read).map_err(cannot("read", &path))?;
+        Ok(bytes)
+    }
+
+    /// Moves a whole file to its place, unless a killed run has. Its sender has no say in that name.
+    pub fn keep_part(&self, id: TransferId) -> Result<PathBuf> {
+        let (part, path) = (self.part_path(id), self.path.join("files").join(id.to_string()));
+        if part.exists() {
+            let moved = make_folder(parent(&path)).and_then(|()| fs::rename(part, &path));
+            moved.and_then(|()| sync_parent(&path)).map_err(cannot("write", &path))?;
+        }
+        Ok(path)
+    }
+
+    pub fn remove_part(&self, id: TransferId) -> Result {
+        remove(&self.part_path(id))
+    }
+
+    pub fn remove_parts(&self) -> Result {
+        remove_folder(&self.path.join(PARTS))
     }
 }
 

@@ -7,6 +7,7 @@
 //! mqtt device plant pump 127.0.0.1:18830 &
 //! mqtt device plant valve 127.0.0.1:18830 &
 //! mqtt send plant 127.0.0.1:18830 "open 30%" --to valve
+//! mqtt send-file plant 127.0.0.1:18830 firmware.bin --to pump,valve
 //!
 //! mqtt add plant fan
 //! mqtt device plant fan 127.0.0.1:18830 &
@@ -20,6 +21,11 @@
 //!
 //! `send` waits for every recipient to confirm, for 60 seconds by default, and fails if one does
 //! not. It also takes revocations to the group, so a `revoke` has no effect before the next `send`.
+//! `send-file` does the same for a file of up to 16 MiB, for an hour by default, and `files.rs` receives
+//! it. If either is killed, `resume` finishes its work, and so does the next `send`.
+//!
+//! It sends version 3 frames. A folder from a release that sent version 2 goes on working, once every
+//! party runs this one.
 //!
 //! The broker needs no secret and keeps nothing: each party publishes its frames at QoS 0 to
 //! `nicbe/NAME`, and hears the others'. It sees those names, and can drop or delay what it carries.
@@ -31,6 +37,7 @@ mod broker;
 #[path = "../console/mod.rs"]
 mod console;
 mod device;
+mod files;
 mod folder;
 mod sender;
 
@@ -41,16 +48,19 @@ use std::time::Duration;
 use console::{Result, say};
 use folder::Folder;
 use nicbe::UserId;
-use sender::Command;
+use sender::Audience;
 
-const USAGE: [&str; 5] = [
+const USAGE: [&str; 7] = [
     "mqtt provision DIR --capacity N NAME...",
     "mqtt add DIR NAME",
     "mqtt revoke DIR NAME",
     "mqtt device DIR NAME HOST:PORT",
     "mqtt send DIR HOST:PORT TEXT [--to NAME,NAME] [--timeout SECONDS]",
+    "mqtt send-file DIR HOST:PORT FILE [--to NAME,NAME] [--timeout SECONDS]",
+    "mqtt resume DIR HOST:PORT",
 ];
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const COMMAND_TIMEOUT: Duration = Duration::from_secs(60);
+const FILE_TIMEOUT: Duration = Duration::from_secs(3600);
 
 fn main() -> ExitCode {
     console::run("mqtt", |args| match args {
@@ -67,9 +77,15 @@ fn main() -> ExitCode {
             device::run(&Folder(dir.into()).device(&user)?, &user, host, port)
         }
         ["send", dir, broker, text, flags @ ..] => {
-            let (host, port) = address(broker)?;
-            sender::send(&Folder(dir.into()), host, port, &command(text, flags)?)
+            let (broker, audience) = (address(broker)?, audience("send", flags, COMMAND_TIMEOUT)?);
+            sender::send(&Folder(dir.into()), broker, text, &audience)
         }
+        ["send-file", dir, broker, path, flags @ ..] => {
+            let (broker, audience) =
+                (address(broker)?, audience("send-file", flags, FILE_TIMEOUT)?);
+            sender::send_file(&Folder(dir.into()), broker, path.as_ref(), &audience)
+        }
+        ["resume", dir, broker] => sender::resume(&Folder(dir.into()), address(broker)?),
         _ => Err(usage(args.first().unwrap_or(&"")).into()),
     })
 }
@@ -96,7 +112,7 @@ fn address(text: &str) -> Result<(&str, u16)> {
 }
 
 /// Reads `--to` and `--timeout`, in either order and at most once each.
-fn command<'a>(text: &'a str, flags: &[&str]) -> Result<Command<'a>> {
+fn audience(command: &str, flags: &[&str], default_timeout: Duration) -> Result<Audience> {
     let (mut to, mut timeout) = (None, None);
     for flag in flags.chunks(2) {
         match flag {
@@ -108,8 +124,8 @@ fn command<'a>(text: &'a str, flags: &[&str]) -> Result<Command<'a>> {
                 let seconds = seconds.map_err(|_| "--timeout takes whole seconds, from 1 up")?;
                 timeout = Some(Duration::from_secs(seconds.get().into()));
             }
-            _ => return Err(usage("send").into()),
+            _ => return Err(usage(command).into()),
         }
     }
-    Ok(Command { text, to, timeout: timeout.unwrap_or(DEFAULT_TIMEOUT) })
+    Ok(Audience { to, timeout: timeout.unwrap_or(default_timeout) })
 }

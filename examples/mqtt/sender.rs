@@ -1,39 +1,80 @@
-//! The outside sender. It runs for one command, and can read none.
+//! The outside sender. It runs for one command or file, and can read none.
 
+use std::path::Path;
 use std::time::{Duration, SystemTime};
 
-use nicbe::endpoint::{Config, Endpoint, Event, Kit, MessageId, Output, Time, To};
+use nicbe::endpoint::{Ending, Endpoint, Event, Kit, MessageId, Output, Time, To, TransferId};
 use nicbe::{SenderKey, SystemRng, UserId};
 
-use crate::broker::Broker;
-use crate::console::{Result, say};
+use crate::broker::{self, Broker};
+use crate::console::{Result, read, say};
 use crate::folder::{Folder, Home, SENDER};
 
 /// The longest that a command is held back for a new device that has not been heard from.
 const NEWCOMER_WAIT: Duration = Duration::from_secs(15);
 
-pub struct Command<'a> {
-    pub text: &'a str,
+pub struct Audience {
     /// Every device, if this is absent.
     pub to: Option<Vec<UserId>>,
     pub timeout: Duration,
 }
 
-/// Sends `command`, and fails unless every recipient confirms it.
-pub fn send(folder: &Folder, host: &str, port: u16, command: &Command<'_>) -> Result {
+#[derive(Clone, Copy, PartialEq)]
+enum Sent {
+    Command(MessageId),
+    File(TransferId),
+}
+
+/// Sends a command, and fails unless every recipient confirms it.
+pub fn send(folder: &Folder, broker: (&str, u16), text: &str, audience: &Audience) -> Result {
+    let is_confirmed = deliver(folder, broker, audience, |sender, to| {
+        let id = sender.endpoint.send_confirmed(to, text.as_bytes(), audience.timeout, now())?;
+        sender.poll()?;
+        say(format!("sending {id}: {text:?}")).map(|()| Sent::Command(id))
+    })?;
+    if is_confirmed { Ok(()) } else { Err("not every device confirmed the command".into()) }
+}
+
+/// Sends a file, and fails unless every recipient has it whole.
+pub fn send_file(folder: &Folder, broker: (&str, u16), path: &Path, audience: &Audience) -> Result {
+    let (data, name) = (read(path)?, path.file_name().unwrap_or_default());
+    let is_received = deliver(folder, broker, audience, |sender, to| {
+        let label = name.as_encoded_bytes();
+        let id = sender.endpoint.offer(to, data.len(), label, audience.timeout, now())?;
+        // The data must not change, so it is sent from a copy, which is written before the offer is saved.
+        sender.home.write_part(id, 0, &data)?;
+        sender.poll()?;
+        say(format!("offering {id}: {name:?}")).map(|()| Sent::File(id))
+    })?;
+    if is_received { Ok(()) } else { Err("not every device received the file".into()) }
+}
+
+/// Finishes what a killed run left, and fails if any of it does not arrive.
+pub fn resume(folder: &Folder, broker: (&str, u16)) -> Result {
+    let failed = Sender::start(folder, broker)?.finish()?;
+    if failed.is_empty() { Ok(()) } else { Err("not everything arrived".into()) }
+}
+
+/// Says whether what `begin` sends has reached the whole audience.
+fn deliver(
+    folder: &Folder,
+    broker: (&str, u16),
+    audience: &Audience,
+    begin: impl FnOnce(&mut Sender, To<'_>) -> Result<Sent>,
+) -> Result<bool> {
     let devices = folder.devices()?;
-    let wanted = command.to.as_ref().unwrap_or(&devices);
+    let wanted = audience.to.as_ref().unwrap_or(&devices);
     if let Some(user) = wanted.iter().find(|user| !devices.contains(user)) {
         return Err(format!("{user} is not a device of this group").into());
     }
-    let mut sender = Sender::start(folder.sender()?, host, port)?;
-    for revocation in folder.revocations()? {
-        sender.endpoint.apply(&revocation, now())?;
-    }
+    let mut sender = Sender::start(folder, broker)?;
 
     // A device that was added since the last command is learnt of over the link.
     let knows = |endpoint: &Endpoint, user| endpoint.group().slots_of(user).next().is_some();
-    let limit = now() + NEWCOMER_WAIT.min(command.timeout);
+    let limit = now() + NEWCOMER_WAIT.min(audience.timeout);
+    if !wanted.iter().all(|user| knows(&sender.endpoint, user)) {
+        sender.endpoint.catch_up(now());
+    }
     while !wanted.iter().all(|user| knows(&sender.endpoint, user)) && now() < limit {
         sender.poll()?;
         sender.listen(limit)?;
@@ -45,19 +86,9 @@ pub fn send(folder: &Folder, host: &str, port: u16, command: &Command<'_>) -> Re
     }
 
     let known: Vec<_> = known.into_iter().cloned().collect();
-    let to = if command.to.is_some() { To::Only(&known) } else { To::Everyone };
-    let id = sender.endpoint.send_confirmed(to, command.text.as_bytes(), command.timeout, now())?;
-    sender.poll()?;
-    say(format!("sending {id}: {:?}", command.text))?;
-    // This also sees through whatever a killed run left unconfirmed.
-    while !sender.endpoint.status().unconfirmed.is_empty() {
-        sender.listen(sender.endpoint.next_wake())?;
-        sender.poll()?;
-    }
-    if !unknown.is_empty() || sender.failed.contains(&id) {
-        return Err("not every device confirmed the command".into());
-    }
-    Ok(())
+    let to = if audience.to.is_some() { To::Only(&known) } else { To::Everyone };
+    let sent = begin(&mut sender, to)?;
+    Ok(!sender.finish()?.contains(&sent) && unknown.is_empty())
 }
 
 fn now() -> Time {
@@ -68,22 +99,37 @@ struct Sender {
     home: Home,
     endpoint: Endpoint,
     broker: Broker,
-    /// The commands that some recipient did not confirm.
-    failed: Vec<MessageId>,
+    /// What some recipient did not confirm.
+    failed: Vec<Sent>,
 }
 
 impl Sender {
-    fn start(home: Home, host: &str, port: u16) -> Result<Self> {
+    fn start(folder: &Folder, (host, port): (&str, u16)) -> Result<Self> {
+        let (home, config) = (folder.sender()?, broker::config()?);
         let (storage, mut rng) = (home.storage_key()?, SystemRng::new()?);
-        let config = Config::new(1024)?.round_trip(Duration::from_millis(500));
-        let endpoint = if let Some(saved) = home.state()? {
+        let mut endpoint = if let Some(saved) = home.state()? {
             Endpoint::resume(&saved, config, &storage, now(), &mut rng)?
         } else {
             let key = SenderKey::from_secret_bytes(&home.key()?)?;
             let kit = Kit::from_bytes(&home.kit()?)?;
             Endpoint::sender(&kit, key, config, &storage, now(), &mut rng)?
         };
+        for revocation in folder.revocations()? {
+            endpoint.apply(&revocation, now())?;
+        }
         Ok(Self { home, endpoint, broker: Broker::new(host, port, SENDER)?, failed: Vec::new() })
+    }
+
+    /// Sees everything through, what a killed run left included, and gives what has failed.
+    fn finish(mut self) -> Result<Vec<Sent>> {
+        self.poll()?;
+        while !self.endpoint.status().unconfirmed.is_empty()
+            || !self.endpoint.transfers().is_empty()
+        {
+            self.listen(self.endpoint.next_wake())?;
+            self.poll()?;
+        }
+        self.home.remove_parts().map(|()| self.failed)
     }
 
     /// Does all that the endpoint asks.
@@ -93,17 +139,32 @@ impl Sender {
                 Output::Save(bytes) => self.home.save(&bytes)?,
                 Output::Append(bytes) => self.home.append(&bytes)?,
                 Output::Transmit { frame, .. } => self.broker.transmit(frame),
-                Output::Event(Event::Confirmed { id, user, .. }) => {
-                    say(format!("confirmed {id} by {user}"))?;
-                }
-                Output::Event(Event::Unconfirmed { id, user, .. }) => {
-                    self.failed.push(id);
-                    say(format!("unconfirmed {id} by {user}"))?;
-                }
-                Output::Event(event) => say(format!("{event:?}"))?,
+                Output::Event(event) => self.handle(event)?,
             }
         }
         Ok(())
+    }
+
+    fn handle(&mut self, event: Event) -> Result {
+        match event {
+            Event::Confirmed { id, user, .. } => say(format!("confirmed {id} by {user}")),
+            Event::Unconfirmed { id, user, .. } => {
+                self.failed.push(Sent::Command(id));
+                say(format!("unconfirmed {id} by {user}"))
+            }
+            Event::BlockWanted { id, offset, len, .. } => {
+                let data = self.home.read_part(id, offset, len)?;
+                Ok(self.endpoint.supply(id, offset, &data, now())?)
+            }
+            Event::TransferEnded { id, user, ending: Ending::Complete, .. } => {
+                say(format!("received {id} by {user}"))
+            }
+            Event::TransferEnded { id, user, ending, .. } => {
+                self.failed.push(Sent::File(id));
+                say(format!("not received {id} by {user}: {ending:?}"))
+            }
+            event => say(format!("{event:?}")),
+        }
     }
 
     /// Waits for one frame, until `limit` or until the endpoint is due.
