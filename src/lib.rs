@@ -148,6 +148,9 @@ mod readme {}
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../docs/parcels.md")]
 mod parcels_manual {}
+#[cfg(all(doctest, feature = "std"))]
+#[doc = include_str!("../docs/transfers.md")]
+mod transfers_manual {}
 
 pub use {rand_core, zeroize};
 

@@ -4,6 +4,7 @@ mod foreign;
 mod kinds;
 mod limits;
 mod sweep;
+mod transfers;
 mod unchanged;
 mod version_2;
 mod version_3;

@@ -26,7 +26,7 @@ fn unauthenticated(frame: &[u8]) -> &'static [u8] {
 }
 
 /// The usual damage, and a change to each bit of the head.
-fn damaged_frames(frame: &[u8]) -> impl Iterator<Item = (Vec<u8>, String)> {
+pub fn damaged_frames(frame: &[u8]) -> impl Iterator<Item = (Vec<u8>, String)> {
     let bits = (0..8 * PACKED_LEN).map(|bit| {
         let mut copy = frame.to_vec();
         copy[bit / 8] ^= 0x80 >> (bit % 8);

@@ -2,6 +2,7 @@
 //! every zeroed block, so keep it from the damage sweep, which asks for gigabytes that it never reads.
 
 mod claims;
+mod transfer;
 
 use peak_alloc::PeakAlloc;
 

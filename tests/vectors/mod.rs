@@ -3,6 +3,7 @@
 mod first_use;
 mod more;
 mod strict;
+pub mod transfers;
 pub mod version_2;
 pub mod version_3;
 

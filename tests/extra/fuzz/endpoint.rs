@@ -1,6 +1,7 @@
 //! A member and a sender, in the group of version 2's vectors or of version 3's, on a link that the
 //! input runs. A message must be delivered only if it was sent, and only once. No frame may be over the
 //! frame length. An idle endpoint must wake later than now, and the saved state must always resume.
+//! A block must be one that was offered, whatever another reader of its transfer forges.
 //!
 //! The first two bytes pick the group and the [`Settings`]. Each step after them is three bytes: what
 //! to do and to whom, and two arguments.
@@ -11,12 +12,12 @@ use std::time::Duration;
 
 use nicbe::Kind;
 use nicbe::endpoint::{Config, Delivery, Endpoint, Event, Link, Message, MessageId};
-use nicbe::endpoint::{Output, Route, Time, To};
+use nicbe::endpoint::{Output, Route, Time, To, Transfer};
 
-use crate::script;
 use crate::support::{rng, user};
 use crate::vectors::endpoint::START;
 use crate::vectors::{self, TEXT, storage_key};
+use crate::{script, transfers};
 
 const MOST_STEPS: usize = 64;
 /// A full send queue takes fewer frames than this, so an endpoint that gives more will never stop.
@@ -36,6 +37,9 @@ const RESTART: u8 = 9;
 const CONFIRM_CLOCK: u8 = 10;
 const SWITCH: u8 = 11;
 const DELIVERY: u8 = 12;
+const OFFER: u8 = 13;
+const DECIDE: u8 = 14;
+const FORGED_SHARD: u8 = 15;
 
 /// A message's signer and id.
 type Name = (String, u64);
@@ -71,11 +75,11 @@ fn version_3() -> Frozen {
         Some(Output::Save(bytes)) => bytes,
         _ => panic!("{name} does not start with a save"),
     };
-    let names = Vec::from_iter(script::OBJECTS.keys().map(String::as_str));
+    let objects = || script::OBJECTS.iter().chain(&*transfers::OBJECTS);
     Frozen {
         states: [["pump", "cloud"].map(state), ["pump_dated", "cloud_dated"].map(state)],
-        frames: names.iter().map(|name| script::object(name)).collect(),
-        names,
+        frames: objects().map(|(_, hex)| script::object(hex)).collect(),
+        names: objects().map(|(name, _)| name.as_str()).collect(),
         messages: script::VALUES.values().filter_map(|events| message_in(events)).collect(),
     }
 }
@@ -206,7 +210,7 @@ impl Site {
         // The high half counts back from the last frame that was sent.
         let place = (count & 0x7f) % self.frames.len();
         let chosen = &self.frames[if a < 0x80 { place } else { self.frames.len() - 1 - place }];
-        match (action >> 1) % (DELIVERY + 1) {
+        match (action >> 1) % (FORGED_SHARD + 1) {
             GENUINE => endpoint.handle_frame(chosen, *now),
             CHANGED => {
                 let (mut frame, place) = (chosen.clone(), usize::from(b) % chosen.len());
@@ -265,6 +269,16 @@ impl Site {
                 (*endpoint, *appended) = (resume(saved, self.settings.config(own), *now), 0);
             }
             CONFIRM_CLOCK => endpoint.confirm_clock(*now),
+            OFFER => {
+                let timeout = Duration::from_secs(u64::from(b).pow(2));
+                let _ = endpoint.offer(To::Everyone, count * count / 2, &[a], timeout, *now);
+            }
+            DECIDE => match endpoint.transfers().get(count).map(Transfer::id) {
+                Some(id) if b == 0 => _ = endpoint.accept(id, *now),
+                Some(id) => _ = endpoint.cancel_transfer(id, *now),
+                None => {}
+            },
+            FORGED_SHARD => endpoint.handle_frame(&transfers::shard(a, take(b.into())), *now),
             _ => *manner = a,
         }
     }
@@ -297,6 +311,14 @@ impl Site {
                 }
                 Some(Output::Event(Event::MaybeDelivered(message))) => {
                     device.delivered.insert(check(&message));
+                }
+                Some(Output::Event(Event::BlockWanted { id, offset, len, .. })) => {
+                    let data = transfers::content(offset, len);
+                    device.endpoint.supply(id, offset, &data, device.now).expect("it was wanted");
+                }
+                Some(Output::Event(Event::Block(block))) => {
+                    let data = transfers::content(block.offset(), block.data().len());
+                    assert!(block.data() == data, "{block:?} was never sent");
                 }
                 Some(Output::Event(_)) => {}
                 None => {
@@ -362,5 +384,30 @@ pub fn seeds() -> Vec<Vec<u8>> {
     // Two messages wait for the same readers, one in each version.
     let switched = [&send[..], &sender(SWITCH, 0, 0), &send, &sender(RESTART, 0, 0)].concat();
     seeds.push([&[2, Settings::GROUP_3][..], &switched, &round.repeat(6)].concat());
+
+    // Each sample of a transfer, with forged shards once it is accepted. Then live ones, through a kill.
+    seeds.extend(transfers::scripts().map(|steps| {
+        let steps = steps.split(' ').filter_map(|step| match step {
+            "accept" => Some([member(DECIDE, 0, 0), member(FORGED_SHARD, 9, 0)]),
+            "decline" => Some([member(DECIDE, 0, 1), member(POLL, 0, 0)]),
+            _ => {
+                let place = FROZEN[1].names.iter().rposition(|name| *name == step)?;
+                Some([member(GENUINE, place as u8, 0), member(POLL, 0, 0)])
+            }
+        });
+        [0, version_3].into_iter().chain(steps.flatten().flatten()).collect()
+    }));
+    let offer = [sender(OFFER, 200, 200), sender(POLL, 0, 0), member(CARRY, 255, 0)].concat();
+    let accept = [member(POLL, 0, 0), member(DECIDE, 0, 0)].concat();
+    let exchange =
+        [sender(CARRY, 255, 0), sender(WAKE, 0, 0), member(CARRY, 255, 0), member(POLL, 0, 0)]
+            .concat();
+    for upset in
+        [member(LOSE, 2, 0), sender(RESTART, 0, 0), member(RESTART, 1, 0), sender(DECIDE, 0, 1)]
+    {
+        let script =
+            [&offer[..], &accept, &exchange.repeat(4), &upset, &exchange.repeat(10)].concat();
+        seeds.extend([0, 7].map(|choice| [&[choice, version_3], &script[..]].concat()));
+    }
     seeds
 }

@@ -19,6 +19,7 @@ mod peer;
 mod script;
 #[path = "../../support/mod.rs"]
 mod support;
+mod transfers;
 #[allow(dead_code, reason = "the vector tests use the rest")]
 #[path = "../../vectors/version_2/first_use/mod.rs"]
 mod vectors;

@@ -34,7 +34,11 @@ pub fn name(group: &Digest, object: &[u8]) -> [u8; 3] {
 
 /// The `data` of one fragment of an object that is cut into k.
 pub fn coded(object: &[u8], k: u8, index: u8) -> Vec<u8> {
-    let padded = [object, &[0x80]].concat();
+    combined(&[object, &[0x80]].concat(), k, index)
+}
+
+/// The fragment with this index of k sources, which are `padded` and then zeros.
+pub fn combined(padded: &[u8], k: u8, index: u8) -> Vec<u8> {
     let mut data = vec![0; padded.len().div_ceil(k.into())];
     for (source, weight) in padded.chunks(data.len()).zip(weights(k, index)) {
         add_multiple(&mut data, weight, source);

@@ -282,7 +282,7 @@ impl Listener {
 }
 
 impl Peer {
-    fn count(&mut self, counter: u64) -> Result {
+    pub fn count(&mut self, counter: u64) -> Result {
         require(Some(counter) > self.highest_counter, "replay")?;
         self.highest_counter = Some(counter);
         Ok(())

@@ -8,3 +8,4 @@ mod listener;
 mod packet;
 mod speaker;
 mod tests;
+mod transfer;

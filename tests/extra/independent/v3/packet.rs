@@ -47,13 +47,21 @@ pub struct Extension {
     pub deadline: Option<Deadline>,
     pub salt: Option<[u8; 4]>,
     pub is_piece: bool,
+    pub is_notice: bool,
 }
 
 impl Extension {
     /// Nothing, if it has no flag.
     fn bytes(&self) -> Vec<u8> {
-        let Self { id, segment, deadline, salt, is_piece } = *self;
-        let has = [id.is_some(), segment.is_some(), deadline.is_some(), salt.is_some(), is_piece];
+        let Self { id, segment, deadline, salt, is_piece, is_notice } = *self;
+        let has = [
+            id.is_some(),
+            segment.is_some(),
+            deadline.is_some(),
+            salt.is_some(),
+            is_piece,
+            is_notice,
+        ];
         let mut bytes = Vec::from_iter(Some(flags(&has)).filter(|&flags| flags != 0));
         bytes.extend(id.into_iter().flat_map(u64::to_be_bytes));
         if let Some(Segment { name, index, count }) = segment {
@@ -68,7 +76,7 @@ impl Extension {
 
     fn read(reader: &mut Reader) -> Result<Self> {
         let flags = reader.u8()?;
-        require((1..0x20).contains(&flags), "flag")?;
+        require((1..0x30).contains(&flags), "flag")?;
         Ok(Self {
             id: reader.flagged(flags, 1, Reader::u64)?,
             segment: reader.flagged(flags, 2, |reader| {
@@ -82,6 +90,7 @@ impl Extension {
             })?,
             salt: reader.flagged(flags, 8, Reader::array)?,
             is_piece: flags & 0x10 != 0,
+            is_notice: flags & 0x20 != 0,
         })
     }
 }

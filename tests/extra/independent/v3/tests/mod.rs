@@ -4,6 +4,7 @@ mod link;
 mod reading;
 mod refusals;
 mod samples;
+mod transfers;
 mod vectors;
 mod writing;
 
