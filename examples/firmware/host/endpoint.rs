@@ -8,17 +8,19 @@ use std::time::Duration;
 
 use embedded_storage::nor_flash::NorFlashErrorKind;
 use nicbe::endpoint::{
-    Config, Endpoint, Event, FlashError, FlashStore, Kit, Link, Output, Time, To,
+    Config, Ending, Endpoint, Event, FlashError, FlashStore, Kit, Link, Output, Time, To,
 };
 use nicbe::rand_core::{Rng, SeedableRng};
 use nicbe::{Authority, Capacity, GroupId, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
+use sha2::{Digest, Sha256};
 
 const MEMBERS: u16 = 32;
 // The firmware has the same start, configuration and flash.
 const START: Time = Time::from_millis(1_800_000_660_000);
 const MINUTE: Duration = Duration::from_secs(60);
 const PAGE: usize = 4096;
+const UPDATE_LEN: usize = 300_000;
 const ERASES_IN_A_LIFE: f64 = 10_000.0;
 
 type Flash = crate::flash::Flash<4, PAGE>;
@@ -60,9 +62,18 @@ pub fn inputs() -> Result<Vec<(&'static str, Vec<u8>)>, Box<dyn Error>> {
     let image =
         store.flash().contents().chunks(PAGE).take_while(is_used).collect::<Vec<_>>().concat();
 
-    let (heard, transmitted, events, confirmed) = Default::default();
-    let mut site =
-        Site { valve, store, controller, now: START, heard, transmitted, events, confirmed };
+    let (heard, transmitted, events, confirmed, update) = Default::default();
+    let mut site = Site {
+        valve,
+        store,
+        controller,
+        now: START,
+        heard,
+        transmitted,
+        events,
+        confirmed,
+        update,
+    };
     let restart = |site: &mut Site| -> Result<()> {
         let rng = &mut ChaCha20Rng::from_seed(seed);
         let resumed = site.store.resume(config.clone(), &storage, site.now, rng)?;
@@ -110,7 +121,21 @@ pub fn inputs() -> Result<Vec<(&'static str, Vec<u8>)>, Box<dyn Error>> {
     site.poll_valve()?;
 
     let (heard, transmitted) = (recording(&site.heard), recording(&site.transmitted));
+
+    (site.heard, site.transmitted, site.update) = (Vec::new(), Vec::new(), vec![0; UPDATE_LEN]);
+    rng.fill_bytes(&mut site.update);
+    let (to, hash, day) = (To::Only(&users[30..31]), Sha256::digest(&site.update), 1440 * MINUTE);
+    site.controller.offer(to, UPDATE_LEN, &hash, 3 * day, site.now)?;
+    site.run_for(day / 2)?;
+    restart(&mut site)?;
+    site.poll_valve()?;
+    site.run_for(day)?;
+    let is_complete = |it: &_| matches!(it, Event::TransferEnded { ending: Ending::Complete, .. });
+    assert!(site.events.iter().any(is_complete), "the image did not arrive");
+
     Ok(vec![
+        ("update.heard", recording(&site.heard)),
+        ("update.transmitted", recording(&site.transmitted)),
         ("endpoint.key", key.to_vec()),
         ("endpoint.seed", seed.to_vec()),
         ("endpoint.image", image),
@@ -128,7 +153,7 @@ fn recording(frames: &[(Time, Vec<u8>)]) -> Vec<u8> {
     frames.iter().flat_map(record).collect()
 }
 
-/// The valve and its controller, on a link that loses nothing.
+/// The valve and its controller, on a link that loses only one in eight of an update's shards.
 struct Site {
     valve: Endpoint,
     store: FlashStore<Flash>,
@@ -140,6 +165,7 @@ struct Site {
     /// The controller's events, and how many of the valve's reports it has confirmed.
     events: Vec<Event>,
     confirmed: usize,
+    update: Vec<u8>,
 }
 
 impl Site {
@@ -151,6 +177,7 @@ impl Site {
                     self.transmitted.push((self.now, frame));
                 }
                 Output::Event(Event::Confirmed { .. }) => self.confirmed += 1,
+                Output::Event(Event::Offered(offer)) => self.valve.accept(offer.id(), self.now)?,
                 _ => {}
             }
         }
@@ -176,7 +203,12 @@ impl Site {
             self.run_valve()?;
             while let Some(output) = self.controller.poll(self.now) {
                 match output {
+                    // A shard's third byte is of its MAC, and serves as dice.
+                    Output::Transmit { frame, .. } if frame[0] >> 3 == 1 && frame[2] < 32 => {}
                     Output::Transmit { frame, .. } => self.hear(&frame)?,
+                    Output::Event(Event::BlockWanted { id, offset, len, .. }) => self
+                        .controller
+                        .supply(id, offset, &self.update[offset..][..len], self.now)?,
                     Output::Event(event) => self.events.push(event),
                     Output::Save(_) | Output::Append(_) => {}
                 }

@@ -5,7 +5,9 @@
 #![no_std]
 
 mod copy;
+mod recording;
 mod storage;
+pub mod update;
 
 use core::alloc::{GlobalAlloc, Layout};
 use core::fmt;
@@ -15,6 +17,7 @@ use core::sync::atomic::{AtomicUsize, Ordering};
 // Nothing here calls this crate, but it supplies the heap's critical section.
 use cortex_m as _;
 use embedded_alloc::LlffHeap;
+pub use recording::load_recording;
 pub use storage::Storage;
 
 const HEAP_SIZE: usize = 160 * 1024;

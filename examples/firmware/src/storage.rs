@@ -10,7 +10,7 @@ use embedded_storage::nor_flash::{
 };
 
 const START: *mut u8 = 0x2100_0000 as _;
-const SIZE: usize = 256 * 1024;
+const SIZE: usize = 1024 * 1024;
 const ERASED: u8 = 0xff;
 
 /// The flash.

@@ -10,10 +10,10 @@ extern crate alloc;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use board::{Storage, count_instructions, input};
+use board::{Storage, count_instructions, input, recording, update};
 use embedded_storage::nor_flash::NorFlashErrorKind;
 use nicbe::endpoint::{
-    Config, Endpoint, Event, FlashError, FlashStore, Link, Message, Output, Time, To,
+    Config, Ending, Endpoint, Event, FlashError, FlashStore, Link, Message, Output, Time, To,
 };
 use nicbe::rand_core::SeedableRng;
 use nicbe::{Capacity, Error, StorageKey, UserId};
@@ -33,6 +33,9 @@ static WEAR_YEARS: &[u8] = input!("endpoint.wear");
 
 /// Eleven minutes past an hour. A real device reads a clock that runs while it is switched off.
 const START: Time = Time::from_millis(1_800_000_660_000);
+const CONTROLLER: &str = "node-31";
+/// As in `memory.x`.
+const RAM: usize = 256 * 1024;
 const MINUTE: Duration = Duration::from_secs(60);
 
 type Result<T> = core::result::Result<T, FlashError<NorFlashErrorKind>>;
@@ -47,6 +50,8 @@ struct Device {
     expected: Frames,
     commands: Vec<Message>,
     confirmed: usize,
+    /// The length of the firmware image that is whole and checked, if there is one.
+    update: Option<usize>,
 }
 
 impl Device {
@@ -76,6 +81,25 @@ impl Device {
                 // Setting a valve twice does no harm, so it obeys a command that it may have seen.
                 Output::Event(Event::MaybeDelivered(command)) => self.commands.push(command),
                 Output::Event(Event::Confirmed { .. }) => self.confirmed += 1,
+                Output::Event(Event::Offered(offer)) => {
+                    let is_free = endpoint.transfers().iter().all(|it| it.progress().is_none());
+                    if is_free
+                        && offer.user().as_bytes() == CONTROLLER.as_bytes()
+                        && update::fits(&offer)
+                    {
+                        update::begin(self.store.flash(), &offer).map_err(FlashError::Driver)?;
+                        endpoint.accept(offer.id(), self.now)?;
+                    } else {
+                        endpoint.cancel_transfer(offer.id(), self.now);
+                    }
+                }
+                Output::Event(Event::Block(block)) => {
+                    update::store(self.store.flash(), &block).map_err(FlashError::Driver)?
+                }
+                // A real device tells its boot loader here.
+                Output::Event(Event::TransferEnded { ending: Ending::Complete, .. }) => {
+                    self.update = update::check(self.store.flash()).map_err(FlashError::Driver)?
+                }
                 _ => {}
             }
         }
@@ -151,13 +175,14 @@ fn run() -> Result<()> {
         expected: Frames(TRANSMITTED),
         commands: Vec::new(),
         confirmed: 0,
+        update: None,
     };
     device.power_on()?;
     device.poll()?;
     assert!(device.endpoint().group().members().count() == 32);
 
     // The first command comes with its channel's opening.
-    let (controller, first_frames) = ([UserId::new("node-31")?], device.heard.clone());
+    let (controller, first_frames) = ([UserId::new(CONTROLLER)?], device.heard.clone());
     let mut take_command = |plaintext: &[u8]| {
         let instructions = device.count(Device::listen);
         let command = device.commands.pop().expect("no command arrived");
@@ -200,6 +225,21 @@ fn run() -> Result<()> {
         device.expected.next().is_none() && device.commands.is_empty() && device.confirmed == 5
     );
 
+    let usage = board::Usage::so_far();
+
+    // An image that is larger than all its RAM arrives over more than a day, through loss and a power cut.
+    (device.heard, device.expected) =
+        (Frames(recording!("update.heard")), Frames(recording!("update.transmitted")));
+    device.listen()?;
+    let received = device.endpoint().transfers()[0].progress();
+    device.endpoint = None;
+    device.power_on()?;
+    assert!(received > Some(0) && device.endpoint().transfers()[0].progress() == received);
+    device.poll()?;
+    device.listen()?;
+    let image = device.update.expect("no image arrived");
+    assert!(image > RAM && device.expected.next().is_none());
+
     // What it saved has the revocation, and no longer opens the first command, even with the clock
     // set back.
     (device.endpoint, device.now) = (None, START);
@@ -216,10 +256,11 @@ fn run() -> Result<()> {
         "endpoint: {} inputs={} storage={storage} wear_years={} report_instructions={report} \
          wake_instructions={wake} resume_instructions={resume} first_message_instructions={first} \
          later_message_instructions={later} send_instructions={send} hour_instructions={hour}",
-        board::Usage::so_far(),
+        usage,
         inputs.iter().map(|input| input.len()).sum::<usize>(),
         str::from_utf8(WEAR_YEARS).unwrap_or_default(),
     );
+    println!("update: {} image={image}", board::Usage::so_far());
     Ok(())
 }
 
