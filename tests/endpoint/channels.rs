@@ -78,18 +78,18 @@ fn a_message_is_sealed_again_only_to_those_who_are_waiting(version: Version, see
 fn a_repair_arrives_among_460_members_whose_serials_are_far_apart(version: Version, seed: u64) {
     let mut factory = Factory::new(Capacity::new(460).unwrap(), rng(seed)).unwrap();
     let mut keys = Vec::new();
-    for first in [1, 2] {
-        for number in (first..=460).step_by(2) {
-            let Factory { authority, id, rng, .. } = &mut factory;
-            let name = user(&format!("d{number}"));
-            let (public, secret) =
-                authority.key_regis_at(support::slot(number), name, rng).unwrap();
-            authority.grant(id, public.certificate()).unwrap();
-            // Nobody has anybody's share, so the reader needs a repair.
-            factory.members.push(public.sender_part());
-            keys.extend((number == first).then_some((public, secret)));
+    for number in 1..=460 {
+        let Factory { authority, id, rng, .. } = &mut factory;
+        // A repair takes 143 bytes, and 6 for each of the 458 serials that this puts far above the reader's.
+        if number == 3 {
+            authority.resume_from_backup().unwrap();
         }
-        (0..2100).for_each(|_| factory.authority.resume_from_backup().unwrap());
+        let name = user(&format!("d{number}"));
+        let (public, secret) = authority.key_regis_at(support::slot(number), name, rng).unwrap();
+        authority.grant(id, public.certificate()).unwrap();
+        // Nobody has anybody's share, so the reader needs a repair.
+        factory.members.push(public.sender_part());
+        keys.extend((number <= 2).then_some((public, secret)));
     }
     let mut net = Network::new(None, 0.0, seed);
     for (public, secret) in keys {
