@@ -302,7 +302,7 @@ impl Endpoint {
     /// worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes true.
     ///
     /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off sooner
-    /// loses only the messages that are sent once.
+    /// loses only the messages that are sent once, and the block of a transfer that it has part of.
     #[must_use]
     pub fn may_power_off(&self) -> bool {
         self.parts.idle_at().is_some_and(|at| at <= self.parts.base.now())

@@ -61,6 +61,7 @@ fn object(parts: &mut Parts, bytes: &[u8]) -> Result<()> {
         }
         Object::Control(it) => return control(parts, &it),
         Object::Confirmation(it) => return confirmation(parts, &it),
+        Object::Shard(shard) if parts.transfers.is_echo(&shard) => return Ok(()),
         Object::Shard(shard) => {
             parts.transmitter.hear_shard(&shard, base);
             return parts.transfers.on_shard(&shard, base);

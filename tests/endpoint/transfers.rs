@@ -211,6 +211,29 @@ fn a_sleeper_is_not_called_until_it_is_heard_and_then_stays_on() {
 }
 
 #[test]
+fn a_reader_stays_on_while_the_rest_of_a_block_waits_for_airtime() {
+    let mut site = lora(4, 9, 0.01, 1).build().unwrap();
+    let id = site.net.offer((0, &[1]), &image(5_000), MONTH).unwrap();
+    let is_idle = |net: &Network| net.devices[1].endpoint().unwrap().may_power_off();
+    site.net.run_for(5 * MINUTE);
+    site.expect("it may power off", DAY, is_idle);
+    assert!(has(&site.net, id, 1) == 5_000 && site.net.now() < START + 90 * MINUTE);
+}
+
+#[test]
+fn it_crosses_a_mesh_whose_echoes_do_not_slow_the_sender() {
+    let config = Config::for_link(Link::lora(7, 184).unwrap().hops(3));
+    let mut site = Plan { lora: Lora::new(7), ..Plan::new(4, config, 1) }.build().unwrap();
+    site.net.link.reaches = topology::line();
+    for relay in &mut site.net.devices[1..3] {
+        relay.forwarder = Some(Forwarder::new(travels, 10 * SECOND, HOUR));
+    }
+    site.offer(&[2, 3], 2);
+    site.expect_complete();
+    assert!(site.net.now() < START + 40 * MINUTE, "{:?}", site.net.now().since(START));
+}
+
+#[test]
 fn ordinary_messages_go_first_in_both_directions() {
     let plan = |duty| Scenario { frame_len: 184, duty, ..Scenario::new(4, 1) }.plan().unwrap();
     let mut site = plan(1.0).build().unwrap();

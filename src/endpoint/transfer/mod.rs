@@ -262,6 +262,11 @@ impl Transfers {
         self.receiving.on_notice(message, &mut self.saved, base)
     }
 
+    /// A mesh repeats a sender's shards to it, and it must not wait for their end.
+    pub(super) fn is_echo(&self, shard: &Shard<'_>) -> bool {
+        self.outgoing().any(|(it, sending)| shard.is_of(&it.terms.key, sending.block()))
+    }
+
     pub(super) fn on_shard(&mut self, shard: &Shard<'_>, base: &mut Base) -> Result<()> {
         self.receiving.on_shard(shard, &self.saved, base)
     }

@@ -133,6 +133,8 @@ impl Receiving {
         if let Some(incoming) = saved.incoming(past.id).filter(|it| it.party == past.party) {
             if incoming.held.is_some() {
                 self.stage = Stage::Empty;
+                self.busy_until =
+                    self.busy_until.min(base.now().after(base.timing.transfer_listening()));
             }
             // That takes its key out of storage.
             base.journal.request_snapshot();
@@ -157,8 +159,11 @@ impl Receiving {
         if !gathered.add(shard, terms) {
             return Ok(());
         }
-        self.busy_until = base.now().after(base.timing.transfer_listening());
-        if gathered.lacking(terms.layout()) == 0 {
+        let is_whole = gathered.lacking(terms.layout()) == 0;
+        // Part of a block is not saved, so it is worth a wait for the sender's next hour of airtime.
+        let patience = if is_whole { Duration::ZERO } else { base.timing.message_patience() };
+        self.busy_until = base.now().after(patience.max(base.timing.transfer_listening()));
+        if is_whole {
             // The shards are gone, so a forged one has spoiled this try and no later one.
             let block = gathered.block();
             let whole = mem::replace(gathered, Gathered::new(block));
@@ -216,7 +221,8 @@ impl Receiving {
         let Owed { to, call, .. } = self.owed.remove(first);
         let stance = self.stance(to, &call, saved);
         if matches!(stance, Stance::Wants(..) | Stance::LacksKey) {
-            self.busy_until = base.now().after(base.timing.transfer_listening());
+            self.busy_until =
+                self.busy_until.max(base.now().after(base.timing.transfer_listening()));
         }
         let (own, sender) = (base.roster.party()?, base.roster.peer(to).ok()?);
         let key = base.peers.link_key(&base.roster, &sender).ok()?;

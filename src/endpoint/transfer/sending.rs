@@ -82,6 +82,10 @@ impl Sending {
         self.challenge
     }
 
+    pub(super) fn block(&self) -> BlockIndex {
+        self.block
+    }
+
     pub(super) fn held(&self, slot: Slot) -> Option<u16> {
         self.readers.held(slot)
     }
