@@ -178,7 +178,7 @@ impl Timing {
 
     /// How long a transfer's first block waits for this many readers to confirm its offer: several tries.
     pub(super) fn offer_patience(&self, readers: usize) -> Duration {
-        32 * self.round_trip + 8 * self.answer_slots(readers)
+        32 * (self.round_trip + self.answer_slots(readers))
     }
 
     /// How long a reader stays on for more of a transfer, while the sender calls the others a few times.

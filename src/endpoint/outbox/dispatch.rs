@@ -16,7 +16,7 @@ use crate::endpoint::channels::Outbound;
 use crate::endpoint::clock::Steady;
 use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
 use crate::endpoint::timers::{RoundTrip, Schedule};
-use crate::endpoint::wire::{Missing, PacketHead, Shortfall, Version};
+use crate::endpoint::wire::{Content, Missing, PacketHead, Shortfall, Version};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Slot, SlotSet};
@@ -212,7 +212,9 @@ impl Dispatcher {
         // the same, since only that finds out what is wrong.
         let is_short =
             envelope.version == Version::Three && base.timing.frames_in(packet_len(message)) == 1;
+        // An offer most often opens a channel, and all its readers wait for the last, so it is asked about.
         let is_worth_repeating = is_short
+            && envelope.content != Content::Transfer
             && message.seals.len() < MAX_SEALS / 2
             && self.recipients.tries(slot) % 4 != 2
             && channel.is_some_and(|number| !outbound.is_unproven(number));
