@@ -8,5 +8,5 @@ mod storage;
 
 pub(crate) use cipher::{Cipher, Nonce, Plaintext, TAG_LEN};
 pub use signature::AuthorityKey;
-pub(crate) use signature::{Signature, SigningKey, VerifyingKey};
+pub(crate) use signature::{Signature, SigningKey, Verifier, VerifyingKey};
 pub use storage::StorageKey;

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use core::fmt;
 use core::str::FromStr;
 
-use ed25519_dalek::Signer as _;
+use ed25519_dalek::{Signer as _, Verifier as _};
 use zeroize::Zeroizing;
 
 use crate::curve::Secret;
@@ -86,10 +86,37 @@ impl VerifyingKey {
     }
 
     pub(crate) fn verifies(&self, message: Hasher, signature: &Signature) -> bool {
+        self.expand().verifies(message, signature)
+    }
+
+    pub(crate) fn expand(&self) -> Verifier {
+        Verifier(ed25519_dalek::VerifyingKey::from_bytes(&self.0).ok().filter(|key| !key.is_weak()))
+    }
+}
+
+/// A [`VerifyingKey`] with its point decompressed, which is a tenth of the work of checking a signature.
+#[derive(Clone, Copy)]
+pub(crate) struct Verifier(Option<ed25519_dalek::VerifyingKey>);
+
+impl Verifier {
+    /// The encoding of the point (0, 1).
+    const IDENTITY: [u8; 32] = {
+        let mut bytes = [0; 32];
+        bytes[0] = 1;
+        bytes
+    };
+
+    pub(crate) fn is_for(&self, key: &VerifyingKey) -> bool {
+        self.0.is_some_and(|own| *own.as_bytes() == key.0)
+    }
+
+    /// This accepts just what dalek's `verify_strict` does, without decompressing R. `verify` requires R to
+    /// be the canonical encoding of S·B − k·A. B and A have prime order, so the only R of small order
+    /// that can pass is the identity.
+    pub(crate) fn verifies(&self, message: Hasher, signature: &Signature) -> bool {
         let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        ed25519_dalek::VerifyingKey::from_bytes(&self.0)
-            .and_then(|key| key.verify_strict(&message.digest(), &signature))
-            .is_ok()
+        *signature.r_bytes() != Self::IDENTITY
+            && self.0.is_some_and(|key| key.verify(&message.digest(), &signature).is_ok())
     }
 }
 

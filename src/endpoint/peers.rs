@@ -1,5 +1,6 @@
 //! What an endpoint keeps for each other party's current key: its counters, and the key that they share.
 
+use alloc::boxed::Box;
 use core::time::Duration;
 
 use super::clock::Steady;
@@ -7,6 +8,7 @@ use super::roster::Roster;
 use super::store::{Durable, Journal, Saved, Section};
 use super::timers::Bucket;
 use super::wire::{Counter, LinkKey, Version};
+use crate::crypto::Verifier;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::error::{Error, Limit, Result};
 use crate::keys::Identity;
@@ -99,6 +101,7 @@ pub(super) enum Occasion {
 #[derive(Default)]
 struct Contact {
     link_key: Option<LinkKey>,
+    verifier: Option<Box<Verifier>>,
     /// The version of its last authentic frame.
     version: Option<Version>,
     failures: Option<Bucket>,
@@ -127,6 +130,18 @@ impl Peers {
             None => LinkKey::new(roster.digest(), roster.signing_key(), &roster.own()?, peer)?,
         };
         Ok(held.insert(key))
+    }
+
+    /// What checks this peer's packets. It is kept only with `std`: 200 bytes for each peer are worth more to a
+    /// microcontroller than the time.
+    pub(super) fn verifier(&mut self, peer: &Identity) -> Verifier {
+        let key = peer.verifying_key();
+        let held = &mut self.contacts.entry(peer.party()).or_default().verifier;
+        match held {
+            Some(held) if held.is_for(&key) => **held,
+            _ if cfg!(feature = "std") => **held.insert(Box::new(key.expand())),
+            _ => key.expand(),
+        }
     }
 
     /// The counter is saved before any answer leaves, so not even a restart lets a replay draw one.
@@ -242,7 +257,7 @@ impl CounterWindow {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::attacks::slot;
+    use crate::attacks::{Lab, slot};
 
     #[test]
     fn a_counter_is_accepted_once_and_only_near_the_highest() {
@@ -250,6 +265,18 @@ mod tests {
         let outcomes = [10, 9, 13, 11, 11, 13, 12, 10, 100, 37, 36, 37]
             .map(|n| window.with(Counter(n)).map(|next| window = next).is_ok());
         assert_eq!(outcomes.map(u8::from), [0, 0, 1, 1, 0, 0, 1, 0, 1, 1, 0, 0]);
+    }
+
+    #[test]
+    fn a_kept_verifier_does_not_serve_the_next_key_in_its_place() {
+        let (mut peers, mut lab) = (Peers::new(Durable::default()), Lab::new(2));
+        for name in ["old", "new"] {
+            let peer = Identity::Member(lab.register(name).0.certificate().clone());
+            assert_eq!(peer.party(), Party::Member(slot(1)));
+            assert!(peers.verifier(&peer).is_for(&peer.verifying_key()));
+            assert!(!peers.verifier(&peer).is_for(&lab.authority.key().0));
+            lab.authority.release(slot(1)).unwrap();
+        }
     }
 
     #[test]

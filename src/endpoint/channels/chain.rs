@@ -19,7 +19,7 @@ use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
 use crate::channel::ChannelId;
-use crate::crypto::{Plaintext, Signature, SigningKey, VerifyingKey};
+use crate::crypto::{Plaintext, Signature, SigningKey, Verifier};
 use crate::curve::Secret;
 use crate::encoding::{self, Hasher, Kind, Writer, fields, hash};
 use crate::endpoint::MessageId;
@@ -135,7 +135,7 @@ impl PacketKeys {
     pub(super) fn open(
         &self,
         (packet, id): (&CompactPacket, MessageId),
-        signer: Option<VerifyingKey>,
+        signer: Option<&Verifier>,
     ) -> Result<(Plaintext, Receipt)> {
         let tag_len = if signer.is_some() { Signature::LEN } else { SHORT_TAG_LEN };
         let len = packet
@@ -147,7 +147,7 @@ impl PacketKeys {
         let mut plaintext = Zeroizing::new(ciphertext.to_vec());
         self.apply_keystream(id, tag, &mut plaintext);
         let mac = self.mac(&packet.head, id, &plaintext);
-        let verifies = |key: VerifyingKey| {
+        let verifies = |key: &Verifier| {
             tag.try_into().is_ok_and(|tag| key.verifies(signed(&mac), &Signature(tag)))
         };
         match signer {

@@ -84,13 +84,14 @@ pub(super) fn open_compact(
                 .then(|| base.peers.link_key(&base.roster, sender))
                 .transpose()?;
             let keys = chain.packet_keys(link_key);
+            let signer = terms.is_signed.then(|| base.peers.verifier(sender));
             for id in &ids {
-                let opened = match terms.is_signed {
-                    true => base.peers.ration(sender.party(), base.clock.now(), || {
-                        keys.open((packet, *id), Some(sender.verifying_key()))
+                let opened = match &signer {
+                    Some(signer) => base.peers.ration(sender.party(), base.clock.now(), || {
+                        keys.open((packet, *id), Some(signer))
                     }),
                     // A short tag costs little, so a forger cannot stop it from being checked.
-                    false => keys.open((packet, *id), None),
+                    None => keys.open((packet, *id), None),
                 };
                 outcome = opened.map(|(data, receipt)| {
                     let (envelope, position) = head.describe(*id, receipt);
