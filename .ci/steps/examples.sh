@@ -10,3 +10,6 @@ grep -q '^| `leave` *| *[0-9]' "$SCRATCH/report"
 for curve in keys:KeyRegis updates:Leave encryption:Encrypt; do
     grep -q "^${curve#*:} (default)" "$(grep -Po ": \K.*/${curve%:*}\.svg$" "$SCRATCH/report")"
 done
+
+# The comparison's computed month is still what endpoints do.
+cargo bench --profile dev --bench day

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::markdown::{grouped, table};
 use crate::month::cost;
 use crate::operation::SWEPT_MEMBERS;
-use crate::plans::{AGE, HPKE, MLS_ALONE, NICBE, Purpose, Scheme, X25519};
+use crate::plans::{AGE, HPKE, MLS_ALONE, NICBE, Purpose, Readers, Scheme, Workload, X25519};
 use crate::steps::{BackEnd, Step, Steps, head, row};
 
 const NEVER: &str = "never";
@@ -72,8 +72,9 @@ fn messages(steps: &Steps) -> Result<String> {
 
     let rows = rivals.iter().map(|(scheme, label, audience, theirs)| {
         row(&format!("{}, {label}", scheme.label), &FORMS, |form, members| {
+            let load = Workload::month(members, Readers::Everyone);
             let founding =
-                |scheme| cost(steps, scheme, &[Purpose::Founding], members, BackEnd::Default);
+                |scheme| cost(steps, scheme, &[Purpose::Founding], load, BackEnd::Default);
             let extra = founding(&NICBE)?.bytes.saturating_sub(founding(scheme)?.bytes);
             let ours = steps.bytes(&format!("nicbe/{form}_to_{audience}"), members)?;
             Ok(match steps.bytes(theirs, members)?.saturating_sub(ours) {

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! It measures nothing. The peers' chart and tables are left out unless their results are there too,
-//! as they are after `benches/all`. With `--month` it reads what `benches/compare` measured instead.
+//! as they are after `benches/all`. With `--month` it prints the tables of what `benches/compare`
+//! measured instead.
 
 mod break_even;
 mod month;
@@ -15,6 +16,8 @@ mod month;
 mod operation;
 mod paper;
 mod peers;
+#[allow(dead_code, reason = "the benchmarks that measure use the rest")]
+#[path = "../fleet/plans.rs"]
 mod plans;
 mod steps;
 #[path = "../support/mod.rs"]
@@ -54,10 +57,7 @@ fn run() -> Result<()> {
     // Everything is read first, so that missing results leave the old charts as they were.
     let (charts, tables) = if let Some(month_dir) = month_dir {
         let steps = steps::Steps::read(&month_dir)?;
-        (
-            vec![month::chart(&steps)?],
-            month::tables(&steps)? + &break_even::tables(&steps)? + &steps.tables()?,
-        )
+        (Vec::new(), month::tables(&steps)? + &break_even::tables(&steps)? + &steps.tables()?)
     } else {
         let paper = paper::Paper::read(&home)?;
         let (mut charts, mut tables) = (paper.charts(), paper.tables()?);

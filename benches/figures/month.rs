@@ -1,100 +1,95 @@
 //! A fleet's month: the measured steps, multiplied out by each scheme's plan.
 
 use crate::Result;
-use crate::chart::{Chart, Scale, Series};
-use crate::markdown::{grouped, rounded, table};
-use crate::operation::MONTH_MEMBERS;
-use crate::plans::Purpose::{self, Changes, Commands, Founding, LaterKeys, Reports};
-use crate::plans::{SCHEMES, Scheme};
+use crate::markdown::{cell, grouped, table};
+use crate::plans::Purpose::{self, Changes, Commands, Reports, Upkeep};
+use crate::plans::Readers::{self, Everyone, Gateway};
+use crate::plans::{KEYS, NICBE, PROVISIONED, SCHEMES, Scheme, Workload};
 use crate::steps::{BackEnd, Steps, head, row};
 
-const PROVISIONED: &[Purpose] = &[Reports, Commands, Changes];
-const OVER_THE_LINK: &[Purpose] = &[Reports, Commands, Changes, Founding, LaterKeys];
-const COMPUTED: &str = "Computed from the measured steps, and not run.";
+const MONTHS: [Readers; 2] = [Everyone, Gateway];
+const MONTH_NAMES: [&str; 2] = ["to everyone", "to a gateway"];
 
 /// What the whole fleet spends.
-#[derive(Default)]
 pub struct Cost {
     pub bytes: u64,
-    milliseconds: f64,
+    /// Absent if the scheme has no plan, or only sizes.
+    time: Option<f64>,
 }
 
 pub fn cost(
     steps: &Steps,
     scheme: &Scheme,
     purposes: &[Purpose],
-    members: usize,
+    load: Workload,
     back_end: BackEnd,
 ) -> Result<Cost> {
-    let mut total = Cost::default();
-    for line in scheme.plan(members).lines.iter().filter(|line| purposes.contains(&line.purpose)) {
-        let step = steps.get(&line.step, members, back_end)?;
-        total.bytes += step.bytes * line.sent as u64;
-        total.milliseconds += step.send.unwrap_or(0.0) * line.sent as f64;
-        total.milliseconds += step.receive.unwrap_or(0.0) * line.received as f64;
+    let lines = scheme.plan(load).lines;
+    let (mut bytes, mut time, mut is_timed) = (0, 0.0, !lines.is_empty());
+    for line in lines.iter().filter(|line| purposes.contains(&line.purpose)) {
+        let step = steps.get(&line.step, load.members, back_end)?;
+        bytes += step.bytes * line.sent as u64;
+        time += step.send.unwrap_or(0.0) * line.sent as f64;
+        time += step.receive.unwrap_or(0.0) * line.received as f64;
+        is_timed &= line.purpose != Reports || step.send.is_some();
     }
-    Ok(total)
+    Ok(Cost { bytes, time: is_timed.then_some(time) })
 }
 
 pub fn tables(steps: &Steps) -> Result<String> {
-    let bytes = |title, names: &[&str], columns: &[&[Purpose]]| -> Result<String> {
-        let rows = SCHEMES.iter().map(|scheme| {
-            row(scheme.label, columns, |purposes, members| {
-                let bytes = cost(steps, scheme, purposes, members, BackEnd::Default)?.bytes;
-                Ok(if bytes < 10_000 {
-                    format!("{:.1}", bytes as f64 / 1e3)
-                } else {
-                    grouped((bytes + 500) / 1000)
-                })
-            })
-        });
-        Ok(table(title, COMPUTED, &head("scheme", names), &rows.collect::<Result<Vec<_>>>()?))
-    };
-    let modes = ["provisioned", "over the link"];
-    let totals = bytes("A month: kB on the air", &modes, &[PROVISIONED, OVER_THE_LINK])?;
-    let purposes: [&[_]; 4] = [&[Reports], &[Commands], &[Changes], &[Founding, LaterKeys]];
-    let parts =
-        bytes("A month: kB by purpose", &["reports", "commands", "changes", "keys"], &purposes)?;
+    let totals = MONTHS.map(|readers| (readers, PROVISIONED));
+    let mut tables = bytes(steps, "A month: kB on the air", &MONTH_NAMES, &totals)?;
+    tables += &times(steps)?;
 
-    let mut rows = Vec::new();
-    for scheme in &SCHEMES {
-        let blst = scheme.label.starts_with("nicbe").then_some((BackEnd::Blst, ", `blst`"));
-        for (back_end, suffix) in [(BackEnd::Default, "")].into_iter().chain(blst) {
-            rows.push(row(
-                &format!("{}{suffix}", scheme.label),
-                &[PROVISIONED, OVER_THE_LINK],
-                |purposes, members| {
-                    let fleet = cost(steps, scheme, purposes, members, back_end)?;
-                    Ok(rounded(fleet.milliseconds / 1e3 / members as f64))
-                },
-            )?);
-        }
+    let names = ["reports", "commands", "changes", "upkeep"];
+    let purposes: [&[_]; 4] = [&[Reports], &[Commands], &[Changes], &[Upkeep]];
+    for (readers, name) in MONTHS.into_iter().zip(MONTH_NAMES) {
+        let (title, columns) = (format!("kB by purpose, {name}"), purposes.map(|it| (readers, it)));
+        tables += &bytes(steps, &title, &names, &columns)?;
     }
-    let title = "A month: processor seconds for each device, on average";
-    Ok(totals + &parts + &table(title, COMPUTED, &head("scheme", &modes), &rows))
+    let title = "kB more, to everyone, if keys are not provisioned";
+    Ok(tables + &bytes(steps, title, &["keys"], &[(Everyone, KEYS)])?)
 }
 
-pub fn chart(steps: &Steps) -> Result<Chart> {
-    let mut series = Vec::new();
-    for scheme in &SCHEMES {
-        let Some(style) = scheme.style else { continue };
-        for (purposes, dashed) in [(PROVISIONED, false), (OVER_THE_LINK, true)] {
-            let point = |members| {
-                let bytes = cost(steps, scheme, purposes, members, BackEnd::Default)?.bytes;
-                Ok((members as f64, bytes as f64 / 1e3 / members as f64))
-            };
-            let points = MONTH_MEMBERS.into_iter().map(point).collect::<Result<_>>()?;
-            let label = format!("{}{}", scheme.label, if dashed { ", link" } else { "" });
-            series.push(Series { label, style, dashed, points });
-        }
-    }
-    Ok(Chart {
-        name: "month",
-        title: "A fleet's month on the air, computed from measured steps",
-        x_title: "Members",
-        x_scale: Scale::Logarithmic,
-        y_title: "kB for each member",
-        y_scale: Scale::Linear,
-        series,
-    })
+fn bytes(
+    steps: &Steps,
+    title: &str,
+    names: &[&str],
+    columns: &[(Readers, &[Purpose])],
+) -> Result<String> {
+    let rows = SCHEMES.iter().map(|scheme| {
+        row(scheme.label, columns, |(readers, purposes), members| {
+            let load = Workload::month(members, readers);
+            Ok(match cost(steps, scheme, purposes, load, BackEnd::Default)?.bytes {
+                0 => cell(None),
+                bytes @ ..10_000 => format!("{:.1}", bytes as f64 / 1e3),
+                bytes => grouped((bytes + 500) / 1000),
+            })
+        })
+    });
+    let (note, rows) = ("Computed from the measured steps.", rows.collect::<Result<Vec<_>>>()?);
+    Ok(table(title, note, &head("scheme", names), &rows))
+}
+
+fn times(steps: &Steps) -> Result<String> {
+    let time = |scheme, load, back_end| Ok(cost(steps, scheme, PROVISIONED, load, back_end)?.time);
+    let blst = [(&NICBE, BackEnd::Blst, ", `blst`")];
+    let schemes = SCHEMES.iter().map(|scheme| (scheme, BackEnd::Default, ""));
+    let rows = blst.into_iter().chain(schemes).map(|(scheme, back_end, suffix)| {
+        row(&format!("{}{suffix}", scheme.label), &MONTHS, |readers, members| {
+            let load = Workload::month(members, readers);
+            let all = SCHEMES.iter().map(|scheme| time(scheme, load, BackEnd::Default));
+            let all: Vec<_> = all.collect::<Result<_>>()?;
+            let least = all.into_iter().flatten().fold(f64::INFINITY, f64::min);
+            Ok(cell(time(scheme, load, back_end)?.map(|time| format!("{:.1}", time / least))))
+        })
+    });
+    let note = "Computed from the measured steps, as a multiple of the least in its column.";
+    let rows = rows.collect::<Result<Vec<_>>>()?;
+    Ok(table(
+        "A month: the whole fleet's processor time",
+        note,
+        &head("scheme", &MONTH_NAMES),
+        &rows,
+    ))
 }

@@ -1,12 +1,13 @@
 //! The steps that `benches/compare` measured.
 
+use std::collections::BTreeSet;
 use std::path::Path;
 
 use serde_json::Value;
 
 use crate::Result;
 use crate::markdown::{cell, grouped, rounded, table};
-use crate::operation::{MONTH_MEMBERS, STREAM_LEN};
+use crate::plans::{MEMBERS, Readers, SCHEMES, Workload};
 use crate::results::read_json;
 
 /// nicbe's back end. The peers have one build each.
@@ -16,7 +17,7 @@ pub enum BackEnd {
     Blst,
 }
 
-/// One message or change. Its times are in milliseconds, and absent if that side has no work.
+/// One message or change. Its times are in signature checks, and absent if that side has no work.
 #[derive(Clone, Copy)]
 pub struct Step {
     pub bytes: u64,
@@ -30,55 +31,12 @@ pub struct Steps {
     default: Vec<Value>,
     /// nicbe and the peers.
     blst: Vec<Value>,
+    /// Sizes alone, from `benches/oscore.py`.
+    oscore: Vec<Value>,
 }
 
-/// The steps that the table of steps shows.
-const SHOWN: [&str; 37] = [
-    "nicbe/report",
-    "nicbe/opening",
-    "nicbe/command",
-    "nicbe/dated_opening",
-    "nicbe/dated_command",
-    "nicbe/forgetting",
-    "nicbe/revocation",
-    "nicbe/join",
-    "nicbe/share",
-    "nicbe/join_with_share",
-    "nicbe/own_parameters",
-    "nicbe/parameters",
-    "shared_key/report",
-    "x25519/fleet_key",
-    "x25519/command",
-    "x25519/public_key",
-    "hpke/fleet_key",
-    "hpke/command",
-    "age/fleet_key",
-    "age/command",
-    "megolm/report",
-    "megolm/key_in_packet",
-    "megolm/key_over_olm",
-    "megolm/first_key_over_olm",
-    "megolm/command_over_olm",
-    "megolm/public_key",
-    "mls/report",
-    "mls/command_in_subgroup",
-    "mls/replacement",
-    "mls/welcome",
-    "mls/founding",
-    "mls/key_package",
-    "beekem/report",
-    "beekem/replacement",
-    "beekem/history",
-    "beekem/founding",
-    "beekem/public_key",
-];
-
-const STREAMS: [(&str, &str); 4] = [
-    ("cipher", "ChaCha20-Poly1305 alone"),
-    ("unsigned", "`nicbe`"),
-    ("signed", "`nicbe`, signed"),
-    ("age", "age"),
-];
+/// Each peer's step in which a reader checks and decrypts a report to everyone.
+const CHECKS: [&str; 4] = ["compact/report", "beekem/report", "megolm/report", "mls/report"];
 
 /// A first column, and then each of `columns` at each size of fleet.
 pub fn head(first: &str, columns: &[&str]) -> Vec<String> {
@@ -87,7 +45,7 @@ pub fn head(first: &str, columns: &[&str]) -> Vec<String> {
             0 => format!("{column}, {members} members"),
             _ => format!("{members}"),
         };
-        MONTH_MEMBERS.into_iter().enumerate().map(label)
+        MEMBERS.into_iter().enumerate().map(label)
     };
     [first.to_owned()].into_iter().chain(columns.iter().flat_map(sizes)).collect()
 }
@@ -98,8 +56,7 @@ pub fn row<C: Copy>(
     columns: &[C],
     cell: impl Fn(C, usize) -> Result<String>,
 ) -> Result<Vec<String>> {
-    let cells =
-        columns.iter().flat_map(|column| MONTH_MEMBERS.map(|members| cell(*column, members)));
+    let cells = columns.iter().flat_map(|column| MEMBERS.map(|members| cell(*column, members)));
     [Ok(label.to_owned())].into_iter().chain(cells).collect()
 }
 
@@ -114,19 +71,26 @@ impl Steps {
             }
             Ok(passes)
         };
-        Ok(Self { default: read("default")?, blst: read("blst")? })
+        Ok(Self { default: read("default")?, blst: read("blst")?, oscore: read("oscore")? })
     }
 
-    /// The step called `scheme/step`, with its fastest times.
+    /// The step called `scheme/step`, with the median of its passes' times.
     pub fn get(&self, name: &str, members: usize, back_end: BackEnd) -> Result<Step> {
-        let is_default = back_end == BackEnd::Default && name.starts_with("nicbe/");
-        let (passes, id) =
-            (if is_default { &self.default } else { &self.blst }, format!("{name}/{members}"));
+        let passes = match name.split('/').next() {
+            Some("nicbe") if back_end == BackEnd::Default => &self.default,
+            Some("oscore") => &self.oscore,
+            _ => &self.blst,
+        };
+        let id = format!("{name}/{members}");
         let bytes = passes[0][&id]["bytes"].as_u64();
         let bytes = bytes.ok_or(format!("no result for {id}: run `benches/compare`"))?;
-        let fastest =
-            |side| passes.iter().filter_map(|pass| pass[&id][side].as_f64()).reduce(f64::min);
-        Ok(Step { bytes, send: fastest("send"), receive: fastest("receive") })
+        let median = |side| {
+            let mut times: Vec<_> =
+                passes.iter().filter_map(|pass| pass[&id][side].as_f64()).collect();
+            times.sort_by(f64::total_cmp);
+            times.get(times.len() / 2).copied()
+        };
+        Ok(Step { bytes, send: median("send"), receive: median("receive") })
     }
 
     pub fn bytes(&self, name: &str, members: usize) -> Result<u64> {
@@ -134,7 +98,7 @@ impl Steps {
     }
 
     pub fn tables(&self) -> Result<String> {
-        Ok(self.stream_table()? + &self.step_table()?)
+        Ok(self.check_table()? + &self.step_table()?)
     }
 
     fn step_table(&self) -> Result<String> {
@@ -143,44 +107,39 @@ impl Steps {
             |step| step.send.map(rounded),
             |step| step.receive.map(rounded),
         ];
-        let rows = SHOWN.iter().map(|name| {
+        let plans = SCHEMES.iter().flat_map(|scheme| {
+            [Readers::Everyone, Readers::Gateway]
+                .map(|readers| scheme.plan(Workload::month(MEMBERS[0], readers)))
+        });
+        let names: BTreeSet<_> = plans.flat_map(|plan| plan.lines).map(|line| line.step).collect();
+        let rows = names.iter().map(|name| {
             row(&format!("`{name}`"), &columns, |column, members| {
                 Ok(cell(column(self.get(name, members, BackEnd::Default)?)))
             })
         });
-        let head = head("step", &["bytes", "ms to send", "ms to receive"]);
-        let note =
-            "Measured. `nicbe` is on its default back end, and `forgetting` is 30 days of it.";
+        let head = head("step", &["bytes", "time to send", "time to receive"]);
+        let note = "Measured. Times are in Ed25519 signature checks, and `nicbe` is on its default back end.";
         Ok(table("The steps", note, &head, &rows.collect::<Result<Vec<_>>>()?))
     }
 
-    fn stream_table(&self) -> Result<String> {
-        let stream = |name| self.get(&format!("stream/{name}"), 1, BackEnd::Blst);
-        let bare = stream("cipher")?;
-        let mut rows = Vec::new();
-        for (name, label) in STREAMS {
-            let step = stream(name)?;
-            let mut row =
-                vec![label.to_owned(), grouped(step.bytes.saturating_sub(STREAM_LEN as u64))];
-            for (time, bare) in [(step.send, bare.send), (step.receive, bare.receive)] {
-                row.push(cell(time.map(|ms| rounded(STREAM_LEN as f64 / ms / 1e3))));
-                row.push(cell(bare.zip(time).map(|(bare, ms)| format!("{:.2}", bare / ms))));
-            }
-            rows.push(row);
-        }
-        let head = [
-            "scheme",
-            "bytes added",
-            "seal, MB/s",
-            "of the cipher's",
-            "open, MB/s",
-            "of the cipher's",
-        ];
-        Ok(table(
-            "A 1 GiB stream",
-            "Measured, from memory to memory.",
-            &head.map(String::from),
-            &rows,
-        ))
+    /// Both sides of each ratio are from the same runs. A packet takes no pairing, so the back end is no matter.
+    fn check_table(&self) -> Result<String> {
+        let time = |name, members| {
+            let time = self.get(name, members, BackEnd::Blst)?.receive;
+            time.ok_or(format!("{name} has no time: run `benches/compare`"))
+        };
+        let ours = [("`handle_frame`", "nicbe/check"), ("and `poll`, which saves", "nicbe/report")];
+        let rows = ours.map(|(label, name)| {
+            row(label, &[name], |name, members| {
+                let peers: Vec<_> =
+                    CHECKS.iter().map(|peer| time(peer, members)).collect::<Result<_>>()?;
+                let leanest = peers.into_iter().fold(f64::INFINITY, f64::min);
+                Ok(format!("{:.2}", time(name, members)? / leanest))
+            })
+        });
+        let (head, rows) =
+            (head("nicbe", &["times"]), rows.into_iter().collect::<Result<Vec<_>>>());
+        let note = "Measured, as a multiple of the leanest peer's time.";
+        Ok(table("Checking a packet for many readers", note, &head, &rows?))
     }
 }

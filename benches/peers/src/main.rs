@@ -10,11 +10,14 @@
 //! criterion's results. Times run from or to bytes on the wire. [`Operation`] says what each row is.
 //! The first run makes nicbe's 800-member group, which takes many minutes; `'/80?$'` leaves it out.
 //!
-//! With `--month FILE` it measures the steps of a fleet's month instead: see [`month`].
+//! With `--month FILE` it measures the steps of a fleet's month instead: see [`month`]. With
+//! `--stream` it prints the table of a 1 GiB stream.
 
 #[allow(dead_code, reason = "the library's own benchmarks use the rest")]
 #[path = "../../support/fixture.rs"]
 mod fixture;
+#[path = "../../fleet/mod.rs"]
+mod fleet;
 mod harness;
 mod mls;
 mod month;
@@ -22,15 +25,15 @@ mod month;
 mod operation;
 mod ours;
 mod stateless;
+mod stream;
 mod wrapping;
 
 use std::env;
 use std::process::ExitCode;
 
+use fleet::PAYLOAD;
 use harness::Harness;
 use operation::{Operation, SWEPT_MEMBERS};
-
-const PAYLOAD: &[u8] = &[7; 32];
 
 /// How many Joins a member misses, and as many Leaves. Each is by a different member, so that
 /// nicbe's catch-up cannot merge any two, and a small group has too few members for five of each.
@@ -43,6 +46,10 @@ fn main() -> ExitCode {
     let args: Vec<_> = env::args_os().skip(1).filter(|arg| arg != "--bench").collect();
     if let Some(place) = args.iter().position(|arg| arg == "--month") {
         return month::main(&[&args[..place], &args[place + 1..]].concat());
+    }
+    if args == ["--stream"] {
+        stream::run();
+        return ExitCode::SUCCESS;
     }
     let mut harness = Harness::new();
     for members in [8, 80, 800] {

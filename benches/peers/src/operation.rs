@@ -59,11 +59,5 @@ operations! {
 /// The ids `sweep/scheme/recipients` have the bytes of one message in a group of 80.
 pub const SWEEP: &str = "sweep";
 
-/// The sizes of fleet whose month is measured.
-pub const MONTH_MEMBERS: [usize; 3] = [12, 80, 800];
-/// How many times in the month one device is revoked and another added.
-pub const REPLACEMENTS: usize = 4;
 /// The size of group in which a message is measured for every number of recipients.
 pub const SWEPT_MEMBERS: usize = 80;
-/// The plaintext of the stream that is timed: 1 GiB.
-pub const STREAM_LEN: usize = 1 << 30;

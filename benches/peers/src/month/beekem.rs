@@ -1,5 +1,5 @@
 //! BeeKEM, the concurrent TreeKEM of Keyhive. It agrees on a key and has no messages of its own, so
-//! reports are the lean signed packets, under its group secret.
+//! reports are the compact signed packets, under its group secret.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -17,8 +17,8 @@ use keyhive_crypto::verified::{Signed, Verified};
 use rand_08::SeedableRng;
 use rand_08::rngs::StdRng;
 
-use super::shared_key::{self, Packets};
-use super::sheet::Steps;
+use super::compact::{self, Packets};
+use crate::fleet::sheet::Steps;
 use crate::harness::total_len;
 
 type Operations = Vec<Vec<u8>>;
@@ -131,5 +131,5 @@ pub fn run(steps: &mut Steps) {
         step.size(total_len(&founding));
         derived = step.receive(|| follow(&mut newcomer.empty_tree(id), &history));
     });
-    shared_key::report(steps, &Packets::new(&secret), &Packets::new(&derived));
+    compact::report(steps, &Packets::new(&secret), &Packets::new(&derived));
 }

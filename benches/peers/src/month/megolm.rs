@@ -7,9 +7,9 @@ use std::mem;
 use vodozemac::megolm::{self, GroupSession, InboundGroupSession, MegolmMessage, SessionKey};
 use vodozemac::olm::{self, Account, OlmMessage, Session};
 
-use super::shared_key::Packets;
-use super::sheet::Steps;
+use super::compact::Packets;
 use crate::PAYLOAD;
+use crate::fleet::sheet::Steps;
 
 fn new_session() -> GroupSession {
     GroupSession::new(megolm::SessionConfig::version_1())
@@ -61,7 +61,7 @@ pub fn run(steps: &mut Steps) {
         );
     });
     steps.message(
-        "command_over_olm",
+        "message_over_olm",
         || encrypt(&mut one, PAYLOAD),
         |bytes| other.decrypt(&decode(bytes)).unwrap(),
     );

@@ -1,6 +1,6 @@
 //! MLS: one commit founds the group, and one commit replaces a member.
 
-use super::sheet::Steps;
+use crate::fleet::sheet::Steps;
 use crate::harness::total_len;
 use crate::mls::group::{self, Group};
 

@@ -1,11 +1,17 @@
 //! The least framing that lets a reader go straight to its own wrapped key:
 //!
 //! ```text
-//! 0, or 1 and a bit for each member | the scheme's keys | payload and tag
+//! 0, or 1 and a bit for each member | the scheme's keys | payload, and a tag unless it is signed
 //! ```
 
+use chacha20::ChaCha20;
+use chacha20::cipher::{KeyIvInit, StreamCipher};
 use chacha20poly1305::aead::{Aead, Payload};
 use chacha20poly1305::{ChaCha20Poly1305, KeyInit, Nonce};
+use rand_chacha::ChaCha20Rng;
+
+use super::Wrapping;
+use crate::stateless::Stateless;
 
 const EVERYONE: u8 = 0;
 const BITMAP: u8 = 1;
@@ -41,14 +47,63 @@ impl Layout {
     }
 }
 
-/// Appends the payload, with `head` authenticated. Each key is used once, so the nonce is zero.
-pub fn seal(mut head: Vec<u8>, key: &[u8; 32], payload: &[u8]) -> Vec<u8> {
-    let payload = Payload { msg: payload, aad: &head };
-    head.extend(ChaCha20Poly1305::new(key.into()).encrypt(&Nonce::default(), payload).unwrap());
-    head
+/// A scheme that only wraps a content key, and is given this framing. Each key is used once, so the
+/// nonce is zero.
+pub trait KeyWrap {
+    fn with_members(members: usize) -> Self;
+
+    /// Gives the start of a message, and its content key.
+    fn wrap(&self, recipients: usize, rng: &mut ChaCha20Rng) -> (Vec<u8>, [u8; 32]);
+
+    /// Gives the length of that start, and the key.
+    fn unwrap(&self, recipients: usize, message: &[u8]) -> (usize, [u8; 32]);
 }
 
-pub fn open(message: &[u8], head_len: usize, key: &[u8; 32]) -> Vec<u8> {
-    let (aad, msg) = message.split_at(head_len);
-    ChaCha20Poly1305::new(key.into()).decrypt(&Nonce::default(), Payload { msg, aad }).unwrap()
+impl<W: KeyWrap> Stateless for W {
+    fn seal(&self, recipients: usize, payload: &[u8], rng: &mut ChaCha20Rng) -> Vec<u8> {
+        let (mut head, key) = self.wrap(recipients, rng);
+        let payload = Payload { msg: payload, aad: &head };
+        head.extend(
+            ChaCha20Poly1305::new(&key.into()).encrypt(&Nonce::default(), payload).unwrap(),
+        );
+        head
+    }
+
+    fn open(&self, recipients: usize, message: &[u8]) -> Vec<u8> {
+        let (head_len, key) = self.unwrap(recipients, message);
+        let (aad, msg) = message.split_at(head_len);
+        ChaCha20Poly1305::new(&key.into()).decrypt(&Nonce::default(), Payload { msg, aad }).unwrap()
+    }
+}
+
+impl<W: KeyWrap> Wrapping for W {
+    fn new(members: usize) -> Self {
+        Self::with_members(members)
+    }
+
+    /// Both schemes have bare X25519 keys.
+    fn public_key_len(&self) -> usize {
+        size_of::<x25519_dalek::PublicKey>()
+    }
+
+    fn seal_for_signing(
+        &self,
+        recipients: usize,
+        payload: &[u8],
+        rng: &mut ChaCha20Rng,
+    ) -> Vec<u8> {
+        let (head, key) = self.wrap(recipients, rng);
+        [head, crypt(key, payload)].concat()
+    }
+
+    fn open_signed(&self, recipients: usize, message: &[u8]) -> Vec<u8> {
+        let (head_len, key) = self.unwrap(recipients, message);
+        crypt(key, &message[head_len..])
+    }
+}
+
+fn crypt(key: [u8; 32], text: &[u8]) -> Vec<u8> {
+    let mut text = text.to_vec();
+    ChaCha20::new(&key.into(), &Default::default()).apply_keystream(&mut text);
+    text
 }

@@ -7,10 +7,9 @@ use hpke::{Deserializable, Kem, OpModeR, OpModeS, Serializable};
 use nicbe::rand_core::Rng;
 use rand_chacha::ChaCha20Rng;
 
-use super::frame::{self, Layout};
-use super::{Wrapping, reader};
+use super::frame::{self, KeyWrap, Layout};
+use super::reader;
 use crate::fixture::rng;
-use crate::stateless::Stateless;
 
 const ENCAPSULATED_LEN: usize = 32;
 /// An encapsulated key, then the content key and its tag.
@@ -18,19 +17,13 @@ const ENTRY_LEN: usize = ENCAPSULATED_LEN + 32 + 16;
 
 pub struct Hpke(Vec<(<Dh as Kem>::PrivateKey, <Dh as Kem>::PublicKey)>);
 
-impl Wrapping for Hpke {
-    fn new(members: usize) -> Self {
+impl KeyWrap for Hpke {
+    fn with_members(members: usize) -> Self {
         let mut rng = rng();
         Self((0..members).map(|_| Dh::gen_keypair_with_rng(&mut rng)).collect())
     }
 
-    fn public_key_len(&self) -> usize {
-        self.0[0].1.to_bytes().len()
-    }
-}
-
-impl Stateless for Hpke {
-    fn seal(&self, recipients: usize, payload: &[u8], rng: &mut ChaCha20Rng) -> Vec<u8> {
+    fn wrap(&self, recipients: usize, rng: &mut ChaCha20Rng) -> (Vec<u8>, [u8; 32]) {
         let mut key = [0; 32];
         rng.fill_bytes(&mut key);
         let mut head = frame::address(self.0.len(), recipients);
@@ -41,10 +34,10 @@ impl Stateless for Hpke {
             head.extend(encapsulated.to_bytes());
             head.extend(wrapped);
         }
-        frame::seal(head, &key, payload)
+        (head, key)
     }
 
-    fn open(&self, recipients: usize, message: &[u8]) -> Vec<u8> {
+    fn unwrap(&self, recipients: usize, message: &[u8]) -> (usize, [u8; 32]) {
         let reader = reader(recipients);
         let layout = Layout::read(message, self.0.len(), reader);
         let offset = |entry| layout.address_len + entry * ENTRY_LEN;
@@ -53,6 +46,6 @@ impl Stateless for Hpke {
         let encapsulated = Deserializable::from_bytes(encapsulated).unwrap();
         let unwrap = hpke::single_shot_open::<Aead, Kdf, Dh>;
         let key = unwrap(&OpModeR::Base, &self.0[reader].0, &encapsulated, &[], wrapped, &[]);
-        frame::open(message, offset(layout.recipients), &key.unwrap().try_into().unwrap())
+        (offset(layout.recipients), key.unwrap().try_into().unwrap())
     }
 }

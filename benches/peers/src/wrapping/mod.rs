@@ -7,6 +7,8 @@ pub mod x25519;
 
 use std::cell::LazyCell;
 
+use rand_chacha::ChaCha20Rng;
+
 use crate::Operation;
 use crate::harness::Harness;
 use crate::stateless::{self, Stateless};
@@ -16,6 +18,21 @@ pub trait Wrapping: Stateless {
 
     /// The length of a public key, in the form that the scheme passes around.
     fn public_key_len(&self) -> usize;
+
+    /// As [`Stateless::seal`], but with no tag on the payload if the scheme can leave that out.
+    fn seal_for_signing(
+        &self,
+        recipients: usize,
+        payload: &[u8],
+        rng: &mut ChaCha20Rng,
+    ) -> Vec<u8> {
+        self.seal(recipients, payload, rng)
+    }
+
+    /// Opens such a message, whose signature has been checked.
+    fn open_signed(&self, recipients: usize, message: &[u8]) -> Vec<u8> {
+        self.open(recipients, message)
+    }
 }
 
 pub fn run(harness: &mut Harness, members: usize) {

@@ -1,7 +1,7 @@
 //! The leanest wrapping: one X25519 ephemeral for the message, and 16 bytes for each recipient.
 //!
 //! The content key has 128 bits, as age's has. Each copy is masked and has no tag of its own,
-//! because the payload's tag covers it.
+//! because the payload's tag or the signature covers it.
 
 use hkdf::Hkdf;
 use nicbe::rand_core::Rng;
@@ -9,10 +9,9 @@ use rand_chacha::ChaCha20Rng;
 use sha2::Sha256;
 use x25519_dalek::{PublicKey, ReusableSecret, SharedSecret, StaticSecret};
 
-use super::frame::{self, Layout};
-use super::{Wrapping, reader};
+use super::frame::{self, KeyWrap, Layout};
+use super::reader;
 use crate::fixture::rng;
-use crate::stateless::Stateless;
 
 const KEY_LEN: usize = 16;
 
@@ -30,8 +29,8 @@ fn mask(key: &[u8], shared: &SharedSecret, ephemeral: &PublicKey, to: &PublicKey
     std::array::from_fn(|i| key[i] ^ pad[i])
 }
 
-impl Wrapping for X25519 {
-    fn new(members: usize) -> Self {
+impl KeyWrap for X25519 {
+    fn with_members(members: usize) -> Self {
         let mut rng = rng();
         let pair = |_| {
             let secret = StaticSecret::random_from_rng(&mut rng);
@@ -41,13 +40,7 @@ impl Wrapping for X25519 {
         Self((0..members).map(pair).collect())
     }
 
-    fn public_key_len(&self) -> usize {
-        self.0[0].1.as_bytes().len()
-    }
-}
-
-impl Stateless for X25519 {
-    fn seal(&self, recipients: usize, payload: &[u8], rng: &mut ChaCha20Rng) -> Vec<u8> {
+    fn wrap(&self, recipients: usize, rng: &mut ChaCha20Rng) -> (Vec<u8>, [u8; 32]) {
         let mut key = [0; KEY_LEN];
         rng.fill_bytes(&mut key);
         let secret = ReusableSecret::random_from_rng(rng);
@@ -57,10 +50,10 @@ impl Stateless for X25519 {
         for (_, public) in &self.0[..recipients] {
             head.extend(mask(&key, &secret.diffie_hellman(public), &ephemeral, public));
         }
-        frame::seal(head, &derive(&ephemeral, &key, b"payload"), payload)
+        (head, derive(&ephemeral, &key, b"payload"))
     }
 
-    fn open(&self, recipients: usize, message: &[u8]) -> Vec<u8> {
+    fn unwrap(&self, recipients: usize, message: &[u8]) -> (usize, [u8; 32]) {
         let reader = reader(recipients);
         let (secret, public) = &self.0[reader];
         let layout = Layout::read(message, self.0.len(), reader);
@@ -69,6 +62,6 @@ impl Stateless for X25519 {
         let ephemeral = PublicKey::from(*ephemeral);
         let wrapped = &keys[layout.place * KEY_LEN..][..KEY_LEN];
         let key = mask(wrapped, &secret.diffie_hellman(&ephemeral), &ephemeral, public);
-        frame::open(message, head_len, &derive(&ephemeral, &key, b"payload"))
+        (head_len, derive(&ephemeral, &key, b"payload"))
     }
 }

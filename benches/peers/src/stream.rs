@@ -8,18 +8,18 @@
 use std::hint::black_box;
 use std::io::{Read, Write};
 use std::iter;
+use std::time::Instant;
 
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce, Tag};
 use nicbe::Context;
 use nicbe::parcel::{CHUNK_LEN, Draft, Head, Reader, Writer};
 
-use super::plant::Plant;
-use super::sheet::Steps;
 use crate::fixture::rng;
-use crate::operation::STREAM_LEN;
+use crate::fleet::plant::Plant;
 
+const STREAM_LEN: usize = 1 << 30;
 const CHUNKS: usize = STREAM_LEN / CHUNK_LEN;
-const ROUNDS: usize = 3;
+const ROUNDS: usize = 9;
 const FILL: u8 = 7;
 const TAG_LEN: usize = 16;
 
@@ -38,26 +38,37 @@ fn read_plaintext(mut input: impl Read) {
     assert_eq!(input.read(&mut chunk).unwrap(), 0);
 }
 
-pub fn run(steps: &mut Steps) {
+/// Megabytes a second. Other load on the machine only ever adds time, so the fastest round counts.
+fn speed(mut work: impl FnMut()) -> f64 {
+    let round = |_| {
+        let start = Instant::now();
+        work();
+        STREAM_LEN as f64 / 1e6 / start.elapsed().as_secs_f64()
+    };
+    (0..ROUNDS).map(round).fold(0.0, f64::max)
+}
+
+/// Prints the table.
+pub fn run() {
+    println!("| scheme | bytes added | seal, MB/s | open, MB/s |\n|---|--:|--:|--:|");
     // Filled now, so that no round pays for its pages.
     let mut stored = vec![1; STREAM_LEN + STREAM_LEN / 256];
     let mut time = |name, seal: &mut dyn FnMut(&mut Vec<u8>), open: &dyn Fn(&[u8])| {
-        let step = steps.step(name);
-        for _ in 0..ROUNDS {
+        let sealing = speed(|| {
             stored.clear();
-            step.make(|| seal(&mut stored));
-            step.size(stored.len());
-            step.receive(|| open(&stored));
-        }
+            seal(&mut stored);
+        });
+        let (added, opening) = (stored.len() - STREAM_LEN, speed(|| open(&stored)));
+        println!("| {name} | {added} | {sealing:.0} | {opening:.0} |");
     };
-    time("cipher", &mut seal_bare, &open_bare);
+    time("ChaCha20-Poly1305 alone", &mut seal_bare, &open_bare);
 
     let (plant, mut rng, context) = (Plant::new(2), rng(), Context::default());
     let reader = plant.member(&plant.reader);
     let unsigned =
         Draft::to(reader.group().everyone().unwrap().only_slots([reader.slot()]).unwrap());
     for (name, draft) in
-        [("signed", unsigned.clone().signed_by(&plant.sender)), ("unsigned", unsigned)]
+        [("`nicbe`", unsigned.clone()), ("`nicbe`, signed", unsigned.signed_by(&plant.sender))]
     {
         let mut seal = |output: &mut Vec<u8>| {
             let mut writer = Writer::new(&draft, context, output, &mut rng).unwrap();

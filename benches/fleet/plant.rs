@@ -1,17 +1,22 @@
-//! A closed group with a member in every slot, of which two are played.
+//! A closed group with a spare slot for each of the month's newcomers. Two of its members are played.
 
 use std::fs;
 use std::path::Path;
 
+use nicbe::rand_core::SeedableRng;
 use nicbe::{
     Authority, Capacity, GroupId, Member, Params, PublicKey, SecretKey, Slot, UserId, key_derive,
 };
 use rand_chacha::ChaCha20Rng;
 
-use crate::fixture::rng;
+use super::plans::REPLACEMENTS;
 
 /// A larger group takes minutes to make, so it is kept under `target/tmp`.
 const LARGEST_UNCACHED: usize = 100;
+
+pub fn rng() -> ChaCha20Rng {
+    ChaCha20Rng::seed_from_u64(0)
+}
 
 pub fn group_id() -> GroupId {
     GroupId::closed("plant").unwrap()
@@ -32,7 +37,8 @@ impl Plant {
         if members <= LARGEST_UNCACHED {
             return Self::make(members);
         }
-        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("plant-{members}"));
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR"))
+            .join(format!("plant-{members}-and-{REPLACEMENTS}"));
         Self::load(&path).unwrap_or_else(|| {
             eprintln!("making {}; this takes minutes, once", path.display());
             let plant = Self::make(members);
@@ -43,11 +49,14 @@ impl Plant {
 
     fn make(members: usize) -> Self {
         let mut rng = rng();
-        let params =
-            nicbe::globe_setup(Capacity::new(members.try_into().unwrap()).unwrap(), &mut rng);
+        let params = nicbe::globe_setup(
+            Capacity::new((members + REPLACEMENTS).try_into().unwrap()).unwrap(),
+            &mut rng,
+        );
         let mut authority = Authority::new(&params, &mut rng);
         let pair = |slot: Slot| register(&mut authority, slot, slot.get().into(), &mut rng);
-        let (keys, secrets): (Vec<_>, Vec<_>) = params.capacity().slots().map(pair).unzip();
+        let (keys, secrets): (Vec<_>, Vec<_>) =
+            params.capacity().slots().take(members).map(pair).unzip();
         let mut secrets = secrets.into_iter();
         Self {
             params,
