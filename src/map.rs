@@ -1,4 +1,4 @@
-//! An ordered map and set, each in one vector, for up to a few thousand entries.
+//! An ordered map and set, each in one vector. To add an entry moves those after it.
 //!
 //! Each kind of `BTreeMap` takes about 3 KB of a microcontroller's flash, and an endpoint has 25 kinds.
 //! The methods here mean what those of `BTreeMap` and `BTreeSet` do.
@@ -34,8 +34,8 @@ impl<K, V> SortedMap<K, V> {
         self.0.clear();
     }
 
-    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = (&K, &V)> + Clone {
-        self.0.iter().map(|(key, value)| (key, value))
+    pub(crate) fn iter(&self) -> <&Self as IntoIterator>::IntoIter {
+        self.into_iter()
     }
 
     pub(crate) fn keys(&self) -> impl DoubleEndedIterator<Item = &K> + Clone {
@@ -77,6 +77,12 @@ impl<K: Ord, V> SortedMap<K, V> {
     pub(crate) fn get_mut(&mut self, key: &K) -> Option<&mut V> {
         let place = self.place(key).ok()?;
         self.0.get_mut(place).map(|(_, value)| value)
+    }
+
+    /// The entries whose keys are at least `first`.
+    pub(crate) fn iter_from(&self, first: &K) -> impl Iterator<Item = (&K, &V)> + use<'_, K, V> {
+        let (Ok(place) | Err(place)) = self.place(first);
+        self.0[place..].iter().map(|(key, value)| (key, value))
     }
 
     pub(crate) fn insert(&mut self, key: K, value: V) -> Option<V> {
@@ -235,7 +241,7 @@ mod tests {
                 ),
                 _ => assert_eq!(map.get(&key), model.get(&key)),
             }
-            assert!(map.iter().eq(&model));
+            assert!(map.iter().eq(&model) && map.iter_from(&key).eq(model.range(key..)));
         }
     }
 

@@ -1,7 +1,6 @@
 //! The channels that a member has accepted, as part of its state.
 
 use alloc::boxed::Box;
-use alloc::collections::BTreeMap;
 
 use super::receive::Incoming;
 use super::replay::ReplayFilter;
@@ -11,6 +10,7 @@ use crate::encoding::{Encode, Reader, Version, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::keys::Identity;
+use crate::map::SortedMap;
 use crate::message::Audience;
 use crate::names::{Period, Serial};
 use crate::roster::Scope;
@@ -22,7 +22,7 @@ const MAX_OPEN: usize = 1024;
 const MAX_ENTRIES: usize = 65_536;
 
 #[derive(Default)]
-pub(crate) struct Inbox(BTreeMap<ChannelId, Entry>);
+pub(crate) struct Inbox(SortedMap<ChannelId, Entry>);
 
 /// A closed channel keeps its entry, or its opening could start it afresh and let replays in.
 pub(crate) struct Entry {
@@ -84,7 +84,7 @@ impl Inbox {
         tag: ChannelTag,
     ) -> impl Iterator<Item = (ChannelId, &InboundChannel)> {
         let first = ChannelId(core::array::from_fn(|index| tag.get(index).copied().unwrap_or(0)));
-        let entries = self.0.range(first..).take_while(move |(id, _)| id.tag() == tag);
+        let entries = self.0.iter_from(&first).take_while(move |(id, _)| id.tag() == tag);
         entries.filter_map(|(id, entry)| Some((*id, entry.live.as_deref()?)))
     }
 
@@ -100,17 +100,14 @@ impl Inbox {
     }
 
     pub(crate) fn read(input: &mut Reader<'_>, scope: &Scope) -> Result<Self> {
-        let entries = input.list(2 * MAX_ENTRIES, |input| {
+        let entries = input.map(2 * MAX_ENTRIES, |input| {
             let (id, serial): (ChannelId, _) = input.get()?;
             let live = input.optional(|input| Ok(InboundChannel::read(input, scope)?.into()))?;
             let (is_from_member, period) =
                 if input.is_version_2() { input.get()? } else { (false, None) };
             Ok((id, Entry { serial, is_from_member, period, live }))
         })?;
-        input.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
-        // `collect` would link a sort: about 5 KB of flash.
-        let mut inbox = Self::default();
-        inbox.0.extend(entries);
+        let inbox = Self(entries);
         for is_from_member in [false, true] {
             let room = inbox.0.values().filter(|entry| entry.is_from_member == is_from_member);
             let open = room.clone().filter(|entry| entry.live.is_some());

@@ -53,7 +53,7 @@ pub(crate) mod traits {
 
 /// Whether to keep fewer precomputed values, at some cost in time. Most 32-bit targets have little
 /// memory.
-const SAVE_MEMORY: bool = usize::BITS <= 32;
+pub(crate) const SAVE_MEMORY: bool = usize::BITS <= 32;
 
 /// The bits of an encoded point's first byte that are not part of x.
 const FLAGS: u8 = 0xe0;

@@ -167,7 +167,9 @@ impl<'a> Reader<'a> {
     ) -> Result<Vec<T>> {
         let count = self.get::<u32>()?;
         self.require(usize::try_from(count).is_ok_and(|count| count <= max), "count")?;
-        let mut items = Vec::new();
+        // A saved state is kept for long, so its short lists are given no room to spare.
+        let mut items =
+            Vec::with_capacity(if self.is_authenticated() { count.min(32) as usize } else { 0 });
         for _ in 0..count {
             items.push(item(self)?);
         }

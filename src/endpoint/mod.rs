@@ -193,6 +193,8 @@ impl Endpoint {
         Ok(Self::start(state, start, config, storage, now, (Journal::default(), rng)))
     }
 
+    // Inlined, its frame would be on the stack while the state is read.
+    #[inline(never)]
     fn start(
         state: State,
         start: Start,

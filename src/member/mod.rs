@@ -205,7 +205,7 @@ impl Member {
         let next = self.group.with(self.slot(), Some(secret_key.certificate().clone()))?;
         let (key, ending) = (OwnKey::new(secret_key.duplicate()), self.sums());
         self.column.rekey(&self.key, &key)?;
-        self.past.keys.push_back(mem::replace(&mut self.key, key));
+        self.past.keys.push(mem::replace(&mut self.key, key));
         self.advance(Party::Member(self.slot()), next, ending, None);
         if let Some(earliest) = secret_key.earliest_period() {
             self.refuse_before(earliest);

@@ -1,7 +1,6 @@
 //! What a member keeps in order to open messages that were overtaken by membership changes.
 
 use alloc::boxed::Box;
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use super::own_key::OwnKey;
@@ -42,16 +41,16 @@ pub(super) struct FormerKey {
 #[derive(Default)]
 pub(super) struct Past {
     pub(super) window: Window,
-    pub(super) keys: VecDeque<OwnKey>,
-    entries: VecDeque<Entry>,
-    pub(super) former: VecDeque<FormerKey>,
+    pub(super) keys: Vec<OwnKey>,
+    entries: Vec<Entry>,
+    pub(super) former: Vec<FormerKey>,
 }
 
 impl Past {
     /// Notes a change: the roster that it ends, if the member was ready, and who it removes.
     pub(super) fn record(&mut self, ending: Option<RosterSums>, departed: Option<&Certificate>) {
         self.entries.extend(ending.map(|sums| Entry { sums, departed: Vec::new() }));
-        if let (Some(newest), Some(certificate)) = (self.entries.back_mut(), departed) {
+        if let (Some(newest), Some(certificate)) = (self.entries.last_mut(), departed) {
             // Only the first to leave a slot since that roster can have been in it.
             let slot = certificate.slot();
             let is_first = newest.departed.iter().all(|earlier| earlier.slot() != slot);
@@ -64,7 +63,7 @@ impl Past {
     pub(super) fn record_former(&mut self, key: FormerKey) {
         // A key of an open group can leave more than once.
         self.former.retain(|earlier| earlier.identity != key.identity);
-        self.former.push_back(key);
+        self.former.push(key);
     }
 
     pub(super) fn trim(&mut self) {
@@ -118,7 +117,7 @@ impl Past {
         };
         let former =
             if input.is_version_2() { input.list(window.len(), read_former)? } else { Vec::new() };
-        Ok(Self { window, keys: keys.into(), entries: entries.into(), former: former.into() })
+        Ok(Self { window, keys, entries, former })
     }
 
     pub(super) fn write(&self, scope: &Scope, out: &mut Writer<'_>) {

@@ -39,9 +39,10 @@ impl Generators {
         self.capacity
     }
 
-    /// Multiples of g, in 7 KB.
+    /// Multiples of g: 7 KB of them, or 2 KB where memory is short.
     pub(crate) fn g(&self) -> &FixedBase<G1> {
-        self.g.get_or_init(|| Box::new(FixedBase::new(&curve::g().to_curve(), 4)))
+        let uses = if curve::SAVE_MEMORY { 1 } else { 4 };
+        self.g.get_or_init(|| Box::new(FixedBase::new(&curve::g().to_curve(), uses)))
     }
 
     pub(crate) fn u(&self) -> &G2Affine {

@@ -1,6 +1,5 @@
 //! Learning the channels that others send on, and opening their packets.
 
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use super::CONTEXT_2;
@@ -38,13 +37,13 @@ pub(in crate::endpoint) struct Inbound {
     saved: Durable<SavedInbound>,
     requests: Requests,
     /// What has arrived ahead of what opens it. None of it is authenticated.
-    packets: VecDeque<AnyPacket>,
-    openings: VecDeque<Opening>,
+    packets: Vec<AnyPacket>,
+    openings: Vec<Opening>,
 }
 
-fn hold<T: PartialEq>(held: &mut VecDeque<T>, item: T) {
+fn hold<T: PartialEq>(held: &mut Vec<T>, item: T) {
     held.retain(|other| *other != item);
-    held.push_back(item);
+    held.push(item);
     held.drain(..held.len().saturating_sub(MAX_HELD));
 }
 
@@ -196,10 +195,7 @@ impl Inbound {
 
     fn release(&mut self, party: Party, name: ChannelName) -> Vec<AnyPacket> {
         self.requests.settle(party, name);
-        let (ready, rest) =
-            self.packets.drain(..).partition::<Vec<_>, _>(|packet| packet.channel() == name);
-        self.packets = rest.into();
-        ready
+        self.packets.extract_if(.., |packet| packet.channel() == name).collect()
     }
 
     /// `anchors` are ids that its sender may be near. A failure changes nothing that is saved.

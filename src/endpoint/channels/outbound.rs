@@ -80,22 +80,44 @@ impl Outbound {
     /// A channel's readers, if it may be sealed on now. That takes the very keys that it was opened to,
     /// so nothing reaches a key that has gone out since, or a slot's next holder.
     pub(in crate::endpoint) fn readers(&self, number: Counter, base: &Base) -> Option<SlotSet> {
+        let (readers, holders) = self.current(number, base)?;
+        (Holders::new(base, readers) == Some(holders)).then_some(*readers)
+    }
+
+    /// A channel's readers and the keys that it was opened to, unless it has run out.
+    fn current(&self, number: Counter, base: &Base) -> Option<(&SlotSet, Holders)> {
         let period = base.clock.period().ok()?;
         let (readers, holders, is_current) =
             match (self.saved.get(number), self.counting.get(&number)) {
                 (Some(own), _) => (
-                    own.terms.readers,
+                    &own.terms.readers,
                     own.holders,
                     own.chain.reaches(period) && base.now() < own.expires,
                 ),
                 (_, Some(own)) => (
-                    own.readers,
+                    &own.readers,
                     own.holders,
                     own.source.period == period && !own.channel.unused.is_empty(),
                 ),
                 _ => return None,
             };
-        (is_current && Holders::new(base, &readers) == Some(holders)).then_some(readers)
+        is_current.then_some((readers, holders))
+    }
+
+    pub(in crate::endpoint) fn reader_count(&self, number: Counter) -> Option<usize> {
+        self.all().find(|(own, ..)| *own == number).map(|(.., readers)| readers.len())
+    }
+
+    /// Whether [`find`](Self::find) is likely to succeed. It hashes no keys, so it serves only for timing.
+    pub(in crate::endpoint) fn may_have(
+        &self,
+        version: Version,
+        readers: &SlotSet,
+        base: &Base,
+    ) -> bool {
+        self.all().any(|(number, its_version, its_readers)| {
+            (its_version, its_readers) == (version, readers) && self.current(number, base).is_some()
+        })
     }
 
     /// A channel to exactly these `readers`.

@@ -2,7 +2,7 @@
 //!
 //! Most of what prompts a request has not been authenticated, so each has a bound.
 
-use alloc::collections::VecDeque;
+use alloc::vec::Vec;
 use core::mem;
 
 use super::CHANNELS_PER_READER;
@@ -55,13 +55,13 @@ struct Sender {
     ask: Option<Ask>,
     is_expected: bool,
     /// Oldest first.
-    ignored: VecDeque<(ChannelName, Ignored)>,
+    ignored: Vec<(ChannelName, Ignored)>,
 }
 
 impl Sender {
     fn ignore(&mut self, channel: ChannelName, why: Ignored) {
         self.ignored.retain(|(held, _)| *held != channel);
-        self.ignored.push_back((channel, why));
+        self.ignored.push((channel, why));
         self.ignored.drain(..self.ignored.len().saturating_sub(CHANNELS_PER_READER));
         self.ask.take_if(|ask| ask.channel == channel);
     }

@@ -1,6 +1,6 @@
 //! What has been delivered, as it is saved.
 
-use alloc::collections::VecDeque;
+use alloc::vec::Vec;
 
 use crate::channel::ReplayFilter;
 use crate::encoding::{Decode, Encode, Reader, Writer, forms};
@@ -21,7 +21,7 @@ const MAX_RECEIPTS: usize = 64;
 struct Delivered {
     ids: ReplayFilter<u64, MAX_GAPS>,
     /// Of the latest messages in version 3, oldest first.
-    receipts: VecDeque<(MessageId, Receipt)>,
+    receipts: Vec<(MessageId, Receipt)>,
 }
 
 #[derive(Default)]
@@ -71,13 +71,13 @@ impl Saved for SavedInbox {
                     (self.senders.entry(message.party).or_default(), message.envelope);
                 if sender.ids.insert(envelope.id.0).is_ok() && envelope.version == Version::Three {
                     sender.receipts.drain(..sender.receipts.len().saturating_sub(MAX_RECEIPTS - 1));
-                    sender.receipts.push_back((envelope.id, envelope.receipt));
+                    sender.receipts.push((envelope.id, envelope.receipt));
                 }
                 self.handing_over = Some(message);
             }
             InboxChange::HandedOver => self.handing_over = None,
             InboxChange::Delivered(party, ids) => {
-                self.senders.insert(party, Delivered { ids, receipts: VecDeque::new() });
+                self.senders.insert(party, Delivered { ids, receipts: Vec::new() });
             }
         }
     }
@@ -91,7 +91,7 @@ impl Encode for Delivered {
 
 impl Decode for Delivered {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Ok(Self { ids: input.get()?, receipts: input.list(MAX_RECEIPTS, Reader::get)?.into() })
+        Ok(Self { ids: input.get()?, receipts: input.list(MAX_RECEIPTS, Reader::get)? })
     }
 }
 

@@ -1,6 +1,6 @@
 //! How much an endpoint may transmit in any hour.
 
-use alloc::collections::VecDeque;
+use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::Lane;
@@ -37,16 +37,16 @@ impl Minute {
 
 /// What was spent in each of the minutes that may still count, oldest first.
 #[derive(Clone, Default)]
-pub(in crate::endpoint) struct SavedAirtime(VecDeque<Minute>);
+pub(in crate::endpoint) struct SavedAirtime(Vec<Minute>);
 
 impl SavedAirtime {
     /// A time that is known to have come.
     pub(in crate::endpoint) fn last_minute(&self) -> Steady {
-        Steady::from_minute(self.0.back().map_or(0, |minute| minute.number))
+        Steady::from_minute(self.0.last().map_or(0, |minute| minute.number))
     }
 
     fn spent_in(&self, number: u64) -> u32 {
-        self.0.back().filter(|minute| minute.number == number).map_or(0, |minute| minute.spent)
+        self.0.last().filter(|minute| minute.number == number).map_or(0, |minute| minute.spent)
     }
 }
 
@@ -57,7 +57,7 @@ impl Saved for SavedAirtime {
     fn apply(&mut self, latest: Minute) {
         let start = Steady::from_minute(latest.number);
         self.0.retain(|minute| minute.number < latest.number && minute.counts_until() > start);
-        self.0.push_back(latest);
+        self.0.push(latest);
     }
 }
 
@@ -69,7 +69,7 @@ impl Encode for SavedAirtime {
 
 impl Decode for SavedAirtime {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Ok(Self(input.list(MINUTES_COUNTED as usize + 1, Reader::get)?.into()))
+        Ok(Self(input.list(MINUTES_COUNTED as usize + 1, Reader::get)?))
     }
 }
 

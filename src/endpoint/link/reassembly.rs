@@ -1,6 +1,5 @@
 //! Putting objects together from their fragments.
 
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 use core::mem;
 use core::time::Duration;
@@ -36,7 +35,7 @@ impl Partial {
 /// The objects that have partly arrived, least recently added to first.
 pub(in crate::endpoint) struct Reassembly {
     group: GroupDigest,
-    partials: VecDeque<Partial>,
+    partials: Vec<Partial>,
     max_objects: usize,
     max_bytes: usize,
 }
@@ -45,7 +44,7 @@ impl Reassembly {
     /// Room for a Join and a share of every member, and for a few segments.
     pub(in crate::endpoint) fn new(group: GroupDigest, capacity: Capacity) -> Self {
         let (max_objects, max_bytes) = (16 + 2 * capacity.len(), 8192 + 256 * capacity.len());
-        Self { group, partials: VecDeque::new(), max_objects, max_bytes }
+        Self { group, partials: Vec::new(), max_objects, max_bytes }
     }
 
     /// Adds a fragment, and gives the object if that completes it. For `linger` after that,
@@ -62,7 +61,7 @@ impl Reassembly {
         if place.is_some_and(|place| self.partials[place].fragments.is_empty()) {
             return Ok(None);
         }
-        let held = place.and_then(|place| self.partials.remove(place));
+        let held = place.map(|place| self.partials.remove(place));
         let mut fragments = held.map(|partial| partial.fragments).unwrap_or_default();
         fragments.insert(fragment.index, fragment.data.to_vec());
 
@@ -78,11 +77,11 @@ impl Reassembly {
                 wire::before_end_mark(&padded).filter(is_named).ok_or(Error::NotAnObject)?;
             (object, expires) = (Some(bytes.to_vec()), now.after(linger));
         }
-        self.partials.push_back(Partial { shape, is_for_everyone, fragments, expires });
+        self.partials.push(Partial { shape, is_for_everyone, fragments, expires });
         while self.partials.len() > self.max_objects
             || self.partials.iter().map(Partial::bytes).sum::<usize>() > self.max_bytes
         {
-            self.partials.pop_front();
+            self.partials.remove(0);
         }
         Ok(object)
     }

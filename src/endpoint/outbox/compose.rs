@@ -58,12 +58,12 @@ pub(super) fn segment(
         _ => Amount::WithSpares,
     };
     flight.start_segment(index);
-    let readers = outbound.readers(number, base).unwrap_or(to);
+    let readers = outbound.reader_count(number).unwrap_or(to.len());
     let to = to.iter().map(Party::Member).collect();
     let mut transmission =
         Transmission::new(Purpose::Segment(envelope.id), lane, envelope.version, bytes, to, amount);
     if envelope.wants_confirmation {
-        transmission.slots = base.timing.confirmation_slots(readers.len());
+        transmission.slots = base.timing.confirmation_slots(readers);
     }
     let receipt = if message.segment_count() > 1 { envelope.receipt } else { receipt };
     Ok((Some(transmission), Some(Seal { receipt, period })))

@@ -88,7 +88,7 @@ impl Dispatcher {
             // Slots in one block of 8 always get different turns, and others differ by chance.
             let slot = base.roster.party().map_or(0, |own| own.slot().index() as u32);
             let turn = slot + slot / 8 * base.rng.roll(8);
-            let has_opening = outbound.find(envelope.version, &message.waiting, base).is_none();
+            let has_opening = !outbound.may_have(envelope.version, &message.waiting, base);
             at = now.after(base.timing.stagger(turn, packet_len(message), has_opening));
         }
         let progress = match is_held {

@@ -142,6 +142,8 @@ impl<F: NorFlash> FlashStore<F> {
     }
 
     /// Also says whether the files end just as a finished write leaves them.
+    // Inlined, it would add to a frame that is on the stack while the endpoint starts.
+    #[inline(never)]
     fn load(&mut self, files: Files, key: &StorageKey) -> Outcome<(State, Open, bool), F> {
         let region = &mut self.region;
         let mut is_clean = region.is_whole(&files.hourly)?;
