@@ -6,4 +6,5 @@ cargo_test() { cargo test --locked --no-fail-fast --workspace --exclude nicbe-fi
 status=0
 cargo_test --test independent --test proof --test seeds || status=1
 cargo_test --test independent "$ALL_FEATURES" || status=1
+cargo_test --test seeds "$ALL_FEATURES" saved || status=1
 exit "$status"

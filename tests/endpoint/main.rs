@@ -1,6 +1,9 @@
 //! Endpoints on simulated links. The simulator is the `radio` example's, and it checks every run
 //! against the promises of `docs/networks.md`. A test that fails prints its seed and last steps.
 
+#[allow(dead_code, reason = "the tests of flash use the rest")]
+#[path = "../vectors/saved.rs"]
+mod saved;
 #[path = "../../examples/radio/sim/mod.rs"]
 mod sim;
 #[path = "../support/mod.rs"]
@@ -16,6 +19,7 @@ mod dated;
 mod delivery;
 #[cfg(feature = "flash")]
 mod flash;
+mod frozen;
 mod links;
 mod membership;
 mod outcomes;

@@ -4,6 +4,7 @@ mod cuts;
 mod forgetting;
 mod reader;
 mod regions;
+mod vectors;
 
 use std::cell::RefCell;
 use std::rc::Rc;

@@ -73,7 +73,7 @@ fn a_region_that_is_too_small_is_refused_before_anything_is_written_with_the_siz
 }
 
 #[test]
-fn the_smallest_region_holds_two_of_the_longest_roster_in_the_worst_hour() {
+fn the_longest_names_and_32_senders_in_the_worst_hour_are_within_the_allowance() {
     let name = |number: usize| user(&format!("{number:064}"));
     let mut factory = Factory::new(Capacity::new(5).unwrap(), rng(1)).unwrap();
     let now = Time::from_millis(3_600_000);
@@ -210,8 +210,9 @@ fn damage_to_any_byte_is_refused_or_loses_nothing() {
     let (good, mut refused) = (state_in(flash.contents()).unwrap(), 0);
     let used = flash.contents().chunks(512).rposition(|page| page[8] != 0xff).unwrap() + 2;
     // Every byte of the journal's last pages, the heads of the rest, and a sample of their bodies.
-    let is_tried =
-        |at: &usize| *at >= (used - 3) * 512 || at % 512 < 40 && at % 3 == 0 || at % 29 == 0;
+    let is_tried = |at: &usize| {
+        *at >= (used - 3) * 512 || at % 512 < 40 && at.is_multiple_of(3) || at.is_multiple_of(29)
+    };
     for at in (0..used * 512).filter(is_tried) {
         let mut bytes = flash.contents().to_vec();
         bytes[at] ^= 1 << (at % 8);

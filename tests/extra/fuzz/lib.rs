@@ -7,13 +7,21 @@ pub mod decode;
 pub mod endpoint;
 pub mod open;
 pub mod parcels;
+pub mod saved;
 
 mod catalogue;
 mod exercise;
 mod exercise_v2;
+#[cfg(feature = "flash")]
+#[allow(dead_code, reason = "the endpoint's tests use the rest")]
+#[path = "../../../examples/radio/sim/flash.rs"]
+mod flash;
 mod history;
 mod party;
 mod peer;
+#[allow(dead_code, reason = "the vector tests use the rest")]
+#[path = "../../vectors/saved.rs"]
+mod saved_vectors;
 #[allow(dead_code, reason = "the vector tests use the rest")]
 #[path = "../../vectors/version_3/script.rs"]
 mod script;

@@ -1,0 +1,65 @@
+//! An endpoint's saved state of version 3, from the vectors. The first byte picks one of three kinds of input.
+//!
+//! No snapshot or record may make a load panic, even if it is authentic. No change to the flash may either,
+//! and flash that loads must take further writes, and load again. That part needs the `flash` feature.
+
+use crate::saved_vectors::{Decrypted, cases, object, resume};
+
+pub fn run(input: &[u8]) {
+    let Some((kind, rest)) = input.split_first() else { return };
+    let mut state = Decrypted::new(&object("member"));
+    match kind % 3 {
+        0 => state.snapshot = rest.to_vec(),
+        1 => state.entries.push(rest.to_vec()),
+        #[cfg(feature = "flash")]
+        2 => return edit_flash(rest),
+        _ => return,
+    }
+    _ = resume(&state.seal());
+}
+
+/// Each edit is a place, a length and that many bytes.
+#[cfg(feature = "flash")]
+fn edit_flash(mut edits: &[u8]) {
+    use embedded_storage::nor_flash::NorFlash;
+    use nicbe::endpoint::FlashStore;
+
+    use crate::flash::Flash;
+    use crate::saved_vectors::{NOW, config, key};
+    use crate::support::rng;
+
+    const REGION: usize = 128 * 1024;
+    const PAGE: usize = 1024;
+
+    let mut image = object("member_flash");
+    image.resize(REGION, 0xff);
+    while let Some((&[high, low, len], rest)) = edits.split_first_chunk() {
+        let bytes;
+        (bytes, edits) = rest.split_at(rest.len().min(len.into()));
+        image[usize::from(u16::from_be_bytes([high, low]))..][..bytes.len()].copy_from_slice(bytes);
+    }
+    let mut flash = Flash::<4, PAGE>::new(REGION / PAGE, 0);
+    flash.write(0, &image).unwrap();
+    let mut store = FlashStore::new(flash, 0..REGION as u32).unwrap();
+    let Ok(Some(mut endpoint)) = store.resume(config(), &key(), NOW, &mut rng(0)) else { return };
+    endpoint.confirm_clock(NOW);
+    // A label may claim the last number that a file can have.
+    let mut outputs = std::iter::from_fn(|| store.poll(&mut endpoint, NOW).transpose());
+    let is_saved = outputs.all(|output| output.is_ok());
+    let again = store.resume(config(), &key(), NOW, &mut rng(0)).unwrap().unwrap();
+    assert!(!is_saved || again.status().unconfirmed == endpoint.status().unconfirmed);
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let [member, sender] = ["member", "sender"].map(|name| Decrypted::new(&object(name)));
+    let mut seeds =
+        vec![[&[0], &member.snapshot[..]].concat(), [&[0], &sender.snapshot[..]].concat()];
+    seeds.extend(member.entries.iter().map(|records| [&[1], &records[..]].concat()));
+    let image = object("member_flash");
+    for case in cases().iter().filter(|case| case.name == "member_flash") {
+        let changed = case.bytes.iter().enumerate().filter(|(at, byte)| image[*at] != **byte);
+        let edits = changed.flat_map(|(at, byte)| [(at >> 8) as u8, at as u8, 1, *byte]);
+        seeds.push([2].into_iter().chain(edits).collect());
+    }
+    seeds
+}
