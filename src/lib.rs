@@ -151,6 +151,9 @@ mod parcels_manual {}
 #[cfg(all(doctest, feature = "std"))]
 #[doc = include_str!("../docs/transfers.md")]
 mod transfers_manual {}
+#[cfg(all(doctest, feature = "flash"))]
+#[doc = include_str!("../docs/storage.md")]
+mod storage_manual {}
 
 pub use {rand_core, zeroize};
 

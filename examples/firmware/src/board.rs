@@ -20,7 +20,8 @@ use embedded_alloc::LlffHeap;
 pub use recording::load_recording;
 pub use storage::Storage;
 
-const HEAP_SIZE: usize = 160 * 1024;
+/// The endpoint's peak, and room for the gaps between blocks.
+const HEAP_SIZE: usize = 112 * 1024;
 
 /// The registers of the board's first timer, which counts down at 25 MHz.
 const TIMER_CONTROL: *mut u32 = 0x4000_0000 as _;
