@@ -42,7 +42,7 @@ pub(crate) use backend::{
     pairings_cancel,
 };
 pub(crate) use fixed_base::FixedBase;
-pub(crate) use secret::{Blank, Secret};
+pub(crate) use secret::{Blank, Secret, wiping_stack};
 pub(crate) use split::mul_g_and_add_vartime;
 
 /// The methods that one back end has on its types and the other only through `group`'s traits.

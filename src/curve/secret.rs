@@ -5,7 +5,24 @@ use core::ops::Deref;
 
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::{G1, G1Affine, G2, G2Affine, Scalar};
+use super::{G1, G1Affine, G2, G2Affine, SAVE_MEMORY, Scalar};
+
+/// The frames nearest to the caller are those that later values are built over.
+const WIPED_STACK_LEN: usize = if SAVE_MEMORY { 2 * 1024 } else { 16 * 1024 };
+
+/// Runs `work`, and then wipes the top of the stack that it used. Use it for keys that must be forgotten.
+///
+/// A value's unused bytes hold whatever was on the stack where it was built. They are copied with it to
+/// the heap, where a key would outlive its period.
+pub(crate) fn wiping_stack<T>(work: impl FnOnce() -> T) -> T {
+    #[inline(never)]
+    fn in_own_frame<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+    let result = in_own_frame(work);
+    zeroize::zeroize_stack::<WIPED_STACK_LEN>();
+    result
+}
 
 /// A type with a public value to overwrite secrets with.
 pub(crate) trait Blank: Copy {

@@ -143,6 +143,6 @@ impl<T: Encode + Blank> Encode for Secret<T> {
 
 impl<T: Decode + Blank> Decode for Secret<T> {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        input.get().map(Self::new)
+        curve::wiping_stack(|| input.get().map(Self::new))
     }
 }

@@ -7,7 +7,7 @@
 //!
 //! It does no I/O and reads no clock. Give it each [frame](Endpoint::handle_frame) that arrives,
 //! [`poll`](Endpoint::poll) until it has nothing more, and poll again by its
-//! [`next_wake`](Endpoint::next_wake). `docs/networks.md` has its limits and costs.
+//! [`next_wake`](Endpoint::next_wake). `docs/endpoint.md` has its limits and costs.
 //!
 //! After a restart, [`resume`](Endpoint::resume). To shut a device out, give each piece of the authority's
 //! [revocation](crate::Authority::revoke) to [`apply`](Endpoint::apply) on any endpoint that stays in.
@@ -98,7 +98,7 @@ use core::time::Duration;
 use rand_core::CryptoRng;
 
 use crate::crypto::StorageKey;
-use crate::encoding::Hasher;
+
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{PublicKey, SecretKey, SenderKey};
@@ -150,7 +150,7 @@ impl Endpoint {
         now: Time,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
-        let mut rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key.secrets));
+        let mut rng = Ratchet::hedged(&key.secrets, rng);
         let state = State::first(Role::member(kit, &key, &mut rng)?, kit, now);
         Ok(Self::start(state, Start::First, config, storage, now, (Journal::default(), rng)))
     }
@@ -169,7 +169,7 @@ impl Endpoint {
         now: Time,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
-        let rng = Ratchet::new(Hasher::random("endpoint", rng).field(&key));
+        let rng = Ratchet::hedged(&key, rng);
         let state = State::first(Role::sender(kit, key)?, kit, now);
         Ok(Self::start(state, Start::First, config, storage, now, (Journal::default(), rng)))
     }
@@ -224,6 +224,7 @@ impl Endpoint {
     ///
     /// - [`Error::TooLong`] past [`Message::MAX_LEN`], or [`Error::Limit`] if a recipient's share of the
     ///   outbox is full. If that recipient is away and others are not, it is reported as unconfirmed instead.
+    ///   An endpoint in flash also has a limit on all its confirmed messages together.
     /// - [`Error::UnknownUser`], [`Error::SimilarUser`] or [`Error::NoRecipients`].
     /// - [`Error::SignerOut`] or [`Error::NoCredential`] if its own key is out.
     /// - [`Error::ClockJump`] or [`Error::PeriodOutOfRange`] if it cannot date the message.
@@ -399,7 +400,7 @@ impl Endpoint {
     ) -> Result<()> {
         self.parts.advance_time(now);
         // Whoever took the old key may have taken the generator's state with it.
-        let rng = Ratchet::new(Hasher::random("endpoint", rng).field(&secret_key.secrets));
+        let rng = Ratchet::hedged(&secret_key.secrets, rng);
         self.parts.rotate(public_key, secret_key, rng)
     }
 

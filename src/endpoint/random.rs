@@ -4,11 +4,11 @@ use core::convert::Infallible;
 use core::time::Duration;
 
 use rand_chacha::ChaCha8Rng;
-use rand_core::{Rng, SeedableRng, TryCryptoRng, TryRng, utils};
+use rand_core::{CryptoRng, Rng, SeedableRng, TryCryptoRng, TryRng, utils};
 use zeroize::Zeroizing;
 
-use crate::curve::Secret;
-use crate::encoding::Hasher;
+use crate::curve::{Secret, wiping_stack};
+use crate::encoding::{Encode, Hasher};
 use crate::error::Result;
 
 /// Its state moves on one way, so a thief learns no earlier draw from it. It is never saved.
@@ -22,6 +22,11 @@ impl Ratchet {
     pub(super) fn new(seed: Hasher) -> Self {
         let dice = ChaCha8Rng::from_seed(seed.clone().field(b"timers").digest());
         Self { state: Secret::new(seed.digest()), dice }
+    }
+
+    /// From the caller's generator and a `secret`, so that a weak generator alone gives nothing away.
+    pub(super) fn hedged(secret: &impl Encode, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
+        wiping_stack(|| Self::new(Hasher::random("endpoint", rng).field(secret)))
     }
 
     /// A number below `sides`, which is not for secrets.

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 use super::certificate::Certificate;
 use super::grant::Grant;
 use crate::crypto::SigningKey;
-use crate::curve::{G2Affine, Secret};
+use crate::curve::{G2Affine, Secret, wiping_stack};
 use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields};
 use crate::error::{Error, Result};
 use crate::names::{GroupDigest, Period};
@@ -33,11 +33,11 @@ pub(crate) enum ReadingKey {
 
 impl Encode for ReadingKey {
     fn encode(&self, out: &mut Writer<'_>) {
-        match self {
+        wiping_stack(|| match self {
             Self::Diagonal(key) if out.is_version_2() => out.put(&false).put(key),
             Self::Diagonal(key) => out.put(key),
             Self::Dated(keys) => out.put(&true).put(keys),
-        };
+        });
     }
 
     fn version(&self) -> Version {

@@ -5,7 +5,7 @@ use alloc::boxed::Box;
 use once_cell::race::OnceBox;
 
 use super::column::Column;
-use crate::curve::{G2, G2Affine, GtBytes, MaskedKey, Prepared};
+use crate::curve::{G2, G2Affine, GtBytes, MaskedKey, Prepared, wiping_stack};
 use crate::encoding::{Hasher, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, ReadingKey, SecretKey};
@@ -40,7 +40,7 @@ impl OwnKey {
     /// SK_i under a mask, or once that is forgotten, a mask alone.
     pub(super) fn masked(&self, generators: &Generators) -> &MaskedKey {
         self.masked.get_or_init(|| {
-            let mask = Hasher::new("mask").field(&self.secret.secrets).scalar();
+            let mask = wiping_stack(|| Hasher::new("mask").field(&self.secret.secrets).scalar());
             let key = match &self.secret.secrets.reading {
                 ReadingKey::Diagonal(key) => key,
                 ReadingKey::Dated(_) => &G2Affine::default(),

@@ -18,7 +18,7 @@ use zeroize::Zeroizing;
 use super::generators::Generators;
 use super::period_arithmetic::{add_term, rerandomize, rerandomize_a1};
 use crate::curve::traits::*;
-use crate::curve::{self, G1Affine, G2, G2Affine, Point, Scalar, Secret};
+use crate::curve::{self, G1Affine, G2, G2Affine, Point, Scalar, Secret, wiping_stack};
 use crate::encoding::{Decode, Encode, Hasher, Kind, Reader, Tier, Writer};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
@@ -146,7 +146,7 @@ impl PeriodKeys {
         let root = NodeKey::root(diagonal);
         let nodes =
             Subtree::cover(earliest).map(|subtree| root.derive(generators, subtree, fresh.clone()));
-        Ok(Self { earliest, nodes: nodes.collect::<Result<_>>()? })
+        Ok(Self { earliest, nodes: wiping_stack(|| nodes.collect::<Result<_>>())? })
     }
 
     pub(crate) fn earliest(&self) -> Period {
@@ -165,12 +165,12 @@ impl PeriodKeys {
             node if node.subtree == subtree => Ok(node.clone()),
             ancestor => ancestor.derive(generators, subtree, fresh.clone()),
         });
-        Ok(Self { earliest, nodes: nodes.collect::<Result<_>>()? })
+        Ok(Self { earliest, nodes: wiping_stack(|| nodes.collect::<Result<_>>())? })
     }
 
     pub(crate) fn leaf(&self, period: Period) -> Result<LeafKey> {
         let node = self.node(period.get())?;
-        Ok(LeafKey { a0: node.a0_at(period.get())?, a1: *node.a1 })
+        Ok(LeafKey { a0: wiping_stack(|| node.a0_at(period.get()))?, a1: *node.a1 })
     }
 
     fn node(&self, period: u64) -> Result<&NodeKey> {

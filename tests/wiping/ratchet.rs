@@ -103,7 +103,7 @@ impl Pair {
 /// Sends a message an hour, and gives what is left on the heap. The present hour's key is among the
 /// secrets, which shows that the search would find the others.
 fn forget_hourly(to: To<'_>) -> Vec<&'static str> {
-    let mut found = leaks(|world, secrets| {
+    leaks(|world, secrets| {
         let (mut pair, mut channel) = (Pair::new(world), None);
         secrets.add("message", PLAINTEXT);
         for hour in 0..4 {
@@ -133,11 +133,7 @@ fn forget_hourly(to: To<'_>) -> Vec<&'static str> {
         secrets.add("the present key", &channel.unwrap()[1]);
         assert_eq!(pair.captured(secrets), [["the present key"]; 2]);
         pair
-    });
-    // A packet's keys are only ever on the stack, which is not wiped. Whether some of their bytes reach
-    // the heap, in the padding of a value that is moved there, is up to the compiler.
-    found.retain(|name| *name != "packet keys");
-    found
+    })
 }
 
 #[test]

@@ -20,7 +20,7 @@ use zeroize::Zeroizing;
 
 use crate::channel::ChannelId;
 use crate::crypto::{Plaintext, Signature, SigningKey, Verifier};
-use crate::curve::Secret;
+use crate::curve::{Secret, wiping_stack};
 use crate::encoding::{self, Hasher, Kind, Writer, fields, hash};
 use crate::endpoint::MessageId;
 use crate::endpoint::wire::{CompactPacket, LinkKey, PacketHead, Receipt};
@@ -59,7 +59,9 @@ impl Chain {
     /// The chain as it is in `period`. This one is left as it was, so looking ahead erases nothing.
     pub(super) fn at(&self, period: Option<Period>) -> Option<Self> {
         let next = |key: Secret<[u8; 32]>, _| {
-            Secret::new(Hasher::new("channel ratchet").field(&self.id).field(&key).digest())
+            wiping_stack(|| {
+                Secret::new(Hasher::new("channel ratchet").field(&self.id).field(&key).digest())
+            })
         };
         let key = (0..self.steps_to(period)?).fold(self.key.clone(), next);
         Some(Self { id: self.id, period, key })
@@ -76,12 +78,18 @@ impl Chain {
     pub(super) fn packet_keys(&self, link_key: Option<&LinkKey>) -> PacketKeys {
         let link_key = link_key.map_or(&[][..], |key| key.expose_secret());
         let secret = Zeroizing::new([&self.key[..], link_key].concat());
-        let keys = Hasher::new("packet keys").field(&self.id).derive(&secret);
-        PacketKeys { channel: self.id, period: self.period, keys }
+        PacketKeys { channel: self.id, period: self.period, secret }
     }
 }
 
 pub(super) struct PacketKeys {
+    channel: ChannelId,
+    period: Option<Period>,
+    secret: Zeroizing<Vec<u8>>,
+}
+
+/// The keys themselves, which exist only on a stack that is about to be wiped.
+struct Derived {
     channel: ChannelId,
     period: Option<Period>,
     /// The MAC's key, and then the cipher's.
@@ -93,12 +101,37 @@ fn signed(mac: &[u8; 32]) -> Hasher {
 }
 
 impl PacketKeys {
+    fn derive(&self) -> Derived {
+        let keys = Hasher::new("packet keys").field(&self.channel).derive(&self.secret);
+        Derived { channel: self.channel, period: self.period, keys }
+    }
+
+    /// Also gives the start of the tag.
+    pub(super) fn seal(
+        &self,
+        name: (PacketHead, MessageId),
+        plaintext: &[u8],
+        signer: Option<&SigningKey>,
+    ) -> (CompactPacket, Receipt) {
+        wiping_stack(|| self.derive().seal(name, plaintext, signer))
+    }
+
+    /// Gives nothing of the plaintext unless the tag is good for this whole id.
+    pub(super) fn open(
+        &self,
+        packet: (&CompactPacket, MessageId),
+        signer: Option<&Verifier>,
+    ) -> Result<(Plaintext, Receipt)> {
+        wiping_stack(|| self.derive().open(packet, signer))
+    }
+}
+
+impl Derived {
     /// It covers the whole values for which the head has short names.
     fn mac(&self, head: &PacketHead, id: MessageId, plaintext: &[u8]) -> Zeroizing<[u8; 32]> {
         // HMAC pads a shorter key with zeros to this length, and this constructor cannot fail.
-        let key = Zeroizing::new(core::array::from_fn::<_, 64, _>(|at| {
-            if at < 32 { self.keys[at] } else { 0 }
-        }));
+        let mut key = Zeroizing::new([0; 64]);
+        key[..32].copy_from_slice(&self.keys[..32]);
         let mut mac = <Hmac<Sha256> as KeyInit>::new((&*key).into());
         let (head, period) = (encoding::bare(head), self.period.map_or(0, Period::get) as u32);
         Writer::new(&mut |chunk| mac.update(chunk))
@@ -109,12 +142,12 @@ impl PacketKeys {
 
     fn apply_keystream(&self, id: MessageId, tag: &[u8], bytes: &mut [u8]) {
         let nonce: [u8; 12] = Hasher::new("packet nonce").field(&id).field(tag).short();
-        let key = Zeroizing::new(core::array::from_fn::<_, 32, _>(|at| self.keys[32 + at]));
+        let mut key = Zeroizing::new([0; 32]);
+        key.copy_from_slice(&self.keys[32..]);
         ChaCha20::new((&*key).into(), &nonce.into()).apply_keystream(bytes);
     }
 
-    /// Also gives the start of the tag.
-    pub(super) fn seal(
+    fn seal(
         &self,
         (head, id): (PacketHead, MessageId),
         plaintext: &[u8],
@@ -131,8 +164,7 @@ impl PacketKeys {
         (CompactPacket { head, sealed }, receipt)
     }
 
-    /// Gives nothing of the plaintext unless the tag is good for this whole `id`.
-    pub(super) fn open(
+    fn open(
         &self,
         (packet, id): (&CompactPacket, MessageId),
         signer: Option<&Verifier>,
