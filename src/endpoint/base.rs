@@ -34,6 +34,8 @@ pub(super) struct Base {
     pub(super) journal: Journal,
     pub(super) rng: Ratchet,
     pub(super) report: Report,
+    /// The bytes that the store can hold of confirmed messages on their way out, and of one that has come in.
+    pub(super) message_room: usize,
     pairings: Bucket,
 }
 
@@ -47,7 +49,19 @@ impl Base {
         let burst = 16 + 2 * u32::from(capacity.get());
         let pairings = Bucket::new(COSTLY_CHECKS_PER_HOUR, burst, burst, clock.now());
         let (timing, report) = (Timing::new(&config, capacity), Report::default());
-        Self { config, timing, clock, roster, peers, sequences, journal, rng, report, pairings }
+        Self {
+            config,
+            timing,
+            clock,
+            roster,
+            peers,
+            sequences,
+            journal,
+            rng,
+            report,
+            message_room: usize::MAX,
+            pairings,
+        }
     }
 
     pub(super) fn now(&self) -> Steady {

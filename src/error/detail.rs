@@ -53,6 +53,9 @@ pub enum Limit {
     /// An endpoint sends 4 transfers at once, holds 4 offers, and receives 1 of them at a time.
     #[error("4 transfers out, 4 offers in, or 1 being received; wait for one to end, or cancel it")]
     Transfers,
+    /// A region of flash has room for only so many bytes of messages, which its store gives.
+    #[error("the flash region's room for messages; send less, offer a transfer, or give it more")]
+    MessageRoom,
 }
 
 /// What is wrong with a [damaged](crate::Error::Damaged) object.

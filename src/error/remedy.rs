@@ -119,6 +119,7 @@ impl Limit {
             | Self::Pairings
             | Self::Signatures
             | Self::Transfers
+            | Self::MessageRoom
             | Self::WaitingKeys => Remedy::TryLater,
             Self::Certificates
             | Self::Contributions

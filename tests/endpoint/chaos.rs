@@ -17,7 +17,7 @@ fn kills_restores_clock_steps_and_a_thief_break_no_promise(version: Version, see
         Version::Three if roll(2) == 0 => lora(5, 7, 0.1, seed),
         _ => Plan::new(5, version.config([51, 222][roll(2)]), seed),
     };
-    let store = |seed| Box::new(FlashStore::<8>::new(32, seed)) as Box<dyn Store>;
+    let store = |seed| Box::new(Banks::<8>::new(32, seed)) as Box<dyn Store>;
     let start = [Start::Kits, Start::Dated][seed as usize % 2];
     let mut site = Plan { start, store, loss: 0.15, ..plan }.build().unwrap();
     let mut backups = Vec::from_iter((0..HONEST).map(|device| site.net.back_up(device)));

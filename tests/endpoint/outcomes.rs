@@ -61,7 +61,7 @@ fn a_power_cut_at_any_word_of_an_append_does_no_harm(version: Version, seed: u64
 }
 
 fn cut_each_word<const WORD: usize>(version: Version, seed: u64) {
-    let store = |seed| Box::new(FlashStore::<WORD>::new(8, seed)) as Box<dyn Store>;
+    let store = |seed| Box::new(Banks::<WORD>::new(8, seed)) as Box<dyn Store>;
     let mut site = Plan { store, ..Plan::new(2, version.config(1200), seed) }.build().unwrap();
     let cuts =
         (0..128 / WORD).flat_map(|after_words| Tear::ALL.map(|tear| Cut { after_words, tear }));

@@ -136,7 +136,7 @@ fn flash_only_clears_bits_in_whole_words_and_a_cut_leaves_any_bits() {
 fn a_save_to_flash_is_whole_or_absent_wherever_it_is_cut() {
     let mut seen = std::collections::BTreeSet::new();
     for (after_words, tear) in (0..40).flat_map(|words| Tear::ALL.map(|tear| (words, tear))) {
-        let mut store = FlashStore::<8, 64>::new(2, 1);
+        let mut store = Banks::<8, 64>::new(2, 1);
         store.save(b"old", None);
         store.append(b"more", None);
         store.save(b"new", Some(Cut { after_words, tear }));

@@ -1,7 +1,7 @@
 //! The simulator of the `radio` example, the tests and the benchmarks, which include this one path.
 //!
 //! A [`Network`] runs devices in simulated time, on an ideal link or on LoRa radios, and its ledger
-//! checks the promises of `docs/networks.md` against what their applications saw. A [`Plan`] builds one.
+//! checks the promises of `docs/endpoint.md` against what their applications saw. A [`Plan`] builds one.
 
 #![allow(dead_code, unused_imports, reason = "each program uses its own share of this")]
 
@@ -39,7 +39,7 @@ pub use network::{Backup, Network};
 pub use objects::Objects;
 pub use scenario::{Run, Scenario, travels};
 pub use site::{Plan, Site, Start};
-pub use store::{File, FlashStore, Store};
+pub use store::{Banks, File, Store};
 
 /// The first of January 2030.
 pub const START: Time = Time::from_millis(1_893_456_000_000);

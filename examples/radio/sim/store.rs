@@ -62,7 +62,7 @@ impl Store for File {
 /// The plainest store on NOR flash. A save goes to the spare one of two banks, whose header is written
 /// last. Every write is padded with `ff` to whole words, and `resume` is given the whole bank.
 #[derive(Clone)]
-pub struct FlashStore<const WORD: usize, const PAGE: usize = 4096> {
+pub struct Banks<const WORD: usize, const PAGE: usize = 4096> {
     flash: Flash<WORD, PAGE>,
     /// Where the next append goes. A boot loses it, and the endpoint then saves before it appends.
     end: Option<usize>,
@@ -71,7 +71,7 @@ pub struct FlashStore<const WORD: usize, const PAGE: usize = 4096> {
 /// A bank's generation, in each of four words of 8 bytes and inverted in two of them.
 const HEADER_LEN: usize = 32;
 
-impl<const WORD: usize, const PAGE: usize> FlashStore<WORD, PAGE> {
+impl<const WORD: usize, const PAGE: usize> Banks<WORD, PAGE> {
     pub fn new(pages_per_bank: usize, seed: u64) -> Self {
         Self { flash: Flash::new(2 * pages_per_bank, seed), end: None }
     }
@@ -117,7 +117,7 @@ impl<const WORD: usize, const PAGE: usize> FlashStore<WORD, PAGE> {
     }
 }
 
-impl<const WORD: usize, const PAGE: usize> Store for FlashStore<WORD, PAGE> {
+impl<const WORD: usize, const PAGE: usize> Store for Banks<WORD, PAGE> {
     fn save(&mut self, bytes: &[u8], cut: Option<Cut>) {
         let (words, bank_len) = (Self::padded(bytes), self.bank_len());
         assert!(HEADER_LEN + words.len() <= bank_len, "the state fits in a bank");

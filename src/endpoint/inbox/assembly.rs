@@ -27,11 +27,18 @@ pub(super) struct Assembly {
     room: usize,
     /// The last message of each sender that found no room.
     turned_away: SortedMap<Party, MessageId>,
+    /// The last message of each sender that was longer than the store can hold.
+    too_long: SortedMap<Party, MessageId>,
 }
 
 impl Assembly {
     pub(super) fn new(capacity: Capacity) -> Self {
-        Self { partials: Vec::new(), room: 2 + capacity.len() / 64, turned_away: SortedMap::new() }
+        Self {
+            partials: Vec::new(),
+            room: 2 + capacity.len() / 64,
+            turned_away: SortedMap::new(),
+            too_long: SortedMap::new(),
+        }
     }
 
     /// Messages that are under way are left to finish. If each pushed out the last, none would.
@@ -50,13 +57,15 @@ impl Assembly {
     pub(super) fn add(
         &mut self,
         party: Party,
-        segment: Segment,
+        (segment, max_len): (Segment, usize),
         now: Steady,
         timing: &Timing,
     ) -> Result<Option<Plaintext>> {
         let Segment { envelope, position, data } = segment;
         if position.count == 1 {
             return Ok(Some(data));
+        } else if self.too_long.get(&party) == Some(&envelope.id) {
+            return Err(Error::Limit(Limit::MessageRoom));
         }
         // The envelope has the message's random name, so two messages with one id are never mixed.
         let is_it = |held: &Partial| {
@@ -82,10 +91,14 @@ impl Assembly {
         if partial.segments.insert(position.index, data).is_none() {
             partial.grown_at = now;
         }
-        if partial.segments.values().map(|segment| segment.len()).sum::<usize>() > Message::MAX_LEN
-        {
+        let len: usize = partial.segments.values().map(|segment| segment.len()).sum();
+        if len > Message::MAX_LEN {
             self.partials.remove(place);
             return Err(Error::TooLong(Kind::Packet));
+        } else if len > max_len {
+            self.partials.remove(place);
+            self.too_long.insert(party, envelope.id);
+            return Err(Error::Limit(Limit::MessageRoom));
         }
         if partial.segments.len() < partial.count.into() {
             return Ok(None);
@@ -107,7 +120,8 @@ impl Assembly {
         else {
             let is_full =
                 self.partials.len() == self.room && self.evictable(party, now, timing).is_none();
-            let has_no_room = is_full && self.turned_away.get(&party) == Some(&id);
+            let has_no_room = is_full && self.turned_away.get(&party) == Some(&id)
+                || self.too_long.get(&party) == Some(&id);
             return (!has_no_room).then_some(Missing { first: 0, bits: u32::MAX });
         };
         let is_missing = |index: u16| !partial.segments.contains_key(&index);
@@ -120,6 +134,7 @@ impl Assembly {
 
     pub(super) fn remove(&mut self, party: Party) {
         self.partials.retain(|held| held.party != party);
+        self.too_long.remove(&party);
     }
 
     /// Plaintext that will never be delivered is wiped when a period is forgotten. A message that is still

@@ -132,7 +132,8 @@ impl Inbox {
         if envelope.salt.is_some() && self.saved.highest(party) > Some(envelope.id) {
             self.notify(party, None, Knowledge { slots_from: confirm_at, ..knowledge }, base);
         }
-        let plaintext = self.assembly.add(party, segment, base.now(), &base.timing)?;
+        let plaintext =
+            self.assembly.add(party, (segment, base.message_room), base.now(), &base.timing)?;
         let message = |plaintext| Message {
             party,
             user: sender.user().clone(),

@@ -71,7 +71,9 @@ fn segments_of_two_messages_with_one_id_are_never_mixed() {
     let (base, party) = (&device.parts().base, Party::Member(slot(2)));
     let mut assembly = Assembly::new(base.roster.group().params().capacity());
     let mut add = |name, index| {
-        assembly.add(party, segment(7, name, index, 2), base.now(), &base.timing).unwrap()
+        assembly
+            .add(party, (segment(7, name, index, 2), usize::MAX), base.now(), &base.timing)
+            .unwrap()
     };
     assert!(add(1, 0).is_none() && add(2, 1).is_none());
     assert_eq!(**add(2, 0).unwrap(), [2, 0, 2, 1]);
@@ -84,16 +86,18 @@ fn long_messages_wait_their_turn_and_are_not_asked_for_meanwhile() {
     let (mut assembly, now) = (Assembly::new(roster.group().params().capacity()), clock.now());
     let [first, second, third] = [1, 2, 3].map(|number| Party::Member(slot(number)));
     for (party, index) in [(first, 0), (first, 2), (second, 0)] {
-        assembly.add(party, segment(7, 1, index, 40), now, timing).unwrap();
+        assembly.add(party, (segment(7, 1, index, 40), usize::MAX), now, timing).unwrap();
     }
     assert_eq!(
         assembly.missing(first, MessageId(7), now, timing),
         Some(Missing { first: 1, bits: !2 })
     );
     assert_eq!(
-        assembly.add(third, segment(7, 1, 0, 2), now, timing).err(),
+        assembly.add(third, (segment(7, 1, 0, 2), usize::MAX), now, timing).err(),
         Some(Error::Limit(Limit::Arrivals))
     );
     assert_eq!(assembly.missing(third, MessageId(7), now, timing), None);
-    assert!(assembly.add(third, segment(7, 1, 0, 2), now.after(HOUR), timing).is_ok());
+    assert!(
+        assembly.add(third, (segment(7, 1, 0, 2), usize::MAX), now.after(HOUR), timing).is_ok()
+    );
 }

@@ -16,6 +16,8 @@ use crate::names::{Party, Slot, SlotSet};
 const SHARE: (usize, usize) = (64, 4 * Message::MAX_LEN);
 /// The whole outbox holds this many recipients' shares.
 const SHARES: usize = 64;
+/// What a message is taken to need in storage beside its plaintext.
+const SAVED_OVERHEAD: usize = 128;
 
 /// The slots of a message's recipients, if it can be sent at all.
 pub(in crate::endpoint) fn audience(to: To<'_>, plaintext: &[u8], base: &Base) -> Result<SlotSet> {
@@ -62,6 +64,24 @@ pub(super) fn full_recipients(
         return Err(Error::Limit(Limit::SendQueue));
     }
     Ok(full)
+}
+
+/// Refuses a message of `len` bytes that the store could not hold beside the others. A state that cannot
+/// be saved would stop the endpoint.
+pub(super) fn check_room(
+    saved: &SavedOutbox,
+    (len, delivery): (usize, &Delivery),
+    room: usize,
+) -> Result<()> {
+    let others =
+        saved.iter().filter(|it| it.has_outcomes() && Some(it.known_as) != delivery.replaces);
+    let needed: usize =
+        others.map(Outgoing::len).chain([len]).map(|len| len + SAVED_OVERHEAD).sum();
+    // One that is sent once is never saved.
+    if delivery.timeout.is_some() && needed > room {
+        return Err(Error::Limit(Limit::MessageRoom));
+    }
+    Ok(())
 }
 
 /// Gives a message its id. `is_unchecked` says that a reader may have had that id from another copy of this state.

@@ -76,6 +76,10 @@ impl Outbox {
             delivery.replaces,
             is_away,
         )?;
+        // A revocation must get out however many reports are waiting.
+        if content == Content::Application {
+            admission::check_room(&self.saved, (plaintext.len(), &delivery), base.message_room)?;
+        }
         self.end_where(|message| Some(message.known_as) == delivery.replaces, base);
 
         let is_unchecked = self.dispatcher.any_unchecked(&audience);

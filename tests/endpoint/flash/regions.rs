@@ -20,7 +20,7 @@ fn works<const WORD: usize, const PAGE: usize>() {
     let board = Board::<WORD, PAGE>::fit(&mut site, 1);
     for turn in 0..3 {
         site.net.command(0, &[1], &[turn; 700]).unwrap();
-        site.net.command(1, &[0], &[turn; 3000]).unwrap();
+        site.net.command(1, &[0], &[turn; 2100]).unwrap();
         site.net.restart(1).unwrap();
         site.expect_confirmed();
     }
@@ -98,11 +98,36 @@ fn the_longest_names_and_32_senders_in_the_worst_hour_are_within_the_allowance()
 }
 
 #[test]
-fn a_message_that_does_not_fit_holds_the_endpoint_up_only_until_it_is_cancelled() {
+fn no_message_in_either_direction_can_outgrow_the_region() {
+    let mut site = pair();
+    let board = Board::<4, 4096>::fit(&mut site, 1);
+    let room = board.chip.borrow().message_room(site.factory.params.capacity());
+    let full = Err(Error::Limit(Limit::MessageRoom));
+    site.net.restart(1).unwrap();
+    assert_eq!(site.net.command(1, &[0], &vec![1; room - 127]), full);
+    site.net.command(1, &[0], &vec![1; room - 128]).unwrap();
+    assert_eq!(site.net.command(1, &[0], b""), full);
+    site.net.command(0, &[1], &vec![2; room]).unwrap();
+    site.expect_confirmed();
+
+    // The board would panic if it could not save.
+    let long = site.net.send(0, To::Everyone, &[1], &[3; 60_000], Some(HOUR)).unwrap();
+    let frames = site.record(|site| site.net.run_for(2 * HOUR));
+    assert!(frames.concat().len() < 70_000, "it is asked for again");
+    assert_eq!(site.count(0, |it| matches!(it, Event::Unconfirmed { id, .. } if *id == long)), 1);
+    assert_eq!(site.net.endpoint(1).0.status().last_refusal, full.err());
+    site.net.command(0, &[1], &vec![4; room]).unwrap();
+    site.expect("it still reads", HOUR, |net| {
+        net.devices[1].events.iter().filter(|it| is_message(it)).count() == 2
+    });
+}
+
+#[test]
+fn a_state_that_is_too_large_to_move_over_waits_until_its_messages_are_cancelled() {
     let mut site = pair();
     let board = Board::<4, 4096>::fit(&mut site, 1);
     let (before, mut chip) = (board.load(), board.chip.borrow_mut());
-    let (endpoint, now) = site.net.endpoint(1);
+    let (endpoint, now) = site.net.endpoint(0);
     let mut send = || endpoint.send_confirmed(To::Everyone, &[7; 60_000], HOUR, now).unwrap();
     let ids = [send(), send()];
     for _ in 0..2 {

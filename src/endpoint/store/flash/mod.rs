@@ -93,6 +93,20 @@ impl<F: NorFlash> FlashStore<F> {
         Ok(Geometry::of::<F>()?.pages_needed(capacity) * F::ERASE_SIZE)
     }
 
+    /// The longest message that an endpoint in this region receives, in a group of this `capacity`. Its own
+    /// confirmed messages that are under way may take as much together, with 128 bytes added for each.
+    #[must_use]
+    pub fn message_room(&self, capacity: Capacity) -> usize {
+        self.region.geometry().message_room(capacity, self.region.page_count())
+    }
+
+    /// Notes in `endpoint` where its state is, and how much that can grow.
+    fn adopt(&mut self, endpoint: &mut Endpoint, open: Open) {
+        endpoint.parts.base.message_room = self.message_room(endpoint.group().params().capacity());
+        endpoint.entries.move_to_flash(open.hourly.link());
+        self.open = Some(open);
+    }
+
     /// The driver, for the flash outside the region.
     pub fn flash(&mut self) -> &mut F {
         self.region.driver()
@@ -136,8 +150,7 @@ impl<F: NorFlash> FlashStore<F> {
         rng.fill_bytes(&mut open.nonce_salt);
         let mut endpoint =
             Endpoint::start(state, Start::Resumed, config, storage, now, (journal, rng));
-        endpoint.entries.move_to_flash(open.hourly.link());
-        self.open = Some(open);
+        self.adopt(&mut endpoint, open);
         Ok(Some(endpoint))
     }
 
@@ -174,7 +187,7 @@ impl<F: NorFlash> FlashStore<F> {
     /// # Errors
     ///
     /// The driver's, or [`FlashError::RegionTooSmall`]. The endpoint gives nothing until a later call
-    /// has saved it, as one may after a long message is [cancelled](Endpoint::cancel).
+    /// has saved it.
     pub fn poll(
         &mut self,
         endpoint: &mut Endpoint,
@@ -208,8 +221,7 @@ impl<F: NorFlash> FlashStore<F> {
             (old, _) => parts.save(|state, rng| self.save(old, state, entries.key(), rng))?,
         };
         parts.base.report.status.bytes_saved += len as u64;
-        entries.move_to_flash(open.hourly.link());
-        self.open = Some(open);
+        self.adopt(endpoint, open);
         Ok(())
     }
 
