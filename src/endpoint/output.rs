@@ -94,7 +94,8 @@ pub enum Event {
     /// loses nothing. If the entry was damaged later, a message may be delivered again.
     EntryDropped,
     /// A member or sender in good standing offers an object. [Accept](crate::endpoint::Endpoint::accept) or
-    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, each restart repeats this.
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated at each
+    /// restart, and whenever the transfer that was being received has ended.
     Offered(Transfer),
     /// A part of the accepted object, in no fixed order. Store it durably before the next
     /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.

@@ -54,7 +54,7 @@ impl Endpoint {
     /// # Errors
     ///
     /// [`Error::UnknownTransfer`](crate::Error::UnknownTransfer) if there is no such offer, or it has ended.
-    /// [`Error::Limit`](crate::Error::Limit) while another is being received; the offer stands.
+    /// [`Error::Limit`](crate::Error::Limit) while another is being received. The offer is repeated after that.
     pub fn accept(&mut self, id: TransferId, now: Time) -> Result<()> {
         self.parts.advance_time(now);
         self.parts.transfers.accept(id, &mut self.parts.base)

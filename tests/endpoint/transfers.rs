@@ -121,10 +121,17 @@ fn a_reader_takes_one_object_at_a_time_and_a_sender_serves_several() {
     let (endpoint, now) = site.net.endpoint(2);
     endpoint.accept(second, now).unwrap();
     assert_eq!(endpoint.accept(first, now), Err(Error::Limit(Limit::Transfers)));
-    site.expect_ending(second, 2, Ending::Complete);
-    let (endpoint, now) = site.net.endpoint(2);
-    endpoint.accept(first, now).unwrap();
+    site.net.devices[2].accepts_offers = true;
     site.expect_complete();
+    let later: Vec<_> = site.net.devices[2].events[2..]
+        .iter()
+        .filter_map(|event| match event {
+            Event::TransferEnded { id, .. } => Some(("ended", *id)),
+            Event::Offered(offer) => Some(("offered", offer.id())),
+            _ => None,
+        })
+        .collect();
+    assert_eq!(later, [("ended", second), ("offered", first), ("ended", first)]);
 }
 
 #[test]

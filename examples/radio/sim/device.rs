@@ -103,7 +103,7 @@ impl Device {
     fn handle(&mut self, event: Event, now: Time) {
         let endpoint = self.endpoint.as_mut().expect("it has just been polled");
         match event {
-            // If it is busy with another, this one waits.
+            // If it is busy with another, this one is offered again.
             Event::Offered(ref offer) if self.accepts_offers => {
                 _ = endpoint.accept(offer.id(), now)
             }

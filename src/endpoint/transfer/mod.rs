@@ -78,9 +78,7 @@ fn send_offer(
 
 impl Transfers {
     pub(super) fn new(saved: Durable<SavedTransfers>, base: &mut Base) -> Self {
-        for undecided in saved.all_incoming().iter().filter(|it| it.held.is_none()) {
-            base.report.push(Event::Offered(receiving::describe(undecided)));
-        }
+        receiving::repeat_offers(&saved, base);
         let sending = saved.all_outgoing().iter();
         let sending = sending.map(|it| (it.terms.id, Sending::new(&it.waiting, base))).collect();
         Self { saved, sending, receiving: Receiving::default(), given: 0 }
@@ -124,7 +122,7 @@ impl Transfers {
         let (id, ends) = (terms.id, base.now().after(timeout));
         let outgoing = Outgoing { terms, notices, ends, holders: readers, waiting: readers };
         send_offer(&outgoing, readers, post, base)?;
-        self.saved.commit(TransferChange::Send(outgoing), &mut base.journal);
+        self.saved.commit(TransferChange::Send(outgoing.into()), &mut base.journal);
         let mut sending = Sending::new(&readers, base);
         sending.gather(readers.len(), base);
         self.sending.push((id, sending));
@@ -246,7 +244,7 @@ impl Transfers {
             // If this fails, each reader says that it lacks the key when it is next called.
             let sent = send_offer(&next, next.waiting, (outbox, outbound), base);
             sent.unwrap_or_else(|error| base.report.refuse(error));
-            self.saved.commit(TransferChange::Send(next), &mut base.journal);
+            self.saved.commit(TransferChange::Send(next.into()), &mut base.journal);
         }
     }
 
@@ -329,6 +327,10 @@ impl Transfers {
         self.given = self.saved.endings().len() as u32;
         for Ended { id, user, ending } in self.saved.endings().iter().cloned() {
             base.report.push(Event::TransferEnded { id, user, ending });
+        }
+        // After the endings, since the application may put the next object where the last one was.
+        if self.receiving.take_became_free() {
+            receiving::repeat_offers(&self.saved, base);
         }
     }
 

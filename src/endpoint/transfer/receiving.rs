@@ -52,6 +52,8 @@ pub(super) struct Receiving {
     owed: Vec<Owed>,
     /// Until then more of the accepted transfer is likely to come.
     busy_until: Steady,
+    /// The accepted transfer has ended, and the other offers have yet to be repeated.
+    became_free: bool,
 }
 
 pub(super) fn describe(incoming: &Incoming) -> Transfer {
@@ -64,6 +66,12 @@ pub(super) fn describe(incoming: &Incoming) -> Transfer {
         size: terms.layout().len(),
         label: terms.manifest.label.clone(),
         progress: held.as_ref().map(|held| terms.layout().len_of(held.count())),
+    }
+}
+
+pub(super) fn repeat_offers(saved: &Saved, base: &mut Base) {
+    for undecided in saved.all_incoming().iter().filter(|it| it.held.is_none()) {
+        base.report.push(Event::Offered(describe(undecided)));
     }
 }
 
@@ -132,7 +140,7 @@ impl Receiving {
         }
         if let Some(incoming) = saved.incoming(past.id).filter(|it| it.party == past.party) {
             if incoming.held.is_some() {
-                self.stage = Stage::Empty;
+                (self.stage, self.became_free) = (Stage::Empty, true);
                 self.busy_until =
                     self.busy_until.min(base.now().after(base.timing.transfer_listening()));
             }
@@ -178,6 +186,10 @@ impl Receiving {
         if !matches!(&self.stage, Stage::Gathering(gathered) if Some(gathered.block()) == block) {
             self.stage = block.map_or(Stage::Empty, |block| Stage::Gathering(Gathered::new(block)));
         }
+    }
+
+    pub(super) fn take_became_free(&mut self) -> bool {
+        mem::take(&mut self.became_free)
     }
 
     pub(super) fn has_work(&self) -> bool {

@@ -1,5 +1,6 @@
 //! The transfers that are under way, and the endings that have yet to be reported, as they are saved.
 
+use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -125,7 +126,7 @@ pub(in crate::endpoint) struct SavedTransfers {
 
 pub(in crate::endpoint) enum TransferChange {
     /// Each of these two takes the place of any with its id.
-    Send(Outgoing),
+    Send(Box<Outgoing>),
     Offered(Incoming),
     /// A reader stops waiting. The transfer goes when none is left.
     Settle(TransferId, Slot, UserId, Ending),
@@ -207,7 +208,7 @@ impl Saved for SavedTransfers {
         match change {
             TransferChange::Send(new) => {
                 self.outgoing.retain(|old| old.terms.id != new.terms.id);
-                self.outgoing.push(new);
+                self.outgoing.push(*new);
             }
             TransferChange::Offered(new) => match self.incoming_mut(new.terms.id) {
                 Some(old) => *old = new,
