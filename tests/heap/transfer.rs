@@ -16,7 +16,9 @@ fn a_reader_of_the_longest_object_takes_under_24_kb_whatever_it_loses() {
         let keys = ["gate", "pump"]
             .map(|name| world.authority.key_regis(name.parse().unwrap(), &mut world.rng).unwrap());
         let members = keys.each_ref().map(|(public, _)| public.clone());
-        members.iter().for_each(|key| drop(world.authority.grant(&id, key.certificate()).unwrap()));
+        for key in &members {
+            world.authority.grant(&id, key.certificate()).unwrap();
+        }
         let (mut now, config) =
             (Time::from_millis(0), Config::for_link(Link::broker(134).unwrap()));
         let [mut sender, mut reader] = keys.map(|(public, secret)| {

@@ -26,8 +26,7 @@ const ERASES_IN_A_LIFE: f64 = 10_000.0;
 type Flash = crate::flash::Flash<4, PAGE>;
 type Result<T, E = FlashError<NorFlashErrorKind>> = std::result::Result<T, E>;
 
-/// Each input, with the name of its file.
-pub fn inputs() -> Result<Vec<(&'static str, Vec<u8>)>, Box<dyn Error>> {
+pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     // The fixed seed makes the figures repeat, and these keys public. Real keys need `SystemRng`.
     let mut rng = ChaCha20Rng::seed_from_u64(2);
     let params = nicbe::globe_setup(Capacity::new(MEMBERS)?, &mut rng);

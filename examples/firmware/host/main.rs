@@ -10,6 +10,9 @@ use std::error::Error;
 use std::path::PathBuf;
 use std::{env, fs};
 
+/// The name of a file, and its bytes.
+type Input = (&'static str, Vec<u8>);
+
 fn main() -> Result<(), Box<dyn Error>> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     for (name, bytes) in [member::inputs()?, endpoint::inputs()?].concat() {

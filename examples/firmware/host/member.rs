@@ -9,8 +9,7 @@ use rand_chacha::ChaCha20Rng;
 
 const MEMBERS: u16 = 16;
 
-/// Each input, with the name of its file.
-pub fn inputs() -> nicbe::Result<Vec<(&'static str, Vec<u8>)>> {
+pub fn inputs() -> nicbe::Result<Vec<crate::Input>> {
     // The fixed seed makes the figures repeat, and these keys public. Real keys need `SystemRng`.
     let mut rng = ChaCha20Rng::seed_from_u64(1);
     let params = nicbe::globe_setup(Capacity::new(MEMBERS)?, &mut rng);

@@ -1,13 +1,13 @@
 //! A sender that has been restored from a backup, whose generator and clock may both repeat.
 
 use super::tests::{channel, hour};
-use crate::Party;
 use crate::attacks::slot;
 use crate::endpoint::link::Lane;
 use crate::endpoint::testing::{Device, START, broker, group, user};
 use crate::endpoint::timing::HOUR;
 use crate::endpoint::wire::{Counter, Note, Object, Used, Version};
 use crate::endpoint::{Delivery, Event, MessageId, To};
+use crate::names::Party;
 
 #[test]
 fn a_lost_notice_does_not_let_an_earlier_lifes_delivery_confirm_a_message() {
