@@ -147,7 +147,7 @@ fn airtime_is_kept_to_and_a_revocation_goes_first() {
     assert!(site.status(0).bytes_sent <= site.net.now().since(START).as_secs() + 51);
 }
 
-/// The costs that `docs/networks.md` gives, with room for the seed.
+/// The costs that `docs/endpoint.md` gives, with room for the seed.
 #[test]
 fn twelve_on_the_slowest_radio_keep_to_their_costs() {
     let mut site = Site::new(12, Start::Bare, radio(), 0.2, 10);

@@ -1,5 +1,5 @@
 //! Endpoints on simulated links. The simulator is the `radio` example's, and it checks every run
-//! against the promises of `docs/networks.md`. A test that fails prints its seed and last steps.
+//! against the promises of `docs/endpoint.md`. A test that fails prints its seed and last steps.
 
 #[allow(dead_code, reason = "the tests of flash use the rest")]
 #[path = "../vectors/saved.rs"]

@@ -9,14 +9,14 @@ use nicbe::{Error, Params};
 use super::party::{Party, ask, feed, pull, request};
 use crate::support::{World, context, plant, slot};
 
-const MANUAL: &str = include_str!("../../docs/membership.md");
+const MANUAL: &str = include_str!("../../docs/own-protocols.md");
 const FRAMES: [usize; 11] = [51, 163, 219, 222, 231, 270, 340, 383, 431, 464, 1232];
 
 static PARAMS: LazyLock<Params> = LazyLock::new(|| World::new(100, 1).params);
 
 fn assert_in_manual(rows: impl Iterator<Item = String>) {
     let missing: Vec<_> = rows.filter(|row| !MANUAL.contains(row)).collect();
-    assert!(missing.is_empty(), "docs/membership.md lacks:\n{}", missing.join("\n"));
+    assert!(missing.is_empty(), "docs/own-protocols.md lacks:\n{}", missing.join("\n"));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Checks the promises of `docs/networks.md`, from what the applications sent and were told.
+//! Checks the promises of `docs/endpoint.md`, from what the applications sent and were told.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
