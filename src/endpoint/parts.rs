@@ -20,7 +20,7 @@ use super::sequences::Sequences;
 use super::store::{Journal, Snapshot, State};
 use super::time::Time;
 use super::transfer::Transfers;
-use super::wire::Content;
+use super::wire::{Content, Version};
 use crate::error::Result;
 use crate::keys::{Identity, PublicKey, SecretKey};
 use crate::names::{Party, Period, SlotSet};
@@ -140,6 +140,9 @@ impl Parts {
         let base = &mut self.base;
         if base.clock.has_jumped() && !had_jumped {
             base.report.push(Event::ClockJump { from: base.clock.trusted(), to: now });
+        }
+        if base.config.version == Version::Two {
+            base.sequences.follow_clock(base.clock.trusted());
         }
         base.roster.set_time(base.clock.latest());
         self.outbox.expire(base);

@@ -14,6 +14,8 @@ const RESERVATION: u64 = 1 << 20;
 /// Version 2 cannot notice a restored backup. The clock may be no help, so it skips up to this many ids at
 /// random, so that two copies of one state are unlikely to meet.
 const RANDOM_SKIP: u32 = 1 << 28;
+/// In version 2, counters follow the clock in steps of ten minutes, since each step takes a record.
+const CLOCK_STEP: u64 = 600 * RESERVATION;
 /// A peer can move a sequence on by no more at once, so that a thief cannot use it up.
 const LONGEST_JUMP: u64 = 1 << 32;
 
@@ -53,6 +55,11 @@ pub(super) struct Sequences {
     id_reservation: u64,
 }
 
+/// It is never 0, which a peer says when it has had none.
+fn by_time(now: Time) -> u64 {
+    Timestamp::from(now).as_secs().clamp(1, 1 << 40) * RESERVATION
+}
+
 impl Sequences {
     pub(super) fn new(
         limits: Durable<SavedSequences>,
@@ -60,8 +67,7 @@ impl Sequences {
         now: Time,
         rng: &mut Ratchet,
     ) -> Self {
-        // Neither starts at 0, which a peer says when it has had none.
-        let by_time = Timestamp::from(now).as_secs().clamp(1, 1 << 40) * RESERVATION;
+        let by_time = by_time(now);
         let (next_id, id_reservation) = match (version, limits.ids) {
             (Version::Two, limit) => {
                 (limit.max(by_time).saturating_add(rng.roll(RANDOM_SKIP).into()), RESERVATION)
@@ -74,6 +80,14 @@ impl Sequences {
 
     pub(super) fn saved(&self) -> &SavedSequences {
         &self.limits
+    }
+
+    /// Peers ignore a restored copy whose earlier life started by a later clock. Version 2 cannot be told
+    /// of that, so its counters keep up with the clock, and pass the old ones when the time does.
+    pub(super) fn follow_clock(&mut self, now: Time) {
+        if by_time(now) >= self.next_counter.saturating_add(CLOCK_STEP) {
+            self.next_counter = by_time(now);
+        }
     }
 
     /// Skips whatever one lost entry of the journal may have reserved.

@@ -6,6 +6,7 @@ use crate::*;
 
 in_both_versions!(
     a_restored_sender_whose_clock_starts_from_zero_is_still_heard,
+    a_reader_that_is_restored_after_its_clock_was_ahead_can_still_ask,
     a_confirmation_is_not_taken_back_by_a_restart,
     nothing_is_transmitted_after_its_timeout,
     a_power_cut_at_any_word_of_an_append_does_no_harm,
@@ -25,6 +26,22 @@ fn a_restored_sender_whose_clock_starts_from_zero_is_still_heard(version: Versio
     assert_eq!(site.count(1, is_message), 30);
     let is_told = site.count(0, |event| matches!(event, Event::Restored)) > 0;
     assert!(is_told || version == Version::Two);
+}
+
+fn a_reader_that_is_restored_after_its_clock_was_ahead_can_still_ask(version: Version, seed: u64) {
+    let mut site = Site::new(2, Start::Kits, version.config(51), 0.0, seed);
+    // Only a request from the reader brings a message whose first frames are lost.
+    let lose_one = |site: &mut Site, text: &[u8]| {
+        site.withhold(|site| assert!(site.net.command(0, &[1], text).is_ok()));
+        site.expect_confirmed_within(HOUR);
+    };
+    let backup = site.net.back_up(1);
+    site.net.skew_clock(1, 20 * 60_000);
+    site.net.restart(1).unwrap();
+    lose_one(&mut site, &[1; 100]);
+    site.net.skew_clock(1, 0);
+    site.net.restore(&backup).unwrap();
+    lose_one(&mut site, &[2; 100]);
 }
 
 fn a_confirmation_is_not_taken_back_by_a_restart(version: Version, seed: u64) {
