@@ -31,9 +31,12 @@ const LAYERS: &[&[&str]] = &[
 /// Each module's lines of code, without comments or tests.
 fn modules() -> BTreeMap<String, Vec<String>> {
     fn read(path: &Path, lines: &mut Vec<String>) {
+        if path.file_stem().is_some_and(|name| name == "tests" || name == "testing") {
+            return;
+        }
         if path.is_dir() {
             fs::read_dir(path).unwrap().for_each(|entry| read(&entry.unwrap().path(), lines));
-        } else if !path.ends_with("tests.rs") && !path.ends_with("testing.rs") {
+        } else {
             let text = fs::read_to_string(path).unwrap();
             let code = text.lines().take_while(|line| *line != "mod tests {");
             lines.extend(code.filter(|line| !line.trim().starts_with("//")).map(String::from));

@@ -10,8 +10,6 @@ mod openings;
 mod outbound;
 mod packets;
 mod requests;
-#[cfg(test)]
-mod restoring;
 mod saved_inbound;
 mod saved_outbound;
 #[cfg(test)]

@@ -1,6 +1,8 @@
 //! The rules that version 3's channels rest on. Each attacker has the keys that its test names, and first
 //! shows that it can make a packet that is taken when it keeps the rule.
 
+mod restoring;
+
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -23,7 +25,7 @@ use crate::{Error, Flaw, Kind, Party, Period};
 const FORGED: Error = Error::Damaged { kind: Kind::Packet, flaw: Flaw::Authentication };
 
 /// The latest channel that a device sends on.
-pub(super) fn channel(sender: &mut Device) -> OutboundChannel {
+fn channel(sender: &mut Device) -> OutboundChannel {
     let own = sender.parts().outbound.saved().iter().last().unwrap();
     OutboundChannel { chain: own.chain.clone(), ..*own }
 }
@@ -56,7 +58,7 @@ fn refusal(device: &Device) -> Option<Error> {
     device.endpoint.status().last_refusal
 }
 
-pub(super) fn hour(hours: u32) -> Time {
+fn hour(hours: u32) -> Time {
     START + hours * HOUR
 }
 

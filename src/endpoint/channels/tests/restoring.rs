@@ -1,6 +1,6 @@
 //! A sender that has been restored from a backup, whose generator and clock may both repeat.
 
-use super::tests::{channel, hour};
+use super::{channel, hour};
 use crate::attacks::slot;
 use crate::endpoint::link::Lane;
 use crate::endpoint::testing::{Device, START, broker, group, user};
