@@ -90,6 +90,9 @@ fn huge_claims_are_refused_without_a_large_allocation() {
 }
 
 fn refuse_huge_claims() {
+    // With several workers, two peaks can differ by more than the slack, as allocations overlap or not.
+    #[cfg(feature = "parallel")]
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global().unwrap();
     let mut world = World::new(CAPACITY, 1);
     the_measure_sees_a_reservation();
     parameters_and_the_authority(&mut world);

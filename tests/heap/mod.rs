@@ -17,8 +17,6 @@ pub fn alone(test: impl FnOnce()) {
     }
     let mut command = std::process::Command::new(std::env::current_exe().unwrap());
     command.args(["--exact", std::thread::current().name().unwrap()]).env(IS_ALONE, "1");
-    // With several workers, a peak depends on how their allocations happen to overlap.
-    command.env("RAYON_NUM_THREADS", "1");
     let report = String::from_utf8(command.output().unwrap().stdout).unwrap();
     assert!(report.contains("ok. 1 passed"), "{report}");
 }
