@@ -45,7 +45,8 @@ struct Network {
 }
 
 impl Network {
-    /// After 0 to 31 seeded steps. Half of the histories are for one party, so that its places climb.
+    /// The network after 0 to 31 seeded steps. In half of the histories every step is for one party,
+    /// so that the serials that it knows get high.
     fn after(history: usize) -> Self {
         let mut network = Self { group: history % 2, peers: Default::default(), summaries: 0 };
         let mut random = rng(history as u64);
@@ -77,8 +78,10 @@ impl Network {
         outcome.map(|()| has_changed)
     }
 
-    fn step(&mut self, [action, party, argument, high, low, mask]: [u8; STEP_LEN]) {
-        let (index, choice) = (usize::from(party) % PARTIES, usize::from(argument));
+    fn step(&mut self, step: [u8; STEP_LEN]) {
+        let [action, party, argument, high, low, mask] = step;
+        let index = usize::from(party) % PARTIES;
+        let choice = usize::from(argument);
         let mutated = |mut bytes: Vec<u8>| {
             let place = usize::from(u16::from_be_bytes([high, low])) % bytes.len();
             bytes[place] ^= mask;
@@ -113,11 +116,12 @@ impl Network {
 
     /// Whether `asker` learned anything. Every piece of an honest answer is usable on arrival.
     fn catch_up(&mut self, asker: usize, other: usize) -> bool {
-        let (pages, helper) = (self.pages(asker), self.peer(other));
+        let pages = self.pages(asker);
+        let helper = self.peer(other);
         let mut has_learned = false;
         for piece in pages.iter().flat_map(|page| helper.party.answer(page).unwrap()) {
             has_learned |= match self.act(asker, Action::Receive(piece.to_bytes())) {
-                // A twin passes for its sibling once in 256 summaries.
+                // A summary checks a key with one byte, so it confuses twins once in 256 times.
                 Err(Error::BadShare { .. }) if self.has_twins(asker, other, &piece) => false,
                 outcome => outcome.unwrap(),
             };
@@ -129,7 +133,7 @@ impl Network {
         self.peer(one).model.holder(piece.party()) != self.peer(other).model.holder(piece.party())
     }
 
-    /// A summary that may be false gets only genuine answers, and cannot upset a relay.
+    /// Even a damaged summary must draw only genuine pieces, and must leave a relay consistent.
     fn overhear(&mut self, asker: usize, other: usize, page: &Summary) {
         for piece in self.peer(other).party.answer(page).unwrap_or_default() {
             assert!(self.catalogue().meaning(&piece).is_ok());
@@ -141,8 +145,10 @@ impl Network {
     }
 
     fn send(&mut self, sender: usize, reader: usize) {
-        let (sender, reader) = (self.peer(sender), self.peer(reader));
-        let (group, relay) = (sender.party.group(), self.peers[RELAY].as_deref());
+        let sender = self.peer(sender);
+        let reader = self.peer(reader);
+        let group = sender.party.group();
+        let relay = self.peers[RELAY].as_deref();
         let Ok(everyone) = group.everyone() else { return };
         if is_new(("sealed", group.roster_id(), reader.id, relay.map(|relay| relay.id))) {
             send_sealed(&everyone, group, &reader, relay);
@@ -160,7 +166,8 @@ impl Network {
             Some(key) => draft.signed_by_sender(key).attaching_signer(),
             None => draft,
         };
-        let (member, parcel) = (member_of(reader), draft.seal(b"probe", context(), &mut rng(0)));
+        let member = member_of(reader);
+        let parcel = draft.seal(b"probe", context(), &mut rng(0));
         let is_out = by.is_some_and(|by| reader.model.is_out(Fact::credential(by)));
         match member.open_parcel(&parcel.unwrap(), context()) {
             Ok(contents) => assert_eq!((contents.plaintext(), is_out), (&b"probe"[..], false)),
@@ -202,7 +209,8 @@ fn send_sealed(everyone: &Recipients<'_>, group: &Group, reader: &Peer, relay: O
         (&outcome, relay.map(|relay| &relay.party))
         && let Ok(hints) = relay.hints(request)
     {
-        (outcome, must_open) = (member.open_with_hints(&sealed, context(), &hints), is_addressed);
+        outcome = member.open_with_hints(&sealed, context(), &hints);
+        must_open = is_addressed;
     }
     match outcome {
         Ok(opened) => assert_eq!(opened.plaintext(), b"probe"),

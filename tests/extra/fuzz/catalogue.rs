@@ -65,7 +65,7 @@ impl Model {
         self.0.iter().filter(move |fact| fact.place == place)
     }
 
-    /// Whether anything but this very Join has been said of its serial or a higher one.
+    /// Whether another fact about its place, at its serial or a higher one, overrides this Join.
     pub fn is_out(&self, join: Fact) -> bool {
         self.about(join.place).any(|fact| fact.serial >= join.serial && *fact != join)
     }
@@ -87,7 +87,8 @@ impl Model {
 pub struct Catalogue {
     pub id: GroupId,
     pub world: World,
-    /// By serial, then slot. Last come twins, from an authority that forgot it had issued serial 2.
+    /// By serial, then slot. Last come the *twins*: a second key with serial 2 for each slot, from an
+    /// authority that was restored from a backup.
     pub keys: Vec<Keys>,
     /// The outside senders' keys, twins included. An open group has none.
     pub senders: Vec<SenderKey>,
@@ -98,9 +99,15 @@ pub struct Catalogue {
 
 impl Catalogue {
     fn new(id: GroupId) -> Self {
-        let (keys, senders, pieces, announcements) = Default::default();
         let world = World::new(CAPACITY, 1);
-        let mut this = Self { id, world, keys, senders, pieces, announcements };
+        let mut this = Self {
+            id,
+            world,
+            keys: vec![],
+            senders: vec![],
+            pieces: vec![],
+            announcements: vec![],
+        };
         this.issue();
         let backup = this.world.authority.to_secret_bytes();
         (1..SERIALS).for_each(|_| this.issue());
@@ -114,8 +121,10 @@ impl Catalogue {
 
     /// Those of other groups and of another authority, with their own tags and with this group's.
     fn add_foreign_pieces(&mut self) {
-        let (elsewhere, closed) = (GroupId::new("elsewhere"), GroupId::closed("elsewhere"));
-        let (elsewhere, closed) = (elsewhere.unwrap(), closed.unwrap());
+        let elsewhere = GroupId::new("elsewhere");
+        let closed = GroupId::closed("elsewhere");
+        let elsewhere = elsewhere.unwrap();
+        let closed = closed.unwrap();
         let mut rival = World::with_params(&self.world.params, 2);
         let mut foreign = Vec::new();
         for (is_rival, id) in [(false, &elsewhere), (false, &closed), (true, &self.id)] {
@@ -135,7 +144,8 @@ impl Catalogue {
 
     /// Gives every place its next key, and adds all that can be said of those keys.
     fn issue(&mut self) {
-        let (params, authority) = (self.world.params.clone(), self.world.authority.key());
+        let params = self.world.params.clone();
+        let authority = self.world.authority.key();
         let empty = Group::new(&params, authority, self.id.clone(), []).unwrap();
         let mut names: Vec<_> = params.capacity().slots().map(|at| at.to_string()).collect();
         for at in params.capacity().slots() {
@@ -144,7 +154,8 @@ impl Catalogue {
             self.announce(&node.join_piece(), Fact::join(certificate));
             for column in params.capacity().slots().filter(|column| *column != at) {
                 let both = node.join_piece_for(column).unwrap().to_bytes();
-                let (slot, serial) = (at.get().to_be_bytes(), certificate.serial().get());
+                let slot = at.get().to_be_bytes();
+                let serial = certificate.serial().get();
                 let share = &both[both.len() - SHARE_LEN..];
                 // A share alone is in version 1 in every group.
                 let alone = [&[1], &both[1..FORM], &[SHARE], &slot, &serial.to_be_bytes(), share];

@@ -120,8 +120,10 @@ fn parse<T: FromStr<Err = Error> + Display + Debug + PartialEq>(text: &str) {
 
 pub fn seeds() -> Vec<Vec<u8>> {
     let history = &*HISTORY;
-    let (params, authority) = (&history.world.params, &history.world.authority);
-    let (group, key) = (history.observer.group(), &history.keys[4]);
+    let params = &history.world.params;
+    let authority = &history.world.authority;
+    let group = history.observer.group();
+    let key = &history.keys[4];
     let (first, _) = ceremony::start(Capacity::new(2).unwrap(), &mut rng(1), |_| {});
     let verified = first.verify(&mut rng(2), |_| {}).unwrap();
     let mut listener = history.member(0);

@@ -1,23 +1,25 @@
-//! A member and a sender, in the group of version 2's vectors or of version 3's, on a link that the
-//! input runs. A message must be delivered only if it was sent, and only once. No frame may be over the
-//! frame length. An idle endpoint must wake later than now, and the saved state must always resume.
-//! A block must be one that was offered, whatever another reader of its transfer forges.
+//! A member and a sender, on a link that the input controls. These must hold:
 //!
-//! The first two bytes pick the group and the [`Settings`]. Each step after them is three bytes: what
-//! to do and to whom, and two arguments.
+//! - A message is delivered only if it was sent, and only once.
+//! - No frame is over the frame length.
+//! - An idle endpoint wakes later than now.
+//! - The saved state always resumes.
+//! - A block is one that was offered, whatever another reader of its transfer forges.
+//!
+//! The first two bytes are the [`Settings`]. Each step after them is three bytes: what to do and to
+//! whom, and two arguments.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use nicbe::Kind;
 use nicbe::endpoint::{Config, Delivery, Endpoint, Event, Link, Message, MessageId};
 use nicbe::endpoint::{Output, Route, Time, To, Transfer};
 
+use crate::script::{self, START};
 use crate::support::{rng, user};
-use crate::vectors::endpoint::START;
+use crate::transfers;
 use crate::vectors::{self, TEXT, storage_key};
-use crate::{script, transfers};
 
 const MOST_STEPS: usize = 64;
 /// A full send queue takes fewer frames than this, so an endpoint that gives more will never stop.
@@ -35,7 +37,7 @@ const STEP_CLOCK: u8 = 7;
 const SEND: u8 = 8;
 const RESTART: u8 = 9;
 const CONFIRM_CLOCK: u8 = 10;
-const SWITCH: u8 = 11;
+const RECONFIGURE: u8 = 11;
 const DELIVERY: u8 = 12;
 const OFFER: u8 = 13;
 const DECIDE: u8 = 14;
@@ -44,45 +46,42 @@ const FORGED_SHARD: u8 = 15;
 /// A message's signer and id.
 type Name = (String, u64);
 
-/// One version's vectors.
-struct Frozen {
-    /// The saved states of the member and the sender, plain and then dated.
+/// What the two endpoints start from.
+struct Start {
+    /// The saved states of the member and the sender, undated and then dated.
     states: [[Vec<u8>; 2]; 2],
-    names: Vec<&'static str>,
-    frames: Vec<Vec<u8>>,
+    /// The messages that may be delivered without the input having sent them.
     messages: BTreeSet<(Name, Vec<u8>)>,
 }
 
-static FROZEN: [LazyLock<Frozen>; 2] = [LazyLock::new(version_2), LazyLock::new(version_3)];
+/// The frames of the vectors, with their names.
+static FRAMES: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
+    let objects = script::OBJECTS.iter().chain(&*transfers::OBJECTS);
+    objects.map(|(name, hex)| (name.as_str(), script::object(hex))).collect()
+});
 
-fn version_2() -> Frozen {
-    let state = |name| vectors::object(&format!("endpoint_{name}"));
-    let kept = [Kind::EncryptedState, Kind::SecretKey, Kind::SenderKey];
-    let is_kept = |name| Kind::of(&vectors::object(name)).is_ok_and(|kind| kept.contains(&kind));
-    let names = vectors::OBJECTS.keys().map(String::as_str);
-    let names =
-        Vec::from_iter(names.filter(|name| name.starts_with("endpoint_") && !is_kept(name)));
-    Frozen {
-        states: [["member", "sender"].map(state), ["member_dated", "sender_dated"].map(state)],
-        frames: names.iter().map(|name| vectors::object(name)).collect(),
-        names,
-        messages: vectors::VALUES.values().filter_map(|events| message_in(events)).collect(),
-    }
-}
-
-fn version_3() -> Frozen {
-    let state = |name| match script::start(name, Config::new(51).unwrap()).poll(START) {
+/// The first start of the group that [`FRAMES`] are from.
+static FRESH: LazyLock<Start> = LazyLock::new(|| {
+    let config = || Config::for_link(Link::broker(Config::MIN_FRAME_LEN).unwrap());
+    let state = |name| match script::start(name, config()).poll(START) {
         Some(Output::Save(bytes)) => bytes,
         _ => panic!("{name} does not start with a save"),
     };
-    let objects = || script::OBJECTS.iter().chain(&*transfers::OBJECTS);
-    Frozen {
+    Start {
         states: [["pump", "cloud"].map(state), ["pump_dated", "cloud_dated"].map(state)],
-        frames: objects().map(|(_, hex)| script::object(hex)).collect(),
-        names: objects().map(|(name, _)| name.as_str()).collect(),
         messages: script::VALUES.values().filter_map(|events| message_in(events)).collect(),
     }
-}
+});
+
+/// States that format version 2 saved, in another group. One message waits in the undated sender's.
+static MIGRATED: LazyLock<Start> = LazyLock::new(|| {
+    let state = |name| vectors::object(&format!("endpoint_{name}"));
+    let waiting = (("cloud".into(), 3_957_958_745_522_178), TEXT.repeat(3));
+    Start {
+        states: [["member", "sender"].map(state), ["member_dated", "sender_dated"].map(state)],
+        messages: [waiting].into(),
+    }
+});
 
 /// The message in a vector's `events`, if they start with one.
 fn message_in(events: &str) -> Option<(Name, Vec<u8>)> {
@@ -92,53 +91,59 @@ fn message_in(events: &str) -> Option<(Name, Vec<u8>)> {
     Some(((user.into(), id.parse().unwrap()), plaintext))
 }
 
-/// The input's first two bytes. The first picks dates, the frame length, the budget and the round trip.
+/// The input's first two bytes.
 #[derive(Clone, Copy)]
-struct Settings([u8; 2]);
+struct Settings {
+    /// From the lowest bit up: dated, the frame length (2 bits), whether bytes are rationed, the
+    /// ration (2 bits) and the round trip (2 bits).
+    choice: u8,
+    flags: u8,
+}
 
 impl Settings {
-    const DATED: u8 = 1;
-    // The second byte.
-    const GROUP_3: u8 = 1;
-    /// And twice this for the sender.
-    const SENDS_3: u8 = 2;
-    const RADIO: u8 = 8;
-    const MESH: u8 = 16;
-    const PADDED: u8 = 32;
-    const SLEEPS: u8 = 64;
-    const STRICT: u8 = 128;
+    const MIGRATED: u8 = 1;
+    const RADIO: u8 = 2;
+    const MESH: u8 = 4;
+    const PADDED: u8 = 8;
+    const SLEEPS: u8 = 16;
+    const SIGNATURES: u8 = 32;
+    /// The flags that a device can change at a restart, without the other changing too.
+    const LOCAL: u8 = Self::RADIO | Self::MESH | Self::SLEEPS | Self::SIGNATURES;
 
     fn has(self, flag: u8) -> bool {
-        self.0[1] & flag != 0
+        self.flags & flag != 0
+    }
+
+    fn is_dated(self) -> bool {
+        self.choice & 1 != 0
     }
 
     fn frame_len(self) -> usize {
-        [2879, 51, 52, 222][usize::from(self.0[0] >> 1 & 3)]
+        [2879, 51, 52, 222][usize::from(self.choice >> 1 & 3)]
     }
 
-    fn config(self, own: usize) -> Config {
-        let (choice, millis) = (self.0[0], Duration::from_millis);
-        let mut config = if self.has(Self::SENDS_3 << own) {
-            let link = match self.has(Self::RADIO) {
-                true => {
-                    Link::radio(millis(30), millis(1), self.frame_len()).unwrap().duty_cycle(0.01)
-                }
-                false => Link::broker(self.frame_len()),
-            };
-            let link = link.unwrap();
-            let link = if self.has(Self::MESH) { link.hops(3) } else { link };
-            Config::for_link(if self.has(Self::PADDED) { link.padded() } else { link })
+    fn link(self) -> Link {
+        let millis = Duration::from_millis;
+        let link = if self.has(Self::RADIO) {
+            Link::radio(millis(30), millis(1), self.frame_len()).unwrap().duty_cycle(0.01).unwrap()
         } else {
-            Config::new(self.frame_len()).unwrap()
+            Link::broker(self.frame_len()).unwrap()
         };
+        let link = if self.has(Self::MESH) { link.hops(3) } else { link };
+        if self.has(Self::PADDED) { link.padded() } else { link }
+    }
+
+    fn config(self) -> Config {
+        let choice = self.choice;
+        let mut config = Config::for_link(self.link());
         if choice & 8 != 0 {
             config = config.bytes_per_hour([0, 1, 3600, u32::MAX][usize::from(choice >> 4 & 3)]);
         }
         if self.has(Self::SLEEPS) {
             config = config.sleeps();
         }
-        if self.has(Self::STRICT) {
-            config = config.require_signatures().refuse_version_2();
+        if self.has(Self::SIGNATURES) {
+            config = config.require_signatures();
         }
         config.round_trip(Duration::from_secs([2, 0, 60, 600][usize::from(choice >> 6)]))
     }
@@ -153,8 +158,9 @@ struct Device {
     /// What the other has sent, and the link still holds.
     incoming: VecDeque<Vec<u8>>,
     delivered: BTreeSet<Name>,
-    /// The flags of its next message, and the id of its last.
+    /// The flags that pick the recipients and the [`Delivery`] of its next message.
     manner: u8,
+    /// The id of its last message.
     last: Option<MessageId>,
 }
 
@@ -171,8 +177,8 @@ fn resume(saved: &[u8], config: Config, now: Time) -> Endpoint {
 }
 
 pub fn run(input: &[u8]) {
-    let Some((choice, mut script)) = input.split_first_chunk() else { return };
-    let mut site = Site::new(Settings(*choice));
+    let Some((&[choice, flags], mut script)) = input.split_first_chunk() else { return };
+    let mut site = Site::new(Settings { choice, flags });
     for _ in 0..MOST_STEPS {
         let Some((step, rest)) = script.split_first_chunk() else { break };
         script = rest;
@@ -180,40 +186,42 @@ pub fn run(input: &[u8]) {
     }
     for own in 0..2 {
         site.poll(own, MOST_OUTPUTS);
-        resume(&site.devices[own].saved, site.settings.config(own), site.devices[own].now);
+        resume(&site.devices[own].saved, site.settings.config(), site.devices[own].now);
     }
 }
 
 impl Site {
     fn new(settings: Settings) -> Self {
-        let (is_dated, is_3) =
-            (settings.0[0] & Settings::DATED != 0, settings.has(Settings::GROUP_3));
-        let Frozen { states, frames, messages, .. } = &*FROZEN[usize::from(is_3)];
-        let mut devices = [0, 1].map(|own| {
-            let saved = states[usize::from(is_dated)][own].clone();
-            let (incoming, delivered, appended, manner, last) = Default::default();
-            let endpoint = resume(&saved, settings.config(own), START);
-            Device { endpoint, now: START, saved, appended, incoming, delivered, manner, last }
+        let start = if settings.has(Settings::MIGRATED) { &MIGRATED } else { &FRESH };
+        let devices = start.states[usize::from(settings.is_dated())].clone().map(|saved| Device {
+            endpoint: resume(&saved, settings.config(), START),
+            now: START,
+            saved,
+            appended: 0,
+            incoming: VecDeque::new(),
+            delivered: BTreeSet::new(),
+            manner: 0,
+            last: None,
         });
-        if !is_dated && !is_3 {
-            let events = &vectors::VALUES["endpoint_packet_delivered.events"];
-            devices[0].delivered.insert(message_in(events).unwrap().0);
-        }
-        Self { devices, settings, frames: frames.clone(), sent: messages.clone() }
+        let frames = FRAMES.iter().map(|(_, frame)| frame.clone()).collect();
+        Self { devices, settings, frames, sent: start.messages.clone() }
     }
 
-    fn step(&mut self, [action, a, b]: [u8; 3], script: &mut &[u8]) {
-        let (own, count) = (usize::from(action & 1), usize::from(a));
+    fn step(&mut self, step: [u8; 3], script: &mut &[u8]) {
+        let [action, a, b] = step;
+        let own = usize::from(action & 1);
+        let count = usize::from(a);
         let Device { endpoint, now, saved, appended, incoming, manner, last, .. } =
             &mut self.devices[own];
         let mut take = |len: usize| script.split_off(..len.min(script.len())).unwrap();
-        // The high half counts back from the last frame that was sent.
+        // From 0x80 on, `a` counts back from the last frame that was sent.
         let place = (count & 0x7f) % self.frames.len();
         let chosen = &self.frames[if a < 0x80 { place } else { self.frames.len() - 1 - place }];
         match (action >> 1) % (FORGED_SHARD + 1) {
             GENUINE => endpoint.handle_frame(chosen, *now),
             CHANGED => {
-                let (mut frame, place) = (chosen.clone(), usize::from(b) % chosen.len());
+                let mut frame = chosen.clone();
+                let place = usize::from(b) % chosen.len();
                 match take(1) {
                     [] | [0] => frame.truncate(place),
                     [mask, ..] => frame[place] ^= mask,
@@ -236,7 +244,8 @@ impl Site {
                 self.poll(own, MOST_OUTPUTS);
             }
             STEP_CLOCK => {
-                let (time, span) = (now.as_millis(), u64::from(a) << ((b & 0x7f) % 40));
+                let time = now.as_millis();
+                let span = u64::from(a) << ((b & 0x7f) % 40);
                 *now = Time::from_millis(if b < 0x80 {
                     time + span
                 } else {
@@ -245,7 +254,8 @@ impl Site {
             }
             SEND => {
                 let plaintext = vec![self.sent.len() as u8; count * count / 8];
-                let (pump, has) = ([user("pump")], |flag: u8| *manner & flag != 0);
+                let pump = [user("pump")];
+                let has = |flag: u8| *manner & flag != 0;
                 let mut delivery = match Duration::from_secs(u64::from(b).pow(2)) {
                     Duration::ZERO => Delivery::once(),
                     timeout => Delivery::confirmed(timeout),
@@ -263,10 +273,13 @@ impl Site {
                 *last = endpoint.send(to, &plaintext, delivery, *now).ok();
                 self.sent.extend(last.map(|id| ((USERS[own].into(), id.get()), plaintext)));
             }
-            action @ (RESTART | SWITCH) => {
-                self.settings.0[1] ^= u8::from(action == SWITCH) * (Settings::SENDS_3 << own);
+            action @ (RESTART | RECONFIGURE) => {
+                if action == RECONFIGURE {
+                    self.settings.flags ^= b & Settings::LOCAL;
+                }
                 saved.truncate(saved.len() - count.min(*appended));
-                (*endpoint, *appended) = (resume(saved, self.settings.config(own), *now), 0);
+                *endpoint = resume(saved, self.settings.config(), *now);
+                *appended = 0;
             }
             CONFIRM_CLOCK => endpoint.confirm_clock(*now),
             OFFER => {
@@ -351,52 +364,61 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let alone = |manner| [&sender(DELIVERY, manner, 0)[..], &send].concat();
     scripts.extend([
         [&alone(1)[..], &round.repeat(2), &sender(RESTART, 0, 0), &alone(0x8f), &round].concat(),
-        [&alone(1)[..], &member(LOSE, 9, 0), &both(SWITCH, 0, 0), &send, &round.repeat(6)].concat(),
+        [
+            &alone(1)[..],
+            &member(LOSE, 9, 0),
+            &both(RECONFIGURE, 0, Settings::SIGNATURES),
+            &send,
+            &round.repeat(6),
+        ]
+        .concat(),
     ]);
-    let [version_3, all] = [Settings::SENDS_3 * 3 + Settings::GROUP_3, u8::MAX];
-    let choices = [[0, 0], [1, 0], [2, 0], [0x2b, 0], [2, Settings::SENDS_3 * 2]];
-    let choices = choices.into_iter().chain([[0, version_3], [3, version_3], [2, all]]);
-    let mut seeds = Vec::from_iter(
-        choices.flat_map(|choice| scripts.iter().map(move |script| [&choice[..], script].concat())),
-    );
-
-    // Each vector of version 2 alone, and then all but the revocation, which would stop the rest.
-    let frozen = 0..FROZEN[0].frames.len() as u8;
-    let mut scripts =
-        Vec::from_iter(frozen.clone().map(|n| [both(GENUINE, n, 0), round.clone()].concat()));
-    let rest = frozen.filter(|n| Kind::of(&FROZEN[0].frames[usize::from(*n)]) != Ok(Kind::Piece));
-    let all: Vec<_> = rest.flat_map(|n| member(GENUINE, n, 0)).collect();
-    scripts.push([&all[..], &member(POLL, 0, 0), &member(RESTART, 0, 0), &all].concat());
-    for choice in [[0, 0], [1, 0]] {
+    let all = Settings::LOCAL | Settings::PADDED;
+    let choices = [
+        [0, 0],
+        [1, 0],
+        [2, 0],
+        [3, 0],
+        [0x2b, 0],
+        [2, all],
+        [2, Settings::MIGRATED],
+        [1, Settings::MIGRATED],
+    ];
+    let mut seeds = Vec::new();
+    for choice in choices {
         seeds.extend(scripts.iter().map(|script| [&choice[..], script].concat()));
     }
 
-    // Each vector of version 3, among the other frames of its script.
+    // The message that waits in a migrated state, through a restart of each side.
+    seeds.push(
+        [&[0, Settings::MIGRATED][..], &round.repeat(4), &both(RESTART, 0, 0), &round.repeat(4)]
+            .concat(),
+    );
+
+    // Each frame of the vectors, among the other frames of its script.
     seeds.extend(script::scripts().map(|(name, steps)| {
         let place =
-            |step| FROZEN[1].names.iter().position(|it| *it == step || step == "*" && *it == name);
+            |step| FRAMES.iter().position(|(it, _)| *it == step || step == "*" && *it == name);
         let frames = steps.split(' ').filter_map(place).flat_map(|n| both(GENUINE, n as u8, 0));
         let padded = u8::from(steps.contains("padded")) * Settings::PADDED;
-        let choice = [steps.contains("_dated").into(), version_3 + padded];
+        let choice = [steps.contains("_dated").into(), padded];
         choice.into_iter().chain(frames).chain(round.clone()).collect()
     }));
 
-    // Two messages wait for the same readers, one in each version.
-    let switched = [&send[..], &sender(SWITCH, 0, 0), &send, &sender(RESTART, 0, 0)].concat();
-    seeds.push([&[2, Settings::GROUP_3][..], &switched, &round.repeat(6)].concat());
-
-    // Each sample of a transfer, with forged shards once it is accepted. Then live ones, through a kill.
+    // Each sample of a transfer, with forged shards once it is accepted.
     seeds.extend(transfers::scripts().map(|steps| {
         let steps = steps.split(' ').filter_map(|step| match step {
             "accept" => Some([member(DECIDE, 0, 0), member(FORGED_SHARD, 9, 0)]),
             "decline" => Some([member(DECIDE, 0, 1), member(POLL, 0, 0)]),
             _ => {
-                let place = FROZEN[1].names.iter().rposition(|name| *name == step)?;
+                let place = FRAMES.iter().rposition(|(name, _)| *name == step)?;
                 Some([member(GENUINE, place as u8, 0), member(POLL, 0, 0)])
             }
         });
-        [0, version_3].into_iter().chain(steps.flatten().flatten()).collect()
+        [0, 0].into_iter().chain(steps.flatten().flatten()).collect()
     }));
+
+    // Live transfers, each upset in one way.
     let offer = [sender(OFFER, 200, 200), sender(POLL, 0, 0), member(CARRY, 255, 0)].concat();
     let accept = [member(POLL, 0, 0), member(DECIDE, 0, 0)].concat();
     let exchange =
@@ -407,7 +429,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     {
         let script =
             [&offer[..], &accept, &exchange.repeat(4), &upset, &exchange.repeat(10)].concat();
-        seeds.extend([0, 7].map(|choice| [&[choice, version_3], &script[..]].concat()));
+        seeds.extend([0, 7].map(|choice| [&[choice, 0], &script[..]].concat()));
     }
     seeds
 }

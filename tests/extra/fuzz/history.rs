@@ -51,14 +51,17 @@ impl History {
             [(1, "pump"), (2, "valve"), (3, "meter"), (1, "pump"), (1, "pump"), (4, "gate")];
         let keys = holders.map(|(at, name)| world.register_at(slot(at), name));
         let mut nodes = [0, 1, 2].map(|index| world.node(&keys[index]));
-        let (params, authority) = (world.params.clone(), world.authority.key());
+        let params = world.params.clone();
+        let authority = world.authority.key();
         let mut observer = Observer::new(&params, authority, plant()).unwrap();
         let mut relay = Relay::new(&params, authority, plant()).unwrap();
         for keys in &keys[..4] {
             relay.add_key(&keys.public, &mut world.rng).unwrap();
         }
 
-        let (mut pieces, mut messages, mut channels) = (vec![], vec![], vec![]);
+        let mut pieces = vec![];
+        let mut messages = vec![];
+        let mut channels = vec![];
         for step in 0..4 {
             let announced = match step {
                 0 => vec![nodes[0].join_piece_for(slot(2)), nodes[1].join_piece_for(slot(1))],
@@ -80,7 +83,8 @@ impl History {
                 2 => everyone.except_slots([slot(2)]).unwrap(),
                 _ => everyone,
             };
-            let (member, outsider) = (&keys[1].secret, &keys[5].secret);
+            let member = &keys[1].secret;
+            let outsider = &keys[5].secret;
             for signer in [None, Some(member), Some(outsider)] {
                 messages.push(message(&mut world, &recipients, signer, messages.len()));
             }

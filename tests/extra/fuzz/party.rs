@@ -68,7 +68,8 @@ impl Party {
 
     /// Goes on from the saved bytes, which must load and hold the same state.
     pub fn restart(&mut self) {
-        let (saved, group) = (self.save(), self.group().clone());
+        let saved = self.save();
+        let group = self.group().clone();
         *self = match self {
             Self::Node(_) => Self::Node(Node::from_secret_bytes(&saved).unwrap().into()),
             Self::Observer(_) => Self::Observer(Observer::from_bytes(&saved).unwrap()),

@@ -59,7 +59,7 @@ pub struct Peer {
     pub id: u64,
     catalogue: &'static Catalogue,
     fresh_len: usize,
-    /// A copy of the party that an action left unchanged, which spares the next one a load.
+    /// A copy of the party that an action left unchanged. The next action uses it, and need not load one.
     spare: Cell<Option<Party>>,
 }
 
@@ -71,7 +71,9 @@ impl Peer {
 
     fn new(catalogue: &'static Catalogue, index: usize) -> Rc<Self> {
         let Catalogue { world, id, keys, .. } = catalogue;
-        let (params, authority, id) = (&world.params, world.authority.key(), id.clone());
+        let params = &world.params;
+        let authority = world.authority.key();
+        let id = id.clone();
         let mut model = Model::default();
         let party = match index {
             0 | 1 => {
@@ -82,7 +84,8 @@ impl Peer {
             RELAY => Party::Relay(Relay::new(params, authority, id).unwrap()),
             _ => Party::Observer(Observer::new(params, authority, id).unwrap()),
         };
-        let (fresh_len, spare) = (party.save().len(), Cell::default());
+        let fresh_len = party.save().len();
+        let spare = Cell::default();
         let mut peer = Self { party, model, id: 0, catalogue, fresh_len, spare };
         peer.set_window(MOST_WINDOW);
         peer.checked().into()
@@ -132,12 +135,14 @@ impl Peer {
     }
 
     fn checked(self) -> Self {
-        let (group, saved) = (self.party.group(), self.party.save());
+        let group = self.party.group();
+        let saved = self.party.save();
         let held = group.members().map(Fact::join).chain(group.senders().map(Fact::credential));
         assert_eq!(held.collect::<Vec<_>>(), self.model.holders().collect::<Vec<_>>());
 
         // Each thing that is kept is at most a certificate, its grant and its shares.
-        let (slots, window) = (usize::from(CAPACITY), usize::from(MOST_WINDOW));
+        let slots = usize::from(CAPACITY);
+        let window = usize::from(MOST_WINDOW);
         let keys = self.catalogue.keys.iter().map(|keys| Fact::join(keys.public.certificate()));
         let most_kept = match self.party {
             Party::Observer(_) => 0,
@@ -171,7 +176,7 @@ impl Peer {
         outcome.map(drop)
     }
 
-    /// Its key is the one that its members give, in whatever order they came.
+    /// Also checks that the group is the one that its present members give when it is built afresh.
     fn restart(&mut self) -> Result<()> {
         let group = self.party.group();
         let keys: Vec<PublicKey> = group.members().cloned().map(Into::into).collect();
@@ -181,7 +186,7 @@ impl Peer {
         Ok(())
     }
 
-    /// What only this kind of party does with a key.
+    /// A node rotates to the key, and a relay stores it.
     fn take_key(&mut self, keys: &Keys) -> Result<()> {
         match &mut self.party {
             Party::Node(node) => {

@@ -1,7 +1,8 @@
-//! An endpoint's saved state of version 3, from the vectors. The first byte picks one of three kinds of input.
+//! An endpoint's saved state, from the vectors. The first byte says what the rest of the input is: a
+//! snapshot, a further journal entry, or edits to the flash.
 //!
-//! No snapshot or record may make a load panic, even if it is authentic. No change to the flash may either,
-//! and flash that loads must take further writes, and load again. That part needs the `flash` feature.
+//! No input may make a load panic, even if it is authentic. Flash that loads must take further
+//! writes, and then load again. The edits to flash need the `flash` feature.
 
 use crate::saved_vectors::{Decrypted, cases, object, resume};
 
@@ -43,7 +44,7 @@ fn edit_flash(mut edits: &[u8]) {
     let mut store = FlashStore::new(flash, 0..REGION as u32).unwrap();
     let Ok(Some(mut endpoint)) = store.resume(config(), &key(), NOW, &mut rng(0)) else { return };
     endpoint.confirm_clock(NOW);
-    // A label may claim the last number that a file can have.
+    // A write may fail, since an edited label can claim the last number that a file can have.
     let mut outputs = std::iter::from_fn(|| store.poll(&mut endpoint, NOW).transpose());
     let is_saved = outputs.all(|output| output.is_ok());
     let again = store.resume(config(), &key(), NOW, &mut rng(0)).unwrap().unwrap();

@@ -1,4 +1,5 @@
-//! What the `endpoint` target needs of the transfers' vectors, whose key lets it forge as another reader can.
+//! The transfers' vectors, for the `endpoint` target. They publish a transfer's key, so the target
+//! can forge shards as another reader of that transfer could.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -24,14 +25,16 @@ pub fn scripts() -> impl Iterator<Item = String> {
     samples.into_iter().map(|sample| sample["script"].clone())
 }
 
-/// These bytes of any object.
+/// Part of a transferred object. In every object, byte i is i mod 251.
 pub fn content(offset: usize, len: usize) -> Vec<u8> {
     (offset..offset + len).map(|at| (at % 251) as u8).collect()
 }
 
 /// A shard of the transfer `small` with a true MAC, whose part starts with `start`.
 pub fn shard(index: u8, start: &[u8]) -> Vec<u8> {
-    let (head, mut part, mut mac) = ([0x08, index], start.to_vec(), [0; 4]);
+    let head = [0x08, index];
+    let mut part = start.to_vec();
+    let mut mac = [0; 4];
     part.resize(start.len().max(SHARD_LEN), 0);
     let mut info = Sha256::new();
     for field in [&b"nicbe/1"[..], b"shard", &[0, 0], &head, &part] {

@@ -33,7 +33,8 @@ pub fn pump_key() -> SecretKey {
 
 /// The pump and the valve, read from the start of the pump's stored state.
 pub fn group() -> Group<'static> {
-    let (member, params) = (object("member"), object("params_member_1"));
+    let member = object("member");
+    let params = object("params_member_1");
     let mut reader = Reader::checksummed(&member, 0x07).unwrap();
     reader.take(Reader::checksummed(&params, 0x01).unwrap().0.len()).unwrap();
     let mut group = Group::new(&PARAMS, reader.take(32).unwrap(), reader.id().unwrap()).unwrap();

@@ -68,7 +68,8 @@ impl<'a> Group<'a> {
 
     /// KeyDerive.
     pub fn derive(&self, secret: &SecretKey) -> Result<Member<'_>> {
-        let (params, i) = (self.params, secret.cert.slot);
+        let params = self.params;
+        let i = secret.cert.slot;
         let mut d = secret.sk;
         for l in (1..=params.n).filter(|&l| l != i) {
             require(params.is_good(params.rows[&l], i, params.shares[&(l, i)]), "placeholder")?;

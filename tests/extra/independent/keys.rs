@@ -53,8 +53,13 @@ impl Cert {
 }
 
 fn read_claim(reader: &mut Reader, params_id: Digest) -> Result<(u16, VerifyingKey, Row)> {
-    let (slot, user, signer, row) = (reader.slot()?, reader.id()?, reader.edkey()?, reader.row()?);
-    let (challenge, z_a, z_b) = (reader.take(16)?, reader.scalar()?, reader.scalar()?);
+    let slot = reader.slot()?;
+    let user = reader.id()?;
+    let signer = reader.edkey()?;
+    let row = reader.row()?;
+    let challenge = reader.take(16)?;
+    let z_a = reader.scalar()?;
+    let z_b = reader.scalar()?;
     let c = Scalar::from_be_bytes_mod_order(challenge);
     let t = Row { a: g() * z_a - row.a * c, b: g() * z_b - row.b * c };
     let digest = hash(
@@ -113,7 +118,8 @@ impl SecretKey {
     pub fn load(bytes: &[u8]) -> Result<Self> {
         let mut reader = Reader::checksummed(bytes, 0x04)?;
         let cert = Cert::read_with_issuer(&mut reader)?;
-        let (sk, signing) = (reader.g2()?, SigningKey::from_bytes(&reader.array()?));
+        let sk = reader.g2()?;
+        let signing = SigningKey::from_bytes(&reader.array()?);
         reader.end()?;
         require(signing.verifying_key() == cert.signer, "seed")?;
         Ok(Self { cert, sk, signing })

@@ -1,14 +1,16 @@
 //! Checks that `docs/spec.md` suffices, with a second implementation written from it alone, on
-//! another curve library. Only this file, `points` and the `tests` of `v2` and `v3` use `nicbe`, and
-//! only bytes pass between the two.
+//! another curve library. Only this file, `points` and the `tests` of `parcels` and `endpoint` use
+//! `nicbe`, and only bytes pass between the two.
 
 mod address;
 mod channel;
+mod endpoint;
 mod frozen;
 mod group;
 mod keys;
 mod net;
 mod params;
+mod parcels;
 mod points;
 mod primitives;
 mod refusals;
@@ -16,8 +18,6 @@ mod sealed;
 mod session;
 #[path = "../../support/mod.rs"]
 mod support;
-mod v2;
-mod v3;
 mod wire;
 
 use std::sync::LazyLock;
@@ -113,7 +113,8 @@ fn every_part_of_the_parameters_has_the_same_id_and_its_own_shares() {
 #[test]
 fn every_part_of_a_key_has_the_same_fingerprint_and_good_shares() {
     let keys = World::with_params(&SETUP, 1).register_at(slot(9), "pump");
-    let (whole, fingerprint) = (&keys.public, keys.public.certificate().fingerprint().to_string());
+    let whole = &keys.public;
+    let fingerprint = keys.public.certificate().fingerprint().to_string();
     let parts = [whole.sender_part(), whole.member_part(slot(17)).unwrap(), whole.clone()];
     for (part, count) in parts.iter().zip([0, 1, 16]) {
         let PublicKey { cert, shares } = PublicKey::load(&part.to_bytes()).unwrap();
@@ -198,7 +199,8 @@ fn each_side_decrypts_the_other_for_every_subset() {
 fn the_crates_messages_open_and_name_their_signer() {
     let (Plant { mut world, keys, outsiders, .. }, group) = plant();
     let outsider = &outsiders[0];
-    let (native, member) = (world.group(&keys), group.derive(&secret(&keys[3])).unwrap());
+    let native = world.group(&keys);
+    let member = group.derive(&secret(&keys[3])).unwrap();
     for recipients in [native.everyone().unwrap(), native.except([keys[2].user()]).unwrap()] {
         for (form, signer) in [(0, None), (1, Some(&keys[2])), (2, Some(outsider))] {
             let message = match signer {
@@ -225,7 +227,8 @@ fn the_crate_opens_our_messages_and_names_their_signer() {
     let (Plant { mut world, keys, outsiders, .. }, group) = plant();
     let outsider = &outsiders[0];
     let native = world.member(&keys[3], &keys);
-    let (inside, outside) = (secret(&keys[2]), secret(outsider));
+    let inside = secret(&keys[2]);
+    let outside = secret(outsider);
     let mut seeds = 0..;
     for u in [group.occupied(), Set::from([2, 8, 17])] {
         for (author, expected) in [
@@ -250,7 +253,8 @@ fn the_crate_opens_our_messages_and_names_their_signer() {
 fn the_crates_channels_open_however_they_are_signed() {
     let (Plant { world, keys, outsiders, .. }, group) = plant();
     let outsider = &outsiders[0];
-    let (native, member) = (world.group(&keys), group.derive(&secret(&keys[0])).unwrap());
+    let native = world.group(&keys);
+    let member = group.derive(&secret(&keys[0])).unwrap();
     for (signing, check) in [
         (Signing::None, "tag"),
         (Signing::Opening(&keys[2].secret), "tag"),
@@ -274,9 +278,10 @@ fn the_crates_channels_open_however_they_are_signed() {
 fn a_join_verifies_with_or_without_a_share() {
     let (Plant { mut world, outsiders, .. }, group) = plant();
     let outsider = &outsiders[0];
-    let (node, whole) = (world.node(outsider), public(outsider));
-    let (bare, with_share) =
-        (node.join_piece().to_bytes(), node.join_piece_for(slot(9)).unwrap().to_bytes());
+    let node = world.node(outsider);
+    let whole = public(outsider);
+    let bare = node.join_piece().to_bytes();
+    let with_share = node.join_piece_for(slot(9)).unwrap().to_bytes();
     for (piece, shares) in [(&bare, vec![]), (&with_share, vec![(9, whole.shares[&9])])] {
         let key = net::verify_join(&group, piece).unwrap();
         assert_eq!(key.cert.fingerprint, whole.cert.fingerprint);
@@ -290,7 +295,8 @@ fn a_join_verifies_with_or_without_a_share() {
 #[test]
 fn a_checkpoint_verifies_and_holds_the_roster() {
     let (Plant { mut world, keys, .. }, group) = plant();
-    let (native, expiry) = (world.group(&keys), nicbe::net::Timestamp::from_secs(200));
+    let native = world.group(&keys);
+    let expiry = nicbe::net::Timestamp::from_secs(200);
     let bytes = world.authority.checkpoint(&native, expiry).unwrap().to_bytes();
     assert_eq!(net::verify_checkpoint(&group, &bytes), Ok((1, 200, group.roster())));
     assert_eq!(net::verify_checkpoint(&group, &flip(&bytes, 1)), Err("signature"));

@@ -19,7 +19,8 @@ pub fn verify_join(group: &Group, piece: &[u8]) -> Result<PublicKey> {
 
     let mut shares = BTreeMap::new();
     if form == 0x04 {
-        let (j, share) = (reader.slot()?, reader.g2()?);
+        let j = reader.slot()?;
+        let share = reader.g2()?;
         require(j != cert.slot && j <= group.params.n, "column")?;
         require(group.params.is_good(cert.row, j, share), "share")?;
         shares.insert(j, share);
@@ -32,7 +33,8 @@ pub fn verify_join(group: &Group, piece: &[u8]) -> Result<PublicKey> {
 pub fn verify_checkpoint(group: &Group, checkpoint: &[u8]) -> Result<(u64, u64, Vec<u8>)> {
     let mut reader = Reader::object(checkpoint, 0x34)?;
     group.read_tag(&mut reader)?;
-    let (number, expires) = (reader.array()?, reader.array()?);
+    let number = reader.array()?;
+    let expires = reader.array()?;
     let ((_, _, s), roster) = reader.spanned(|r| Ok((r.row()?, r.take(32)?, r.set()?)))?;
     let digest = hash("checkpoint", &[&group.digest, &number, &expires, roster]);
     verify(&group.issuer.authority, digest, &reader.array()?)?;

@@ -32,7 +32,8 @@ impl Params {
         let setup = reader.take(2 + 32)?;
         let n = Reader(setup).slot()?;
 
-        let (mut rows, mut fields) = (BTreeMap::new(), vec![setup]);
+        let mut rows = BTreeMap::new();
+        let mut fields = vec![setup];
         for i in 1..=n {
             let (row, field) = reader.spanned(Reader::row)?;
             rows.insert(i, row);
@@ -53,7 +54,8 @@ impl Params {
 
         let u = generator(setup, b"u", 0);
         let h = (1..=n).map(|j| (j, generator(setup, b"h", j))).collect();
-        let (id, setup) = (hash("parameters", &fields), setup.to_vec());
+        let id = hash("parameters", &fields);
+        let setup = setup.to_vec();
         Ok(Self { id, setup, n, u, h, f: OnceLock::new(), rows, shares })
     }
 

@@ -17,7 +17,8 @@ use crate::support::*;
 
 /// `point` with p added to its last coordinate, unless that runs into the flags.
 fn plus_modulus(point: &[u8]) -> Option<Vec<u8>> {
-    let (mut bytes, mut carry) = (point.to_vec(), 0);
+    let mut bytes = point.to_vec();
+    let mut carry = 0;
     for (byte, digit) in bytes.iter_mut().rev().zip(Fq::MODULUS.to_bytes_le()) {
         [*byte, carry] = (u16::from(*byte) + u16::from(digit) + u16::from(carry)).to_le_bytes();
     }
@@ -107,7 +108,8 @@ fn attack<T>(
 fn in_parameters_and_keys() {
     let plant = Plant::pair();
     let World { params, authority, .. } = &plant.world;
-    let (pump, valve) = (&plant.keys[PUMP], &plant.keys[VALVE]);
+    let pump = &plant.keys[PUMP];
+    let valve = &plant.keys[VALVE];
     attack(&plant, &params.to_bytes(), 6, |bytes| {
         let mut world = World::with_params(&Params::from_bytes(bytes)?, 1);
         Group::new(&world.params, world.authority.key(), self::plant(), [])?;
@@ -150,7 +152,8 @@ fn in_requests_and_transcripts() {
 fn in_headers_messages_and_a_members_state() {
     let mut plant = Plant::pair();
     let mut member = plant.world.member(&plant.keys[PUMP], []);
-    let (group, outsider) = (member.group().clone(), &plant.keys[VALVE].secret);
+    let group = member.group().clone();
+    let outsider = &plant.keys[VALVE].secret;
     let everyone = group.everyone().unwrap();
     let header = everyone.encrypt(&mut rng(1)).unwrap().0;
     let sealed = everyone.seal_signed(outsider, b"on", context(), &mut rng(1)).unwrap();
@@ -179,14 +182,16 @@ fn in_what_the_network_carries_and_its_parties_store() {
     let mut plant = Plant::pair();
     let [mut pump, mut valve] =
         [&plant.keys[PUMP], &plant.keys[VALVE]].map(|keys| plant.world.node(keys));
-    let (params, authority) = (&plant.world.params, plant.world.authority.key());
+    let params = &plant.world.params;
+    let authority = plant.world.authority.key();
     let mut relay = Relay::new(params, authority, self::plant()).unwrap();
     let mut observer = Observer::new(params, authority, self::plant()).unwrap();
     let mut follower = Follower::new(params, authority, self::plant());
 
     // Rosters {1}, {1, 2} and {2} between them use every share that a relay holds.
     let mut requests = Vec::new();
-    let (join, alone) = (valve.join_piece_for(slot(1)).unwrap(), pump.to_secret_bytes());
+    let join = valve.join_piece_for(slot(1)).unwrap();
+    let alone = pump.to_secret_bytes();
     let mut sealed = None;
     for piece in [pump.join_piece_for(slot(2)).unwrap(), join.clone(), pump.leave().unwrap()] {
         relay.apply(&piece).unwrap();
@@ -206,7 +211,8 @@ fn in_what_the_network_carries_and_its_parties_store() {
         plant.world.authority.checkpoint(relay.group(), Timestamp::from_secs(9)).unwrap();
     follower.accept(&checkpoint, Timestamp::from_secs(0)).unwrap();
 
-    let (sealed, reader) = (sealed.unwrap(), Node::from_secret_bytes(&alone).unwrap());
+    let sealed = sealed.unwrap();
+    let reader = Node::from_secret_bytes(&alone).unwrap();
     let Err(Error::UnknownRoster(request)) = reader.member().open(&sealed, context()) else {
         panic!()
     };

@@ -79,7 +79,8 @@ pub fn aead_seal(key: [u8; 32], counter: u32, ad: &[u8], plaintext: &[u8]) -> Ve
 }
 
 pub fn seal_with_nonce(key: [u8; 32], nonce: [u8; 12], ad: &[u8], plaintext: &[u8]) -> Vec<u8> {
-    let (cipher, mut text) = (ChaCha20Poly1305::new(&key.into()), plaintext.to_vec());
+    let cipher = ChaCha20Poly1305::new(&key.into());
+    let mut text = plaintext.to_vec();
     let tag = cipher.encrypt_inout_detached(&nonce.into(), ad, (&mut text[..]).into());
     [text, tag.unwrap().to_vec()].concat()
 }
@@ -95,7 +96,8 @@ pub fn open_with_nonce(
     sealed: &[u8],
 ) -> Result<Vec<u8>> {
     let (ciphertext, &tag) = sealed.split_last_chunk::<16>().ok_or("length")?;
-    let (cipher, mut text) = (ChaCha20Poly1305::new(&key.into()), ciphertext.to_vec());
+    let cipher = ChaCha20Poly1305::new(&key.into());
+    let mut text = ciphertext.to_vec();
     cipher
         .decrypt_inout_detached(&nonce.into(), ad, (&mut text[..]).into(), &tag.into())
         .map_err(|_| "tag")?;

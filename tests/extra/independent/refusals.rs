@@ -22,7 +22,8 @@ use crate::{CONTEXT, TEXT, rho};
 type Sign = fn(&SigningKey, Digest) -> [u8; 64];
 
 fn case(name: &str, why: &str, error: &str, refused: &[u8], accepted: &[u8]) -> Table {
-    let (refused, accepted) = (hex::encode(refused), hex::encode(accepted));
+    let refused = hex::encode(refused);
+    let accepted = hex::encode(accepted);
     let fields = [
         ("in_place_of", name),
         ("why", why),
@@ -52,15 +53,18 @@ fn sign_with_identity(key: &SigningKey, digest: Digest) -> [u8; 64] {
 
 /// Finds the authority's seed in its stored state.
 fn authority_key() -> SigningKey {
-    let (state, public) = (object("authority"), group().issuer.authority);
+    let state = object("authority");
+    let public = group().issuer.authority;
     let mut keys = state.windows(32).map(|seed| SigningKey::from_bytes(seed.try_into().unwrap()));
     keys.find(|key| key.verifying_key() == public).unwrap()
 }
 
 /// A `Certificate` for the meter with `signer` as its signing key.
 fn certificate(signer: [u8; 32], sign: Sign) -> Vec<u8> {
-    let (issuer, serial) = (group().issuer, 1u32.to_be_bytes());
-    let (slot, user) = (3u16.to_be_bytes(), id_bytes(b"meter"));
+    let issuer = group().issuer;
+    let serial = 1u32.to_be_bytes();
+    let slot = 3u16.to_be_bytes();
+    let user = id_bytes(b"meter");
     let [a, b, t_a, t_b] = [1, 2, 3, 4].map(rho);
     let [row, t] = [(a, b), (t_a, t_b)].map(|(a, b)| Row { a: g() * a, b: g() * b }.bytes());
     let challenge = &hash("key proof", &[&issuer.params_id, &slot, &user, &signer, &row, &t])[..16];
@@ -106,7 +110,9 @@ fn outside_g2(name: &str, what: &str) -> Table {
 
 /// An opening to everyone, and what the pump makes of it. If it is signed, the pump signed it.
 fn opening(is_signed: bool, plaintext: &[u8]) -> (Vec<u8>, Result<Channel, &'static str>) {
-    let (group, key, context) = (group(), pump_key(), CONTEXT.as_bytes());
+    let group = group();
+    let key = pump_key();
+    let context = CONTEXT.as_bytes();
     let session = Session::encrypt(&group, &group.occupied(), rho(5)).unwrap();
     let author = if is_signed { Author::Member(&key) } else { Author::Nobody };
     let bytes = sealed::seal(&session, OPENING, author, context, plaintext);
@@ -142,8 +148,9 @@ fn packets() -> [Table; 3] {
         let digest = hash("packet signature", &[&signed.1.id, packet]);
         [packet, &sign(&pump_key().signing, digest)].concat()
     };
-    let (shortest, empty, text) =
-        (seal(&plain.1, b""), seal(&signed.1, b""), seal(&signed.1, TEXT));
+    let shortest = seal(&plain.1, b"");
+    let empty = seal(&signed.1, b"");
+    let text = seal(&signed.1, TEXT);
     [
         (
             &plain,

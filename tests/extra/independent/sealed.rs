@@ -91,7 +91,8 @@ fn read_author(group: &Group, reader: &mut Reader) -> Result<Option<Cert>> {
     match reader.u8()? {
         0 => Ok(None),
         1 => {
-            let (slot, serial) = (reader.slot()?, reader.serial()?);
+            let slot = reader.slot()?;
+            let serial = reader.serial()?;
             let key = group.members.get(&slot).filter(|key| key.cert.serial == serial);
             Ok(Some(key.ok_or("signer")?.cert.clone()))
         }

@@ -16,7 +16,8 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub fn encrypt(group: &'a Group, recipients: &Set, rho: Scalar) -> Result<Self> {
-        let (params, left_out) = (group.params, &group.occupied() - recipients);
+        let params = group.params;
+        let left_out = &group.occupied() - recipients;
         let y = left_out.iter().fold(group.omega(), |sum, l| sum + params.rows[l]);
         require(!y.a.is_zero() && !y.b.is_zero(), "identity")?;
         let header = [point_bytes(g() * rho), point_bytes(y.a * rho)].concat();
@@ -29,7 +30,8 @@ impl<'a> Session<'a> {
         let recipients = address::read(group, reader)?;
         let ((c1, c2), header) = reader.spanned(|reader| Ok((reader.g1()?, reader.g1()?)))?;
         require(recipients.contains(&i), "recipient")?;
-        let (params, left_out) = (group.params, &group.occupied() - &recipients);
+        let params = group.params;
+        let left_out = &group.occupied() - &recipients;
         let d = d + left_out.iter().map(|&l| params.shares[&(l, i)]).sum::<G2>();
         let k = e(c1, d) * e(-c2, params.h[&i]);
         Ok(Self { group, recipients, header: header.to_vec(), k })
@@ -41,7 +43,8 @@ impl<'a> Session<'a> {
 
     /// H(label; session, more…).
     pub fn hash(&self, label: &str, more: &[&[u8]]) -> Digest {
-        let (roster_id, u) = (self.group.roster_id(), set_bytes(&self.recipients));
+        let roster_id = self.group.roster_id();
+        let u = set_bytes(&self.recipients);
         hash(label, &[&[&self.group.digest[..], &roster_id, &u, &self.header], more].concat())
     }
 

@@ -1,0 +1,174 @@
+//! A member, as its saved state gives it.
+
+use std::collections::BTreeMap;
+
+use super::closed::{Identity, Name};
+use super::fields::require_ascending;
+use super::periods::Own;
+use super::view::View;
+use crate::channel::Channel;
+use crate::keys::Cert;
+use crate::primitives::{Digest, G2, Result, require};
+use crate::wire::Reader;
+
+#[derive(Clone)]
+pub struct OpenChannel {
+    pub channel: Channel,
+    /// The signer of its opening, if that was a parcel.
+    pub parcel_signer: Option<Identity>,
+}
+
+#[derive(Clone)]
+pub struct Device {
+    pub view: View,
+    pub i: u16,
+    /// Its former keys, and then the current one.
+    pub own: Vec<Own>,
+    /// K_li, by the fingerprint of l's key.
+    pub shares: BTreeMap<Digest, G2>,
+    pub past: Vec<Identity>,
+    pub former: Vec<Identity>,
+    pub channels: Vec<OpenChannel>,
+    pub earliest: Option<u32>,
+    pub now: Option<u64>,
+    pub is_strict: bool,
+}
+
+impl Device {
+    pub fn new(view: View, own: Own) -> Result<Self> {
+        own.check(&view.params)?;
+        Ok(Self {
+            view,
+            i: own.cert.slot,
+            earliest: own.earliest(),
+            own: vec![own],
+            shares: [].into(),
+            past: vec![],
+            former: vec![],
+            channels: vec![],
+            now: None,
+            is_strict: false,
+        })
+    }
+
+    pub fn load(object: &[u8]) -> Result<Self> {
+        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x07)?;
+        let reader = &mut reader;
+        let view = View::read(reader, is_v2)?;
+        let name = view.name;
+        let n = view.params.n.into();
+        let read_own = |reader: &mut Reader| {
+            let cert = name.read_gcert(reader)?.cert.unwrap();
+            Own::read_secrets(reader, cert, is_v2)
+        };
+        let mut device = Self::new(view.clone(), read_own(reader)?)?;
+        let i = device.i;
+        for holder in view.holders.values().filter(|key| key.cert.is_some() && key.party != i) {
+            device.read_share(reader, holder)?;
+        }
+
+        let window = reader.u16()?.into();
+        device.own.splice(..0, reader.list(window, read_own)?);
+        require_ascending(device.own.iter().map(|own| own.cert.serial))?;
+        let past = reader.list(window, |reader| {
+            let _ = (reader.take(32)?, reader.set()?, reader.serial()?, reader.take(96)?);
+            reader.list(n, |reader| Cert::read(reader, name.issuer).map(Identity::from))
+        })?;
+        device.past = past.concat();
+        if is_v2 {
+            device.former = reader.list(window, |reader| {
+                let key = read_identity(reader, &name)?.ok_or("flag")?;
+                device.read_share(reader, &key).map(|()| key)
+            })?;
+        }
+
+        let channels = reader.list(131_072, |reader| read_channel(reader, &name, is_v2))?;
+        let channel_needs_v2 = channels.iter().any(|(_, needs_v2)| *needs_v2);
+        device.channels = channels.into_iter().filter_map(|(channel, _)| channel).collect();
+        device.earliest = if is_v2 { reader.opt(Reader::period)? } else { None };
+        for period in device.own.iter().filter_map(Own::earliest) {
+            require(device.earliest.is_some_and(|earliest| earliest >= period), "period")?;
+        }
+        let has_history = !device.former.is_empty() || device.earliest.is_some();
+        require(is_v2 == (name.is_closed || has_history || channel_needs_v2), "lowest version")?;
+        require(reader.0.is_empty(), "length").map(|()| device)
+    }
+
+    fn read_share(&mut self, reader: &mut Reader, key: &Identity) -> Result {
+        reader.opt(Reader::g2)?.map_or(Ok(()), |share| self.add_share(key, share))
+    }
+
+    pub fn add_share(&mut self, key: &Identity, share: G2) -> Result {
+        let cert = key.cert.as_ref().filter(|cert| cert.slot != self.i).ok_or("flag")?;
+        require(self.view.params.is_good(cert.row, self.i, share), "share")?;
+        self.shares.insert(key.fingerprint, share);
+        Ok(())
+    }
+
+    /// Every key that is seated or remembered.
+    pub fn known(&self) -> impl Iterator<Item = &Identity> {
+        self.view.holders.values().chain(&self.former).chain(&self.past)
+    }
+
+    /// Refuses a signer that is out, or whose expiry cannot be judged.
+    pub fn require_standing(&self, key: &Identity) -> Result {
+        self.view.require_not_replaced(key)?;
+        let is_key = |other: &Identity| other.fingerprint == key.fingerprint;
+        let is_seated = self.view.holders.values().any(is_key);
+        require(is_seated || !self.past.iter().any(is_key), "superseded")?;
+        match (key.expires, self.now) {
+            (None, _) => Ok(()),
+            (Some(_), None) => Err("time"),
+            (Some(expires), Some(now)) => require(now < expires, "expired"),
+        }
+    }
+
+    /// Gives the payload. Replays are not recorded here.
+    pub fn open_packet(&self, packet: &[u8]) -> Result<Vec<u8>> {
+        let prefix = Reader::object(packet, 0x21)?.take(4)?;
+        let open = self.channels.iter().find(|open| open.channel.id.starts_with(prefix));
+        let OpenChannel { channel, parcel_signer } = open.ok_or("channel")?;
+        parcel_signer.iter().try_for_each(|signer| self.require_standing(signer))?;
+        channel.open(packet).map(|(_, payload)| payload)
+    }
+}
+
+/// Reads `00`, or an `identity`.
+fn read_identity(reader: &mut Reader, name: &Name) -> Result<Option<Identity>> {
+    match reader.u8()? {
+        0 => Ok(None),
+        1 => Ok(Some(Cert::read(reader, name.issuer)?.into())),
+        2 => name.read_tagged_credential(reader).map(Some),
+        _ => Err("flag"),
+    }
+}
+
+/// Gives the channel unless it is closed, and whether it calls for version 2.
+fn read_channel(
+    reader: &mut Reader,
+    name: &Name,
+    is_v2: bool,
+) -> Result<(Option<OpenChannel>, bool)> {
+    let id = reader.array()?;
+    let _serial = reader.serial()?;
+    let mut from_parcel = false;
+    let live = reader.opt(|reader| {
+        let key = reader.array()?;
+        let opener = read_identity(reader, name)?;
+        let packets_signed = reader.flag()?;
+        let _verified = reader.flag()?;
+        let _floor = reader.u32()?;
+        reader.list(256, |reader| reader.take(8))?;
+        from_parcel = is_v2 && reader.flag()?;
+        require(
+            opener.as_ref().map_or(!packets_signed, |key| key.cert.is_some() || from_parcel),
+            "flag",
+        )?;
+        let packet_signer = opener.as_ref().filter(|_| packets_signed).map(|opener| opener.key);
+        let parcel_signer = opener.filter(|_| from_parcel);
+        Ok(OpenChannel { channel: Channel { id, key, packet_signer }, parcel_signer })
+    })?;
+    let in_members_room = is_v2 && reader.flag()?;
+    let is_dated = is_v2 && reader.opt(Reader::period)?.is_some();
+    Ok((live, from_parcel || in_members_room || is_dated))
+}
