@@ -91,13 +91,6 @@ fn parcels(criterion: &mut Criterion, fixture: &Fixture) {
         bench(criterion, &format!("{name}_open"), CAPACITY, |b| {
             b.iter(|| member.open_parcel(&Parcel::from_bytes(&bytes).unwrap(), context).unwrap());
         });
-        bench(criterion, &format!("{name}_open_strict"), CAPACITY, |b| {
-            b.iter(|| {
-                let parcel = Parcel::from_bytes(&bytes).unwrap();
-                let opener = member.unwrap_parcel_strictly(parcel.head(), context, None);
-                opener.unwrap().open_all(&parcel).unwrap()
-            });
-        });
     }
 }
 

@@ -23,6 +23,9 @@
 //! only parcels dated to that hour or later, and nothing undated. It replaces the member's files,
 //! and cannot reach backups or the blocks that a disk has freed.
 //!
+//! `unpack --legacy` opens what release `ca82c56` packed, with `Member::unwrap_legacy_parcel`. It is
+//! for your own archives, never for a file that someone sent. Pack them again, for a new key.
+//!
 //! This file has the protocol, and `store.rs` the folder's layout. Whoever can write to
 //! `DIR/public/` decides who is a member; for changes that are signed, see `nicbe::net`.
 
@@ -41,7 +44,7 @@ use std::process::ExitCode;
 use console::{Result, say};
 use disk::Write;
 use history::{Event, History};
-use nicbe::parcel::{Draft, Head, Reader, Writer};
+use nicbe::parcel::{Draft, Head, Opener, Reader, Repair, Writer};
 use nicbe::{
     Authority, Capacity, Context, Error, Group, KeyUpdate, Member, Period, Recipients, Sealed,
     SecretKey, Slot, SystemRng, UserId,
@@ -58,7 +61,7 @@ const USAGE: [&str; 10] = [
     "files seal DIR INPUT OUTPUT [--to NAME,NAME]",
     "files open DIR NAME INPUT OUTPUT",
     "files pack DIR INPUT OUTPUT [--to NAME,NAME] [--hour N]",
-    "files unpack DIR NAME INPUT OUTPUT",
+    "files unpack DIR NAME INPUT OUTPUT [--legacy]",
     "files forget DIR NAME --before N",
 ];
 const CONTEXT: &str = "files example";
@@ -91,7 +94,10 @@ fn main() -> ExitCode {
                 pack(&Store::new(dir), input, output, to, hour)
             }
             (["unpack", dir, name, input, output], []) => {
-                unpack(&Store::new(dir), &user(name)?, input, output)
+                unpack(&Store::new(dir), &user(name)?, input, output, Member::unwrap_parcel)
+            }
+            (["unpack", dir, name, input, output], ["--legacy"]) => {
+                unpack(&Store::new(dir), &user(name)?, input, output, Member::unwrap_legacy_parcel)
             }
             (["forget", dir, name], ["--before", hour]) => {
                 forget(&Store::new(dir), &user(name)?, hour.parse()?)
@@ -253,15 +259,17 @@ fn pack(
     sink.finish(&format!("packed {len} bytes to {count} of {members} members"))
 }
 
+type Unwrap = fn(&Member, &Head, Context<'_>, Option<&Repair>) -> nicbe::Result<Opener>;
+
 /// Decrypts a parcel, after as many KeyUpdates as it takes to learn its recipients' keys.
-fn unpack(store: &Store, name: &UserId, input: &str, output: &str) -> Result {
+fn unpack(store: &Store, name: &UserId, input: &str, output: &str, unwrap: Unwrap) -> Result {
     let history = store.history()?;
     let mut missed = history.since_entry(name)?.iter();
     let mut member = member_at_entry(store, &history, name)?;
     let mut source = Source::open(input, "unpacking")?;
     let head = Head::read_from(&mut source)?;
     let opener = loop {
-        match (member.unwrap_parcel(&head, Context::new(CONTEXT), None), missed.next()) {
+        match (unwrap(&member, &head, Context::new(CONTEXT), None), missed.next()) {
             (Err(Error::MissingKeys { .. }), Some(event)) => follow(store, &mut member, event)?,
             (result, _) => break result?,
         }

@@ -69,8 +69,7 @@ impl Scene {
             0 => self.record(parcel.head(), None),
             1 => {
                 let opener = self.valve.unwrap_parcel(parcel.head(), context(), None).unwrap();
-                let repair =
-                    self.valve.repair_parcel(&opener, &self.request(parcel.head()), &mut rng(0));
+                let repair = self.valve.repair_parcel(&opener, &self.request(parcel.head()));
                 self.record(parcel.head(), Some(&repair.unwrap()));
             }
             _ => {

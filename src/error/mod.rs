@@ -59,7 +59,7 @@ pub enum Error {
         found: Kind,
     },
     /// The object was cut, changed or forged.
-    #[error("damaged {kind}: {flaw}; get a good copy")]
+    #[error("damaged {kind}: {flaw}; {advice}", advice = damage_advice(*.kind, *.flaw))]
     Damaged {
         /// What was being read.
         kind: Kind,
@@ -145,8 +145,9 @@ pub enum Error {
     /// If it was not in that roster, or has erased the key that was, nothing will open the message.
     #[error("roster unknown; catch up with the group, or ask a relay for a hint")]
     UnknownRoster(HintRequest),
-    /// The message names its signer's certificate, and this member does not have it.
-    #[error("signer unknown; ask a relay for a hint")]
+    /// The message names its signer's certificate, and this member does not have it. In a closed
+    /// group only catching up helps, since a hint carries no grant.
+    #[error("signer unknown; catch up with the group, or in an open one ask a relay for a hint")]
     UnknownSigner(HintRequest),
     /// The hint is forged, or is for a key that this member does not hold.
     #[error("the hint fits no key of this member; ask another relay")]
@@ -222,7 +223,11 @@ pub enum Error {
         member: UserId,
     },
 
-    /// The group is closed, and this user's key comes with no grant for it.
+    /// The group is closed, and the message or parcel is not signed.
+    #[error("it is unsigned, and the group is closed; discard it, and have its sender sign")]
+    Unsigned,
+    /// The group is closed, and this user's key comes with no grant for it. A sealed message never
+    /// carries one, so a signer that has not joined must send a parcel.
     #[error("{0} has no grant for this closed group; get one from the authority, and attach it")]
     NoGrant(UserId),
     /// The grant was made for another key.
@@ -324,6 +329,18 @@ fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>) -> String
     let signer = signer.map(|party| alloc::format!("the key of the signer, {party}"));
     let lists = [list("keys", keys), list("shares", shares), signer];
     alloc::format!("missing {}", lists.into_iter().flatten().collect::<Vec<_>>().join(" and "))
+}
+
+/// Nothing in a legacy parcel's bytes tells it from one with a forged header.
+fn damage_advice(kind: Kind, flaw: Flaw) -> &'static str {
+    match (kind, flaw) {
+        (Kind::Parcel, Flaw::Commitment) => {
+            "check the context, or get a good copy. If release ca82c56 sealed it for your own \
+             archive, open it with unwrap_legacy_parcel, seal it again, and then rotate the key. \
+             Never do that with received input"
+        }
+        _ => "get a good copy",
+    }
 }
 
 /// A message's signature covers its context, so the reader's own context may be what is wrong.

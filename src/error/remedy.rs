@@ -94,6 +94,7 @@ impl Error {
             | Self::ChannelClosed
             | Self::Replayed
             | Self::TooOld
+            | Self::Unsigned
             | Self::SignerOut { .. }
             | Self::WrongRepair
             | Self::Forgotten { .. }

@@ -49,6 +49,8 @@ impl Recipients<'_> {
     /// [`open`](crate::Member::open) it under the same `context`.
     ///
     /// Anyone can seal, so this says nothing of who did; [`seal_signed`](Self::seal_signed) does.
+    /// The members of a closed group refuse an unsigned message, except through
+    /// [`open_from_any_signer`](crate::Member::open_from_any_signer).
     ///
     /// The [crate's page](crate#the-six-algorithms) has a whole example.
     ///
@@ -67,8 +69,8 @@ impl Recipients<'_> {
 
     /// [`seal`](Self::seal)s and signs, so that the recipients learn who wrote it and for whom.
     ///
-    /// A member's signature adds 70 bytes. Any other key from the group's authority can sign too,
-    /// and sends its certificate along.
+    /// A member's signature adds 70 bytes. Any other key from the group's authority can sign to an
+    /// open group too, and sends its certificate along.
     ///
     /// # Errors
     ///

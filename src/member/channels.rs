@@ -2,7 +2,8 @@
 
 use super::Member;
 use super::open::Unsealed;
-use super::parcels::{Headers, Signers};
+use super::parcels::Headers;
+use super::signers::Signers;
 use crate::channel::{
     Accepted, ChannelId, InboundChannel, Incoming, Opening, OpeningForm, Origin, Packet, Received,
     ReplayFilter,
@@ -89,7 +90,7 @@ impl Member {
     ) -> Result<Incoming> {
         let (Unsealed { opened, export, reader }, opener) = match &opening.0 {
             OpeningForm::Sealed(envelope) => {
-                let unsealed = self.unseal(envelope, context, hints)?;
+                let unsealed = self.unseal(envelope, context, hints, Signers::Any)?;
                 let opener = unsealed
                     .opened
                     .sender()

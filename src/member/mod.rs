@@ -3,11 +3,13 @@
 mod channels;
 mod column;
 mod forget;
+mod migrate;
 mod open;
 mod own_key;
 mod parcels;
 mod past;
 mod roster_key;
+mod signers;
 mod state;
 mod update;
 
@@ -21,8 +23,7 @@ use crate::encoding::{Hasher, Sum};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, SecretKey};
-use crate::message::Sender;
-use crate::names::{Party, Period, Slot, Standing, Timestamp, Window};
+use crate::names::{Party, Period, Slot, Timestamp, Window};
 use crate::scheme::Params;
 use column::Column;
 use own_key::OwnKey;
@@ -125,34 +126,6 @@ impl Member {
     /// and never makes it forget anything.
     pub fn set_time(&mut self, now: Timestamp) {
         self.now = Some(now);
-    }
-
-    /// What it knows of a checked key.
-    pub(crate) fn standing(&self, identity: &Identity) -> Standing {
-        match self.group.standing(identity, self.now) {
-            // Format version 1 saved no bars, only who had departed.
-            Standing::Unknown
-                if self.past.departed().any(|key| Some(key) == identity.certificate()) =>
-            {
-                Standing::Superseded
-            }
-            standing => standing,
-        }
-    }
-
-    /// Refuses a signer that is out, or that may have expired for all that this member knows.
-    pub(crate) fn check_signer(&self, signer: &Identity) -> Result<()> {
-        self.standing(signer).refuse_if_out(signer.party())?;
-        if signer.expires().is_some() && self.now.is_none() {
-            return Err(Error::TimeNeeded);
-        }
-        Ok(())
-    }
-
-    /// A verified signer, or its lack, with what this member knows of that key.
-    fn sender(&self, signer: Option<&Identity>) -> Sender {
-        signer
-            .map_or(Sender::Anonymous, |signer| Sender::new(signer.clone(), self.standing(signer)))
     }
 
     /// Only for bars, which do not touch the roster.

@@ -4,13 +4,14 @@ use alloc::vec::Vec;
 
 use super::Member;
 use super::roster_key::RosterKey;
+use super::signers::Signers;
 use crate::curve::traits::*;
 use crate::curve::{GtBytes, Secret};
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
 use crate::message::{Author, Binding, Context, Envelope, Hint, Opened, Sealed};
-use crate::names::{HintRequest, SlotSet};
+use crate::names::{HintRequest, SlotSet, Standing};
 use crate::paper::{Header, Session, SessionKey};
 use crate::roster::Address;
 
@@ -72,8 +73,11 @@ impl Member {
 
     /// Opens a message that was [sealed](crate::Recipients::seal) to this member under `context`.
     ///
+    /// A signer that is out is refused. In a closed group the message must be signed by one of the
+    /// members that this one has seated. Anyone can send an unsigned one to an open group.
+    ///
     /// A message can be opened any number of times. If a replay would do harm, put a counter in the
-    /// context or the plaintext, or use a [channel](crate::channel).
+    /// context or the plaintext, or use an [endpoint](crate::endpoint).
     ///
     /// The [crate's page](crate#the-six-algorithms) has a whole example.
     ///
@@ -82,6 +86,8 @@ impl Member {
     /// - [`Error::WrongGroup`] or [`Error::NotARecipient`]: it is not for this member.
     /// - [`Error::UnknownRoster`] or [`Error::UnknownSigner`]: it may open after catching up, or
     ///   [with hints](Self::open_with_hints).
+    /// - [`Error::Unsigned`], [`Error::SignerOut`] or [`Error::NoGrant`]: its sender is not to be
+    ///   obeyed.
     /// - [`Error::Undated`]: this member has [forgotten](Self::forget_before) periods.
     /// - [`Error::Damaged`] or [`Error::BadSignature`]: it was changed, or the context is wrong.
     pub fn open(&self, sealed: &Sealed, context: Context<'_>) -> Result<Opened> {
@@ -90,7 +96,8 @@ impl Member {
 
     /// [`open`](Self::open)s a message under a roster that this member does not know, with the
     /// [hints](crate::net::Relay::hints) that a relay gave for it. Hints for other messages are
-    /// ignored, and none is kept.
+    /// ignored, and none is kept. A hint carries no grant, so it cannot vouch for a signer in a
+    /// closed group: catch up with its Join.
     ///
     /// # Errors
     ///
@@ -101,14 +108,31 @@ impl Member {
         context: Context<'_>,
         hints: &[Hint],
     ) -> Result<Opened> {
-        Ok(self.unseal(&sealed.0, context, hints)?.opened)
+        Ok(self.unseal(&sealed.0, context, hints, Signers::InGoodStanding)?.opened)
     }
 
-    pub(crate) fn unseal(
+    /// [`open_with_hints`](Self::open_with_hints), even if the message is unsigned, or its signer
+    /// is out or has no grant. Anyone may have written such a message, so this is for reading
+    /// archives, not for taking orders. The result reports the [sender](Opened::sender).
+    ///
+    /// # Errors
+    ///
+    /// As [`open_with_hints`](Self::open_with_hints), but for those about who may send.
+    pub fn open_from_any_signer(
+        &self,
+        sealed: &Sealed,
+        context: Context<'_>,
+        hints: &[Hint],
+    ) -> Result<Opened> {
+        Ok(self.unseal(&sealed.0, context, hints, Signers::Any)?.opened)
+    }
+
+    pub(super) fn unseal(
         &self,
         envelope: &Envelope,
         context: Context<'_>,
         hints: &[Hint],
+        policy: Signers,
     ) -> Result<Unsealed> {
         let Envelope { kind, head, .. } = envelope;
         let roster_key = self.roster_key(&head.address, hints).map_err(|error| match error {
@@ -123,15 +147,36 @@ impl Member {
         let candidates = self.signers(&head.author, hints)?;
         let binding = Binding::new(session, *kind, context, None);
         let (binding, signer) = envelope.verify(binding, &candidates)?;
+        let signer = signer.cloned().map(Identity::Member);
+        if policy == Signers::InGoodStanding {
+            self.check_author(&head.author, signer.as_ref())?;
+        }
 
         let k = self.decapsulate(&roster_key, &binding.session.recipients, &head.header)?;
         let (plaintext, export) = envelope.decrypt(&binding, &k)?;
         let opened = Opened {
             plaintext,
-            sender: self.sender(signer.cloned().map(Identity::Member).as_ref()),
+            sender: self.sender(signer.as_ref()),
             audience: roster_key.audience,
         };
         Ok(Unsealed { opened, export, reader: roster_key.key.secret.certificate().clone() })
+    }
+
+    /// Refuses an `author` that is not to be obeyed. `signer` is the key that its signature fits.
+    fn check_author(&self, author: &Author, signer: Option<&Identity>) -> Result<()> {
+        let Some(signer) = signer else { return self.check_unsigned() };
+        self.check_signer(signer)?;
+        // A sealed message has no room for a grant, so only a seat shows that the key has one.
+        if !self.group.id().is_closed() || self.standing(signer) == Standing::Member {
+            return Ok(());
+        }
+        Err(match author {
+            // The sender had seated the key, so its Join may be on the way.
+            Author::Member(slot, serial) => {
+                Error::UnknownSigner(HintRequest::for_signer(self.group.tag(), *slot, *serial))
+            }
+            Author::Nobody | Author::Outsider(_) => Error::NoGrant(signer.user().clone()),
+        })
     }
 
     /// The certificates that `author` may mean: several only if one serial was issued twice.

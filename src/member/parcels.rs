@@ -2,9 +2,8 @@
 
 mod content_key;
 
-use rand_core::CryptoRng;
-
 use super::Member;
+use super::signers::Signers;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
@@ -18,34 +17,33 @@ use content_key::Unwrapped;
 
 /// Which headers a wrap may have.
 #[derive(Clone, Copy)]
-pub(crate) enum Headers {
-    /// Any that gives the committed key. Earlier releases hashed fresh randomness into ρ.
-    Any,
+pub(super) enum Headers {
     /// Only the one that the content key gives again: strict opening.
     FromContentKey,
-}
-
-/// Whether to go on with a signer that is out.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Signers {
-    InGoodStanding,
+    /// Any that gives the committed key. Only the migration passes this.
     Any,
 }
 
 impl Member {
     /// Opens a [parcel](crate::parcel) that was sealed to this member under `context`.
     ///
-    /// A parcel can be opened any number of times, and anyone can seal an unsigned one: look at its
-    /// [sender](Manifest::sender) before you obey it.
+    /// In a closed group the parcel must be signed by a key that is admitted and not out. Anyone
+    /// can send an unsigned one to an open group. A parcel can be opened any number of times.
+    ///
+    /// Opening is strict: the header is made again from the content key, and any other is refused.
+    /// `docs/proof.md` argues from this that a parcel resists chosen ciphertexts.
     ///
     /// # Errors
     ///
     /// - [`Error::WrongGroup`] or [`Error::NotARecipient`]: it is not for this member.
     /// - [`Error::MissingKeys`]: it lacks a recipient's key or share, or the signer's key. The parcel
     ///   opens after catching up, or [with a repair](Self::unwrap_parcel).
-    /// - [`Error::SignerOut`], [`Error::TimeNeeded`] or [`Error::NoGrant`]: its signer may not sign.
+    /// - [`Error::Unsigned`], [`Error::SignerOut`], [`Error::TimeNeeded`] or [`Error::NoGrant`]:
+    ///   its sender is not to be obeyed.
     /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has [forgotten](Self::forget_before) its key.
     /// - [`Error::Damaged`] or [`Error::BadSignature`]: it was changed, or the context is wrong.
+    ///   A [legacy parcel](Self::unwrap_legacy_parcel) looks the same.
+    #[doc(alias("CCA", "chosen ciphertext"))]
     pub fn open_parcel(&self, parcel: &Parcel, context: Context<'_>) -> Result<Contents> {
         self.unwrap_parcel(parcel.head(), context, None)?.open_all(parcel)
     }
@@ -62,46 +60,27 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::InGoodStanding, Headers::Any)
-    }
-
-    /// [`unwrap_parcel`](Self::unwrap_parcel), but it also makes the header again from the content key,
-    /// and refuses any other. That takes no further pairing.
-    ///
-    /// `docs/proof.md` argues that a key which opens in no other way is safe against chosen ciphertexts.
-    ///
-    /// # Errors
-    ///
-    /// As [`unwrap_parcel`](Self::unwrap_parcel). **A part or repair from a release that lacked this call
-    /// is refused as if it had been changed**, with [`Flaw::Commitment`]. To try again with
-    /// another call gives up all that this one adds.
-    #[doc(alias("CCA", "chosen ciphertext"))]
-    pub fn unwrap_parcel_strictly(
-        &self,
-        head: &Head,
-        context: Context<'_>,
-        repair: Option<&Repair>,
-    ) -> Result<Opener> {
         self.unwrap_head(head, context, repair, Signers::InGoodStanding, Headers::FromContentKey)
     }
 
-    /// [`unwrap_parcel`](Self::unwrap_parcel), even if the signer is revoked, superseded or expired.
-    /// **A thief may hold such a key**, so this is for reading archives, not for taking orders.
+    /// [`unwrap_parcel`](Self::unwrap_parcel), even if the parcel is unsigned, or its signer is
+    /// revoked, superseded or expired. Anyone may have written such a parcel, so this is for reading
+    /// archives, not for taking orders. The manifest reports the [sender](Manifest::sender).
     ///
     /// # Errors
     ///
-    /// As [`unwrap_parcel`](Self::unwrap_parcel), but for the signer's standing.
+    /// As [`unwrap_parcel`](Self::unwrap_parcel), but for a missing signature and the signer's
+    /// standing.
     pub fn unwrap_parcel_from_any_signer(
         &self,
         head: &Head,
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::Any, Headers::Any)
+        self.unwrap_head(head, context, repair, Signers::Any, Headers::FromContentKey)
     }
 
     /// Answers another recipient's `request` for the parcel that this member has unwrapped.
-    /// The answer follows from the parcel and the request, so nothing is drawn from the generator.
     ///
     /// # Errors
     ///
@@ -109,17 +88,12 @@ impl Member {
     /// - [`Error::NotARecipient`]: the parcel was not for that slot.
     /// - [`Error::StaleKey`]: the key that it was for is out. [`Error::SlotVacant`]: it is unknown here.
     /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has forgotten the period since.
-    pub fn repair_parcel(
-        &self,
-        opener: &Opener,
-        request: &RepairRequest,
-        _rng: &mut (impl CryptoRng + ?Sized),
-    ) -> Result<Repair> {
+    pub fn repair_parcel(&self, opener: &Opener, request: &RepairRequest) -> Result<Repair> {
         self.check_period(opener.source.period)?;
         opener.source.repair(&self.group, request)
     }
 
-    pub(crate) fn unwrap_head(
+    pub(super) fn unwrap_head(
         &self,
         head: &Head,
         context: Context<'_>,
@@ -220,7 +194,12 @@ impl Member {
     ) -> Result<(Option<Identity>, Option<Party>)> {
         let scope = self.group.scope();
         let signer = match (&part.signatory, repair.and_then(|repair| repair.signer.as_ref())) {
-            (Signatory::Nobody, _) => return Ok((None, None)),
+            (Signatory::Nobody, _) => {
+                if policy == Signers::InGoodStanding {
+                    self.check_unsigned()?;
+                }
+                return Ok((None, None));
+            }
             (Signatory::Attached(attachment), _) => attachment.check(scope, kind)?,
             (Signatory::Named(party, serial), attached) => {
                 if policy == Signers::InGoodStanding {

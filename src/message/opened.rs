@@ -117,9 +117,8 @@ impl Signer {
 
     /// Whether that key was in the group, as the reader saw it, when the message was opened.
     ///
-    /// A key that was rotated out or revoked still signs, and a thief may hold it: look at this
-    /// before you obey. It is false for every signer from outside the group, revoked or not:
-    /// [`standing`](Self::standing) tells them apart.
+    /// It is false for every signer from outside the group. [`standing`](Self::standing) tells one
+    /// that never joined from one that is out.
     #[must_use]
     pub fn is_member(&self) -> bool {
         self.standing == Standing::Member

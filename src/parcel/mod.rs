@@ -13,7 +13,6 @@
 //! | sign, date or add groups | [`Draft::seal`] | the same |
 //! | stream through `std::io` | `Writer` | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel), then `Reader` |
 //! | stream without `std` | [`Draft::stream`], then [`Sealer`] | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel), then [`Opener`] |
-//! | resist chosen ciphertexts | any of those | [`Member::unwrap_parcel_strictly`](crate::Member::unwrap_parcel_strictly) |
 //! | pass on one group's part | [`Parcel::cut`], [`Head::cut`] | as before |
 //! | help a reader that lacks a key or share | [`Member::repair_parcel`](crate::Member::repair_parcel) | [`Member::unwrap_parcel`](crate::Member::unwrap_parcel) |
 //!
@@ -38,7 +37,7 @@
 //!     let draft = Draft::to(group.only([&UserId::new("pump")?])?).signed_by(&valve_sk).dated(hour);
 //!     let bytes = draft.seal(b"open 30%", context, &mut rng)?.to_bytes();
 //!
-//!     // Anyone can seal a parcel, so the pump looks at who sent this one.
+//!     // Anyone can seal to an open group, so the pump looks at who sent this one.
 //!     let parcel = Parcel::from_bytes(&bytes)?;
 //!     let contents = pump.open_parcel(&parcel, context)?;
 //!     assert_eq!(contents.manifest().sender().standing(), Some(Standing::Member));
@@ -96,7 +95,8 @@ pub const CHUNK_LEN: usize = 1 << 16;
 
 /// Encrypts `plaintext` so that these recipients, and nobody else, can
 /// [open](crate::Member::open_parcel) it under the same `context`. It is not signed or dated: for that,
-/// start from a [`Draft`].
+/// start from a [`Draft`]. The members of a closed group refuse an unsigned parcel, except through
+/// [`unwrap_parcel_from_any_signer`](crate::Member::unwrap_parcel_from_any_signer).
 ///
 /// # Errors
 ///

@@ -2,6 +2,7 @@
 
 mod authority;
 mod failures;
+mod obeying;
 mod restoring;
 mod revoked_keys;
 mod routes;

@@ -255,7 +255,8 @@ fn a_checkpoint_of_the_open_group_or_of_a_revoked_member_is_no_way_in() {
         .unwrap();
     let follower = Follower::from_bytes(&follower.to_bytes()).unwrap();
     let sealed = follower.everyone(now).unwrap().seal(b"on", context(), &mut rng(1)).unwrap();
-    assert_eq!(site.pump.member().open(&sealed, context()).unwrap().plaintext(), b"on");
+    let opened = site.pump.member().open_from_any_signer(&sealed, context(), &[]);
+    assert_eq!(opened.unwrap().plaintext(), b"on");
 }
 
 #[test]

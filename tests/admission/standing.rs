@@ -14,7 +14,8 @@ fn reported(pump: &mut Node, key: &SecretKey, rng: &mut ChaCha20Rng) -> Standing
     let everyone = pump.group().everyone().unwrap();
     let sealed = everyone.seal_signed(key, b"on", context(), rng).unwrap();
     let mut channel = Channel::new(&everyone, Signing::Packets(key), context(), rng).unwrap();
-    let sender = pump.member().open(&sealed, context()).unwrap().sender().clone();
+    let sender =
+        pump.member().open_from_any_signer(&sealed, context(), &[]).unwrap().sender().clone();
     let signer = sender.signer().unwrap();
     assert_eq!(signer.is_member(), signer.standing() == Standing::Member);
     assert_eq!(pump.accept_channel(channel.opening(), context()).unwrap().opener(), &sender);

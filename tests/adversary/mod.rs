@@ -67,7 +67,7 @@ fn a_stolen_key_reads_nothing_and_speaks_for_nobody_after_rotation() {
     assert_eq!(peer.key_update(KeyUpdate::Replace(&pump.public)), stale);
     let everyone = peer.group().everyone().unwrap();
     let order = everyone.seal_signed(thief.secret_key(), b"open", context(), &mut rng(2)).unwrap();
-    assert!(!peer.open(&order, context()).unwrap().sender().signer().unwrap().is_member());
+    assert_eq!(site::out(peer.open(&order, context())), Standing::Superseded);
 }
 
 #[test]

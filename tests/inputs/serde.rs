@@ -88,7 +88,7 @@ fn objects_of_format_version_2_are_their_canonical_bytes() {
         panic!("the valve is known");
     };
     let opener = plant.valve.unwrap_parcel(parcel.head(), context(), None).unwrap();
-    check_objects!(parcel, request, plant.valve.repair_parcel(&opener, &request, rng).unwrap());
+    check_objects!(parcel, request, plant.valve.repair_parcel(&opener, &request).unwrap());
 }
 
 #[test]

@@ -216,7 +216,7 @@ fn a_repair_is_dated_as_its_parcel_and_is_not_made_or_read_once_that_is_forgotte
     forget(&mut alone, NOW);
     let Err(Error::MissingKeys { request, .. }) = open(&alone, &parcel) else { panic!() };
     let opener = plant.pump.unwrap_parcel(parcel.head(), context(), None).unwrap();
-    let repair = plant.pump.repair_parcel(&opener, &request, &mut rng(1)).unwrap();
+    let repair = plant.pump.repair_parcel(&opener, &request).unwrap();
     let mut repaired = alone.unwrap_parcel(parcel.head(), context(), Some(&repair)).unwrap();
     assert_eq!(repaired.open_all(&parcel).unwrap().plaintext(), b"on");
 
@@ -224,7 +224,7 @@ fn a_repair_is_dated_as_its_parcel_and_is_not_made_or_read_once_that_is_forgotte
         forget(member, NOW + 1);
     }
     assert_eq!(forgotten(alone.unwrap_parcel(parcel.head(), context(), Some(&repair))), NOW + 1);
-    assert_eq!(forgotten(plant.pump.repair_parcel(&opener, &request, &mut rng(1))), NOW + 1);
+    assert_eq!(forgotten(plant.pump.repair_parcel(&opener, &request)), NOW + 1);
 }
 
 #[test]

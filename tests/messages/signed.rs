@@ -9,10 +9,12 @@ fn signed(group: &Group, signer: &SecretKey) -> Sealed {
     sealed
 }
 
-/// The verified signer, and whether it is a member now.
+/// The verified signer, and whether it is a member now. Only one that is out is refused by `open`.
 fn signer(reader: &Member, sealed: &Sealed) -> (Certificate, bool) {
-    let opened = open(reader, sealed).unwrap();
+    let opened = reader.open_from_any_signer(sealed, context(), &[]).unwrap();
     let signer = opened.sender().signer().unwrap();
+    let is_refused = matches!(open(reader, sealed), Err(Error::SignerOut { .. }));
+    assert_eq!(is_refused, signer.standing().is_out());
     (signer.certificate().clone(), signer.is_member())
 }
 

@@ -44,7 +44,7 @@ fn an_opening_is_repaired_as_a_parcel_is() {
     };
 
     let opener = helper.member().unwrap_parcel(opening.head().unwrap(), context(), None).unwrap();
-    let repair = helper.member().repair_parcel(&opener, &request, &mut rng(2)).unwrap();
+    let repair = helper.member().repair_parcel(&opener, &request).unwrap();
     let incoming = reader.member().inspect_channel_with_repair(opening, context(), &repair);
     assert_eq!(reader.accept_incoming(incoming.unwrap()).unwrap().id(), channel.id());
     assert_eq!(reader.open_packet(&packet).unwrap().plaintext(), TEXT);

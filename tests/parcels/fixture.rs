@@ -57,7 +57,7 @@ pub fn missing(reader: &Member, parcel: &Parcel) -> (Lacking, RepairRequest) {
 
 pub fn repair(helper: &Member, parcel: &Parcel, request: &RepairRequest) -> Result<Repair> {
     let opener = helper.unwrap_parcel(parcel.head(), context(), None).unwrap();
-    Repair::from_bytes(&helper.repair_parcel(&opener, request, &mut rng(2))?.to_bytes())
+    Repair::from_bytes(&helper.repair_parcel(&opener, request)?.to_bytes())
 }
 
 /// Nodes in slots 1 to `N` that have yet to hear of each other. One more slot is vacant.

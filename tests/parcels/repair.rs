@@ -41,10 +41,10 @@ fn a_reader_that_was_repaired_repairs_the_next() {
     let opener = second.member().unwrap_parcel(parcel.head(), context(), Some(&mended)).unwrap();
 
     let request = missing(third.member(), &parcel).1;
-    let too_early = second.member().repair_parcel(&opener, &request, &mut rng(1));
+    let too_early = second.member().repair_parcel(&opener, &request);
     assert_eq!(too_early, Err(Error::SlotVacant(slot(3))));
     second.apply(&third.join_piece()).unwrap();
-    let repair = second.member().repair_parcel(&opener, &request, &mut rng(1)).unwrap();
+    let repair = second.member().repair_parcel(&opener, &request).unwrap();
     open_repaired(third.member(), &parcel, &repair).unwrap();
 }
 
@@ -176,7 +176,7 @@ fn a_reader_that_was_repaired_cannot_tell_two_keys_with_one_serial_apart() {
     let mended = repair(&valve, &parcel, &missing(&misled, &parcel).1).unwrap();
     let opener = misled.unwrap_parcel(parcel.head(), context(), Some(&mended)).unwrap();
     let twin = world.member(&twin, []);
-    let passed_on = misled.repair_parcel(&opener, &missing(&twin, &parcel).1, &mut rng(1));
+    let passed_on = misled.repair_parcel(&opener, &missing(&twin, &parcel).1);
     open_repaired(&twin, &parcel, &passed_on.unwrap()).unwrap();
 }
 

@@ -185,7 +185,7 @@ impl Network {
                 let mut repairs = delivery.openers.iter().filter_map(|(helper, opener)| {
                     let is_heard = self.arrives() && self.arrives();
                     let helper = self.nodes[*helper].member();
-                    is_heard.then(|| helper.repair_parcel(opener, &request, &mut rng(0)).ok())?
+                    is_heard.then(|| helper.repair_parcel(opener, &request).ok())?
                 });
                 let Some(repair) = repairs.next() else { return };
                 self.tally.repaired += 1;
@@ -221,7 +221,7 @@ impl Network {
                 };
                 for (helper, opener) in &delivery.openers {
                     let helper = self.nodes[*helper].member();
-                    if let Ok(repair) = helper.repair_parcel(opener, &request, &mut rng(0)) {
+                    if let Ok(repair) = helper.repair_parcel(opener, &request) {
                         assert!(unwrap(other, delivery, Some(&repair)).is_err());
                     }
                 }

@@ -24,14 +24,16 @@ fn members() -> [Member; 2] {
 }
 
 fn open(member: &Member, parcel: &[u8]) -> Result<Vec<u8>> {
-    Ok(member.open_parcel(&Parcel::from_bytes(parcel)?, context())?.plaintext().to_vec())
+    let parcel = Parcel::from_bytes(parcel)?;
+    let mut opener = member.unwrap_legacy_parcel(parcel.head(), context(), None)?;
+    Ok(opener.open_all(&parcel)?.plaintext().to_vec())
 }
 
 #[test]
 fn the_member_keeps_its_past_roster_and_what_it_forgot_stays_forgotten() {
     let [member, forgetful] = members();
     let sealed = Sealed::from_bytes(&object("sealed_to_past_roster")).unwrap();
-    assert_eq!(member.open(&sealed, context()).unwrap().plaintext(), TEXT);
+    assert_eq!(member.open_from_any_signer(&sealed, context(), &[]).unwrap().plaintext(), TEXT);
     assert_eq!(open(&member, &object("parcel_forgotten")).unwrap(), TEXT);
     assert!(matches!(open(&forgetful, &object("parcel_forgotten")), Err(Error::Forgotten { .. })));
     assert_eq!(open(&forgetful, &object("parcel_current")).unwrap(), TEXT);

@@ -166,7 +166,11 @@ fn sealed(name: &str, sealed: &Sealed) -> Result<()> {
         _ => ("wide_member", None, vec![]),
     };
     let reader = Member::from_secret_bytes(&object(reader))?;
-    let opened = reader.open_with_hints(sealed, context(), &hints)?;
+    let opened = match name {
+        // Its signer has left.
+        "sealed_past" => reader.open_from_any_signer(sealed, context(), &hints)?,
+        _ => reader.open_with_hints(sealed, context(), &hints)?,
+    };
     let found = opened.sender().signer().map(|s| (s.certificate().user().clone(), s.is_member()));
     assert_eq!(found, signer.map(|(name, is_member)| (user(name), is_member)), "{name}");
     assert_eq!(opened.plaintext(), TEXT);
@@ -249,7 +253,8 @@ fn observer(_: &str, observer: &Observer) -> Result<()> {
 
 fn node(name: &str, node: Node) -> Result<()> {
     assert_eq!(node.member().is_ready(), name == "node");
-    assert_eq!(node.member().open(&stored!(Sealed, "sealed_past"), context())?.plaintext(), TEXT);
+    let past = stored!(Sealed, "sealed_past");
+    assert_eq!(node.member().open_from_any_signer(&past, context(), &[])?.plaintext(), TEXT);
     stored!(Relay, "relay").apply(&node.join_piece_for(slot(2))?)?;
     is(if name == "node" { "roster_id" } else { "roster_id_with_meter" }, node.group().roster_id())
 }

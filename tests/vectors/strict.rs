@@ -8,7 +8,7 @@ use nicbe::{Context, Error, Flaw, Kind, Member, Result};
 
 use super::Table;
 use super::version_2::first_use::{self as v2, TEXT, member};
-use crate::support::{context, rng};
+use crate::support::context;
 
 static OBJECTS: LazyLock<Table> =
     LazyLock::new(|| serde_json::from_str(include_str!("v3/strict/objects.json")).unwrap());
@@ -16,8 +16,9 @@ static VALUES: LazyLock<Table> =
     LazyLock::new(|| serde_json::from_str(include_str!("v3/strict/values.json")).unwrap());
 
 type Unwrap = fn(&Member, &Head, Context<'_>, Option<&Repair>) -> Result<Opener>;
-const LENIENT: Unwrap = Member::unwrap_parcel;
-const STRICT: Unwrap = Member::unwrap_parcel_strictly;
+const LENIENT: Unwrap = Member::unwrap_legacy_parcel;
+// Some of the vectors are unsigned, and their group is closed.
+const STRICT: Unwrap = Member::unwrap_parcel_from_any_signer;
 
 fn object(name: &str) -> Vec<u8> {
     hex::decode(OBJECTS.get(name).unwrap_or_else(|| &v2::OBJECTS[name])).unwrap()
@@ -76,7 +77,7 @@ fn the_repairs_are_the_ones_that_the_crate_writes() {
         let (helper, repair) = (member("member"), Repair::from_bytes(&object(name)).unwrap());
         let parcel = Parcel::from_bytes(&object(fact(name, "parcel").unwrap())).unwrap();
         let opener = STRICT(&helper, parcel.head(), context(), None).unwrap();
-        assert_eq!(helper.repair_parcel(&opener, &repair.request(), &mut rng(1)), Ok(repair));
+        assert_eq!(helper.repair_parcel(&opener, &repair.request()), Ok(repair));
     }
 }
 
@@ -97,6 +98,16 @@ fn each_parcel_opening_and_repair_of_version_2_only_opens_leniently() {
     let names = v2::OBJECTS.keys().filter(has_wrap).filter(|name| !name.starts_with("endpoint"));
     assert!(names.clone().count() > 20);
     names.for_each(|name| assert_only_opens_leniently(name, &object(name)));
+}
+
+#[test]
+fn the_plain_call_refuses_a_legacy_parcel_and_its_error_names_the_migration() {
+    let parcel = Parcel::from_bytes(&object("parcel_from_sender")).unwrap();
+    let error = member("member").open_parcel(&parcel, context()).unwrap_err();
+    assert_eq!(error, Error::Damaged { kind: Kind::Parcel, flaw: Flaw::Commitment });
+    for advice in ["unwrap_legacy_parcel", "own archive", "received input", "rotate"] {
+        assert!(error.to_string().contains(advice), "{error}");
+    }
 }
 
 #[test]

@@ -244,7 +244,7 @@ fn content_keys_last_only_as_long_as_an_opener() {
             panic!("the pump is known");
         };
         let opener = member.unwrap_parcel(&head, context(), None).unwrap();
-        let repair = member.repair_parcel(&opener, &request, &mut world.rng).unwrap();
+        let repair = member.repair_parcel(&opener, &request).unwrap();
         let mut repaired = alone.unwrap_parcel(&head, context(), Some(&repair)).unwrap();
         assert_eq!(repaired.open_chunk(&body).unwrap(), b"on");
         (opener, [member, alone])

@@ -148,7 +148,7 @@ fn a_recipient_cannot_repair_a_signed_parcel_for_a_key_whose_serial_is_3_higher(
         panic!("the part should fit the later key")
     };
     let opener = pump.unwrap_parcel(parcel.head(), context(), None).unwrap();
-    assert_eq!(pump.repair_parcel(&opener, &request, &mut rng(0)), Err(Error::StaleKey(slot(2))));
+    assert_eq!(pump.repair_parcel(&opener, &request), Err(Error::StaleKey(slot(2))));
 
     let open_with_forged_repair = |reader: &Member, outliers: &[u16]| {
         let (keys, commitment) = ([reader.certificate()], parcel.head().commitment);

@@ -89,8 +89,8 @@ impl Scene {
 }
 
 type Unwrap = fn(&Member, &Head, Context<'_>, Option<&Repair>) -> Result<Opener>;
-const LENIENT: Unwrap = Member::unwrap_parcel;
-const STRICT: Unwrap = Member::unwrap_parcel_strictly;
+const LENIENT: Unwrap = Member::unwrap_legacy_parcel;
+const STRICT: Unwrap = Member::unwrap_parcel;
 const OPENED: [Result<()>; 2] = [Ok(()), Ok(())];
 const REFUSED: [Result<()>; 2] = [Err(WRONG_COMMITMENT), Err(WRONG_COMMITMENT)];
 
@@ -101,7 +101,7 @@ fn the_wraps_that_the_crate_writes_are_the_ones_that_a_strict_reader_takes() {
         let (head, repair) = (scene.parcel.head(), scene.repair(HONEST));
         assert_eq!(&scene.head(HONEST), head);
         let opener = STRICT(&scene.pump, head, context(), None).unwrap();
-        assert_eq!(scene.pump.repair_parcel(&opener, &repair.request, &mut rng(1)), Ok(repair));
+        assert_eq!(scene.pump.repair_parcel(&opener, &repair.request), Ok(repair));
         assert_eq!(scene.outcomes(HONEST, STRICT), OPENED);
     }
 }

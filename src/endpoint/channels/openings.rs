@@ -142,8 +142,7 @@ impl<'a> Claim<'a> {
         base.check_period(Version::Three, head.period())?;
         base.pay_for_pairings()?;
         let member = base.roster.member().ok_or(Error::WrongRole)?;
-        let contents =
-            member.unwrap_parcel_strictly(head, CONTEXT_3, None)?.open_all(self.parcel)?;
+        let contents = member.unwrap_parcel(head, CONTEXT_3, None)?.open_all(self.parcel)?;
         let (terms, sleeps, key) = Terms::read(contents.plaintext())?;
         let rank = terms
             .readers

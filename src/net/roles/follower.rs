@@ -14,7 +14,8 @@ use crate::scheme::Params;
 
 /// A sender outside the group that keeps only the latest [`Checkpoint`]. It has no certificates, so
 /// it chooses recipients by slot, and trusts the authority for the group key. It cannot tell when a
-/// slot has been given to someone else.
+/// slot has been given to someone else. A closed group obeys only sealed messages that a member
+/// signs, so send to one from outside with an [`Observer`](crate::net::Observer) and a parcel.
 ///
 /// Its saved state names the
 /// authority that it trusts, so load it with [`from_bytes_pinned`](Self::from_bytes_pinned).

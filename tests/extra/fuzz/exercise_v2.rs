@@ -73,7 +73,7 @@ pub fn repair_request(request: RepairRequest) {
     static OPENER: LazyLock<parcel::Opener> = LazyLock::new(|| {
         PUMP.unwrap_parcel(sent("parcel_from_sender").head(), context(), None).unwrap()
     });
-    _ = PUMP.repair_parcel(&OPENER, &request, &mut rng(0));
+    _ = PUMP.repair_parcel(&OPENER, &request);
 }
 
 pub fn secret_key(key: &mut SecretKey) {

@@ -134,7 +134,7 @@ impl Reader<'_> {
     /// A repair is only ever for a recipient that is still a member.
     fn request(&self, request: &RepairRequest) -> Result<()> {
         let Some(opener) = &self.opener else { return Ok(()) };
-        let repair = self.member.repair_parcel(opener, request, &mut rng(0))?;
+        let repair = self.member.repair_parcel(opener, request)?;
         let seated = self.member.group().member(request.slot()).unwrap();
         if let Some(manifest) = opener.manifest() {
             let mut recipients = manifest.recipients().iter();

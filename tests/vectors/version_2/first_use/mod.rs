@@ -167,7 +167,9 @@ fn secret_key(_: &str, key: SecretKey) -> Result<()> {
     let params = stored!(Params, "params");
     let mut member = key_derive(&params, closed_plant(), &key, &keys, &mut rng(1))?;
     member.key_update(KeyUpdate::AdmitSender(&stored!(Credential, "credential")))?;
-    let contents = member.open_parcel(&stored!(Parcel, "parcel_dated"), context())?;
+    let parcel = stored!(Parcel, "parcel_dated");
+    let contents =
+        member.unwrap_legacy_parcel(parcel.head(), context(), None)?.open_all(&parcel)?;
     assert_eq!(contents.plaintext(), TEXT);
     Ok(())
 }
@@ -218,7 +220,8 @@ fn is_signed_by(name: &str, sender: &Sender) -> Result<()> {
 }
 
 fn open(name: &str, reader: &Member, parcel: &Parcel, repair: Option<&Repair>) -> Result<()> {
-    let contents = reader.unwrap_parcel(parcel.head(), context(), repair)?.open_all(parcel)?;
+    let contents =
+        reader.unwrap_legacy_parcel(parcel.head(), context(), repair)?.open_all(parcel)?;
     let text = if name == "parcel_long" { long_text() } else { TEXT.into() };
     assert!(contents.plaintext() == text, "{name} has another plaintext");
     let recipients = contents.manifest().recipients().iter();
@@ -238,8 +241,8 @@ fn parcel(name: &str, parcel: &Parcel) -> Result<()> {
 
 fn repair_request(_: &str, request: &RepairRequest) -> Result<()> {
     let (helper, parcel) = (member("member"), stored!(Parcel, "parcel_from_sender"));
-    let opener = helper.unwrap_parcel(parcel.head(), context(), None)?;
-    repair("repair_with_signer", &helper.repair_parcel(&opener, request, &mut rng(1))?)
+    let opener = helper.unwrap_legacy_parcel(parcel.head(), context(), None)?;
+    repair("repair_with_signer", &helper.repair_parcel(&opener, request)?)
 }
 
 fn repair(name: &str, repair: &Repair) -> Result<()> {

@@ -173,7 +173,7 @@ fn each_side_uses_the_others_repair() {
         assert_eq!(opener.unwrap().open_all(&parcel).unwrap().plaintext(), TEXT);
 
         let opener = helper.unwrap_parcel(parcel.head(), context(), None).unwrap();
-        let theirs = helper.repair_parcel(&opener, &request, &mut rng(2)).unwrap().to_bytes();
+        let theirs = helper.repair_parcel(&opener, &request).unwrap().to_bytes();
         assert_eq!(theirs, ours.to_bytes());
         let open = |repair| DEVICES["member_waiting"].open(PARCEL, &bytes, CONTEXT, repair);
         assert_eq!(open(None).err(), Some("missing"));

@@ -1,0 +1,54 @@
+//! Whom a member obeys, and what it reports of a signer.
+
+use super::Member;
+use crate::error::{Error, Result};
+use crate::keys::Identity;
+use crate::message::Sender;
+use crate::names::Standing;
+
+/// Whose messages a call reads.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Signers {
+    /// No signer that is out. In a closed group, only a signer that is admitted.
+    InGoodStanding,
+    /// Any signer, or none.
+    Any,
+}
+
+impl Member {
+    /// What it knows of a checked key.
+    pub(crate) fn standing(&self, identity: &Identity) -> Standing {
+        match self.group.standing(identity, self.now) {
+            // Format version 1 saved no bars, only who had departed.
+            Standing::Unknown
+                if self.past.departed().any(|key| Some(key) == identity.certificate()) =>
+            {
+                Standing::Superseded
+            }
+            standing => standing,
+        }
+    }
+
+    /// Refuses a signer that is out, or that may have expired for all that this member knows.
+    pub(crate) fn check_signer(&self, signer: &Identity) -> Result<()> {
+        self.standing(signer).refuse_if_out(signer.party())?;
+        if signer.expires().is_some() && self.now.is_none() {
+            return Err(Error::TimeNeeded);
+        }
+        Ok(())
+    }
+
+    /// Anyone can encrypt to a group, so a closed one takes nothing unsigned.
+    pub(super) fn check_unsigned(&self) -> Result<()> {
+        if self.group.id().is_closed() {
+            return Err(Error::Unsigned);
+        }
+        Ok(())
+    }
+
+    /// A verified signer, or its lack, with what this member knows of that key.
+    pub(super) fn sender(&self, signer: Option<&Identity>) -> Sender {
+        signer
+            .map_or(Sender::Anonymous, |signer| Sender::new(signer.clone(), self.standing(signer)))
+    }
+}
