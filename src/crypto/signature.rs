@@ -17,6 +17,14 @@ pub(crate) struct Signature(pub(crate) [u8; Self::LEN]);
 
 impl Signature {
     pub(crate) const LEN: usize = 64;
+
+    /// Whether S is below the group's order ℓ. Otherwise S + ℓ would be a second valid signature.
+    fn has_reduced_s(&self) -> bool {
+        /// ℓ = 2²⁵² + 27742317777372353535851937790883648493, as its high and low halves.
+        const ORDER: [u128; 2] = [1 << 124, 0x14def9de_a2f79cd6_5812631a_5cf5d3ed];
+        let (words, _) = self.0.as_chunks();
+        [words[3], words[2]].map(u128::from_le_bytes) < ORDER
+    }
 }
 
 fields!(Signature { 0 });
@@ -110,13 +118,18 @@ impl Verifier {
         self.0.is_some_and(|own| *own.as_bytes() == key.0)
     }
 
-    /// This accepts just what dalek's `verify_strict` does, without decompressing R. `verify` requires R to
-    /// be the canonical encoding of S·B − k·A. B and A have prime order, so the only R of small order
-    /// that can pass is the identity.
+    /// Verifies strictly: S is reduced, and R is canonical and not of small order.
+    ///
+    /// dalek's `verify` requires R to be the canonical encoding of S·B − k·A. B and A have prime
+    /// order, so the only R of small order that can pass is the identity. Refusing that here saves
+    /// the decompression of R that `verify_strict` makes.
+    ///
+    /// dalek stops checking S if any crate in the build turns on its `legacy_compatibility`.
     pub(crate) fn verifies(&self, message: Hasher, signature: &Signature) -> bool {
-        let signature = ed25519_dalek::Signature::from_bytes(&signature.0);
-        *signature.r_bytes() != Self::IDENTITY
-            && self.0.is_some_and(|key| key.verify(&message.digest(), &signature).is_ok())
+        let parsed = ed25519_dalek::Signature::from_bytes(&signature.0);
+        signature.has_reduced_s()
+            && *parsed.r_bytes() != Self::IDENTITY
+            && self.0.is_some_and(|key| key.verify(&message.digest(), &parsed).is_ok())
     }
 }
 
@@ -184,3 +197,42 @@ impl FromStr for AuthorityKey {
 
 text_value!(AuthorityKey);
 fields!(AuthorityKey { 0 });
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// ℓ, lowest byte first, from RFC 8032.
+    const ORDER: &str = "edd3f55c1a631258d69cf7a2def9de1400000000000000000000000000000010";
+
+    fn add_order_to_s(mut signature: Signature) -> Signature {
+        let mut carry = 0;
+        for (byte, addend) in signature.0[32..].iter_mut().zip(hex::decode(ORDER).unwrap()) {
+            [carry, *byte] =
+                (u16::from(*byte) + u16::from(addend) + u16::from(carry)).to_be_bytes();
+        }
+        signature
+    }
+
+    #[test]
+    fn an_unreduced_s_is_refused_even_where_dalek_accepts_it() {
+        let key = SigningKey::derive(Hasher::new("key"));
+        let message = || Hasher::new("message");
+        let good = key.sign(message());
+        let unreduced = add_order_to_s(good);
+
+        let parsed = ed25519_dalek::Signature::from_bytes(&unreduced.0);
+        let by_dalek = key.0.verifying_key().verify(&message().digest(), &parsed);
+        assert!(by_dalek.is_ok(), "the tests are built with dalek's `legacy_compatibility`");
+        assert!(key.verifying_key().verifies(message(), &good));
+        assert!(!key.verifying_key().verifies(message(), &unreduced));
+    }
+
+    #[test]
+    fn the_largest_reduced_s_is_one_below_the_order() {
+        let mut signature = add_order_to_s(Signature([0; 64]));
+        assert!(!signature.has_reduced_s());
+        signature.0[32] -= 1;
+        assert!(signature.has_reduced_s());
+    }
+}

@@ -71,6 +71,9 @@ pub fn sign(key: &SigningKey, digest: Digest) -> [u8; 64] {
 }
 
 pub fn verify(key: &VerifyingKey, digest: Digest, sig: &[u8; 64]) -> Result {
+    // In the tests' build, dalek's `legacy_compatibility` turns off its own check of S.
+    let order = hex::decode("1000000000000000000000000000000014def9dea2f79cd65812631a5cf5d3ed");
+    require(sig[32..].iter().rev().lt(&order.unwrap()), "signature")?;
     key.verify_strict(&digest, &Signature::from_bytes(sig)).map_err(|_| "signature")
 }
 
