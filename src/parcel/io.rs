@@ -28,18 +28,31 @@ fn fill(input: &mut impl Read, buffer: &mut Vec<u8>, len: usize) -> io::Result<(
 }
 
 impl Head {
-    /// Reads a head from the start of a stream, and no byte of the body.
+    /// Reads a head from the start of a stream that blocks, and no byte of the body.
     ///
     /// # Errors
     ///
     /// The stream's, or one that holds a [decoding error](Error#decoding-errors).
     pub fn read_from(input: &mut impl Read) -> io::Result<Self> {
-        let mut bytes = Vec::new();
-        fill(input, &mut bytes, Self::START_LEN)?;
-        if let Some(len) = bytes.first_chunk().map(Self::len_of).transpose()? {
-            fill(input, &mut bytes, len)?;
+        Self::try_read_from(input, &mut Vec::new())
+    }
+
+    /// [`read_from`](Self::read_from), for a stream that can give `WouldBlock` or time out.
+    ///
+    /// Start with `received` empty. After an error it holds the part of the head that has arrived,
+    /// so call again with it to go on. It is empty again once the head is returned.
+    ///
+    /// # Errors
+    ///
+    /// As [`read_from`](Self::read_from).
+    pub fn try_read_from(input: &mut impl Read, received: &mut Vec<u8>) -> io::Result<Self> {
+        fill(input, received, Self::START_LEN)?;
+        if let Some(len) = received.first_chunk().map(Self::len_of).transpose()? {
+            fill(input, received, len)?;
         }
-        Ok(Self::from_bytes(&bytes)?)
+        let head = Self::from_bytes(received)?;
+        received.clear();
+        Ok(head)
     }
 }
 
@@ -52,6 +65,15 @@ pub struct Writer<W> {
     /// Sealed bytes, of which `output` has taken `written`.
     sealed: Vec<u8>,
     written: usize,
+    stage: Stage,
+}
+
+/// How far a [`Writer`] has got with ending its parcel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Writing,
+    LastChunkSealed,
+    Flushed,
 }
 
 impl<W: Write> Writer<W> {
@@ -68,17 +90,37 @@ impl<W: Write> Writer<W> {
     ) -> Result<Self> {
         let (head, sealer) = draft.stream(context, rng)?;
         let plaintext = Vec::with_capacity(CHUNK_LEN).into();
-        Ok(Self { output, sealer, plaintext, sealed: head.as_bytes().to_vec(), written: 0 })
+        let sealed = head.as_bytes().to_vec();
+        Ok(Self { output, sealer, plaintext, sealed, written: 0, stage: Stage::Writing })
     }
 
     /// Writes the last chunk, flushes, and gives the output back.
     ///
     /// # Errors
     ///
-    /// The output's.
+    /// The output's, unless [`try_finish`](Self::try_finish) has succeeded.
     pub fn finish(mut self) -> io::Result<W> {
-        self.sealer.seal_chunk(&self.plaintext, &mut self.sealed)?;
-        self.flush().map(|()| self.output)
+        self.try_finish().map(|()| self.output)
+    }
+
+    /// Writes the last chunk and flushes, for an output that can give `WouldBlock` or time out.
+    ///
+    /// Call it until it succeeds. Then [`finish`](Self::finish) gives the output back without
+    /// touching it. Nothing more can be written after the first call.
+    ///
+    /// # Errors
+    ///
+    /// The output's.
+    pub fn try_finish(&mut self) -> io::Result<()> {
+        if self.stage == Stage::Writing {
+            self.sealer.seal_chunk(&self.plaintext, &mut self.sealed)?;
+            self.stage = Stage::LastChunkSealed;
+        }
+        if self.stage == Stage::LastChunkSealed {
+            self.flush()?;
+            self.stage = Stage::Flushed;
+        }
+        Ok(())
     }
 
     /// After an error this can be called again, and loses and repeats nothing.
@@ -99,6 +141,9 @@ impl<W: Write> Writer<W> {
 
 impl<W: Write> Write for Writer<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.stage != Stage::Writing {
+            return Err(Error::BadChunk.into());
+        }
         self.drain()?;
         let taken = &bytes[..bytes.len().min(CHUNK_LEN - self.plaintext.len())];
         if taken.len() == CHUNK_LEN {
@@ -140,13 +185,13 @@ impl<R: Read> Reader<R> {
     /// Opens the first chunk of `input`, which stands just after the [head](Head::read_from), or at
     /// the chunk that `opener` has been told to [`seek`](Opener::seek).
     ///
+    /// For an input that can give `WouldBlock` or time out, start with a [`PendingReader`].
+    ///
     /// # Errors
     ///
     /// The input's, or one that holds the error of [`Opener::open_chunk`].
     pub fn new(opener: Opener, input: R) -> io::Result<Self> {
-        let sealed = Vec::with_capacity(opener.sealed_chunk_len());
-        let mut reader = Self { input, opener, sealed, unread: 0..0 };
-        reader.next_chunk().map(|()| reader)
+        PendingReader::new(opener, input).into_reader()
     }
 
     /// Who signed the parcel, and for whom.
@@ -188,5 +233,48 @@ impl<R: Read> Read for Reader<R> {
 impl<R> fmt::Debug for Reader<R> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Reader").field("opener", &self.opener).finish_non_exhaustive()
+    }
+}
+
+/// A [`Reader`] that waits for its first chunk, from an input that can give `WouldBlock` or time
+/// out. It has no manifest, because the signer is only a claim until that chunk has opened.
+pub struct PendingReader<R> {
+    reader: Reader<R>,
+    is_open: bool,
+}
+
+impl<R: Read> PendingReader<R> {
+    /// Takes the arguments of [`Reader::new`], and reads nothing yet.
+    pub fn new(opener: Opener, input: R) -> Self {
+        let sealed = Vec::with_capacity(opener.sealed_chunk_len());
+        Self { reader: Reader { input, opener, sealed, unread: 0..0 }, is_open: false }
+    }
+
+    /// Reads and opens the first chunk. What has arrived is kept, so call it until it succeeds.
+    ///
+    /// # Errors
+    ///
+    /// As [`Reader::new`].
+    pub fn try_open(&mut self) -> io::Result<()> {
+        if !self.is_open {
+            self.reader.next_chunk()?;
+            self.is_open = true;
+        }
+        Ok(())
+    }
+
+    /// The reader, which starts with the first chunk's plaintext.
+    ///
+    /// # Errors
+    ///
+    /// As [`Reader::new`], unless [`try_open`](Self::try_open) has succeeded.
+    pub fn into_reader(mut self) -> io::Result<Reader<R>> {
+        self.try_open().map(|()| self.reader)
+    }
+}
+
+impl<R> fmt::Debug for PendingReader<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("PendingReader").field("is_open", &self.is_open).finish_non_exhaustive()
     }
 }

@@ -86,7 +86,7 @@ pub(crate) use repair::RepairSource;
 pub(crate) use wrap::{ContentKey, ParcelBinding, Wrap, WrapTarget};
 
 #[cfg(feature = "std")]
-pub use io::{Reader, Writer};
+pub use io::{PendingReader, Reader, Writer};
 
 pub use crate::names::RepairRequest;
 

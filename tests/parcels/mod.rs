@@ -5,6 +5,7 @@ mod delivery;
 mod fixture;
 mod groups;
 mod limits;
+mod non_blocking;
 mod repair;
 mod simulation;
 mod sizes;
