@@ -21,7 +21,8 @@
 //!
 //! `--hour` dates a parcel, in hours since 1970. `forget` cannot be undone: the member then opens
 //! only parcels dated to that hour or later, and nothing undated. It replaces the member's files,
-//! and cannot reach backups or the blocks that a disk has freed.
+//! and cannot reach backups or the blocks that a disk has freed. A step of over 400 days needs
+//! `--any-step`.
 //!
 //! `unpack --legacy` opens what release `ca82c56` packed, with `Member::unwrap_legacy_parcel`. It is
 //! for your own archives, never for a file that someone sent. Pack them again, for a new key.
@@ -62,7 +63,7 @@ const USAGE: [&str; 10] = [
     "files open DIR NAME INPUT OUTPUT",
     "files pack DIR INPUT OUTPUT [--to NAME,NAME] [--hour N]",
     "files unpack DIR NAME INPUT OUTPUT [--legacy]",
-    "files forget DIR NAME --before N",
+    "files forget DIR NAME --before N [--any-step]",
 ];
 const CONTEXT: &str = "files example";
 
@@ -100,7 +101,10 @@ fn main() -> ExitCode {
                 unpack(&Store::new(dir), &user(name)?, input, output, Member::unwrap_legacy_parcel)
             }
             (["forget", dir, name], ["--before", hour]) => {
-                forget(&Store::new(dir), &user(name)?, hour.parse()?)
+                forget(&Store::new(dir), &user(name)?, hour.parse()?, false)
+            }
+            (["forget", dir, name], ["--before", hour, "--any-step"]) => {
+                forget(&Store::new(dir), &user(name)?, hour.parse()?, true)
             }
             _ => Err(usage(args.first().unwrap_or(&"")).into()),
         }
@@ -280,8 +284,17 @@ fn unpack(store: &Store, name: &UserId, input: &str, output: &str, unwrap: Unwra
     sink.finish(&format!("unpacked {len} bytes"))
 }
 
+fn explain_step(error: nicbe::Error) -> String {
+    match error {
+        nicbe::Error::LongStep { from, to, .. } => {
+            format!("hour {to} is over 400 days after hour {from}; check it, or add --any-step")
+        }
+        other => other.to_string(),
+    }
+}
+
 /// Forgets in the member's key and in its state, since either would open the past.
-fn forget(store: &Store, name: &UserId, before: Period) -> Result {
+fn forget(store: &Store, name: &UserId, before: Period, is_any_step: bool) -> Result {
     let change = store.begin()?;
     change.history.slot_of(name)?;
     let (mut key, mut member) = (store.secret_key_if_kept(name)?, store.member(name)?);
@@ -293,14 +306,24 @@ fn forget(store: &Store, name: &UserId, before: Period) -> Result {
         key.as_ref().and_then(SecretKey::earliest_period),
         member.as_ref().and_then(Member::earliest_period),
     ];
-    let earliest = already.into_iter().flatten().fold(before, Period::max);
+    let already = already.into_iter().flatten().max();
+    let earliest = already.map_or(before, |already| already.max(before));
+    // Catching up with the other file is never a slip, however long the step.
+    let is_any_step = is_any_step || already == Some(earliest);
 
     let mut rng = SystemRng::new()?;
     if let Some(key) = &mut key {
-        key.forget_before(&store.sender_params()?, earliest, &mut rng)?;
+        let params = store.sender_params()?;
+        match is_any_step {
+            true => key.forget_before_any_step(&params, earliest, &mut rng)?,
+            false => key.forget_before(&params, earliest, &mut rng).map_err(explain_step)?,
+        }
     }
     if let Some(member) = &mut member {
-        member.forget_before(earliest, &mut rng)?;
+        match is_any_step {
+            true => member.forget_before_any_step(earliest, &mut rng)?,
+            false => member.forget_before(earliest, &mut rng).map_err(explain_step)?,
+        }
     }
     let summary = format!("{name} opens only parcels dated from hour {earliest} on");
     change.replace_secrets(name, key.as_ref(), member.as_ref(), &summary)

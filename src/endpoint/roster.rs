@@ -260,7 +260,7 @@ impl Roster {
         public_key.check_whole(self.group().params().capacity())?;
         let Role::Member(node) = &mut self.role else { return Err(Error::WrongRole) };
         if let Some(earliest) = node.member().earliest_period() {
-            secret_key.forget_before(node.group().params(), earliest, rng)?;
+            secret_key.forget_before_any_step(node.group().params(), earliest, rng)?;
         }
         node.rotate(public_key, &secret_key)?;
         node.erase_past();
@@ -278,7 +278,8 @@ impl Roster {
         if let Role::Member(node) = &mut self.role
             && node.member().earliest_period().is_none_or(|already| already < earliest)
         {
-            node.forget_before(earliest, rng)?;
+            // The endpoint's clock has already judged the step.
+            node.forget_before_any_step(earliest, rng)?;
             journal.request_snapshot();
         }
         Ok(())

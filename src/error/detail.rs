@@ -56,6 +56,9 @@ pub enum Limit {
     /// A region of flash has room for only so many bytes of messages, which its store gives.
     #[error("the flash region's room for messages; send less, offer a transfer, or give it more")]
     MessageRoom,
+    /// A group remembers 8,192 keys that [`KeyUpdate`](crate::KeyUpdate) has revoked.
+    #[error("8,192 revoked senders' keys in one group; start a new group")]
+    RevokedKeys,
 }
 
 /// What is wrong with a [damaged](crate::Error::Damaged) object.

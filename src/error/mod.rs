@@ -319,6 +319,17 @@ pub enum Error {
     /// An endpoint holds no such offer: it has ended, or was never made to this endpoint.
     #[error("no such transfer is on offer; wait for a new offer")]
     UnknownTransfer,
+    /// Forgetting would move on by over 400 days at once, which a wrong clock is the likeliest cause of.
+    #[error(
+        "hour {to} is over 400 days after hour {from}; check the clock, or call forget_before_any_step"
+    )]
+    #[non_exhaustive]
+    LongStep {
+        /// The period that the step was measured from.
+        from: Period,
+        /// The period that was asked for.
+        to: Period,
+    },
 }
 
 fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>) -> String {

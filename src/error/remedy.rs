@@ -71,6 +71,7 @@ impl Error {
             | Self::NoCertificates
             | Self::RepeatedGroup
             | Self::PeriodOutOfRange(_)
+            | Self::LongStep { .. }
             | Self::WrongStorageKey
             | Self::NeedsVersion3
             | Self::WrongRole => Remedy::FixCall,
@@ -129,7 +130,9 @@ impl Limit {
             | Self::Channels
             | Self::Senders
             | Self::Parts => Remedy::FixCall,
-            Self::Revocations | Self::Checkpoints | Self::Admissions => Remedy::Stop,
+            Self::Revocations | Self::Checkpoints | Self::Admissions | Self::RevokedKeys => {
+                Remedy::Stop
+            }
         }
     }
 }

@@ -107,8 +107,24 @@ impl SecretKey {
     ///
     /// # Errors
     ///
-    /// [`Error::ForeignParams`] unless `params` are any part of the key's own.
+    /// [`Error::ForeignParams`] unless `params` are any part of the key's own, or
+    /// [`Error::LongStep`] if `earliest` is over 400 days after its own earliest period.
     pub fn forget_before(
+        &mut self,
+        params: &Params,
+        earliest: Period,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<()> {
+        earliest.check_step_from(self.earliest_period())?;
+        self.forget_before_any_step(params, earliest, rng)
+    }
+
+    /// [`forget_before`](Self::forget_before), for a long step that you have confirmed.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ForeignParams`] unless `params` are any part of the key's own.
+    pub fn forget_before_any_step(
         &mut self,
         params: &Params,
         earliest: Period,

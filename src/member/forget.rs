@@ -17,28 +17,53 @@ impl Member {
     /// that are undated or of a forgotten period are wiped.
     ///
     /// **A thief is shut out only once every copy of the key has forgotten.** Replace the saved
-    /// state, drop any [`PendingKey`](crate::device::PendingKey), and drop or [forget](crate::SecretKey::forget_before) in the
-    /// [`SecretKey`](crate::SecretKey) and in its members of other groups. Call this again after it
-    /// [rotates](Self::rotate): until then, the new key and the former ones each keep what they had.
+    /// state and drop any [`PendingKey`](crate::device::PendingKey). Drop the
+    /// [`SecretKey`](crate::SecretKey) and its members of other groups, or make them forget too.
+    /// After a [rotation](Self::rotate), the new key forgets only at the next call.
+    ///
+    /// A clock that is far ahead would leave the member unable to read, so a step of over 400 days
+    /// is refused. It is measured from the [earliest period](Self::earliest_period), which is saved
+    /// with the state. The first call has none, and is measured from the time given to
+    /// [`set_time`](Self::set_time). With neither, any period is taken.
     ///
     /// Moving on an hour takes the time of a few pairings, and the first call or a long step that of
     /// up to a hundred. An `earliest` that is already past changes nothing.
     ///
     /// # Errors
     ///
-    /// [`Error::Damaged`] if a period key that was loaded is not a valid point.
+    /// [`Error::LongStep`], or [`Error::Damaged`] if a period key that was loaded is not a valid point.
     #[doc(alias = "forward secrecy")]
     pub fn forget_before(
         &mut self,
         earliest: Period,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<()> {
+        let today = self.now.and_then(|now| Period::containing(now).ok());
+        earliest.check_step_from(self.earliest.or(today))?;
+        self.forget_before_any_step(earliest, rng)
+    }
+
+    /// [`forget_before`](Self::forget_before), for a long step that you have confirmed: for example
+    /// after a device has been stored for years, and its clock has been checked. The member then
+    /// reads nothing that is dated before `earliest`, and that cannot be undone.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Damaged`] if a period key that was loaded is not a valid point.
+    pub fn forget_before_any_step(
+        &mut self,
+        earliest: Period,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<()> {
         let earliest = self.earliest.map_or(earliest, |already| already.max(earliest));
-        let (params, fresh) = (self.group.params(), Hasher::random("forget", rng));
+        let params = self.group.params();
+        let fresh = Hasher::random("forget", rng);
         let forget =
             |key: &OwnKey| key.secret.starting_at(params, earliest, &fresh).map(OwnKey::new);
-        (self.key, self.past.keys) =
-            (forget(&self.key)?, self.past.keys.iter().map(forget).collect::<Result<_>>()?);
+        // Nothing is replaced until every key has been derived, so that a failure changes nothing.
+        let current = forget(&self.key)?;
+        self.past.keys = self.past.keys.iter().map(forget).collect::<Result<_>>()?;
+        self.key = current;
         self.refuse_before(earliest);
         Ok(())
     }

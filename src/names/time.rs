@@ -72,6 +72,16 @@ impl Period {
     pub const fn get(self) -> u64 {
         self.0 as u64
     }
+
+    /// Refuses to forget up to this period if that is suspiciously long after `from`.
+    pub(crate) fn check_step_from(self, from: Option<Self>) -> Result<()> {
+        /// A yearly job still passes when it runs a month late.
+        const LONGEST_STEP: u32 = 400 * 24;
+        match from {
+            Some(from) if self.0 > from.0 + LONGEST_STEP => Err(Error::LongStep { from, to: self }),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl fmt::Display for Period {

@@ -87,6 +87,16 @@ fn forgetting_never_goes_back_and_catches_a_restored_file_up() {
 }
 
 #[test]
+fn a_step_of_years_must_be_meant() {
+    let desk = desk();
+    desk.run("forget dir alice --before 500001");
+    desk.fails("forget dir alice --before 600001", "--any-step");
+    both_files_start_at(&desk, 500_001);
+    desk.run("forget dir alice --before 600001 --any-step");
+    both_files_start_at(&desk, 600_001);
+}
+
+#[test]
 fn a_member_that_forgets_still_joins_leaves_and_follows() {
     let desk = desk();
     desk.run(

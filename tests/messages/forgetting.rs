@@ -49,7 +49,7 @@ fn a_member_opens_what_it_has_not_forgotten_in_any_order_and_can_skip_years() {
         [last, NOW + 1, 0, NOW + 30 * YEAR, NOW, 1 << 19, NOW - 1, (1 << 19) - 1, last - 1, 1];
     let parcels = hours.map(|hours| dated(&plant.group, hours));
     for earliest in [0, 1, NOW, NOW + 1, 1 << 19, NOW + 30 * YEAR, last] {
-        forget(&mut plant.pump, earliest);
+        plant.pump.forget_before_any_step(period(earliest), &mut rng(earliest)).unwrap();
         plant.restart_pump();
         assert_eq!(plant.pump.earliest_period(), Some(period(earliest)));
         for (hours, parcel) in hours.iter().zip(&parcels) {

@@ -2,6 +2,7 @@
 
 mod channel;
 mod forgetting;
+mod long_steps;
 mod past;
 mod sealing;
 mod signed;

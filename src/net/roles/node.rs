@@ -251,6 +251,19 @@ impl Node {
         self.member.forget_before(earliest, rng)
     }
 
+    /// See [`Member::forget_before_any_step`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Member::forget_before_any_step`].
+    pub fn forget_before_any_step(
+        &mut self,
+        earliest: Period,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<()> {
+        self.member.forget_before_any_step(earliest, rng)
+    }
+
     /// See [`Member::set_time`].
     pub fn set_time(&mut self, now: Timestamp) {
         self.member.set_time(now);
