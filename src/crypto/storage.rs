@@ -66,8 +66,9 @@ impl StorageKey {
         let seed = Hasher::random("storage salt", rng).field(&self.0).field(&kind.code());
         let salt = seed.secret_mac_of(kind, state)?.digest();
         let (cipher, check) = self.derive(&salt);
-        let fields = ((salt, check), (kind.code(), state.len() as u32));
-        head.copy_from_slice(&encoding::write(Kind::EncryptedState, &fields));
+        let head_fields = ((salt, check), (kind.code(), state.len() as u32));
+        head.copy_from_slice(&encoding::write(Kind::EncryptedState, &head_fields));
+        head[0] = fields.version().max(Version::Two) as u8;
         let tag = cipher.seal_in_place(kind, Nonce::counter(0), head, state)?;
         bytes.extend(tag);
         Ok((mem::take(&mut bytes), cipher))
@@ -89,7 +90,7 @@ impl StorageKey {
                 let found = Kind::of(&[Version::Two as u8, code])?;
                 return Err(Error::WrongKind { expected: kind, found });
             }
-            Ok((encoding::read_authenticated(&state)?, cipher, input.rest()))
+            Ok((encoding::read_decrypted(input, &state)?, cipher, input.rest()))
         })
     }
 

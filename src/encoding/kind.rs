@@ -124,8 +124,8 @@ formats! {
     PublicKey = 0x03, "public key", true, 97 * KIB, One..=Two;
     SecretKey = 0x04, "secret key", true, 23 * KIB, One..=Two;
     Authority = 0x05, "authority state", true, 2 * GIB, One..=Two;
-    Group = 0x06, "group", true, MIB, One..=Two;
-    Member = 0x07, "member state", true, 2 * GIB, One..=Two;
+    Group = 0x06, "group", true, MIB, One..=Four;
+    Member = 0x07, "member state", true, 2 * GIB, One..=Four;
     Address = 0x08, "address", false, PIECE, One..=One;
     Sealed = 0x09, "sealed message", false, GIB + KIB, One..=One;
     KeyRequest = 0x10, "key request", false, 97 * KIB, One..=One;
@@ -151,7 +151,7 @@ formats! {
     Kit = 0x50, "kit", true, 2 * MIB, Two..=Two;
     Control = 0x51, "control frame", false, 2 * KIB, Two..=Two;
     Endpoint = 0x52, "endpoint state", false, 2 * GIB, Two..=Two;
-    EncryptedState = 0x0d, "encrypted state", false, 2 * GIB, Two..=Two;
+    EncryptedState = 0x0d, "encrypted state", false, 2 * GIB, Two..=Four;
 }
 
 impl Kind {

@@ -59,8 +59,9 @@ pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room:
 /// Appends fields that will be encrypted and authenticated, in the form that is quickest to load.
 /// `bytes` grow first, by `room` more than is needed, so that they leave no copy of a secret behind.
 pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, room: usize) {
+    let version = fields.version().max(Version::Two);
     let write = |sink: &mut dyn FnMut(&[u8])| {
-        Writer::new(sink).in_version(Version::Two).with_checks(Checks::AlreadyMade).put(fields);
+        Writer::new(sink).in_version(version).with_checks(Checks::AlreadyMade).put(fields);
     };
     let mut len = room;
     write(&mut |chunk| len += chunk.len());
@@ -71,6 +72,13 @@ pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, ro
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.
 pub(crate) fn read_authenticated<T: Decode>(bytes: &[u8]) -> Result<T> {
     let mut input = authenticated(bytes);
+    let value = input.get()?;
+    input.finish().map(|()| value)
+}
+
+/// [`read_authenticated`], in the version of the object that `outer` decrypted these `bytes` from.
+pub(crate) fn read_decrypted<T: Decode>(outer: &Reader<'_>, bytes: &[u8]) -> Result<T> {
+    let mut input = authenticated(bytes).in_version(outer.version());
     let value = input.get()?;
     input.finish().map(|()| value)
 }

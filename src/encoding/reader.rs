@@ -45,6 +45,10 @@ impl<'a> Reader<'a> {
         Self { version, ..self }
     }
 
+    pub(super) fn version(&self) -> Version {
+        self.version
+    }
+
     pub(super) fn with_checks(self, checks: Checks) -> Self {
         Self { checks, ..self }
     }
@@ -77,6 +81,11 @@ impl<'a> Reader<'a> {
     /// Whether the object being read has the fields that version 2 adds.
     pub(crate) fn is_version_2(&self) -> bool {
         self.version >= Version::Two
+    }
+
+    /// Whether the object being read has the fields that version 4 adds.
+    pub(crate) fn is_version_4(&self) -> bool {
+        self.version >= Version::Four
     }
 
     /// Refuses an object in a higher version than `value` needs, so that it has one encoding.

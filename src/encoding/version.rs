@@ -6,11 +6,13 @@
 pub(crate) enum Version {
     One = 1,
     Two = 2,
+    /// Version 3 changed only an endpoint's frames and storage, and no object starts with it.
+    Four = 4,
 }
 
 impl Version {
     pub(super) fn from_byte(byte: u8) -> Option<Self> {
-        [Self::One, Self::Two].into_iter().find(|version| *version as u8 == byte)
+        [Self::One, Self::Two, Self::Four].into_iter().find(|version| *version as u8 == byte)
     }
 
     /// The version of an object that does, or does not, use anything that version 1 lacks.

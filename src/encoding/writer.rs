@@ -65,6 +65,11 @@ impl<'a> Writer<'a> {
         self.version >= Version::Two
     }
 
+    /// Whether the object being written has the fields that version 4 adds.
+    pub(crate) fn is_version_4(&self) -> bool {
+        self.version >= Version::Four
+    }
+
     pub(crate) fn put<T: Encode + ?Sized>(&mut self, value: &T) -> &mut Self {
         value.encode(self);
         self

@@ -16,7 +16,7 @@ use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, PublicKey};
-use crate::map::SortedMap;
+use crate::map::{SortedMap, SortedSet};
 use crate::names::{GroupId, GroupTag, Party, RosterId, Slot, UserId};
 use crate::paper;
 use crate::roster::{GroupKey, Roster, Scope};
@@ -41,6 +41,9 @@ pub struct Group {
     senders: SortedMap<Slot, Credential>,
     /// For vacant slots, the highest serial that is known to be out.
     bars: SortedMap<Party, Bar>,
+    /// The signing keys that [`KeyUpdate::RevokeSender`] has revoked. A bar would miss a later
+    /// credential for the same key.
+    revoked_keys: SortedSet<[u8; 32]>,
 }
 
 impl Group {
@@ -92,8 +95,12 @@ impl Group {
         );
         let mut seats = self.seats.clone();
         let leaver = mem::replace(&mut seats[slot.index()], holder);
-        let (senders, bars) = (self.senders.clone(), self.bars.clone());
-        let mut next = Self { senders, bars, ..Self::finish(self.scope.clone(), seats, omega) };
+        let mut next = Self {
+            senders: self.senders.clone(),
+            bars: self.bars.clone(),
+            revoked_keys: self.revoked_keys.clone(),
+            ..Self::finish(self.scope.clone(), seats, omega)
+        };
         let bar = leaver.filter(|_| next.member(slot).is_none());
         next.set_bar(
             Party::Member(slot),
@@ -104,8 +111,15 @@ impl Group {
 
     fn finish(scope: Arc<Scope>, seats: Vec<Option<Certificate>>, omega: Row) -> Self {
         let roster = Roster::new(omega, seats.iter().flatten());
-        let (senders, bars) = Default::default();
-        Self { roster_id: roster.id(&scope), scope, seats, roster, senders, bars }
+        Self {
+            roster_id: roster.id(&scope),
+            scope,
+            seats,
+            roster,
+            senders: SortedMap::default(),
+            bars: SortedMap::default(),
+            revoked_keys: SortedSet::default(),
+        }
     }
 
     /// The group's name.
@@ -198,6 +212,9 @@ impl Group {
         if input.is_version_2() {
             group.read_senders_and_bars(input)?;
         }
+        if input.is_version_4() {
+            group.read_revoked_keys(input)?;
+        }
         Ok(group)
     }
 
@@ -205,6 +222,9 @@ impl Group {
         out.list(self.members().map(|member| self.scope.pack(member)));
         if out.is_version_2() {
             out.list(self.senders.values()).list(&self.bars);
+        }
+        if out.is_version_4() {
+            out.list(self.revoked_keys.iter());
         }
     }
 
@@ -228,7 +248,7 @@ impl Encode for Group {
     }
 
     fn version(&self) -> Version {
-        self.scope.version()
+        if self.revoked_keys.is_empty() { self.scope.version() } else { Version::Four }
     }
 }
 

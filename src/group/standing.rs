@@ -4,9 +4,12 @@ use alloc::vec::Vec;
 
 use super::Group;
 use crate::encoding::{Reader, fields};
-use crate::error::Result;
+use crate::error::{Error, Limit, Result};
 use crate::keys::{Credential, Identity, SenderPublicKey};
 use crate::names::{Party, Serial, Slot, Standing, Timestamp};
+
+/// With this many, the largest group still fits the limit on its encoding.
+const MAX_REVOKED_KEYS: usize = 8192;
 
 /// Every key of a slot up to `serial` is out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,11 +40,16 @@ impl Group {
         }
     }
 
-    /// The other places of the key that the sender in `slot` has.
-    pub(super) fn aliases(&self, slot: Slot) -> Vec<Party> {
-        let key = self.senders.get(&slot).map(Credential::key);
-        let others = self.senders().filter(|held| Some(held.key()) == key && held.slot() != slot);
-        others.map(|held| Party::Sender(held.slot())).collect()
+    /// Revokes the key of the sender in `slot` for good. Gives the places that it holds, for the
+    /// caller to vacate.
+    pub(crate) fn revoke_sender_key(&mut self, slot: Slot) -> Result<Vec<Party>> {
+        let key = self.senders.get(&slot).ok_or(Error::SlotVacant(slot))?.key();
+        if self.revoked_keys.len() >= MAX_REVOKED_KEYS {
+            return Err(Error::Limit(Limit::RevokedKeys));
+        }
+        self.revoked_keys.insert(*key.as_bytes());
+        let credentials = self.senders().filter(|held| held.key() == key);
+        Ok(credentials.map(|held| Party::Sender(held.slot())).collect())
     }
 
     /// The standing of a key that is known only by its place and serial.
@@ -58,6 +66,9 @@ impl Group {
 
     /// The standing of a checked key at the time `now`, if the time is known.
     pub(crate) fn standing(&self, identity: &Identity, now: Option<Timestamp>) -> Standing {
+        if self.revoked_keys.contains(identity.verifying_key().as_bytes()) {
+            return Standing::Revoked;
+        }
         let standing = self.standing_at(identity.party(), identity.serial());
         let is_held = self.holder(identity.party()).as_ref() == Some(identity);
         match (standing, identity, identity.expires(), now) {
@@ -105,6 +116,7 @@ impl Group {
     /// Takes what `other`, a view of the same group, knows beside its members.
     pub(crate) fn copy_senders_and_bars(&mut self, other: &Self) {
         self.senders.clone_from(&other.senders);
+        self.revoked_keys.clone_from(&other.revoked_keys);
         self.bars = other
             .bars
             .iter()
@@ -122,5 +134,15 @@ impl Group {
         let is_vacant =
             |party| self.scope.check_party(party).is_ok() && self.holder(party).is_none();
         input.require(self.bars.keys().all(|party| is_vacant(*party)), "party")
+    }
+
+    pub(super) fn read_revoked_keys(&mut self, input: &mut Reader<'_>) -> Result<()> {
+        let keys: Vec<[u8; 32]> = input.list(MAX_REVOKED_KEYS, Reader::get)?;
+        input.require(keys.is_sorted_by(|a, b| a < b), "order")?;
+        input.require(keys.is_empty() || self.id().is_closed(), "count")?;
+        let is_revoked = |held: &Credential| keys.binary_search(held.key().as_bytes()).is_ok();
+        input.require(!self.senders().any(is_revoked), "party")?;
+        self.revoked_keys = keys.into_iter().collect();
+        Ok(())
     }
 }

@@ -1,7 +1,5 @@
 //! Changes of membership that the caller decides on.
 
-use alloc::vec::Vec;
-
 use super::Group;
 use crate::encoding::Checks;
 use crate::error::{Error, Result};
@@ -24,21 +22,12 @@ pub enum KeyUpdate<'a> {
     Replace(&'a PublicKey),
     /// An outside sender may sign for this closed group, in place of any earlier one in its slot.
     AdmitSender(&'a Credential),
-    /// The outside sender in this [slot](Credential::slot) is revoked, with any other that has its
-    /// key. A member takes an attached credential that it has never seen, so first admit the latest
-    /// one of each. Only [the authority](crate::Authority::revoke) can keep the key from getting another.
+    /// The key of the outside sender in this [slot](Credential::slot) is revoked for good. That
+    /// covers every credential for the key, under any name, including those not yet seen or issued.
     RevokeSender(Slot),
 }
 
 impl KeyUpdate<'_> {
-    /// The senders that go with the one that this revokes.
-    pub(crate) fn also_revoked(self, group: &Group) -> Vec<Party> {
-        match self {
-            Self::RevokeSender(slot) => group.aliases(slot),
-            _ => Vec::new(),
-        }
-    }
-
     /// The place that changes and its next holder, if the change is possible in `group`.
     pub(crate) fn resolve(self, group: &Group) -> Result<(Party, Option<Identity>)> {
         match self {
@@ -86,12 +75,14 @@ impl Group {
     /// [`Error::SlotTaken`], [`Error::SlotVacant`], [`Error::NoSuchSlot`] or [`Error::StaleKey`] if
     /// the slot does not allow the change; [`Error::ForeignParams`] or [`Error::ForeignAuthority`]
     /// for a key from elsewhere; [`Error::NoGrant`] in a closed group. For a credential,
-    /// [`Error::WrongGroup`], [`Error::BadSignature`] or [`Error::SignerOut`].
+    /// [`Error::WrongGroup`], [`Error::BadSignature`] or [`Error::SignerOut`]. [`Error::Limit`]
+    /// once 8,192 senders' keys are revoked.
     #[doc(alias = "KeyUpdate")]
     pub fn key_update(&mut self, update: KeyUpdate<'_>) -> Result<()> {
         let (party, holder) = update.resolve(self)?;
-        for alias in update.also_revoked(self) {
-            self.set_holder(alias, None)?;
+        if let KeyUpdate::RevokeSender(slot) = update {
+            let places = self.revoke_sender_key(slot)?;
+            return places.into_iter().try_for_each(|place| self.set_holder(place, None));
         }
         self.set_holder(party, holder)
     }

@@ -74,8 +74,9 @@ impl Member {
             }
             _ => None,
         };
-        for alias in update.also_revoked(self.group()) {
-            self.set_holder(alias, None, None)?;
+        if let KeyUpdate::RevokeSender(slot) = update {
+            let places = self.group.revoke_sender_key(slot)?;
+            return places.into_iter().try_for_each(|place| self.set_holder(place, None, None));
         }
         self.set_holder(party, holder, share)
     }

@@ -3,6 +3,7 @@
 mod authority;
 mod failures;
 mod obeying;
+mod renewals;
 mod restoring;
 mod revoked_keys;
 mod routes;
