@@ -1,4 +1,4 @@
-# Clippy finds nothing, on either back end. The firmware, no-std and upgrade steps lint their own.
+# Clippy finds nothing, on either back end. The firmware and no-std steps lint their own.
 lint() {
     cargo clippy --locked --workspace --exclude nicbe-firmware "$@" -- -D warnings
 }

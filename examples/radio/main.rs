@@ -24,7 +24,7 @@ use std::process::ExitCode;
 use std::str::FromStr;
 
 use console::{Result, say};
-use nicbe::endpoint::{Config, Transfer};
+use nicbe::endpoint::{Config, Link, Transfer};
 use sim::Scenario;
 use story::Story;
 
@@ -73,7 +73,7 @@ fn main() -> ExitCode {
             Some(name) => scenario(&name, &Scenario { loss: loss.unwrap_or(0.0), ..setup }, image),
             None if needs_scenario => Err("--sf, --duty and --dated go with --scenario".into()),
             None => {
-                let config = Config::new(setup.frame_len)?;
+                let config = Config::for_link(Link::broker(setup.frame_len)?);
                 Story::new(setup.members, config, loss.unwrap_or(0.2), setup.seed)?.run()
             }
         }

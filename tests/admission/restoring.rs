@@ -1,6 +1,6 @@
 //! Bringing an authority that was restored from a backup up to date.
 
-use nicbe::endpoint::{Config, Endpoint, Kit, Time};
+use nicbe::endpoint::{Config, Endpoint, Kit, Link, Time};
 use nicbe::net::{Event, Piece};
 use nicbe::*;
 
@@ -46,7 +46,8 @@ fn a_replacement_outlives_the_restore_and_the_device_that_it_replaced_stays_out(
         assert_eq!(fan.slot(), slot(4));
         let members = [site.pump.public_key(), &replacement.public, &meter.public];
         let kit = Kit::for_member(&world.authority, &world.params, &closed(), &fan.public, members);
-        let (config, storage) = (Config::new(200).unwrap(), StorageKey::new(&mut world.rng));
+        let (config, storage) =
+            (Config::for_link(Link::broker(200).unwrap()), StorageKey::new(&mut world.rng));
         let now = Time::from_millis(0);
         let fan = Endpoint::member(&kit.unwrap(), fan.secret, config, &storage, now, &mut rng(1));
         let seated = fan.unwrap().group().member(replacement.slot()).cloned();

@@ -162,7 +162,7 @@ fn a_forwarder_with_no_keys_learns_how_far_each_frame_must_go() {
 #[test]
 fn a_message_that_is_held_back_past_its_deadline_is_not_obeyed() {
     for (delay, readers) in [(30 * SECOND, &[1][..]), (2 * MINUTE, &[]), (30 * DAY, &[])] {
-        let mut site = Site::new(2, Start::Kits, Version::Three.config(1200), 1.0, 1);
+        let mut site = Site::new(2, Start::Kits, wired(), 1.0, 1);
         let frames = site.withhold(|site| {
             site.send((0, &[1], readers), b"unlock", MINUTE, |delivery| {
                 delivery.expires_after(MINUTE)
@@ -179,21 +179,19 @@ fn a_message_that_is_held_back_past_its_deadline_is_not_obeyed() {
 
 #[test]
 fn more_audiences_than_a_reader_has_channels_may_wait_at_once() {
-    for config in [radio(), Version::Three.config(51)] {
-        let mut site = Site::new(6, Start::Kits, config, 0.1, 1);
-        let (endpoint, now) = site.net.endpoint(0);
-        endpoint.hold_until(now + MINUTE);
-        for subset in 0..16 {
-            let readers = Vec::from_iter((1..6).filter(|to| (2 * subset + 1) >> (to - 1) & 1 == 1));
-            site.net.command(0, &readers, b"on").unwrap();
-        }
-        site.expect_confirmed_within(HOUR);
+    let mut site = Site::new(6, Start::Kits, radio(), 0.1, 1);
+    let (endpoint, now) = site.net.endpoint(0);
+    endpoint.hold_until(now + MINUTE);
+    for subset in 0..16 {
+        let readers = Vec::from_iter((1..6).filter(|to| (2 * subset + 1) >> (to - 1) & 1 == 1));
+        site.net.command(0, &readers, b"on").unwrap();
     }
+    site.expect_confirmed_within(HOUR);
 }
 
 #[test]
 fn a_sleeper_saves_a_join_before_it_may_power_off() {
-    let mut site = Site::new(2, Start::Kits, Version::Three.config(51).sleeps(), 0.0, 1);
+    let mut site = Site::new(2, Start::Kits, radio().sleeps(), 0.0, 1);
     site.add_member("d2").unwrap();
     let members = |net: &Network| net.devices[1].endpoint().unwrap().group().members().count();
     site.expect("it hears of the newcomer", HOUR, |net| members(net) == 3);

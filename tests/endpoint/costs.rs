@@ -1,17 +1,12 @@
-//! The bytes that version 3 spends, and the `radio` example's scenarios.
+//! The bytes that an endpoint spends, and the `radio` example's scenarios.
 
 use crate::*;
-
-const PACKET: std::ops::RangeInclusive<u8> = 0x40..=0x7f;
-const CONFIRMATION: std::ops::RangeInclusive<u8> = 0x20..=0x3f;
-const BEACON: u8 = 0x04;
-const OPENING: u8 = 0x06;
 
 #[test]
 fn a_message_adds_14_bytes_for_one_reader_and_70_for_many_in_every_hour() {
     for start in [Start::Kits, Start::Dated] {
         for (readers, added) in [(&[1][..], 14), (&[1, 2, 3], 70)] {
-            let mut site = Site::new(4, start, Version::Three.config(1200), 0.0, 1);
+            let mut site = Site::new(4, start, wired(), 0.0, 1);
             site.net.command(0, readers, b"opens the channel").unwrap();
             site.expect_confirmed();
             for hour in 0..12 {
@@ -22,19 +17,14 @@ fn a_message_adds_14_bytes_for_one_reader_and_70_for_many_in_every_hour() {
                     site.net.command(0, readers, &[hour as u8; 12]).unwrap();
                     site.expect_confirmed();
                 });
-                frames.retain(|frame| frame[0] != BEACON);
+                frames.retain(|frame| !is_beacon(frame));
                 let (packet, confirmations) = frames.split_first().unwrap();
                 // The first message after its sender's restart has a salt.
                 let salt = if hour % 2 == 0 { 5 } else { 0 };
-                assert!(
-                    PACKET.contains(&packet[0]) && packet.len() == 12 + added + salt,
-                    "{packet:02x?}"
-                );
+                assert!(is_packet(packet) && packet.len() == 12 + added + salt, "{packet:02x?}");
                 assert_eq!(confirmations.len(), readers.len());
                 assert!(
-                    confirmations
-                        .iter()
-                        .all(|frame| CONFIRMATION.contains(&frame[0]) && frame.len() <= 12)
+                    confirmations.iter().all(|frame| is_confirmation(frame) && frame.len() <= 12)
                 );
             }
         }
@@ -98,7 +88,7 @@ fn a_backlog_drains_after_the_urgent_message_behind_it() {
 fn a_back_end_keeps_a_channel_with_each_device_of_its_fleet() {
     const GROUP: usize = 21;
     let fleet = setting("NICBE_FLEET", 40) as usize;
-    let mut site = Site::new(GROUP as u16, Start::Kits, Version::Three.config(1200), 0.0, 1);
+    let mut site = Site::new(GROUP as u16, Start::Kits, wired(), 0.0, 1);
     (1..fleet / (GROUP - 1)).for_each(|_| assert!(site.add_neighbours().is_ok()));
     // The link's own addresses say which endpoint a device's frames are for.
     let back_end = |device: usize| device - device % GROUP;
@@ -115,7 +105,7 @@ fn a_back_end_keeps_a_channel_with_each_device_of_its_fleet() {
             }
             site.expect_confirmed_within(10 * MINUTE);
         });
-        let openings = frames.iter().filter(|frame| frame[0] == OPENING).count();
+        let openings = frames.iter().filter(|frame| is_opening(frame)).count();
         assert_eq!(openings, if round == 0 { 2 * fleet } else { 0 });
         // A standby takes over from the same storage.
         ends.iter().for_each(|end| site.net.restart(*end).unwrap());

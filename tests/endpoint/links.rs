@@ -95,7 +95,7 @@ fn a_star_of_peers_with_whole_frames() {
 
 #[test]
 fn a_dated_group_with_skewed_clocks() {
-    let mut site = Site::new(4, Start::Dated, Config::new(222).unwrap(), 0.2, 6);
+    let mut site = Site::new(4, Start::Dated, broker(222), 0.2, 6);
     for (device, minutes) in [0, 25, -20, 7].into_iter().enumerate() {
         site.net.skew_clock(device, minutes * 60_000);
     }
@@ -106,7 +106,7 @@ fn a_dated_group_with_skewed_clocks() {
 #[test]
 fn every_frame_length_carries_every_message_length() {
     for frame_len in [51, 52, 106, 107, 108, 231, 2879, 65_535] {
-        let mut site = Site::new(2, Start::Kits, Config::new(frame_len).unwrap(), 0.1, 7);
+        let mut site = Site::new(2, Start::Kits, broker(frame_len), 0.1, 7);
         let frames = site.record(|site| {
             for len in [0, 1, 2047, 2048, 2049, 4096] {
                 site.net.command(0, &[1], &vec![len as u8; len]).unwrap();
@@ -115,7 +115,7 @@ fn every_frame_length_carries_every_message_length() {
         });
         assert!(frames.iter().all(|frame| frame.len() <= frame_len));
     }
-    assert!(matches!(Config::new(50), Err(Error::OutOfRange(_))));
+    assert!(matches!(endpoint::Link::broker(50), Err(Error::OutOfRange(_))));
 }
 
 #[test]

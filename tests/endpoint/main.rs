@@ -19,6 +19,7 @@ mod dated;
 mod delivery;
 #[cfg(feature = "flash")]
 mod flash;
+mod frames;
 mod frozen;
 mod links;
 mod membership;
@@ -31,17 +32,25 @@ mod transfers;
 
 use std::time::Duration;
 
+use frames::*;
 use nicbe::endpoint::{Config, Event};
 use nicbe::*;
 use sim::*;
 use support::{rng, user};
 
-fn radio() -> Config {
-    Config::new(51).unwrap()
+/// The defaults for the ideal link, with frames of up to `frame_len` bytes.
+fn broker(frame_len: usize) -> Config {
+    Config::for_link(endpoint::Link::broker(frame_len).unwrap())
 }
 
+/// Most objects take several of these frames.
+fn radio() -> Config {
+    broker(51)
+}
+
+/// Most objects fit in one of these frames.
 fn wired() -> Config {
-    Config::new(1200).unwrap()
+    broker(1200)
 }
 
 impl Site {
@@ -125,44 +134,6 @@ fn seeds(few: u64) -> std::ops::RangeInclusive<u64> {
 fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.trim().parse().expect(name))
 }
-
-/// The format that an endpoint speaks on the ideal link.
-#[derive(Clone, Copy, PartialEq)]
-enum Version {
-    Two,
-    Three,
-}
-
-impl Version {
-    fn config(self, frame_len: usize) -> Config {
-        match self {
-            Self::Two => Config::new(frame_len).unwrap(),
-            Self::Three => Config::for_link(endpoint::Link::broker(frame_len).unwrap()),
-        }
-    }
-}
-
-/// Makes each `fn(Version, seed)` into a test for each version, over a few seeds.
-macro_rules! in_both_versions {
-    ($($(#[$attribute:meta])* $test:ident),* $(,)?) => {$(
-        mod $test {
-            use crate::{Version, seeds};
-
-            #[test]
-            $(#[$attribute])*
-            fn version_2() {
-                seeds(2).for_each(|seed| super::$test(Version::Two, seed));
-            }
-
-            #[test]
-            $(#[$attribute])*
-            fn version_3() {
-                seeds(2).for_each(|seed| super::$test(Version::Three, seed));
-            }
-        }
-    )*};
-}
-use in_both_versions;
 
 /// LoRa with frames of 51 bytes, collisions and no carrier sense. A `duty` of 1 is no limit.
 fn lora(members: u16, spreading_factor: u8, duty: f64, seed: u64) -> Plan {

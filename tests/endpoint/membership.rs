@@ -28,11 +28,10 @@ fn a_member_that_never_gives_its_share_holds_up_nobody() {
     site.expect_confirmed();
     assert_eq!(site.status(1).missing_shares, [user("d2")]);
 
-    // Both members go on asking for its share, once an hour. Only a request is this short.
+    // Both members go on asking for its share, once an hour.
     site.net.run_for(DAY);
     let frames = site.record(|site| site.net.run_for(10 * HOUR));
-    let is_request = |frame: &&Vec<u8>| Kind::of(frame) == Ok(Kind::Control) && frame.len() <= 51;
-    assert_eq!(frames.iter().filter(is_request).count(), 20);
+    assert_eq!(frames.iter().filter(|frame| is_share_request(frame)).count(), 20);
 }
 
 #[test]
@@ -58,7 +57,7 @@ fn queued_frames_and_resends_are_never_readable_by_a_key_that_is_out() {
 
     // The thief takes no notice of pieces, and has the first channel's key.
     site.net.wake(2);
-    site.inject(2, frames.iter().filter(|frame| Kind::of(frame) != Ok(Kind::Piece)));
+    site.inject(2, frames.iter().filter(|frame| !is_piece(frame)));
     assert_eq!(site.count(2, is_message), 0);
 }
 

@@ -56,9 +56,12 @@ fn a_sender_with_a_stuck_generator_and_clock_restarts_1100_times_and_repeats_no_
         }
     });
     site.expect_confirmed();
-    // A packet starts with its channel and number.
-    let packets = frames.iter().filter(|frame| Kind::of(frame) == Ok(Kind::Packet));
-    assert_eq!(packets.map(|packet| &packet[..10]).collect::<BTreeSet<_>>().len(), 1100);
+    // Each ends with 4 bytes of ciphertext and a tag of 8. The plaintext then gives the keystream.
+    let packets = frames.iter().filter(|frame| is_packet(frame));
+    let ciphertexts = packets.map(|packet| *packet[packet.len() - 12..].first_chunk().unwrap());
+    let keystreams =
+        ciphertexts.zip(0..).map(|(bytes, restart)| u32::from_be_bytes(bytes) ^ restart);
+    assert_eq!(keystreams.collect::<BTreeSet<_>>().len(), 1100);
     assert!(site.net.devices[1].store.load().len() < 40_000);
 }
 

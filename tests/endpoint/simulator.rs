@@ -94,7 +94,7 @@ fn a_forwarder_repeats_a_frame_once_and_within_its_allowance() {
 
 #[test]
 fn a_flood_carries_a_message_along_a_line_and_is_counted() {
-    let config = Config::new(255).unwrap().round_trip(10 * SECOND);
+    let config = broker(255).round_trip(10 * SECOND);
     let mut site = Plan { lora: Lora::new(7), ..Plan::new(3, config, 1) }.build().unwrap();
     site.net.link.reaches = topology::line();
     site.net.devices[1].forwarder = Some(Forwarder::new(|_, _| true, 5 * SECOND, HOUR));

@@ -18,7 +18,7 @@ fn image(len: usize) -> Rc<[u8]> {
 }
 
 fn site(members: u16, start: Start, loss: f64, seed: u64) -> Site {
-    Site::new(members, start, Version::Three.config(184), loss, seed)
+    Site::new(members, start, broker(184), loss, seed)
 }
 
 fn has(net: &Network, id: TransferId, reader: usize) -> usize {
@@ -94,7 +94,7 @@ fn an_outside_sender_offers_to_some_and_each_accepts_or_declines() {
 
 #[test]
 fn objects_of_every_size_arrive_and_nothing_else_is_taken_on() {
-    let mut site = Site::new(4, Start::Kits, Version::Three.config(2100), 0.0, 1);
+    let mut site = Site::new(4, Start::Kits, broker(2100), 0.0, 1);
     for len in [1, 16_319, 16_320, 16_321, Transfer::MAX_LEN] {
         site.net.offer((0, &[1]), &image(len), MONTH).unwrap();
         site.expect_complete();
@@ -107,9 +107,6 @@ fn objects_of_every_size_arrive_and_nothing_else_is_taken_on() {
     let ids = [(); 4].map(|()| offer(1, 96).unwrap());
     assert_eq!(offer(1, 0), Err(Error::Limit(Limit::Transfers)));
     assert!(matches!(endpoint.supply(ids[0], 0, &[0], now), Err(Error::OutOfRange(_))));
-
-    let mut site = Site::new(4, Start::Kits, wired(), 0.0, 1);
-    assert_eq!(site.net.offer((0, &[1]), &image(1), DAY), Err(Error::NeedsVersion3));
 }
 
 #[test]
@@ -389,7 +386,7 @@ fn a_reader_that_never_gets_further_costs_a_bounded_amount_and_the_rest_finish()
 #[test]
 fn it_crosses_links_that_pad_reorder_repeat_and_fade() {
     for seed in seeds(2) {
-        let mut site = Site::new(4, Start::Kits, Version::Three.config(51), 0.3, seed);
+        let mut site = Site::new(4, Start::Kits, radio(), 0.3, seed);
         (site.net.link.burst, site.net.link.duplication) = (8.0, 0.2);
         (site.net.link.jitter, site.net.link.is_addressed) = (2 * SECOND, true);
         site.offer(&[1, 2, 3], 2);

@@ -1,173 +1,205 @@
-//! Today's endpoint is held to the frames and saved states that `ca82c56` made. The README in
-//! `vectors/v2-recorded` tells their story. Nothing here depends on when an endpoint speaks.
+//! Groups of endpoints that a release saved in mid-story are resumed together, and finish it. The
+//! READMEs in `vectors/v2-recorded` and `vectors/v3/released` tell the stories.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
+use nicbe::endpoint::{Time, To};
 use serde_json::Value;
 
-use super::air::{Air, Device, Frame, HOUR, MINUTE, Millis, tally};
-use super::device::Station;
+use super::station::{Station, Storage, delivery, pattern};
 
-const MEMBERS: [&str; 3] = ["pump", "valve", "heater"];
-const REMAINING: [&str; 4] = ["pump", "valve", "heater", "cloud"];
+const HOUR: Duration = Duration::from_secs(3600);
 
-struct Recording {
+/// Devices that all hear each other, on a link with no loss.
+struct Story {
     file: Value,
-    /// From the first start to the moment at which every device was killed.
-    before: Act,
-    /// From the restart on.
-    after: Act,
+    frame_len: usize,
+    stations: Vec<Station>,
+    now: Time,
 }
 
-struct Act {
-    start: Millis,
-    frames: Vec<Frame>,
-    outcomes: Vec<String>,
-}
-
-fn recordings() -> [Recording; 2] {
-    let files = [
-        include_str!("../vectors/v2-recorded/plain.json"),
-        include_str!("../vectors/v2-recorded/dated.json"),
-    ];
-    files.map(|text| {
-        let file: Value = serde_json::from_str(text).unwrap();
-        Recording { before: Act::new(&file["before"]), after: Act::new(&file["after"]), file }
-    })
-}
-
-impl Recording {
-    fn bytes(&self, table: &str, name: &str) -> Vec<u8> {
-        hex::decode(self.file[table][name].as_str().unwrap()).unwrap()
+impl Story {
+    fn resume(path: &str, frame_len: usize) -> Self {
+        println!("{path}");
+        let path = format!("{}/tests/vectors/{path}.json", env!("CARGO_MANIFEST_DIR"));
+        let file: Value = serde_json::from_slice(&std::fs::read(path).unwrap()).unwrap();
+        let now = Time::from_millis(file["after"]["start"].as_u64().unwrap());
+        let saved = file["saved"].as_object().unwrap().iter();
+        let stations = saved.map(|(name, it)| Station::resume(name, storage(it), frame_len, now));
+        Self { stations: stations.collect(), file, frame_len, now }
     }
 
-    fn resume(&self, name: &str) -> Station {
-        Station::resume(name, &self.bytes("saved", name), self.after.start)
-    }
-}
-
-impl Act {
-    fn new(act: &Value) -> Self {
-        let lines = |name| serde_json::from_value::<Vec<String>>(act[name].clone()).unwrap();
-        let frame = |line: &String| {
-            let [at, from, heard_by, bytes] = line.split(' ').collect::<Vec<_>>()[..] else {
-                panic!("{line} is not a frame");
-            };
-            let (at, bytes) = (at.parse().unwrap(), hex::decode(bytes).unwrap());
-            let heard_by = heard_by.split(',').map(String::from).collect();
-            Frame { at, from: from.into(), heard_by, bytes }
-        };
-        let frames = lines("frames").iter().map(frame).collect();
-        Self { start: act["start"].as_u64().unwrap(), frames, outcomes: lines("outcomes") }
+    fn station(&mut self, name: &str) -> &mut Station {
+        self.stations.iter_mut().find(|station| station.name == name).unwrap()
     }
 
-    fn heard_by(&self, name: &str) -> impl Iterator<Item = &Frame> {
-        self.frames.iter().filter(move |frame| frame.heard_by.iter().any(|it| it == name))
+    /// What the release's applications were told `before` or `after` the kill.
+    fn recorded(&self, act: &str) -> Vec<String> {
+        serde_json::from_value(self.file[act]["outcomes"].clone()).unwrap()
     }
 
-    fn outcomes_at(&self, name: &str) -> impl Iterator<Item = &String> {
-        self.outcomes.iter().filter(move |outcome| outcome.starts_with(name))
-    }
-
-    /// Plays to one device what it heard. It must send each confirmation that it sent then, which
-    /// has only one form in bytes.
-    fn play(&self, name: &str, station: Station) -> Air {
-        let mut air = Air::new(self.start);
-        air.add(name, station);
-        for frame in self.heard_by(name) {
-            air.run_to(frame.at);
-            air.device(name).hear(&frame.bytes, frame.at);
+    /// Runs for two hours, in which every message and transfer must end. Gives the outcomes.
+    fn run(&mut self) -> Vec<String> {
+        let end = self.now + 2 * HOUR;
+        while self.now < end {
+            while self.transmit() {}
+            let wakes = self.stations.iter().map(|station| station.endpoint.next_wake());
+            self.now = wakes.fold(end, Time::min).max(self.now + Duration::from_millis(1));
         }
-        air.run_to(air.now + 10 * MINUTE);
-        let [then, now] = [&self.frames, &air.frames].map(|frames| confirmations(name, frames));
-        assert!(then.is_subset(&now), "{name} did not send {:02x?}", then.difference(&now));
-        assert_eq!(then.is_empty(), name == "cloud", "{name}");
-        air
+        for Station { name, endpoint, .. } in &self.stations {
+            assert_eq!(endpoint.status().unconfirmed, [], "{name}");
+            assert!(endpoint.transfers().is_empty(), "{name}: {:?}", endpoint.transfers());
+        }
+        self.stations.iter_mut().flat_map(|station| station.outcomes.drain(..)).collect()
+    }
+
+    /// Lets each device send a frame, and says whether any did.
+    fn transmit(&mut self) -> bool {
+        let mut has_sent = false;
+        for from in 0..self.stations.len() {
+            let Some(frame) = self.stations[from].next_frame(self.now) else { continue };
+            has_sent = true;
+            for to in (0..self.stations.len()).filter(|to| *to != from) {
+                self.stations[to].endpoint.handle_frame(&frame, self.now);
+            }
+        }
+        has_sent
+    }
+
+    fn restart(&mut self) {
+        let stations = std::mem::take(&mut self.stations).into_iter();
+        self.stations = stations.map(|it| it.restart(self.frame_len, self.now)).collect();
+    }
+
+    /// Each message that was under way arrives once, under its old id, and each recipient is
+    /// reported. With `may_give_up`, one that had it before the kill may be unconfirmed.
+    fn finish_messages(&mut self, may_give_up: bool) {
+        let before = self.recorded("before");
+        let mut outcomes = self.run();
+        for outcome in outcomes.iter_mut().filter(|_| may_give_up) {
+            if let [sender, "gave", "up", "on", reader, "for", id] = words(outcome)[..] {
+                let arrival = format!("{reader} received {sender}:{id} ");
+                assert!(before.iter().any(|it| it.starts_with(&arrival)), "{outcome}");
+                *outcome = format!("{sender} heard that {reader} has {id}");
+            }
+        }
+        let expected = [before.clone(), self.recorded("after")].concat();
+        assert_eq!(tally([before, outcomes].concat()), tally(expected));
+    }
+
+    /// From what today's endpoints have saved, each sends to the others, above all its old ids.
+    fn carry_on(&mut self) {
+        self.restart();
+        let old = [self.recorded("before"), self.recorded("after")].concat();
+        let mut expected = Vec::new();
+        for Station { name, endpoint, .. } in &mut self.stations {
+            let id = endpoint.send_confirmed(To::Everyone, b"next", HOUR, self.now).unwrap().get();
+            for outcome in old.iter().filter(|it| it.starts_with(&format!("{name} heard that "))) {
+                assert!(words(outcome)[5].parse::<u64>().unwrap() < id, "{outcome}");
+            }
+            let members = endpoint.group().members().map(|member| member.user().to_string());
+            for reader in members.filter(|reader| reader != name) {
+                expected.push(delivery(&reader, name, id, b"next"));
+                expected.push(format!("{name} heard that {reader} has {id}"));
+            }
+        }
+        assert!(expected.len() >= 8 && !expected.iter().any(|outcome| outcome.contains("fan")));
+        assert_eq!(tally(self.run()), tally(expected));
     }
 }
 
-/// The notes of form 1 that a device sent.
-fn confirmations<'a>(name: &str, frames: &'a [Frame]) -> BTreeSet<&'a [u8]> {
-    let sent = frames.iter().filter(|frame| frame.from == name).map(|frame| &frame.bytes[..]);
-    let is_control = |bytes| nicbe::Kind::of(bytes) == Ok(nicbe::Kind::Control);
-    sent.filter(|bytes| is_control(bytes) && bytes[4] == 1).collect()
+fn storage(saved: &Value) -> Storage {
+    let bytes = |hex: &Value| hex::decode(hex.as_str().unwrap()).unwrap();
+    match saved {
+        #[cfg(feature = "flash")]
+        Value::Object(runs) => {
+            Storage::flash(runs.iter().map(|(offset, hex)| (offset.parse().unwrap(), bytes(hex))))
+        }
+        _ => Storage::Blob(bytes(saved)),
+    }
+}
+
+fn words(outcome: &str) -> Vec<&str> {
+    outcome.split(' ').collect()
+}
+
+/// The outcomes in order of their text, with each confirmation once, since a restart may repeat one.
+fn tally(mut outcomes: Vec<String>) -> Vec<String> {
+    outcomes.sort();
+    outcomes.dedup_by(|a, b| a == b && a.contains(" heard that "));
+    outcomes
+}
+
+/// One story of `a06cd1b`, undated and dated, in each kind of storage that this build has.
+fn stories(name: &str) -> impl Iterator<Item = Story> {
+    let stores = if cfg!(feature = "flash") { &["blob", "flash"][..] } else { &["blob"] };
+    let paths = stores.iter().flat_map(move |store| {
+        ["undated", "dated"].map(|dating| format!("v3/released/{name}-{dating}-{store}"))
+    });
+    paths.map(|path| Story::resume(&path, 200))
 }
 
 #[test]
-fn a_member_that_starts_from_its_kit_delivers_and_confirms_what_was_recorded() {
-    for recording in recordings() {
-        let act = &recording.before;
-        for name in ["pump", "valve", "heater", "fan"] {
-            let (kit, key) = (recording.bytes("kits", name), recording.bytes("keys", name));
-            let mut air = act.play(name, Station::start(name, &kit, &key, act.start));
-            // This one has sent no message, so none of its own is confirmed.
-            let received = act.outcomes_at(name).filter(|outcome| outcome.contains(" received "));
-            assert_eq!(tally(&air.outcomes), tally(received));
-            assert_eq!(air.device(name).members(), MEMBERS, "{name}");
-        }
+fn states_of_format_2_finish_their_messages_repeat_none_and_carry_on() {
+    for path in ["v2-recorded/plain", "v2-recorded/dated"] {
+        let mut story = Story::resume(path, 51);
+        story.finish_messages(true);
+        story.carry_on();
     }
 }
 
 #[test]
-fn a_resumed_endpoint_gets_the_recorded_outcomes_from_the_recorded_frames() {
-    for recording in recordings() {
-        let Recording { before, after, .. } = &recording;
-        for name in REMAINING {
-            let air = after.play(name, recording.resume(name));
-            assert_eq!(
-                tally(before.outcomes_at(name).chain(&air.outcomes)),
-                tally(before.outcomes_at(name).chain(after.outcomes_at(name))),
-            );
-        }
+fn messages_that_waited_in_version_2_are_sent_again_under_their_old_ids() {
+    for mut story in stories("version_2") {
+        story.finish_messages(true);
+        story.carry_on();
     }
 }
 
 #[test]
-fn resumed_endpoints_finish_their_messages_repeat_none_and_carry_on() {
-    for recording in recordings() {
-        let Recording { before, after, .. } = &recording;
-        let mut air = Air::new(after.start);
-        air.outcomes.clone_from(&before.outcomes);
-        for name in REMAINING {
-            air.add(name, recording.resume(name));
-            assert_eq!(air.device(name).members(), MEMBERS, "{name}");
+fn messages_that_waited_in_version_2_survive_a_kill_straight_after_the_upgrade() {
+    for mut story in stories("version_2") {
+        // Each saves in today's format, and nobody hears what it sends.
+        for station in &mut story.stations {
+            while station.next_frame(story.now).is_some() {}
         }
-        let mut expected = [&before.outcomes[..], &after.outcomes].concat();
-        air.wait_for(&expected);
+        story.restart();
+        story.finish_messages(true);
+    }
+}
 
-        // The second round starts from what today's endpoint has saved.
-        for _ in 0..2 {
-            for name in REMAINING {
-                for frame in before.heard_by(name).chain(after.heard_by(name)) {
-                    let now = air.now;
-                    air.device(name).hear(&frame.bytes, now);
-                    air.run_to(now);
+#[test]
+fn messages_that_waited_in_version_3_are_all_confirmed() {
+    for mut story in stories("version_3") {
+        story.finish_messages(false);
+        story.carry_on();
+    }
+}
+
+#[test]
+fn transfers_that_were_half_done_end_with_the_right_bytes() {
+    for mut story in stories("transfer") {
+        let mut readers = Vec::new();
+        for transfer in story.file["transfers"].as_array().unwrap().clone() {
+            let id = u64::from_str_radix(transfer["id"].as_str().unwrap(), 16).unwrap();
+            let object = pattern(transfer["len"].as_u64().unwrap() as usize);
+            story.station(transfer["sender"].as_str().unwrap()).objects.insert(id, object.clone());
+            for (reader, blocks) in transfer["stored"].as_object().unwrap() {
+                let blocks: Vec<(usize, usize)> = serde_json::from_value(blocks.clone()).unwrap();
+                let mut stored = vec![0xff; object.len()];
+                for (offset, len) in blocks {
+                    stored[offset..][..len].copy_from_slice(&object[offset..][..len]);
                 }
-            }
-            for from in REMAINING {
-                let to: Vec<_> = MEMBERS.into_iter().filter(|name| *name != from).collect();
-                expected.extend(air.send(from, &to, b"still here"));
-            }
-            air.wait_for(&expected);
-            air.run_to(air.now + HOUR);
-            for name in REMAINING {
-                let station = Station::resume(name, air.devices[name].saved(), air.now);
-                air.add(name, station);
+                story.station(reader).objects.insert(id, stored);
+                readers.push((reader.clone(), id, object.clone()));
             }
         }
-        air.run_to(air.now + MINUTE);
-        assert_eq!(tally(&air.outcomes), tally(&expected));
-    }
-}
-
-#[test]
-fn a_resumed_sender_goes_on_above_its_recorded_ids() {
-    for recording in recordings() {
-        let outcomes = recording.before.outcomes.iter().chain(&recording.after.outcomes);
-        let ids = outcomes.filter_map(|outcome| outcome.strip_prefix("cloud heard that "));
-        let highest =
-            ids.map(|rest| rest.rsplit(' ').next().unwrap().parse::<u64>().unwrap()).max();
-        let id = recording.resume("cloud").send(&MEMBERS, b"next", recording.after.start);
-        assert!(id > highest.unwrap());
+        assert_eq!(BTreeSet::from_iter(story.run()), BTreeSet::from_iter(story.recorded("after")));
+        assert_eq!(readers.len(), 3);
+        for (reader, id, object) in readers {
+            assert!(story.station(&reader).objects[&id] == object, "{reader} has other bytes");
+        }
+        story.carry_on();
     }
 }

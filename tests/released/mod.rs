@@ -1,13 +1,14 @@
-//! What the listing in `.ci/release` cannot show: the constants' values, and that what the last
-//! release saved and sent still works.
+//! What each release stored still works, and the constants keep their values.
 
-#[allow(dead_code, reason = "`tests/upgrade` uses the rest")]
-mod air;
-mod device;
 mod endpoints;
+#[cfg(feature = "flash")]
+#[allow(dead_code, reason = "nothing here cuts the power")]
+#[path = "../../examples/radio/sim/flash.rs"]
+mod flash;
+mod objects;
 mod states;
+mod station;
 
-use nicbe as library;
 use nicbe::ceremony::Turn;
 use nicbe::channel::Packet;
 use nicbe::endpoint::{Config, Message};

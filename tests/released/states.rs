@@ -6,7 +6,7 @@ use nicbe::channel::Packet;
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
-use super::device::storage_key;
+use super::station::storage_key;
 use crate::support::site::closed;
 use crate::support::{context, rng, slot, user};
 

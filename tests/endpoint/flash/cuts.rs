@@ -21,7 +21,7 @@ struct Day {
 
 /// Commands and reports every 20 minutes, a long message, a Join, a revocation and restarts.
 fn busy_day<const WORD: usize, const PAGE: usize>() -> (Day, Flash<WORD, PAGE>) {
-    let config = Version::Three.config(1200).forget_after(10 * MINUTE);
+    let config = wired().forget_after(10 * MINUTE);
     let mut site = Site::new(3, Start::Dated, config, 0.0, WORD as u64);
     let board = Board::<WORD, PAGE>::fit(&mut site, DEVICE);
     let (first, mut heard) = (board.flash(), Vec::new());
@@ -172,20 +172,22 @@ fn a_cut_in_words_of_32_and_pages_of_2048_loses_and_repeats_nothing() {
     cut_a_day::<32, 2048>();
 }
 
-fn cuts_on_a_lossy_link_break_no_promise(version: Version, seed: u64) {
-    let mut site = Site::new(2, Start::Dated, version.config(200), 0.1, seed);
-    let boards = [0, 1].map(|device| Board::<16, 8192>::fit(&mut site, device));
-    let (mut dice, mut cuts) = (rng(seed), 0);
-    for turn in 0..60u8 {
-        let (victim, tear) = (dice.next_u32() as usize % 2, Tear::ALL[usize::from(turn) % 3]);
-        boards[victim].cut_power(Cut { after_words: dice.next_u32() as usize % 40, tear });
-        site.net.command(0, &[1], &[turn]).unwrap();
-        cuts +=
-            usize::from(site.net.run_until(10 * MINUTE, |net| !net.devices[victim].is_running()));
-        site.net.restart(victim).unwrap();
-        site.expect_confirmed();
+#[test]
+fn cuts_on_a_lossy_link_break_no_promise() {
+    for seed in seeds(2) {
+        let mut site = Site::new(2, Start::Dated, broker(200), 0.1, seed);
+        let boards = [0, 1].map(|device| Board::<16, 8192>::fit(&mut site, device));
+        let (mut dice, mut cuts) = (rng(seed), 0);
+        for turn in 0..60u8 {
+            let (victim, tear) = (dice.next_u32() as usize % 2, Tear::ALL[usize::from(turn) % 3]);
+            boards[victim].cut_power(Cut { after_words: dice.next_u32() as usize % 40, tear });
+            site.net.command(0, &[1], &[turn]).unwrap();
+            cuts += usize::from(
+                site.net.run_until(10 * MINUTE, |net| !net.devices[victim].is_running()),
+            );
+            site.net.restart(victim).unwrap();
+            site.expect_confirmed();
+        }
+        assert!(cuts > 20, "{cuts}");
     }
-    assert!(cuts > 20, "{cuts}");
 }
-
-in_both_versions!(cuts_on_a_lossy_link_break_no_promise);

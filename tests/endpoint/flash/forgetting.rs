@@ -32,7 +32,7 @@ fn has(plaintext: &[u8], secret: &[u8]) -> bool {
 
 #[test]
 fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() {
-    let config = Version::Three.config(1200).forget_after(10 * MINUTE);
+    let config = wired().forget_after(10 * MINUTE);
     let mut site = Site::new(2, Start::Dated, config, 0.0, 1);
     let board = Board::<4, 4096>::fit(&mut site, 1);
     let scan = |site: &Site| {
@@ -79,7 +79,7 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
 
 #[test]
 fn a_start_writes_no_snapshot_and_a_journal_does_not_grow_for_ever() {
-    let mut site = Site::new(2, Start::Kits, Version::Three.config(1200), 0.0, 2);
+    let mut site = Site::new(2, Start::Kits, wired(), 0.0, 2);
     let board = Board::<8, 2048>::fit(&mut site, 1);
     let (erases, lasting) = (board.erases(), reader::files(&board.load(), 8, 2048).pop_first());
     for number in 0..200u8 {

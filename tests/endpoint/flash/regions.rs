@@ -5,7 +5,7 @@ use nicbe::endpoint::To;
 use super::*;
 
 fn pair() -> Site {
-    Site::new(2, Start::Kits, Version::Three.config(1200), 0.0, 1)
+    Site::new(2, Start::Kits, wired(), 0.0, 1)
 }
 
 fn needed<T>(outcome: Outcome<T>) -> usize {
