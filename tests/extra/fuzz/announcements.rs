@@ -159,7 +159,8 @@ impl Network {
         }
     }
 
-    /// A ready node reads a parcel to its roster, unless it has heard that the signer is out.
+    /// A ready node reads a parcel to its roster, unless it has heard that the signer is out, or the
+    /// parcel is unsigned and the group is closed.
     fn send_parcel(&self, draft: Draft<'_>, to: &Group, by: Option<&Credential>, reader: &Peer) {
         let mut keys = self.catalogue().senders.iter();
         let draft = match by.and_then(|by| keys.find(|key| key.public_key() == by.key())) {
@@ -169,8 +170,13 @@ impl Network {
         let member = member_of(reader);
         let parcel = draft.seal(b"probe", context(), &mut rng(0));
         let is_out = by.is_some_and(|by| reader.model.is_out(Fact::credential(by)));
+        let lacks_signature = by.is_none() && to.id().is_closed();
         match member.open_parcel(&parcel.unwrap(), context()) {
-            Ok(contents) => assert_eq!((contents.plaintext(), is_out), (&b"probe"[..], false)),
+            Ok(contents) => {
+                assert_eq!(contents.plaintext(), b"probe");
+                assert!(!is_out && !lacks_signature);
+            }
+            Err(Error::Unsigned) => assert!(lacks_signature),
             Err(Error::SignerOut { .. }) => assert!(is_out),
             Err(error) => assert!(!member.is_ready() || member.group() != to, "{error:?}"),
         }
@@ -203,13 +209,14 @@ fn send_sealed(everyone: &Recipients<'_>, group: &Group, reader: &Peer, relay: O
     let sealed = everyone.seal(b"probe", context(), &mut rng(0)).unwrap();
     let member = member_of(reader);
     let is_addressed = group.member(member.slot()) == Some(member.secret_key().certificate());
-    let mut outcome = member.open(&sealed, context());
+    // The message is unsigned, which the plain call refuses in a closed group.
+    let mut outcome = member.open_from_any_signer(&sealed, context(), &[]);
     let mut must_open = member.is_ready() && member.group() == group;
     if let (Err(Error::UnknownRoster(request)), Some(Party::Relay(relay))) =
         (&outcome, relay.map(|relay| &relay.party))
         && let Ok(hints) = relay.hints(request)
     {
-        outcome = member.open_with_hints(&sealed, context(), &hints);
+        outcome = member.open_from_any_signer(&sealed, context(), &hints);
         must_open = is_addressed;
     }
     match outcome {

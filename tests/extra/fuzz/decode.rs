@@ -4,7 +4,6 @@ use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
 use nicbe::ceremony::{self, Receipt, Transcript, Turn};
-use nicbe::channel::{ChannelId, Opening, Packet};
 use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::endpoint::Kit;
 use nicbe::net::{Checkpoint, Follower, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
@@ -14,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::history::HISTORY;
 use crate::support::{plant, rng, slot};
-use crate::{exercise, exercise_v2, vectors};
+use crate::{exercise, exercise_closed, vectors};
 
 pub fn run(input: &[u8]) {
     if let Ok(text) = str::from_utf8(input) {
@@ -68,7 +67,7 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::Group => {
             let trusted = match bytes[0] {
                 1 => HISTORY.world.authority.key(),
-                _ => exercise_v2::group().authority(),
+                _ => exercise_closed::group().authority(),
             };
             check!(Group::from_bytes(bytes, trusted), to_bytes, exercise::group);
         }
@@ -78,8 +77,6 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::KeyRequest => public!(KeyRequest, exercise::key_request),
         Kind::PendingKey => secret!(PendingKey, exercise::pending_key),
         Kind::Transcript => public!(Transcript, exercise::transcript),
-        Kind::Opening => public!(Opening, exercise::opening),
-        Kind::Packet => public!(Packet, exercise::packet),
         Kind::Piece => public!(Piece, exercise::piece),
         Kind::Summary => public!(Summary, exercise::summary),
         Kind::HintRequest => public!(HintRequest, exercise::hint_request),
@@ -89,16 +86,18 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::Node => secret!(Node, exercise::node),
         Kind::Relay => public!(Relay, exercise::relay),
         Kind::Follower => public!(Follower, exercise::follower),
-        Kind::Grant => public!(Grant, exercise_v2::grant),
-        Kind::Credential => public!(Credential, exercise_v2::credential),
-        Kind::SenderKey => secret!(SenderKey, exercise_v2::sender_key),
-        Kind::Parcel => public!(Parcel, exercise_v2::parcel),
-        Kind::Repair => public!(Repair, exercise_v2::repair),
-        Kind::RepairRequest => public!(RepairRequest, exercise_v2::repair_request),
-        Kind::EncryptedState => exercise_v2::encrypted_state(bytes),
-        Kind::Kit => public!(Kit, exercise_v2::kit),
-        // Only an endpoint reads these, and it refuses the second outside an encrypted state.
-        Kind::Control | Kind::Endpoint => exercise_v2::frame(bytes),
+        Kind::Grant => public!(Grant, exercise_closed::grant),
+        Kind::Credential => public!(Credential, exercise_closed::credential),
+        Kind::SenderKey => secret!(SenderKey, exercise_closed::sender_key),
+        Kind::Parcel => public!(Parcel, exercise_closed::parcel),
+        Kind::Repair => public!(Repair, exercise_closed::repair),
+        Kind::RepairRequest => public!(RepairRequest, exercise_closed::repair_request),
+        Kind::EncryptedState => exercise_closed::encrypted_state(bytes),
+        Kind::Kit => public!(Kit, exercise_closed::kit),
+        // These kinds have no `from_bytes`. An endpoint must refuse them as frames.
+        Kind::Opening | Kind::Packet | Kind::Control | Kind::Endpoint => {
+            exercise_closed::frame(bytes)
+        }
         kind => panic!("{kind:?} is not fuzzed"),
     }
     Ok(())
@@ -109,7 +108,7 @@ fn parse_all(text: &str) {
         ($($type:ty),+) => { $(parse::<$type>(text);)+ };
     }
     each!(UserId, GroupId, Capacity, Slot, Serial, Window, Turn, Period, GroupTag, SenderPublicKey);
-    each!(AuthorityKey, ParamsId, Fingerprint, RosterId, GroupKey, Receipt, ChannelId);
+    each!(AuthorityKey, ParamsId, Fingerprint, RosterId, GroupKey, Receipt);
 }
 
 fn parse<T: FromStr<Err = Error> + Display + Debug + PartialEq>(text: &str) {
@@ -126,8 +125,6 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let key = &history.keys[4];
     let (first, _) = ceremony::start(Capacity::new(2).unwrap(), &mut rng(1), |_| {});
     let verified = first.verify(&mut rng(2), |_| {}).unwrap();
-    let mut listener = history.member(0);
-    exercise::listen(&mut listener);
 
     let mut seeds = vec![
         params.to_bytes(),
@@ -140,7 +137,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         key.secret.to_secret_bytes().to_vec(),
         authority.to_secret_bytes().to_vec(),
         group.to_bytes(),
-        listener.to_secret_bytes().to_vec(),
+        history.member(0).to_secret_bytes().to_vec(),
         history.member(2).to_secret_bytes().to_vec(),
         history.header.0.to_bytes(),
         history.header.1.to_bytes().to_vec(),
@@ -158,8 +155,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.extend(history.nodes.iter().map(|node| node.to_secret_bytes().to_vec()));
     seeds.extend(history.pieces.iter().chain(&history.news).map(Piece::to_bytes));
     seeds.extend(history.summaries.iter().map(Summary::to_bytes));
-    let sent = history.messages[6..9].iter().chain(&history.channels[2][..2]);
-    seeds.extend(sent.map(|sent| sent.bytes.clone()));
+    seeds.extend(history.messages[6..9].iter().map(|sent| sent.bytes.clone()));
     let (request, hints) = history.hints(&history.messages[4]).unwrap();
     seeds.extend(hints.iter().map(Hint::to_bytes).chain([request.to_bytes()]));
     for bytes in vectors::OBJECTS.keys().map(|name| vectors::object(name)) {
@@ -167,7 +163,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
             // The longest seed sets the length of every input.
             _ if bytes.len() > 16 << 10 => {}
             Ok(Kind::EncryptedState) => {
-                seeds.extend(exercise_v2::toggle_encryption(exercise_v2::without_journal(&bytes)));
+                seeds.extend(exercise_closed::toggle_encryption(exercise_closed::without_journal(
+                    &bytes,
+                )));
             }
             _ => seeds.push(bytes),
         }

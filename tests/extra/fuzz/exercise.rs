@@ -1,8 +1,8 @@
-//! Using whatever decoded, because many points are checked only at first use and a state can be
-//! well formed yet inconsistent. Any call may fail, none may panic, and a used state must load again.
+//! Uses each object that has decoded. Decoding is not enough: many points are checked only at first
+//! use, and a state can be well formed yet inconsistent. Any call may fail, but none may panic, and a
+//! state must load again after it has been used.
 
 use nicbe::ceremony::Transcript;
-use nicbe::channel::{Opening, Packet};
 use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::net::{Checkpoint, Follower, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
 use nicbe::*;
@@ -10,7 +10,7 @@ use nicbe::*;
 use crate::history::{HISTORY, LATER, NOW};
 use crate::party::Party;
 use crate::support::{context, plant, rng, slot, user};
-use crate::{exercise_v2, vectors};
+use crate::{exercise_closed, vectors};
 
 /// Above this, making keys or checking a table would only slow the search.
 const MOST_SLOTS: u16 = 6;
@@ -43,7 +43,7 @@ pub fn params(params: Params) {
 
 pub fn certificate(certificate: Certificate) {
     _ = HISTORY.pending.finish(&certificate);
-    _ = exercise_v2::group().clone().key_update(KeyUpdate::Join(&certificate.clone().into()));
+    _ = exercise_closed::group().clone().key_update(KeyUpdate::Join(&certificate.clone().into()));
     _ = pump().group().clone().key_update(KeyUpdate::Replace(&certificate.into()));
 }
 
@@ -55,7 +55,7 @@ pub fn public_key(key: PublicKey) {
 }
 
 pub fn secret_key(mut key: SecretKey) {
-    exercise_v2::secret_key(&mut key);
+    exercise_closed::secret_key(&mut key);
     _ = key_derive(&HISTORY.world.params, plant(), &key, [], &mut rng(0));
 }
 
@@ -66,7 +66,7 @@ pub fn authority(mut authority: Authority) {
     _ = authority.release(slot(2));
     _ = authority.key_regis(user("fan"), &mut rng(0));
     _ = authority.revoke(pump().group(), &user("valve"));
-    exercise_v2::authority(&mut authority);
+    exercise_closed::authority(&mut authority);
     Authority::from_secret_bytes(&authority.to_secret_bytes()).unwrap();
 }
 
@@ -77,28 +77,13 @@ pub fn group(mut group: Group) {
     assert_eq!(Group::from_bytes(&group.to_bytes(), group.authority()), Ok(group));
 }
 
-/// Accepts two channels, leaves gaps in their packets, and closes a third.
-pub fn listen(member: &mut Member) {
-    for (index, channel) in HISTORY.channels[..3].iter().enumerate() {
-        let opening = Opening::from_bytes(&channel[0].bytes).unwrap();
-        let accepted = member.accept_channel(&opening, context());
-        for sent in [&channel[4], &channel[1], &channel[2]] {
-            _ = member.open_packet(&Packet::from_bytes(&sent.bytes).unwrap());
-        }
-        if let (0, Ok(accepted)) = (index, accepted) {
-            member.close_channel(accepted.id()).unwrap();
-        }
-    }
-}
-
 pub fn member(mut member: Member) {
     for index in [1, 7] {
         if let Ok(opened) = member.open(&message(index), context()) {
             assert_eq!(opened.plaintext(), HISTORY.messages[index].plaintext);
         }
     }
-    listen(&mut member);
-    exercise_v2::member(&mut member);
+    exercise_closed::member(&mut member);
     _ = member.key_update(KeyUpdate::Leave(slot(2)));
     _ = member.rotate(&HISTORY.keys[4].secret);
     Member::from_secret_bytes(&member.to_secret_bytes()).unwrap();
@@ -139,17 +124,6 @@ pub fn transcript(transcript: Transcript) {
         verified.contribute(&mut rng(0), |_| {}).unwrap();
     }
 }
-
-pub fn opening(opening: Opening) {
-    match opening.head().and_then(|head| head.groups().next()) {
-        // The `parcels` target accepts those of version 2.
-        Some(tag) => _ = Opening::from_bytes(opening.cut(tag).unwrap().as_bytes()).unwrap(),
-        None => _ = HISTORY.member(2).accept_channel(&opening, context()),
-    }
-}
-
-/// A packet has no lazy part, and the `open` target gives it to a live channel.
-pub fn packet(_: Packet) {}
 
 pub fn piece(piece: Piece) {
     _ = HISTORY.observer.clone().apply(&piece);
@@ -193,7 +167,7 @@ fn party(mut party: Party) {
         assert_eq!(Summary::from_bytes(&page.to_bytes()).as_ref(), Ok(page));
         _ = party.answer(page);
     }
-    for piece in HISTORY.news.iter().chain(&*exercise_v2::PIECES) {
+    for piece in HISTORY.news.iter().chain(&*exercise_closed::PIECES) {
         _ = party.apply(piece);
     }
     _ = send(party.group().everyone());

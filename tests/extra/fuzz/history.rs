@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use nicbe::channel::{Channel, Signing};
 use nicbe::device::{self, KeyRequest, PendingKey};
 use nicbe::net::{Checkpoint, Follower, Hint, Node, Observer, Piece, Relay, Summary, Timestamp};
 use nicbe::*;
@@ -14,7 +13,7 @@ pub static HISTORY: LazyLock<History> = LazyLock::new(History::new);
 pub const NOW: Timestamp = Timestamp::from_secs(10);
 pub const LATER: Timestamp = Timestamp::from_secs(20);
 
-/// A sealed message, an opening or a packet, with the truth about it.
+/// A sealed message, with what it must give when it is opened.
 pub struct Sent {
     pub bytes: Vec<u8>,
     pub plaintext: Vec<u8>,
@@ -26,7 +25,7 @@ pub struct History {
     pub world: World,
     /// The pump, the valve, the meter, the pump's second key and its unused third, and the gate.
     pub keys: [Keys; 6],
-    /// The pump, which has a past; the valve; and the meter, which has heard of nobody.
+    /// The pump, which has rotated its key; the valve; and the meter, which has heard of nobody.
     pub nodes: [Node; 3],
     pub observer: Observer,
     pub relay: Relay,
@@ -39,8 +38,6 @@ pub struct History {
     pub news: Vec<Piece>,
     pub summaries: Vec<Summary>,
     pub messages: Vec<Sent>,
-    /// Each opening, followed by its packets.
-    pub channels: Vec<Vec<Sent>>,
     pub header: (Address, Header),
 }
 
@@ -61,7 +58,6 @@ impl History {
 
         let mut pieces = vec![];
         let mut messages = vec![];
-        let mut channels = vec![];
         for step in 0..4 {
             let announced = match step {
                 0 => vec![nodes[0].join_piece_for(slot(2)), nodes[1].join_piece_for(slot(1))],
@@ -88,13 +84,6 @@ impl History {
             for signer in [None, Some(member), Some(outsider)] {
                 messages.push(message(&mut world, &recipients, signer, messages.len()));
             }
-            let modes = [
-                Signing::Opening(outsider),
-                Signing::None,
-                Signing::Packets(member),
-                Signing::Opening(member),
-            ];
-            channels.push(channel(&mut world, &recipients, modes[step]));
         }
 
         let recipients = observer.group().except([&user("valve")]).unwrap();
@@ -134,21 +123,14 @@ impl History {
             news,
             summaries,
             messages,
-            channels,
             header,
         }
     }
 
     /// What the meter must ask a relay in order to open `sent`, and the relay's answer.
     pub fn hints(&self, sent: &Sent) -> Option<(net::HintRequest, Vec<Hint>)> {
-        let mut meter = self.member(2);
-        let error = match Sealed::from_bytes(&sent.bytes) {
-            Ok(sealed) => meter.open(&sealed, context()).err()?,
-            Err(_) => {
-                let opening = channel::Opening::from_bytes(&sent.bytes).ok()?;
-                meter.accept_channel(&opening, context()).err()?
-            }
-        };
+        let sealed = Sealed::from_bytes(&sent.bytes).unwrap();
+        let error = self.nodes[2].member().open(&sealed, context()).err()?;
         let Error::UnknownRoster(request) = error else { return None };
         Some((request, self.relay.hints(&request).ok()?))
     }
@@ -165,26 +147,10 @@ fn message(world: &mut World, to: &Recipients<'_>, signer: Option<&SecretKey>, l
         Some(key) => to.seal_signed(key, &plaintext, context(), &mut world.rng),
         None => to.seal(&plaintext, context(), &mut world.rng),
     };
-    Sent::new(sealed.unwrap().to_bytes(), &plaintext, signer, to)
-}
-
-fn channel(world: &mut World, to: &Recipients<'_>, signing: Signing<'_>) -> Vec<Sent> {
-    let (opener, signer) = match signing {
-        Signing::Opening(key) => (Some(key), None),
-        Signing::Packets(key) => (Some(key), Some(key)),
-        _ => (None, None),
-    };
-    let mut channel = Channel::new(to, signing, context(), &mut world.rng).unwrap();
-    let mut sent = vec![Sent::new(channel.opening().to_bytes(), b"", opener, to)];
-    for payload in [&b""[..], b"1", b"22", b"333"] {
-        sent.push(Sent::new(channel.seal(payload).unwrap().to_bytes(), payload, signer, to));
-    }
-    sent
-}
-
-impl Sent {
-    fn new(bytes: Vec<u8>, text: &[u8], signer: Option<&SecretKey>, to: &Recipients<'_>) -> Self {
-        let signer = signer.map(|key| key.certificate().clone());
-        Self { bytes, plaintext: text.to_vec(), signer, recipients: to.slots().collect() }
+    Sent {
+        bytes: sealed.unwrap().to_bytes(),
+        plaintext,
+        signer: signer.map(|key| key.certificate().clone()),
+        recipients: to.slots().collect(),
     }
 }

@@ -11,7 +11,7 @@ pub mod saved;
 
 mod catalogue;
 mod exercise;
-mod exercise_v2;
+mod exercise_closed;
 #[cfg(feature = "flash")]
 #[allow(dead_code, reason = "the endpoint's tests use the rest")]
 #[path = "../../../examples/radio/sim/flash.rs"]

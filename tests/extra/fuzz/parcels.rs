@@ -1,18 +1,16 @@
-//! Parcels, repairs, requests, openings and packets, given to a member. They start as the vectors of
-//! version 2 and of strict opening, and whatever opens must say what one of those says.
+//! Parcels, repairs and requests for repairs, given to a member. The seeds are the vectors in `v2`
+//! and `v3/strict`, and whatever opens must say what one of those says.
 //!
 //! The first byte picks the member. The rest is objects between separators, as in [`crate::open`].
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
-use nicbe::channel::{Opening, Packet};
 use nicbe::parcel::{Contents, Head, Opener, Parcel, Repair, RepairRequest};
 use nicbe::*;
 
 use crate::open::{MOST_OBJECTS, SEPARATOR, split};
-use crate::support::{context, rng};
+use crate::support::context;
 use crate::vectors::{self, TEXT, member};
 
 type Table = BTreeMap<String, String>;
@@ -26,18 +24,14 @@ static VALUES: LazyLock<Table> = LazyLock::new(|| {
 
 const READERS: [&str; 4] = ["member", "member_forgetful", "member_waiting", "wide_member"];
 
-/// The parcels and openings, by name. The long one would only slow the search.
+/// The parcels, by name. The long one would only slow the search.
 static GENUINE: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
     let all = OBJECTS.keys().map(|name| (&name[..], object(name)));
-    all.filter(|(name, bytes)| {
-        matches!(Kind::of(bytes), Ok(Kind::Parcel | Kind::Opening)) && *name != "parcel_long"
-    })
-    .collect()
+    all.filter(|(name, bytes)| Kind::of(bytes) == Ok(Kind::Parcel) && *name != "parcel_long")
+        .collect()
 });
 
-thread_local! {
-    static MEMBERS: RefCell<[Member; 4]> = RefCell::new(READERS.map(member));
-}
+static MEMBERS: LazyLock<[Member; 4]> = LazyLock::new(|| READERS.map(member));
 
 fn extended(table: &Table, json: &str) -> Table {
     table.clone().into_iter().chain(serde_json::from_str::<Table>(json).unwrap()).collect()
@@ -50,22 +44,16 @@ fn object(name: &str) -> Vec<u8> {
 pub fn run(input: &[u8]) {
     let Some((choice, objects)) = input.split_first() else { return };
     let index = usize::from(*choice) % READERS.len();
-    MEMBERS.with_borrow_mut(|members| {
-        let mut reader =
-            Reader { member: &mut members[index], repair: None, opener: None, has_changed: false };
-        split(objects).take(MOST_OBJECTS).for_each(|bytes| _ = reader.receive(bytes));
-        if reader.has_changed {
-            members[index] = member(READERS[index]);
-        }
-    });
+    let mut reader = Reader { member: &MEMBERS[index], repair: None, opener: None };
+    split(objects).take(MOST_OBJECTS).for_each(|bytes| _ = reader.receive(bytes));
 }
 
-/// The name of a vector with this body and period, which no cut changes.
+/// The name of the vector that this parcel came from. Cutting changes neither the body nor the period.
 fn original(bytes: &[u8], head: &Head) -> &'static str {
     let body = &bytes[head.as_bytes().len()..];
-    let found = GENUINE.iter().find(|(_, sent)| sent[1] == bytes[1] && sent.ends_with(body));
+    let found = GENUINE.iter().find(|(_, sent)| sent.ends_with(body));
     let (name, sent) = found.expect("it opened, but was never sealed");
-    let sent = Parcel::from_bytes(&[&[2, 0x40], &sent[2..]].concat()).unwrap();
+    let sent = Parcel::from_bytes(sent).unwrap();
     assert_eq!(head.period(), sent.head().period());
     name
 }
@@ -76,11 +64,10 @@ fn check_signer(name: &str, sender: &Sender) {
 }
 
 struct Reader<'a> {
-    member: &'a mut Member,
-    /// The last of each that the input gave.
+    member: &'a Member,
+    /// The input's latest repair, and the opener of its latest parcel.
     repair: Option<Repair>,
     opener: Option<Opener>,
-    has_changed: bool,
 }
 
 impl Reader<'_> {
@@ -88,17 +75,21 @@ impl Reader<'_> {
         match Kind::of(bytes)? {
             Kind::Repair => self.repair = Some(Repair::from_bytes(bytes)?),
             Kind::RepairRequest => self.request(&RepairRequest::from_bytes(bytes)?)?,
-            Kind::Opening => self.opening(&Opening::from_bytes(bytes)?)?,
-            Kind::Packet => self.packet(&Packet::from_bytes(bytes)?)?,
             _ => self.parcel(&Parcel::from_bytes(bytes)?)?,
         }
         Ok(())
     }
 
     fn open(&mut self, parcel: &Parcel) -> Result<Contents> {
-        let (head, repair) = (parcel.head(), self.repair.as_ref());
-        let strict = self.member.unwrap_parcel_strictly(head, context(), repair);
-        let lenient = self.member.unwrap_parcel(head, context(), repair);
+        let head = parcel.head();
+        let repair = self.repair.as_ref();
+        let strict = self.member.unwrap_parcel_from_any_signer(head, context(), repair);
+        let lenient = self.member.unwrap_legacy_parcel(head, context(), repair);
+        let plain = self.member.unwrap_parcel(head, context(), repair);
+        assert!(
+            plain.is_err() || strict.is_ok(),
+            "the plain call took what a strict reader refuses"
+        );
         assert!(strict.is_err() || lenient.is_ok(), "only a strict reader took it");
         let contents = self.opener.insert(lenient?).open_all(parcel)?;
         let is_old = !original(parcel.as_bytes(), head).starts_with("strict");
@@ -145,29 +136,6 @@ impl Reader<'_> {
         assert_eq!(Repair::from_bytes(&repair.to_bytes()), Ok(repair));
         Ok(())
     }
-
-    fn opening(&mut self, opening: &Opening) -> Result<()> {
-        let incoming = match &self.repair {
-            Some(repair) => self.member.inspect_channel_with_repair(opening, context(), repair),
-            None => self.member.inspect_channel(opening, context(), &[]),
-        }?;
-        let head = opening.head().expect("no opening of version 1 was sealed");
-        let name = original(opening.as_bytes(), head);
-        assert_eq!(incoming.id().to_string(), VALUES[&format!("{name}.channel_id")]);
-        check_signer(name, incoming.opener());
-        self.check_period(head);
-        self.has_changed = true;
-        self.member.accept_incoming(incoming).map(drop)
-    }
-
-    fn packet(&mut self, packet: &Packet) -> Result<()> {
-        assert_eq!(self.member.open_packet(packet)?.plaintext(), TEXT);
-        self.has_changed = true;
-        let mut sent = OBJECTS.keys().filter(|name| name.starts_with("packet"));
-        assert!(sent.any(|name| object(name) == packet.as_bytes()), "it was never sealed");
-        assert_eq!(self.member.open_packet(packet).err(), Some(Error::Replayed));
-        Ok(())
-    }
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
@@ -175,9 +143,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for name in OBJECTS.keys() {
         let fact = |fact| VALUES.get(&format!("{name}.{fact}")).map(String::as_str);
         scripts.extend(fact("parcel").map(|parcel| vec![name, parcel]));
-        scripts.extend(fact("opening").map(|opening| vec![opening, name]));
     }
-    scripts.extend([vec!["parcel_from_sender", "repair_request"], vec!["packet_saved_channel"]]);
+    scripts.push(vec!["parcel_from_sender", "repair_request"]);
     let seeds = scripts.iter().flat_map(|names| {
         let objects = names.iter().map(|name| object(name)).collect::<Vec<_>>().join(SEPARATOR);
         (0..READERS.len() as u8).map(move |reader| [&[reader], &objects[..]].concat())

@@ -1,4 +1,4 @@
-//! Section 5: the receiving end of a channel, without its record of replays.
+//! Reading the stored packets of a channel, which formats 1 to 3 could write.
 
 use ed25519_dalek::VerifyingKey;
 

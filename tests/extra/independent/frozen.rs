@@ -1,14 +1,18 @@
-//! The group of `tests/vectors/v1`, and the intermediate values that are published for its header.
+//! The group of `tests/vectors/v1`, its stored packets, and the intermediate values that are
+//! published for its header.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
 
+use crate::channel::Channel;
 use crate::group::Group;
 use crate::keys::{Cert, PublicKey, SecretKey};
 use crate::params::Params;
+use crate::parcels::device::Device;
 use crate::primitives::gt_bytes;
 use crate::session::Session;
 use crate::wire::{Reader, point_bytes};
+use crate::{CONTEXT, TEXT, flip};
 
 pub type Table = BTreeMap<String, String>;
 
@@ -63,4 +67,21 @@ fn the_published_intermediate_values_lead_to_the_frozen_session_key() {
     ];
     let values = Table::from(values.map(|(name, bytes)| (name.into(), hex::encode(bytes))));
     assert_eq!(table(include_str!("../../vectors/v1-more/values.json")), values);
+}
+
+#[test]
+fn a_stored_packet_opens_with_its_opening_or_with_a_saved_member() {
+    let group = group();
+    let pump = group.derive(&pump_key()).unwrap();
+    let channel = Channel::accept(&pump, &object("opening"), CONTEXT.as_bytes()).unwrap();
+    assert_eq!(hex::encode(channel.id), VALUES["channel_id"]);
+    let packet = object("packet_after_opening");
+    assert_eq!(channel.open(&packet).unwrap().1, TEXT);
+    assert!(channel.open(&flip(&packet, 1)).is_err());
+
+    let saved = Device::load(&object("member")).unwrap();
+    for (name, check) in [("packet_unsigned", "tag"), ("packet_signed", "signature")] {
+        assert_eq!(saved.open_packet(&object(name)).unwrap(), TEXT);
+        assert_eq!(saved.open_packet(&flip(&object(name), 1)), Err(check));
+    }
 }

@@ -25,17 +25,15 @@ use std::sync::LazyLock;
 use ark_ec::PrimeGroup;
 use ark_ff::PrimeField;
 use nicbe::KeyUpdate;
-use nicbe::channel::Signing;
 use sha2::{Digest, Sha256};
 
-use channel::Channel;
 use group::Group;
 use keys::{PublicKey, SecretKey};
 use params::Params;
 use primitives::{G2, Scalar, e, g, gt_bytes, hash};
 use sealed::{Author, SEALED};
 use session::Session;
-use support::{Keys, Plant, World, rng, slot};
+use support::{Keys, Plant, World, slot};
 use wire::{Reader, Set};
 
 /// 8 and 9 straddle a byte of a bitmap, and past 16 a list can be shorter than a bitmap.
@@ -245,31 +243,6 @@ fn the_crate_opens_our_messages_and_names_their_signer() {
             assert_eq!(opened.plaintext(), TEXT);
             let signer = opened.sender().signer();
             assert_eq!(signer.map(|signer| (signer.certificate(), signer.is_member())), expected);
-        }
-    }
-}
-
-#[test]
-fn the_crates_channels_open_however_they_are_signed() {
-    let (Plant { world, keys, outsiders, .. }, group) = plant();
-    let outsider = &outsiders[0];
-    let native = world.group(&keys);
-    let member = group.derive(&secret(&keys[0])).unwrap();
-    for (signing, check) in [
-        (Signing::None, "tag"),
-        (Signing::Opening(&keys[2].secret), "tag"),
-        (Signing::Packets(&outsider.secret), "signature"),
-    ] {
-        let to = native.everyone().unwrap();
-        let mut sender =
-            nicbe::channel::Channel::new(&to, signing, context(), &mut rng(1)).unwrap();
-        let opening = sender.opening().to_bytes();
-        let channel = Channel::accept(&member, &opening, CONTEXT.as_bytes()).unwrap();
-        assert_eq!(hex::encode(channel.id), sender.id().to_string());
-        for number in 0..2 {
-            let packet = sender.seal(TEXT).unwrap().to_bytes();
-            assert_eq!(channel.open(&packet), Ok((number, TEXT.to_vec())));
-            assert_eq!(channel.open(&flip(&packet, 1)), Err(check));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The identity, points of small order and non-canonical encodings, in each place that has a point.
 //!
-//! The places are found by search, so a point added to a format is covered without a word here.
+//! The places are found by search, so a point that is added to a format needs no new test.
 
 use ark_bls12_381::{Fq, Fr, g1, g2};
 use ark_ec::short_weierstrass::{Affine, SWCurveConfig};
@@ -8,7 +8,6 @@ use ark_ec::{AffineRepr, CurveGroup};
 use ark_ff::{BigInteger, PrimeField};
 use ark_serialize::{CanonicalDeserialize, CanonicalSerialize};
 use nicbe::ceremony::{self, Transcript};
-use nicbe::channel::{Channel, Opening, Signing};
 use nicbe::device::{KeyRequest, PendingKey, request_key};
 use nicbe::net::*;
 use nicbe::*;
@@ -157,15 +156,11 @@ fn in_headers_messages_and_a_members_state() {
     let everyone = group.everyone().unwrap();
     let header = everyone.encrypt(&mut rng(1)).unwrap().0;
     let sealed = everyone.seal_signed(outsider, b"on", context(), &mut rng(1)).unwrap();
-    let channel =
-        Channel::new(&everyone, Signing::Opening(outsider), context(), &mut rng(1)).unwrap();
     attack(&plant, &header.to_bytes(), 2, Header::from_bytes);
     attack(&plant, sealed.as_bytes(), 5, Sealed::from_bytes);
-    attack(&plant, &channel.opening().to_bytes(), 5, Opening::from_bytes);
 
-    member.accept_channel(channel.opening(), context()).unwrap();
     member.key_update(KeyUpdate::Join(&plant.keys[VALVE].public)).unwrap();
-    attack(&plant, &member.to_secret_bytes(), 21, |bytes| {
+    attack(&plant, &member.to_secret_bytes(), 18, |bytes| {
         Member::from_secret_bytes(bytes)?.open(&sealed, context())
     });
 }

@@ -65,10 +65,11 @@ impl Wrapping<'_> {
         rows.fold(Row::default(), |sum, row| sum + row)
     }
 
-    /// C1, C2 and any C3. Only a forger gives them different scalars.
-    pub fn points(&self, [rho_1, rho_2, rho_3]: [Scalar; 3]) -> Vec<u8> {
-        let c3 = self.period.map(|t| point_bytes(period_point(&self.view.params, t) * rho_3));
-        [point_bytes(g() * rho_1), point_bytes(self.y().a * rho_2), c3.unwrap_or_default()].concat()
+    /// C1, C2 and any C3, each with its own ρ. In an honest wrap all three are equal.
+    pub fn points(&self, rho: [Scalar; 3]) -> Vec<u8> {
+        let c3 = self.period.map(|t| point_bytes(period_point(&self.view.params, t) * rho[2]));
+        [point_bytes(g() * rho[0]), point_bytes(self.y().a * rho[1]), c3.unwrap_or_default()]
+            .concat()
     }
 
     pub fn make(&self, content_key: [u8; 32]) -> Result<Vec<u8>> {

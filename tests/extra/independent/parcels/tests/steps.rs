@@ -115,7 +115,8 @@ fn steps(objects: &Table) -> Table {
         let (c3, rest) = rest.split_at(if is_dated { POINT } else { 0 });
         let (padded_key, gaps) = rest.split_at(32);
 
-        let (c1, c2): (G1Affine, G1Affine) = (point(header), point(&header[48..]));
+        let c1: G1Affine = point(header);
+        let c2: G1Affine = point(&header[48..]);
         let k = Bls12_381::multi_pairing([c1, -c2], [dk + secret, generator(setup, "h", 1)]).0;
         let k = [k.c0, k.c1].into_iter().flat_map(|w| [w.c0, w.c1, w.c2]);
         let k = k.flat_map(|v| [v.c0, v.c1]).flat_map(|c| c.into_bigint().to_bytes_be());

@@ -1,10 +1,10 @@
-//! As [`crate::exercise`], for what only version 2 has. The other parties are that version's vectors.
+//! As [`crate::exercise`], for closed groups, parcels and endpoints. The other parties come from
+//! `tests/vectors/v2`.
 
 use std::sync::LazyLock;
 
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit};
 use hkdf::Hkdf;
-use nicbe::channel::{Opening, Packet};
 use nicbe::endpoint::{Kit, To};
 use nicbe::net::{Node, Piece};
 use nicbe::parcel::{Head, Parcel, Repair, RepairRequest};
@@ -66,12 +66,12 @@ pub fn parcel(parcel: Parcel) {
 }
 
 pub fn repair(repair: Repair) {
-    _ = PUMP.unwrap_parcel(sent("parcel_inexact").head(), context(), Some(&repair));
+    _ = PUMP.unwrap_legacy_parcel(sent("parcel_inexact").head(), context(), Some(&repair));
 }
 
 pub fn repair_request(request: RepairRequest) {
     static OPENER: LazyLock<parcel::Opener> = LazyLock::new(|| {
-        PUMP.unwrap_parcel(sent("parcel_from_sender").head(), context(), None).unwrap()
+        PUMP.unwrap_legacy_parcel(sent("parcel_from_sender").head(), context(), None).unwrap()
     });
     _ = PUMP.repair_parcel(&OPENER, &request);
 }
@@ -98,12 +98,12 @@ pub fn authority(authority: &mut Authority) {
 pub fn member(member: &mut Member) {
     member.set_time(NOW);
     for name in ["parcel_past", "parcel_dated"] {
-        if let Ok(contents) = member.open_parcel(&sent(name), context()) {
+        let parcel = sent(name);
+        let opener = member.unwrap_legacy_parcel(parcel.head(), context(), None);
+        if let Ok(contents) = opener.and_then(|mut opener| opener.open_all(&parcel)) {
             assert_eq!(contents.plaintext(), TEXT);
         }
     }
-    _ = member.accept_channel(&Opening::from_bytes(&object("opening_dated")).unwrap(), context());
-    _ = member.open_packet(&Packet::from_bytes(&object("packet_saved_channel")).unwrap());
     _ = member.key_update(KeyUpdate::RevokeSender(Slot::MIN));
 
     let saved = member.to_encrypted_bytes(&storage_key(), &mut rng(0)).unwrap();
@@ -138,17 +138,19 @@ pub fn without_journal(saved: &[u8]) -> &[u8] {
 /// Encrypts the state inside `bytes`, or decrypts it, and mends the length and the tag.
 pub fn toggle_encryption(bytes: &[u8]) -> Option<Vec<u8>> {
     let (head, state) = bytes.split_at_checked(ENCRYPTED_HEAD_LEN)?;
-    let (mut head, mut state) = (head.to_vec(), state[..state.len().checked_sub(16)?].to_vec());
+    let mut head = head.to_vec();
+    let mut state = state[..state.len().checked_sub(16)?].to_vec();
     head[ENCRYPTED_HEAD_LEN - 4..].copy_from_slice(&(state.len() as u32).to_be_bytes());
-    let (info, mut key) = (hash("storage key", &[&head[2..34]]), [0; 32]);
+    let info = hash("storage key", &[&head[2..34]]);
+    let mut key = [0; 32];
     Hkdf::<Sha256>::new(None, &STORAGE_KEY).expand(&info, &mut key).unwrap();
     let cipher = ChaCha20Poly1305::new(&key.into());
     let tag = cipher.encrypt_inout_detached(&[0; 12].into(), &head, (&mut state[..]).into());
     Some([&head[..], &state, &tag.unwrap()].concat())
 }
 
-/// The seeds have their state in the clear, so that the reader behind the tag is reached. That
-/// reader trusts the points that it is given, so what it loads is saved again and not used.
+/// The seeds have their state in the clear, and it is encrypted here, so that a mutation gets past
+/// the tag to the decoder. That decoder trusts its points, so what it loads is only saved again.
 pub fn encrypted_state(bytes: &[u8]) {
     for bytes in [bytes].into_iter().chain(toggle_encryption(bytes).as_deref()) {
         _ = Member::from_encrypted_bytes(bytes, &storage_key()).map(|it| it.to_secret_bytes());
