@@ -1,10 +1,10 @@
 //! Two nodes, an observer and a relay, driven by a script and compared with a model at every step.
-//! Each roster must match a model that ignores order, and forgeries be refused. State must be bounded,
-//! and change only with an event. Summaries must bring all parties to one roster.
+//! Each roster must match a model that ignores order. Forgeries must be refused. State must be
+//! bounded, and must change only with an event. Summaries must bring all parties to one roster.
 //!
-//! The first byte picks a history of an open or a closed group, which is run once and kept, so that a
-//! short script reaches deep states. Each step after it is six bytes: an action, a party, an argument,
-//! and the place and mask of a mutation.
+//! The first byte picks a history of an open or a closed group, which is run once and kept, so that
+//! a short script reaches deep states. Each step after it is six bytes: an action, a party, an
+//! argument, and the place and mask of a mutation.
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -45,8 +45,8 @@ struct Network {
 }
 
 impl Network {
-    /// The network after 0 to 31 seeded steps. In half of the histories every step is for one party,
-    /// so that the serials that it knows get high.
+    /// The network after 0 to 31 seeded steps. In half of the histories every step is for one
+    /// party, so that the serials that it knows get high.
     fn after(history: usize) -> Self {
         let mut network = Self { group: history % 2, peers: Default::default(), summaries: 0 };
         let mut random = rng(history as u64);
@@ -159,8 +159,8 @@ impl Network {
         }
     }
 
-    /// A ready node reads a parcel to its roster, unless it has heard that the signer is out, or the
-    /// parcel is unsigned and the group is closed.
+    /// A ready node reads a parcel to its roster, unless it has heard that the signer is out, or
+    /// the parcel is unsigned and the group is closed.
     fn send_parcel(&self, draft: Draft<'_>, to: &Group, by: Option<&Credential>, reader: &Peer) {
         let mut keys = self.catalogue().senders.iter();
         let draft = match by.and_then(|by| keys.find(|key| key.public_key() == by.key())) {

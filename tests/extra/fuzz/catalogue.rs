@@ -1,4 +1,5 @@
-//! Every piece that one small group's users and authority could sign, and a model of what they mean.
+//! Every piece that one small group's users and authority could sign, and a model of what they
+//! mean.
 
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
@@ -87,8 +88,8 @@ impl Model {
 pub struct Catalogue {
     pub id: GroupId,
     pub world: World,
-    /// By serial, then slot. Last come the *twins*: a second key with serial 2 for each slot, from an
-    /// authority that was restored from a backup.
+    /// By serial, then slot. Last come the *twins*: a second key with serial 2 for each slot, from
+    /// an authority that was restored from a backup.
     pub keys: Vec<Keys>,
     /// The outside senders' keys, twins included. An open group has none.
     pub senders: Vec<SenderKey>,

@@ -1,6 +1,6 @@
 //! Uses each object that has decoded. Decoding is not enough: many points are checked only at first
-//! use, and a state can be well formed yet inconsistent. Any call may fail, but none may panic, and a
-//! state must load again after it has been used.
+//! use, and a state can be well formed yet inconsistent. Any call may fail, but none may panic, and
+//! a state must load again after it has been used.
 
 use nicbe::ceremony::Transcript;
 use nicbe::device::{KeyRequest, PendingKey};

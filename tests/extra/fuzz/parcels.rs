@@ -48,7 +48,8 @@ pub fn run(input: &[u8]) {
     split(objects).take(MOST_OBJECTS).for_each(|bytes| _ = reader.receive(bytes));
 }
 
-/// The name of the vector that this parcel came from. Cutting changes neither the body nor the period.
+/// The name of the vector that this parcel came from. Cutting changes neither the body nor the
+/// period.
 fn original(bytes: &[u8], head: &Head) -> &'static str {
     let body = &bytes[head.as_bytes().len()..];
     let found = GENUINE.iter().find(|(_, sent)| sent.ends_with(body));

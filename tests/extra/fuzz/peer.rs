@@ -59,7 +59,8 @@ pub struct Peer {
     pub id: u64,
     catalogue: &'static Catalogue,
     fresh_len: usize,
-    /// A copy of the party that an action left unchanged. The next action uses it, and need not load one.
+    /// A copy of the party that an action left unchanged. The next action uses it, and need not
+    /// load one.
     spare: Cell<Option<Party>>,
 }
 
@@ -170,7 +171,9 @@ impl Peer {
             Err(Forged) => assert!(outcome.is_err(), "the forged {piece:?} gave {outcome:?}"),
             Ok(fact) => {
                 assert!(outcome.is_ok() || piece.share_for().is_some(), "{outcome:?}");
-                fact.into_iter().for_each(|fact| self.model.hear(fact));
+                if let Some(fact) = fact {
+                    self.model.hear(fact);
+                }
             }
         }
         outcome.map(drop)

@@ -1,5 +1,5 @@
-//! An endpoint's saved state, from the vectors. The first byte says what the rest of the input is: a
-//! snapshot, a further journal entry, or edits to the flash.
+//! An endpoint's saved state, from the vectors. The first byte says what the rest of the input is:
+//! a snapshot, a further journal entry, or edits to the flash.
 //!
 //! No input may make a load panic, even if it is authentic. Flash that loads must take further
 //! writes, and then load again. The edits to flash need the `flash` feature.

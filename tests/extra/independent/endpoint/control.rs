@@ -46,7 +46,7 @@ impl Beacon {
     }
 
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        let _ = reader.u8()?;
+        let _first_byte = reader.u8()?;
         let group = reader.array()?;
         let from = reader.party()?;
         let serial = reader.varint()?;
@@ -106,7 +106,7 @@ impl Poll {
     }
 
     pub fn read(reader: &mut Reader) -> Result<Self> {
-        let _ = reader.u8()?;
+        let _first_byte = reader.u8()?;
         let from = reader.party()?;
         let counter = reader.u64()?;
         Ok(Self { from, counter, question: Question::read(reader)?, late: reader.set()? })

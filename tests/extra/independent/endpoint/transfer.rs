@@ -136,7 +136,7 @@ impl Call {
     }
 
     fn read(r: &mut Reader) -> Result<Self> {
-        let _ = r.u8()?;
+        let _first_byte = r.u8()?;
         let from = r.party()?;
         let counter = r.u64()?;
         let id = r.array()?;
@@ -271,8 +271,11 @@ impl Recipient {
         match self.incoming.get_mut(&name) {
             _ if self.ended.contains_key(&name) => {}
             Some(old) if old.message < message => {
-                (old.offer.key, old.message) = (offer.key, message);
-                old.gathering.iter_mut().for_each(|(_, parts)| parts.clear());
+                old.offer.key = offer.key;
+                old.message = message;
+                if let Some((_, parts)) = &mut old.gathering {
+                    parts.clear();
+                }
             }
             Some(_) => {}
             None => {

@@ -128,7 +128,9 @@ impl Device {
         let prefix = Reader::object(packet, 0x21)?.take(4)?;
         let open = self.channels.iter().find(|open| open.channel.id.starts_with(prefix));
         let OpenChannel { channel, parcel_signer } = open.ok_or("channel")?;
-        parcel_signer.iter().try_for_each(|signer| self.require_standing(signer))?;
+        if let Some(signer) = parcel_signer {
+            self.require_standing(signer)?;
+        }
         channel.open(packet).map(|(_, payload)| payload)
     }
 }

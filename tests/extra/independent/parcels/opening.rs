@@ -70,7 +70,9 @@ impl Device {
 
         // Step 2.
         let signer = self.find_signer(part, repair)?;
-        signer.iter().try_for_each(|signer| self.require_standing(signer))?;
+        if let Some(signer) = &signer {
+            self.require_standing(signer)?;
+        }
 
         // Step 3.
         require(part.offsets.by_slot.keys().all(|&slot| slot <= view.params.n), "recipients")?;

@@ -91,8 +91,8 @@ impl Link {
         while self.next_frame(end).is_some() {}
     }
 
-    /// Reads the endpoint's frames until `pick` takes one. A frame may be refused only because it is
-    /// for another party, is a replay, or is on a channel that this side lacks.
+    /// Reads the endpoint's frames until `pick` takes one. A frame may be refused only because it
+    /// is for another party, is a replay, or is on a channel that this side lacks.
     #[track_caller]
     pub fn wait_for<T>(&mut self, mut pick: impl FnMut(Heard) -> Option<T>) -> T {
         let end = self.now + 120 * MINUTE;

@@ -1,4 +1,5 @@
-//! Makes the vectors in `tests/vectors/v3/transfers`, and reads a transfer from the crate's endpoint.
+//! Makes the vectors in `tests/vectors/v3/transfers`, and reads a transfer from the crate's
+//! endpoint.
 
 use nicbe::endpoint::{Config, Ending, Event, To};
 
@@ -346,7 +347,9 @@ fn the_crate_sends_an_object_through_loss_and_learns_that_it_has_arrived() {
             let Some(frame) = link.next_frame(link.now + MINUTE / 60) else { continue };
             shards += usize::from(frame.len() == 1200);
             if frame.len() != 1200 || shards % 3 != 0 {
-                ours.hear(&frame).unwrap().into_iter().for_each(|answer| link.send(&answer));
+                if let Some(answer) = ours.hear(&frame).unwrap() {
+                    link.send(&answer);
+                }
             }
             if ours.events.len() == 1 && frame[0] != 7 && shards == 0 {
                 ours.accept();

@@ -32,8 +32,9 @@ fn to<'a>(reader: &str, slots: &'a [u16]) -> Draft<'a> {
     Draft { audiences, key: None, attaches_signer: false, period: None }
 }
 
-/// Seals on each side and opens strictly on the other. The heads must agree in all that is not random.
-/// The crate reads from any signer here, since some of these parcels are unsigned in a closed group.
+/// Seals on each side and opens strictly on the other. The heads must agree in all that is not
+/// random. The crate reads from any signer here, since some of these parcels are unsigned in a
+/// closed group.
 #[track_caller]
 fn exchange(
     ours: &Draft,
