@@ -92,8 +92,10 @@ fn a_wild_clock_at_the_first_start_or_in_a_senders_message_forgets_nothing() {
     assert!(site.net.run_until(HOUR, |net| net.is_formed(3)));
 
     site.net.skew_clock(0, 6 * 86_400_000);
-    site.net.command(0, &[1, newcomer], b"from the future").unwrap();
-    site.expect_confirmed();
+    // Nobody reads a message that is dated over an hour ahead, and its sender is told why.
+    site.net.send(0, To::Everyone, &[], b"from the future", Some(HOUR)).unwrap();
+    site.expect_delivered(HOUR);
+    assert!(site.count(0, |event| matches!(event, Event::ClockMismatch { .. })) >= 2);
     site.net.command(newcomer, &[1], b"from the present").unwrap();
     site.net.command(1, &[newcomer], b"and back").unwrap();
     site.expect_confirmed();
@@ -103,11 +105,13 @@ fn a_wild_clock_at_the_first_start_or_in_a_senders_message_forgets_nothing() {
 fn a_parcel_opens_through_the_endpoints_member_until_it_is_forgotten() {
     let mut site = Site::new(2, Start::Dated, wired().forget_after(30 * MINUTE), 0.0, 9);
     let sender = site.add_sender("cloud", None).unwrap();
-    let (context, image) = (Context::new("firmware"), vec![7; 100_000]);
-    let (cloud, now) = site.net.endpoint(sender);
-    assert!(cloud.as_member().is_none());
-    let draft = parcel::Draft::to(cloud.group().only([&user("d1")]).unwrap());
-    let dated = draft.dated(Period::containing(now.into()).unwrap());
+    let context = Context::new("firmware");
+    let image = vec![7; 100_000];
+    assert!(site.net.endpoint(sender).0.as_member().is_none());
+    let (author, now) = site.net.endpoint(0);
+    let draft = parcel::Draft::to(author.group().only([&user("d1")]).unwrap());
+    let signed = draft.signed_by(author.as_member().unwrap().secret_key());
+    let dated = signed.dated(Period::containing(now.into()).unwrap());
     let parcel = dated.seal(&image, context, &mut rng(1)).unwrap();
 
     let open = |site: &mut Site, device| {

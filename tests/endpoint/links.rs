@@ -132,19 +132,24 @@ fn halves_that_formed_apart_find_each_other() {
 fn airtime_is_kept_to_and_a_revocation_goes_first() {
     let mut site =
         Site::new(3, Start::Kits, radio().bytes_per_hour(3600).round_trip(MINUTE), 0.0, 9);
-    site.net.send(0, To::Only(&[user("d1")]), &[1], &[7; 3000], Some(DAY)).unwrap();
+    site.net.send(0, To::Only(&[user("d1")]), &[1], &[7; 6000], Some(DAY)).unwrap();
     site.net.run_for(10 * MINUTE);
-    assert!(
-        (500..=600 + 51).contains(&site.status(0).bytes_sent) && site.status(0).queued_bytes > 1000
-    );
+    let status = site.status(0);
+    assert!((3000..=3600).contains(&status.bytes_sent) && status.queued_bytes > 1000, "{status:?}");
 
     site.revoke(2, 0).unwrap();
     assert!(
         site.net
             .run_until(2 * MINUTE, |net| net.endpoints().all(|e| e.group().members().count() == 2))
     );
+    let mut sent_by_minute = Vec::new();
+    while !site.net.is_finished() && site.net.now() < START + DAY {
+        sent_by_minute.push(site.status(0).bytes_sent);
+        site.net.run_for(MINUTE);
+    }
     site.expect_confirmed();
-    assert!(site.status(0).bytes_sent <= site.net.now().since(START).as_secs() + 51);
+    assert!(sent_by_minute.len() > 61);
+    assert!(sent_by_minute.windows(61).all(|hour| hour[60] - hour[0] <= 3600));
 }
 
 /// The costs that `docs/endpoint.md` gives, with room for the seed.

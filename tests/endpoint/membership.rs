@@ -28,10 +28,11 @@ fn a_member_that_never_gives_its_share_holds_up_nobody() {
     site.expect_confirmed();
     assert_eq!(site.status(1).missing_shares, [user("d2")]);
 
-    // Both members go on asking for its share, once an hour.
-    site.net.run_for(DAY);
-    let frames = site.record(|site| site.net.run_for(10 * HOUR));
-    assert_eq!(frames.iter().filter(|frame| is_share_request(frame)).count(), 20);
+    // Both members go on asking for its share, ever more slowly, and in the end about daily.
+    site.net.run_for(5 * DAY);
+    let frames = site.record(|site| site.net.run_for(10 * DAY));
+    let requests = frames.iter().filter(|frame| is_share_request(frame)).count();
+    assert!((14..=22).contains(&requests), "{requests}");
 }
 
 #[test]
@@ -42,10 +43,10 @@ fn every_share_arrives_on_a_link_that_loses_most_frames() {
 
 #[test]
 fn queued_frames_and_resends_are_never_readable_by_a_key_that_is_out() {
-    let config = wired().bytes_per_hour(100_000);
+    let config = wired().bytes_per_hour(2000);
     let mut site = Site::new(3, Start::Kits, config, 0.0, 3);
-    // The first segment is sealed and waits for airtime when the revocation comes.
-    site.net.send(0, To::Everyone, &[1], &[5; 2000], Some(HOUR)).unwrap();
+    // The message is sealed, and part of it waits for airtime, when the revocation comes.
+    site.net.send(0, To::Everyone, &[1], &[5; 2000], Some(DAY)).unwrap();
     site.net.run_for(SECOND);
     assert!(site.status(0).queued_bytes > 0 && site.status(2).costly_checks == 1);
     site.net.sleep(2);

@@ -181,11 +181,13 @@ fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_w
 #[test]
 fn a_forged_fragment_spoils_one_try_and_a_flood_of_them_none_after_it() {
     let mut site = Site::new(2, Start::Kits, radio(), 1.0, 6);
-    let frames = site.record(|site| drop(site.net.send(0, To::Everyone, &[1], b"on", Some(HOUR))));
+    let frames =
+        site.record(|site| drop(site.net.send(0, To::Everyone, &[1], &[7; 200], Some(HOUR))));
     let mut forged = frames.last().unwrap().clone();
+    assert!(is_fragment(&forged));
     *forged.last_mut().unwrap() ^= 1;
     site.inject(1, [&forged]);
-    site.inject(1, &frames[..frames.len() - 2]);
+    site.inject(1, &frames[..frames.len() - 1]);
     assert_eq!(
         (site.count(1, is_message), site.status(1).last_refusal),
         (0, Some(Error::NotAnObject))

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
-use nicbe::endpoint::{Config, Endpoint, Event, Kit, Output, Time, To};
+use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time, To};
 use nicbe::net::Node;
 use nicbe::parcel::Draft;
 use nicbe::rand_core::Rng;
@@ -174,7 +174,7 @@ fn exchange(endpoints: &mut [Endpoint; 2], now: Time, saved: &mut Vec<u8>) -> us
 fn an_endpoint_leaves_no_forgotten_key_or_delivered_message() {
     assert_wiped(|world, secrets| {
         let at = |hour: u64| Time::from_millis(hour * 3_600_000);
-        let config = Config::new(51).unwrap().forget_after(Duration::ZERO);
+        let config = Config::for_link(Link::broker(51).unwrap()).forget_after(Duration::ZERO);
         let (id, storage) =
             (GroupId::closed("plant").unwrap(), StorageKey::from_secret_bytes(STORAGE_KEY));
         let keys = ["pump", "valve"].map(|name| world.register(name));

@@ -7,6 +7,7 @@ use nicbe::endpoint::{Config, Endpoint, Event, Output, Time, TransferId};
 use nicbe::{Party, Result, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
 
+use super::digests::Digests;
 use super::{Clock, Cut, File, Forwarder, Store, Tear};
 
 /// When a device is to lose power.
@@ -35,6 +36,7 @@ pub struct Device {
     pub accepts_offers: bool,
     /// The bytes that it has put on the link, its forwarder's too.
     pub bytes: u64,
+    pub(super) digests: Digests,
     /// The saves and appends that it has finished.
     pub(super) writes: u64,
     /// Absent while it is switched off.
@@ -58,6 +60,7 @@ impl Device {
             objects: BTreeMap::new(),
             accepts_offers: true,
             bytes: 0,
+            digests: Digests::default(),
             writes: 0,
             endpoint: None,
             is_asleep: false,
@@ -87,6 +90,7 @@ impl Device {
     pub(super) fn poll(&mut self, now: Time) -> Vec<(Vec<u8>, Vec<Party>)> {
         let (now, mut frames) = (self.clock.read(now), Vec::new());
         while let Some(output) = self.next_output(now) {
+            self.digests.add(now, &output);
             if self.dies_at(&output) {
                 break;
             }

@@ -8,6 +8,7 @@
 mod air;
 mod clock;
 mod device;
+mod digests;
 mod factory;
 mod flash;
 mod forwarder;

@@ -318,6 +318,7 @@ impl Network {
 #[cfg(test)]
 impl Drop for Network {
     fn drop(&mut self) {
+        super::digests::write(&self.devices);
         if std::thread::panicking() {
             eprintln!("{}", self.account());
         } else {
