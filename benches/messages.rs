@@ -1,4 +1,4 @@
-//! Packets, parcels, forgetting and resuming, and long messages and streams beside the bare cipher.
+//! Parcels, forgetting and resuming, and long messages and streams beside the bare cipher.
 //!
 //! The streams are of 16 MiB. For 1 GiB, run `cargo bench --bench messages -- 1GiB`.
 
@@ -8,8 +8,7 @@ use std::hint::black_box;
 use std::io::{self, BufRead, Write};
 
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
-use criterion::{BatchSize, Criterion};
-use nicbe::channel::{Channel, Packet, Signing};
+use criterion::Criterion;
 use nicbe::parcel::{CHUNK_LEN, Draft, Head, Parcel, Reader, Writer};
 use nicbe::{Context, Member, Period, Sealed, StorageKey};
 use support::bench;
@@ -21,7 +20,7 @@ const FIRST_HOUR: u64 = 500_000;
 fn main() {
     let mut criterion = support::criterion();
     let (small, large) = (Fixture::new(10), Fixture::new(CAPACITY));
-    packets_and_bulk(&mut criterion, &small);
+    bulk(&mut criterion, &small);
     parcels(&mut criterion, &large);
     forget(&mut criterion, &large);
     resume(&mut criterion, &large);
@@ -33,24 +32,11 @@ fn main() {
     criterion.final_summary();
 }
 
-/// 32-byte packets, and a 10 MB sealed message.
-fn packets_and_bulk(criterion: &mut Criterion, fixture: &Fixture) {
+/// A 10 MB sealed message.
+fn bulk(criterion: &mut Criterion, fixture: &Fixture) {
     let mut rng = rng();
-    let (group, mut member, context) = (fixture.group(), fixture.member(), Context::default());
+    let (group, member, context) = (fixture.group(), fixture.member(), Context::default());
     let everyone = group.everyone().unwrap();
-
-    let mut channel = Channel::new(&everyone, Signing::None, context, &mut rng).unwrap();
-    member.accept_channel(channel.opening(), context).unwrap();
-    bench(criterion, "packet", "seal", |b| {
-        b.iter(|| channel.seal(black_box(&[7; 32])).unwrap());
-    });
-    bench(criterion, "packet", "open", |b| {
-        b.iter_batched_ref(
-            || channel.seal(&[7; 32]).unwrap().to_bytes(),
-            |bytes| member.open_packet(&Packet::from_bytes(bytes).unwrap()).unwrap(),
-            BatchSize::NumIterations(1000),
-        );
-    });
 
     let plaintext = vec![7; 10_000_000];
     // Like `seal`, it leaves the plaintext alone and writes to a new buffer.

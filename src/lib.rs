@@ -16,8 +16,9 @@
 //! | use or study the paper's scheme, or send the smallest message that stands alone | [the six algorithms](#the-six-algorithms) |
 //!
 //! With any of them, [`device`] makes keys that the authority never sees, and [`ceremony`] is a setup
-//! that no single party has to be trusted with. [`net`] and [`channel`] are the parts that the endpoint
-//! is made of, for a protocol of your own. `docs/glossary.md` explains each term.
+//! that no single party has to be trusted with. [`net`] carries membership for a protocol
+//! of your own, and [`migrate`] reads what earlier releases stored. `docs/glossary.md` explains each
+//! term.
 //!
 //! # The six algorithms
 //!
@@ -89,7 +90,7 @@
 //! | `blst-native` | The `blst` back end without blst's own `portable` feature. Choose it in place of `blst` to build with blst's `force-adx`, which cannot be combined with `portable`. |
 //! | `flash` | `endpoint::FlashStore`, which keeps an endpoint's state in NOR flash, over `embedded-storage` 0.3. |
 //! | `parallel` | Setup, the ceremony, registration and bulk checks use every core. |
-//! | `serde` | Public values serialize as their canonical bytes or text. Secrets do not, nor does a [`Group`], which is read against a pinned authority. |
+//! | `serde` | Public values serialize as their canonical bytes or text. Secrets do not, nor does a [`Group`]. An observer, relay or follower serializes, but is read only with `from_bytes_pinned`. |
 
 #![no_std]
 #![forbid(unsafe_code)]
@@ -127,7 +128,7 @@ mod group;
 
 pub mod parcel;
 
-pub mod channel;
+mod channel;
 
 mod member;
 
@@ -162,12 +163,12 @@ pub use crate::authority::Authority;
 pub use crate::crypto::rng::SystemRng;
 pub use crate::crypto::{AuthorityKey, StorageKey};
 pub use crate::encoding::Kind;
-pub use crate::error::{Error, Flaw, Limit, Remedy, Result};
+pub use crate::error::{Error, Flaw, Limit, Remedy, Result, SlotList};
 pub use crate::group::{Group, KeyUpdate, Recipients};
 pub use crate::keys::{
     Certificate, Credential, Grant, PublicKey, SecretKey, SenderKey, SenderPublicKey,
 };
-pub use crate::member::{Member, key_derive};
+pub use crate::member::{Member, key_derive, migrate};
 pub use crate::message::{Audience, Context, Opened, Sealed, Sender, Signer};
 pub use crate::names::{
     Capacity, Fingerprint, GroupId, GroupTag, ParamsId, Party, Period, RosterId, Serial, Slot,

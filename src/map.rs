@@ -79,12 +79,6 @@ impl<K: Ord, V> SortedMap<K, V> {
         self.0.get_mut(place).map(|(_, value)| value)
     }
 
-    /// The entries whose keys are at least `first`.
-    pub(crate) fn iter_from(&self, first: &K) -> impl Iterator<Item = (&K, &V)> + use<'_, K, V> {
-        let (Ok(place) | Err(place)) = self.place(first);
-        self.0[place..].iter().map(|(key, value)| (key, value))
-    }
-
     pub(crate) fn insert(&mut self, key: K, value: V) -> Option<V> {
         match self.place(&key) {
             Ok(place) => Some(core::mem::replace(&mut self.0[place].1, value)),
@@ -241,7 +235,7 @@ mod tests {
                 ),
                 _ => assert_eq!(map.get(&key), model.get(&key)),
             }
-            assert!(map.iter().eq(&model) && map.iter_from(&key).eq(model.range(key..)));
+            assert!(map.iter().eq(&model));
         }
     }
 

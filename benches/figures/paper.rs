@@ -16,7 +16,7 @@ const BACK_ENDS: [(&str, &str); 2] = [
 ];
 
 /// From the `ceremony` and `messages` benchmarks.
-const OTHERS: [&str; 14] = [
+const OTHERS: [&str; 12] = [
     "ceremony_contribute/100",
     "ceremony_verify/100",
     "certify/100",
@@ -26,8 +26,6 @@ const OTHERS: [&str; 14] = [
     "dated_open/100",
     "forget/hour",
     "resume/100",
-    "packet/seal",
-    "packet/open",
     "bulk/chacha20poly1305",
     "bulk/seal",
     "bulk/open",

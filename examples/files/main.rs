@@ -47,8 +47,8 @@ use disk::Write;
 use history::{Event, History};
 use nicbe::parcel::{Draft, Head, Opener, Reader, Repair, Writer};
 use nicbe::{
-    Authority, Capacity, Context, Error, Group, KeyUpdate, Member, Period, Recipients, Sealed,
-    SecretKey, Slot, SystemRng, UserId,
+    Authority, Capacity, Context, Error, Flaw, Group, KeyUpdate, Member, Period, Recipients,
+    Sealed, SecretKey, Slot, SystemRng, UserId,
 };
 use store::Store;
 use stream::{Sink, Source};
@@ -275,6 +275,9 @@ fn unpack(store: &Store, name: &UserId, input: &str, output: &str, unwrap: Unwra
     let opener = loop {
         match (unwrap(&member, &head, Context::new(CONTEXT), None), missed.next()) {
             (Err(Error::MissingKeys { .. }), Some(event)) => follow(store, &mut member, event)?,
+            (Err(error @ Error::Damaged { flaw: Flaw::Commitment, .. }), _) => {
+                return Err(format!("{error}. Here that call is unpack --legacy").into());
+            }
             (result, _) => break result?,
         }
     };

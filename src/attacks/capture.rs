@@ -5,7 +5,6 @@ use alloc::vec::Vec;
 
 use super::thief::{self, Recorded};
 use super::{Keys, Lab, diagonal, rng};
-use crate::channel::Channel;
 use crate::curve::traits::*;
 use crate::curve::{self, Scalar};
 use crate::encoding::{self, Hasher, Kind, Reader};
@@ -59,24 +58,18 @@ impl Scene {
         self.keys[0] = keys;
     }
 
-    /// Sends the pump a parcel, a repair or a channel's opening, by turns, and it opens them.
+    /// Sends the pump a parcel, or in every third hour a repair, and it opens that.
     /// The sender's generator is stuck, so only what goes into ρ keeps two headers apart.
     fn send(&mut self, hours: u64) {
         let group = self.valve.group().clone();
         let draft = Draft::to(group.everyone().unwrap()).dated(period(hours));
         let parcel = draft.seal(b"on", context(), &mut rng(0)).unwrap();
-        match hours % 3 {
-            0 => self.record(parcel.head(), None),
-            1 => {
-                let opener = self.valve.unwrap_parcel(parcel.head(), context(), None).unwrap();
-                let repair = self.valve.repair_parcel(&opener, &self.request(parcel.head()));
-                self.record(parcel.head(), Some(&repair.unwrap()));
-            }
-            _ => {
-                let channel = Channel::from_draft(&draft, context(), &mut rng(0)).unwrap();
-                self.pump.accept_channel(channel.opening(), context()).unwrap();
-                self.record(channel.opening().head().unwrap(), None);
-            }
+        if hours % 3 == 1 {
+            let opener = self.valve.unwrap_parcel(parcel.head(), context(), None).unwrap();
+            let repair = self.valve.repair_parcel(&opener, &self.request(parcel.head()));
+            self.record(parcel.head(), Some(&repair.unwrap()));
+        } else {
+            self.record(parcel.head(), None);
         }
     }
 
@@ -238,23 +231,4 @@ fn a_former_key_gives_up_forgotten_periods_until_it_forgets_too() {
     assert_eq!(scene.thief_reads(&scene.pump.to_secret_bytes()), SHORT);
     scene.forget_before(KEPT);
     assert_eq!(scene.thief_reads(&scene.pump.to_secret_bytes()), [KEPT]);
-}
-
-#[test]
-fn a_channels_key_goes_with_its_period() {
-    let mut scene = Scene::new();
-    let draft = Draft::to(scene.valve.group().everyone().unwrap());
-    let keys = [draft.clone(), draft.clone().dated(period(START)), draft.dated(period(KEPT))].map(
-        |draft| {
-            let channel = Channel::from_draft(&draft, context(), &mut rng(0)).unwrap();
-            scene.pump.accept_channel(channel.opening(), context()).unwrap();
-            *scene.pump.inbox.get(channel.id()).unwrap().live.as_ref().unwrap().cipher.0
-        },
-    );
-    let saved_keys = |pump: &Member| {
-        keys.map(|key| pump.to_secret_bytes().windows(32).any(|bytes| bytes == key))
-    };
-    assert_eq!(saved_keys(&scene.pump), [true; 3]);
-    scene.forget_before(KEPT);
-    assert_eq!(saved_keys(&scene.pump), [false, false, true]);
 }

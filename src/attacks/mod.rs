@@ -4,7 +4,6 @@
 //! the failure which follows is the protection's doing.
 
 mod capture;
-pub(crate) mod channel;
 mod exclusion;
 mod message;
 mod parcel;

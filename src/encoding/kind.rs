@@ -38,9 +38,10 @@ pub enum Kind {
     PendingKey,
     /// [`Transcript`](crate::ceremony::Transcript)
     Transcript,
-    /// [`Opening`](crate::channel::Opening)
+    /// What opens an [endpoint](crate::endpoint)'s channel, or a
+    /// [stored one](crate::migrate::StoredChannel).
     Opening,
-    /// [`Packet`](crate::channel::Packet)
+    /// A packet on such a channel.
     Packet,
     /// [`Piece`](crate::net::Piece)
     Piece,

@@ -27,6 +27,8 @@ pub(crate) enum Checks {
 pub(crate) struct Reader<'a> {
     kind: Kind,
     version: Version,
+    /// The version needed by fields that were read and then dropped.
+    dropped: Version,
     checks: Checks,
     whole: &'a [u8],
     rest: &'a [u8],
@@ -37,8 +39,16 @@ pub(crate) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(kind: Kind, bytes: &'a [u8]) -> Self {
-        let (version, checks, tier) = (Version::One, Checks::All, Tier::Lasting);
-        Self { kind, version, checks, whole: bytes, rest: bytes, source: None, tier }
+        Self {
+            kind,
+            version: Version::One,
+            dropped: Version::One,
+            checks: Checks::All,
+            whole: bytes,
+            rest: bytes,
+            source: None,
+            tier: Tier::Lasting,
+        }
     }
 
     pub(super) fn in_version(self, version: Version) -> Self {
@@ -90,7 +100,13 @@ impl<'a> Reader<'a> {
 
     /// Refuses an object in a higher version than `value` needs, so that it has one encoding.
     pub(crate) fn require_version_of(&self, value: &impl Encode) -> Result<()> {
-        self.require(self.version == value.version().max(self.kind.first_version()), "version")
+        let needed = value.version().max(self.dropped).max(self.kind.first_version());
+        self.require(self.version == needed, "version")
+    }
+
+    /// Lets the object be in `version`, for the sake of a field that a migration drops.
+    pub(crate) fn note_dropped(&mut self, version: Version) {
+        self.dropped = self.dropped.max(version);
     }
 
     pub(crate) fn kind(&self) -> Kind {

@@ -56,14 +56,21 @@ impl<'de, T> Visitor<'de> for Canonical<T> {
     }
 }
 
-/// serde through `to_bytes` and `from_bytes`.
-macro_rules! as_bytes {
+/// `Serialize` alone, for a state that is read only against a pinned authority.
+macro_rules! serialize_as_bytes {
     ($type:ident) => {
         impl serde::Serialize for $type {
             fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
                 $crate::encoding::serde::serialize(&self.to_bytes(), to)
             }
         }
+    };
+}
+
+/// serde through `to_bytes` and `from_bytes`.
+macro_rules! as_bytes {
+    ($type:ident) => {
+        $crate::encoding::serde::serialize_as_bytes!($type);
 
         impl<'de> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
@@ -107,4 +114,4 @@ macro_rules! as_number {
     };
 }
 
-pub(crate) use {as_bytes, as_number, as_text};
+pub(crate) use {as_bytes, as_number, as_text, serialize_as_bytes};

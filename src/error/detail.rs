@@ -1,5 +1,12 @@
 //! The details that some errors carry.
 
+use alloc::boxed::Box;
+use alloc::vec::{self, Vec};
+use core::ops::Deref;
+use core::{fmt, slice};
+
+use crate::names::Slot;
+
 /// Which [limit](crate::Error::Limit) is reached.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -16,15 +23,6 @@ pub enum Limit {
     /// A ceremony has 1,000 contributions.
     #[error("1,000 contributions; end the ceremony here")]
     Contributions,
-    /// A channel carries 2³² packets.
-    #[error("2^32 packets in one channel; open a new one")]
-    Packets,
-    /// A member has 1,024 open channels from members, or as many from others.
-    #[error("1,024 open channels; close some")]
-    OpenChannels,
-    /// A member remembers 65,536 channels, open or closed, from members, or as many from others.
-    #[error("65,536 channels; rotate the key and erase the past")]
-    Channels,
     /// A relay holds twice the capacity, and 32 more, of keys that have yet to join.
     #[error("the relay's room for keys that have yet to join; apply their Joins first")]
     WaitingKeys,
@@ -89,4 +87,54 @@ pub enum Flaw {
     /// Its ciphertext fails authentication.
     #[error("it fails authentication")]
     Authentication,
+}
+
+/// The slots that [`Error::MissingKeys`](crate::Error::MissingKeys) names, in order. It reads and
+/// compares as a slice.
+#[derive(Clone, PartialEq, Eq)]
+#[expect(clippy::box_collection, reason = "one pointer in place of three keeps every error small")]
+pub struct SlotList(Box<Vec<Slot>>);
+
+impl SlotList {
+    pub(crate) fn new(slots: Vec<Slot>) -> Self {
+        Self(Box::new(slots))
+    }
+}
+
+impl Deref for SlotList {
+    type Target = [Slot];
+
+    fn deref(&self) -> &[Slot] {
+        &self.0
+    }
+}
+
+impl<T: AsRef<[Slot]> + ?Sized> PartialEq<T> for SlotList {
+    fn eq(&self, other: &T) -> bool {
+        **self == *other.as_ref()
+    }
+}
+
+impl IntoIterator for SlotList {
+    type Item = Slot;
+    type IntoIter = vec::IntoIter<Slot>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.into_iter()
+    }
+}
+
+impl<'a> IntoIterator for &'a SlotList {
+    type Item = &'a Slot;
+    type IntoIter = slice::Iter<'a, Slot>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl fmt::Debug for SlotList {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
 }

@@ -1,16 +1,17 @@
 //! Everything that can go wrong, and what to do about it.
 
+mod advice;
 mod detail;
 mod remedy;
 
-use alloc::string::String;
-use alloc::vec::Vec;
+use alloc::boxed::Box;
 
 use crate::encoding::Kind;
 use crate::names::{
     Capacity, HintRequest, Party, Period, RepairRequest, Slot, Standing, Turn, UserId,
 };
-pub use detail::{Flaw, Limit};
+use advice::{damage_advice, list_missing, signature_advice};
+pub use detail::{Flaw, Limit, SlotList};
 pub use remedy::Remedy;
 
 /// The result of any call in this crate.
@@ -28,22 +29,38 @@ pub type Result<T, E = Error> = core::result::Result<T, E>;
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    // Values and text that the caller gave.
     /// A value is outside its type's range. The text says what was expected.
     #[error("value out of range; give {0}")]
     OutOfRange(&'static str),
     /// Text does not parse. The text here says what was expected.
     #[error("unreadable text; give {0}")]
     InvalidText(&'static str),
+    /// Hex text has the wrong number of digits.
+    #[error("the text has {found} hex digits; give {expected}")]
+    #[non_exhaustive]
+    HexLength {
+        /// The digits that the value takes.
+        expected: usize,
+        /// The digits in the text.
+        found: usize,
+    },
+    /// Hex text has this character, which is neither a digit nor a separator.
+    #[error("'{}' is not a hex digit; check the text for a slip", .0.escape_default())]
+    HexDigit(char),
     /// An id has this many bytes, which is none or too many.
     #[error("the id has {0} bytes; give 1 to 64")]
     IdLength(usize),
     /// A plaintext is longer than a message or packet of this kind can be.
     #[error("the plaintext is too long for one {0}; split it, or stream it as a parcel")]
     TooLong(Kind),
-    /// The operating system gave no randomness.
-    #[error("the system has no randomness; pass a generator of your own")]
-    NoRandomness,
+    /// A chunk is longer than a chunk can be, or comes after the last one.
+    #[error(
+        "the chunk is too long, or follows the last; give 64 KiB at a time, and then less once"
+    )]
+    BadChunk,
 
+    // Bytes that do not decode or verify.
     /// The bytes do not start like any object.
     #[error("not a nicbe object; check where the bytes came from")]
     NotAnObject,
@@ -66,19 +83,20 @@ pub enum Error {
         /// What is wrong with it.
         flaw: Flaw,
     },
+    /// The signature on an object of this kind does not verify.
+    #[error("bad signature on the {0}; {advice}", advice = signature_advice(*.0))]
+    BadSignature(Kind),
+    /// The state was saved under another key, or its first bytes are damaged.
+    #[error("wrong storage key, or a damaged state; pass the key that it was saved under")]
+    WrongStorageKey,
 
+    // Parameters, keys and ceremonies.
     /// A key, request or group was made for other parameters.
     #[error("made for other parameters; use a key made for these")]
     ForeignParams,
     /// A key, request or group belongs to another authority.
     #[error("belongs to another authority; use a key from the pinned one")]
     ForeignAuthority,
-    /// The object belongs to another group, or to other parameters or another authority.
-    #[error("wrong group; pass it to the group it was made for")]
-    WrongGroup,
-    /// The signature on an object of this kind does not verify.
-    #[error("bad signature on the {0}; {advice}", advice = signature_advice(*.0))]
-    BadSignature(Kind),
     /// The key for this slot does not prove knowledge of its exponents.
     #[error("the key for slot {0} has no valid proof of knowledge; discard it")]
     BadProof(Slot),
@@ -107,7 +125,22 @@ pub enum Error {
     /// The members' keys cancel out, which takes the collusion of all of them.
     #[error("the members' keys cancel out; remove these members")]
     DegenerateKey,
+    /// A contribution to a ceremony has a bad row or proof, or the sums are not what it claims.
+    #[error("contribution {turn} is bad at slot {slot}; go on from the transcript before it")]
+    BadContribution {
+        /// The contribution at fault.
+        turn: Turn,
+        /// The first slot at which it fails.
+        slot: Slot,
+    },
+    /// The receipt's contribution is not in this transcript.
+    #[error("the contribution is not in this transcript; do not use its parameters")]
+    NotInTranscript,
 
+    // Slots and membership.
+    /// The object belongs to another group, or to other parameters or another authority.
+    #[error("wrong group; pass it to the group it was made for")]
+    WrongGroup,
     /// The slot is past the capacity.
     #[error("there is no slot {slot}; choose one from 1 to {capacity}")]
     NoSuchSlot {
@@ -128,16 +161,68 @@ pub enum Error {
     /// This slot already has a certificate with the same or a higher serial.
     #[error("slot {0} has moved past this key; register a new one")]
     StaleKey(Slot),
-    /// The user holds no slot.
-    #[error("no member is called {0}; check the id, or apply its Join first")]
-    UnknownUser(UserId),
     /// A newcomer was given keys that are not those of the group's members.
     #[error("the keys given do not match the group at slot {0}; pass exactly the members' keys")]
     RosterMismatch(Slot),
+    /// A bare share came before the Join it belongs to.
+    #[error("a share of slot {0} came before its Join; send a summary to catch up")]
+    ShareBeforeJoin(Slot),
+
+    // Who may join or sign.
+    /// Grants, credentials and endpoints are only for closed groups.
+    #[error("the group is open; name a closed one with GroupId::closed")]
+    OpenGroup,
+    /// The group is closed, and this user's key comes with no grant for it. A sealed message never
+    /// carries one, so a signer that has not joined must send a parcel.
+    #[error("{0} has no grant for this closed group; get one from the authority, and attach it")]
+    NoGrant(UserId),
+    /// The grant was made for another key.
+    #[error("the grant is for another key; get one for this key from the authority")]
+    ForeignGrant,
+    /// The group holds no credential for this sender's key.
+    #[error("the group has no credential for this sender key; apply its credential first")]
+    NoCredential,
+    /// The group is closed, and the message or parcel is not signed.
+    #[error("it is unsigned, and the group is closed; discard it, and have its sender sign")]
+    Unsigned,
+    /// The signer is revoked, superseded or expired.
+    #[error("{party} is {standing}; discard what it signed, or give it a new key")]
+    #[non_exhaustive]
+    SignerOut {
+        /// The place that the signer had.
+        party: Party,
+        /// What has become of it.
+        standing: Standing,
+    },
+    /// The signer's credential expires, and the reader has not been told the time.
+    #[error("the signer's credential has an expiry; call set_time first")]
+    TimeNeeded,
+
+    // Choosing recipients.
+    /// The user holds no slot.
+    #[error("no member is called {0}; check the id, or apply its Join first")]
+    UnknownUser(UserId),
+    /// A member's id differs only in spelling from the one asked for: in case, spaces, accents'
+    /// encoding or characters' width. Nothing is sent, or left out, by a guess.
+    #[error("{asked} differs only in spelling from the member {member}; give that id exactly")]
+    #[non_exhaustive]
+    SimilarUser {
+        /// The id that was looked up.
+        asked: Box<UserId>,
+        /// The member's id.
+        member: Box<UserId>,
+    },
     /// Nobody would be able to read the message.
     #[error("there are no recipients; name at least one member")]
     NoRecipients,
+    /// A follower has no certificates, and a parcel is made from those of its recipients.
+    #[error("a follower cannot address a parcel; seal a message, or use an observer")]
+    NoCertificates,
+    /// Two audiences of one parcel are in the same group.
+    #[error("the parcel already goes to this group; name all its recipients at once")]
+    RepeatedGroup,
 
+    // Opening a message or parcel, with hints or repairs.
     /// The message was not sealed to this member.
     #[error("not a recipient; ask the sender to include you")]
     NotARecipient,
@@ -155,109 +240,6 @@ pub enum Error {
     /// The relay does not have the roster or certificate that was asked for.
     #[error("this relay does not know that roster or key; ask another, or supply it")]
     NotHeld,
-    /// A bare share came before the Join it belongs to.
-    #[error("a share of slot {0} came before its Join; send a summary to catch up")]
-    ShareBeforeJoin(Slot),
-
-    /// A contribution to a ceremony has a bad row or proof, or the sums are not what it claims.
-    #[error("contribution {turn} is bad at slot {slot}; go on from the transcript before it")]
-    BadContribution {
-        /// The contribution at fault.
-        turn: Turn,
-        /// The first slot at which it fails.
-        slot: Slot,
-    },
-    /// The receipt's contribution is not in this transcript.
-    #[error("the contribution is not in this transcript; do not use its parameters")]
-    NotInTranscript,
-
-    /// A follower has no checkpoint yet, or its time has passed.
-    #[error("the checkpoint is expired or missing; get a new one from the authority")]
-    CheckpointExpired,
-    /// The group still has this slot's member, which the authority has revoked.
-    #[error("slot {0}'s member is revoked; apply the revocation to the group first")]
-    Revoked(Slot),
-    /// The follower already has a later checkpoint.
-    #[error("a later checkpoint is already in use; discard this one")]
-    StaleCheckpoint,
-
-    /// No open channel has this id or can have sent this packet.
-    #[error("no such channel is open; have its opening sent again")]
-    UnknownChannel,
-    /// The opening is for a channel that this member closed.
-    #[error("the channel was closed; ask the sender to open a new one")]
-    ChannelClosed,
-    /// This packet was accepted before.
-    #[error("the packet is a replay; discard it")]
-    Replayed,
-    /// So many gaps have opened since this packet that it cannot be told from a replay.
-    #[error("the packet is too old to tell from a replay; have its content sent again")]
-    TooOld,
-    /// A stated limit is reached.
-    #[error("limit reached: {0}")]
-    Limit(Limit),
-    /// `bls12_381` was replaced by a build whose pairing results this crate cannot read.
-    #[error("this build of bls12_381 prints Gt in an unknown form; use release 0.9.0 to 0.9.2")]
-    UnreadablePairing,
-
-    /// Hex text has the wrong number of digits.
-    #[error("the text has {found} hex digits; give {expected}")]
-    #[non_exhaustive]
-    HexLength {
-        /// The digits that the value takes.
-        expected: usize,
-        /// The digits in the text.
-        found: usize,
-    },
-    /// Hex text has this character, which is neither a digit nor a separator.
-    #[error("'{}' is not a hex digit; check the text for a slip", .0.escape_default())]
-    HexDigit(char),
-    /// A member's id differs only in spelling from the one asked for: in case, spaces, accents'
-    /// encoding or characters' width. Nothing is sent, or left out, by a guess.
-    #[error("{asked} differs only in spelling from the member {member}; give that id exactly")]
-    #[non_exhaustive]
-    SimilarUser {
-        /// The id that was looked up.
-        asked: UserId,
-        /// The member's id.
-        member: UserId,
-    },
-
-    /// The group is closed, and the message or parcel is not signed.
-    #[error("it is unsigned, and the group is closed; discard it, and have its sender sign")]
-    Unsigned,
-    /// The group is closed, and this user's key comes with no grant for it. A sealed message never
-    /// carries one, so a signer that has not joined must send a parcel.
-    #[error("{0} has no grant for this closed group; get one from the authority, and attach it")]
-    NoGrant(UserId),
-    /// The grant was made for another key.
-    #[error("the grant is for another key; get one for this key from the authority")]
-    ForeignGrant,
-    /// Grants, credentials and endpoints are only for closed groups.
-    #[error("the group is open; name a closed one with GroupId::closed")]
-    OpenGroup,
-    /// The group holds no credential for this sender's key.
-    #[error("the group has no credential for this sender key; apply its credential first")]
-    NoCredential,
-    /// The signer is revoked, superseded or expired.
-    #[error("{party} is {standing}; discard what it signed, or give it a new key")]
-    #[non_exhaustive]
-    SignerOut {
-        /// The place that the signer had.
-        party: Party,
-        /// What has become of it.
-        standing: Standing,
-    },
-    /// The signer's credential expires, and the reader has not been told the time.
-    #[error("the signer's credential has an expiry; call set_time first")]
-    TimeNeeded,
-
-    /// A follower has no certificates, and a parcel is made from those of its recipients.
-    #[error("a follower cannot address a parcel; seal a message, or use an observer")]
-    NoCertificates,
-    /// Two audiences of one parcel are in the same group.
-    #[error("the parcel already goes to this group; name all its recipients at once")]
-    RepeatedGroup,
     /// The reader lacks some of what a parcel was made from. It opens once the reader has caught
     /// up, or with the [repair](crate::parcel::Repair) that any other recipient gives for `request`.
     #[error("{}; catch up, or ask another recipient for a repair", list_missing(.keys, .shares, *.signer))]
@@ -265,9 +247,9 @@ pub enum Error {
     MissingKeys {
         /// The recipients whose keys are unknown. If the reader holds a key for each, and they
         /// are not all the sender's, it cannot tell which is wrong and lists them all.
-        keys: Vec<Slot>,
+        keys: SlotList,
         /// The recipients whose keys are known, and whose shares are missing.
-        shares: Vec<Slot>,
+        shares: SlotList,
         /// The signer, if its key is unknown.
         signer: Option<Party>,
         /// What to send to another recipient.
@@ -276,12 +258,19 @@ pub enum Error {
     /// The repair, or the request for one, is for another parcel or reader.
     #[error("the repair is for another parcel or reader; pass the one that answers this request")]
     WrongRepair,
-    /// A chunk is longer than a chunk can be, or comes after the last one.
-    #[error(
-        "the chunk is too long, or follows the last; give 64 KiB at a time, and then less once"
-    )]
-    BadChunk,
 
+    // Checkpoints.
+    /// A follower has no checkpoint yet, or its time has passed.
+    #[error("the checkpoint is expired or missing; get a new one from the authority")]
+    CheckpointExpired,
+    /// The follower already has a later checkpoint.
+    #[error("a later checkpoint is already in use; discard this one")]
+    StaleCheckpoint,
+    /// The group still has this slot's member, which the authority has revoked.
+    #[error("slot {0}'s member is revoked; apply the revocation to the group first")]
+    Revoked(Slot),
+
+    // Periods and clocks.
     /// The message is dated to a period that this member has forgotten.
     #[error("the message's period is forgotten; only those from hour {earliest} on still open")]
     #[non_exhaustive]
@@ -298,27 +287,6 @@ pub enum Error {
     /// This hour since 1970 is past the last period.
     #[error("hour {0} is past the last period, 1048575; check the clock")]
     PeriodOutOfRange(u64),
-
-    /// The state was saved under another key, or its first bytes are damaged.
-    #[error("wrong storage key, or a damaged state; pass the key that it was saved under")]
-    WrongStorageKey,
-    /// An endpoint's clock has jumped, and it cannot date a message until that is settled.
-    #[error("the clock has jumped; set it right, or call confirm_clock")]
-    ClockJump,
-    /// Only a member can do this, and the endpoint or kit is an outside sender's; or the reverse.
-    #[error(
-        "a member's call or key was used for a sender, or the reverse; use the one for this role"
-    )]
-    WrongRole,
-    /// Version 2 frames cannot say this.
-    #[error("this needs version 3 frames; make the endpoint with Config::for_link")]
-    NeedsVersion3,
-    /// A message has come after its deadline, or this clock is too far behind its sender's to tell.
-    #[error("the message's deadline has passed, or the clock is wrong; discard it")]
-    PastDeadline,
-    /// An endpoint holds no such offer: it has ended, or was never made to this endpoint.
-    #[error("no such transfer is on offer; wait for a new offer")]
-    UnknownTransfer,
     /// Forgetting would move on by over 400 days at once, which a wrong clock is the likeliest cause of.
     #[error(
         "hour {to} is over 400 days after hour {from}; check the clock, or call forget_before_any_step"
@@ -330,36 +298,58 @@ pub enum Error {
         /// The period that was asked for.
         to: Period,
     },
+    /// An endpoint's clock has jumped, and it cannot date a message until that is settled.
+    #[error("the clock has jumped; set it right, or call confirm_clock")]
+    ClockJump,
+
+    // Endpoints.
+    /// Only a member can do this, and the endpoint or kit is an outside sender's; or the reverse.
+    #[error(
+        "a member's call or key was used for a sender, or the reverse; use the one for this role"
+    )]
+    WrongRole,
+    /// Version 2 frames cannot say this.
+    #[error("this needs version 3 frames; make the endpoint with Config::for_link")]
+    NeedsVersion3,
+    /// No open channel has this id or can have sent this packet.
+    #[error("no such channel is open; have its opening sent again")]
+    UnknownChannel,
+    /// The opening is for a channel that has ended.
+    #[error("the channel was closed; ask the sender to open a new one")]
+    ChannelClosed,
+    /// This packet was accepted before.
+    #[error("the packet is a replay; discard it")]
+    Replayed,
+    /// So many gaps have opened since this packet that it cannot be told from a replay.
+    #[error("the packet is too old to tell from a replay; have its content sent again")]
+    TooOld,
+    /// A message has come after its deadline, or this clock is too far behind its sender's to tell.
+    #[error("the message's deadline has passed, or the clock is wrong; discard it")]
+    PastDeadline,
+    /// An endpoint holds no such offer: it has ended, or was never made to this endpoint.
+    #[error("no such transfer is on offer; wait for a new offer")]
+    UnknownTransfer,
+
+    // Limits, and the system.
+    /// A stated limit is reached.
+    #[error("limit reached: {0}")]
+    Limit(Limit),
+    /// The operating system gave no randomness.
+    #[error("the system has no randomness; pass a generator of your own")]
+    NoRandomness,
+    /// `bls12_381` was replaced by a build whose pairing results this crate cannot read.
+    #[error("this build of bls12_381 prints Gt in an unknown form; use release 0.9.0 to 0.9.2")]
+    UnreadablePairing,
 }
 
-fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>) -> String {
-    let list = |what, slots: &[Slot]| {
-        let numbers: Vec<_> = slots.iter().map(|slot| alloc::format!("{slot}")).collect();
-        (!slots.is_empty()).then(|| alloc::format!("the {what} of slots {}", numbers.join(", ")))
-    };
-    let signer = signer.map(|party| alloc::format!("the key of the signer, {party}"));
-    let lists = [list("keys", keys), list("shares", shares), signer];
-    alloc::format!("missing {}", lists.into_iter().flatten().collect::<Vec<_>>().join(" and "))
-}
+#[cfg(test)]
+mod tests {
+    use super::{Error, Result};
 
-/// Nothing in a legacy parcel's bytes tells it from one with a forged header.
-fn damage_advice(kind: Kind, flaw: Flaw) -> &'static str {
-    match (kind, flaw) {
-        (Kind::Parcel, Flaw::Commitment) => {
-            "check the context, or get a good copy. If release ca82c56 sealed it for your own \
-             archive, open it with unwrap_legacy_parcel, seal it again, and then rotate the key. \
-             Never do that with received input"
-        }
-        _ => "get a good copy",
-    }
-}
-
-/// A message's signature covers its context, so the reader's own context may be what is wrong.
-fn signature_advice(kind: Kind) -> &'static str {
-    match kind {
-        Kind::Sealed | Kind::Opening | Kind::Parcel => {
-            "check that the context is the sender's, or else discard it"
-        }
-        _ => "discard it",
+    /// Every `?` copies an error, which costs flash. A larger field belongs in a box.
+    #[test]
+    fn an_error_takes_at_most_40_bytes() {
+        assert!(size_of::<Error>() <= 40, "{}", size_of::<Error>());
+        assert_eq!(size_of::<Result<()>>(), size_of::<Error>());
     }
 }

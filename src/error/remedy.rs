@@ -123,13 +123,9 @@ impl Limit {
             | Self::Transfers
             | Self::MessageRoom
             | Self::WaitingKeys => Remedy::TryLater,
-            Self::Certificates
-            | Self::Contributions
-            | Self::Packets
-            | Self::OpenChannels
-            | Self::Channels
-            | Self::Senders
-            | Self::Parts => Remedy::FixCall,
+            Self::Certificates | Self::Contributions | Self::Senders | Self::Parts => {
+                Remedy::FixCall
+            }
             Self::Revocations | Self::Checkpoints | Self::Admissions | Self::RevokedKeys => {
                 Remedy::Stop
             }

@@ -99,7 +99,10 @@ impl Group {
         for member in self.members().map(Certificate::user).filter(|id| !listed.contains(id)) {
             match skeleton.compare(&Skeleton::of(member)) {
                 Spelling::Similar => {
-                    return Err(Error::SimilarUser { asked: user.clone(), member: member.clone() });
+                    return Err(Error::SimilarUser {
+                        asked: user.clone().into(),
+                        member: member.clone().into(),
+                    });
                 }
                 Spelling::Undecided => closest = Spelling::Undecided,
                 Spelling::Different => {}

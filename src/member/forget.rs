@@ -13,8 +13,7 @@ impl Member {
     ///
     /// From then on it opens only what is [dated](crate::parcel::Draft::dated) to `earliest` or
     /// later, in any order. It opens nothing undated, sealed messages included, because a key for
-    /// those would open the forgotten periods too. Its former keys forget as well, and the channels
-    /// that are undated or of a forgotten period are wiped.
+    /// those would open the forgotten periods too. Its former keys forget as well.
     ///
     /// **A thief is shut out only once every copy of the key has forgotten.** Replace the saved
     /// state and drop any [`PendingKey`](crate::device::PendingKey). Drop the
@@ -74,11 +73,9 @@ impl Member {
         self.earliest
     }
 
-    /// A channel's entry can go with its period, since its opening will not open again.
     pub(super) fn refuse_before(&mut self, earliest: Period) {
         let earliest = self.earliest.map_or(earliest, |already| already.max(earliest));
         self.earliest = Some(earliest);
-        self.inbox.retain(|entry| entry.period.is_some_and(|period| period >= earliest));
     }
 
     /// Refuses a date, or the lack of one, that this member no longer opens.

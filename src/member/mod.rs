@@ -1,9 +1,8 @@
 //! A member's state, and the few ways in which it changes.
 
-mod channels;
 mod column;
 mod forget;
-mod migrate;
+pub mod migrate;
 mod open;
 mod own_key;
 mod parcels;
@@ -17,10 +16,9 @@ use alloc::boxed::Box;
 use core::fmt;
 use core::mem;
 
-use crate::channel::Inbox;
 use crate::curve::G2Affine;
 use crate::encoding::{Hasher, Sum};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, SecretKey};
 use crate::names::{Party, Period, Slot, Timestamp, Window};
@@ -44,7 +42,6 @@ pub struct Member {
     key: OwnKey,
     column: Column,
     past: Past,
-    pub(crate) inbox: Inbox,
     /// Once it has forgotten anything, the earliest period that it still opens.
     earliest: Option<Period>,
     /// Not saved, since a stale time would let an expired credential in.
@@ -63,8 +60,7 @@ impl Member {
         let (key, earliest) = (OwnKey::new(secret_key.duplicate()), secret_key.earliest_period());
         let column = Column::new(params, key.certificate(), shares)?;
         column.check(&key, shares, seed)?;
-        let (past, inbox) = Default::default();
-        Ok(Self { group, key, column, past, inbox, earliest, now: None })
+        Ok(Self { group, key, column, past: Past::default(), earliest, now: None })
     }
 
     /// The group as this member sees it.
@@ -109,10 +105,10 @@ impl Member {
     /// Each past roster takes about 150 bytes, and each departed key up to 900.
     pub fn set_window(&mut self, window: Window) {
         self.past.window = window;
-        self.trim();
+        self.past.trim();
     }
 
-    /// Forgets every past roster, every former key, and the channels that those keys opened.
+    /// Forgets every past roster and every former key.
     ///
     /// Only after a [rotation](Self::rotate) does this put earlier messages out of a thief's reach.
     /// To do that with the same key, use [`forget_before`](Self::forget_before).
@@ -131,12 +127,6 @@ impl Member {
     /// Only for bars, which do not touch the roster.
     pub(crate) fn group_mut(&mut self) -> &mut Group {
         &mut self.group
-    }
-
-    fn trim(&mut self) {
-        self.past.trim();
-        let (current, past) = (self.key.serial(), &self.past);
-        self.inbox.retain(|entry| entry.serial == current || past.key(entry.serial).is_some());
     }
 
     pub(crate) fn certificate(&self) -> &Certificate {
@@ -200,7 +190,7 @@ impl Member {
         if let Some(identity) = departed {
             self.past.record_former(FormerKey { identity, share: former_share.map(Box::new) });
         }
-        self.trim();
+        self.past.trim();
     }
 
     /// What reads messages under the current roster, if it can.

@@ -15,12 +15,11 @@ use crate::names::{HintRequest, SlotSet, Standing};
 use crate::paper::{Header, Session, SessionKey};
 use crate::roster::Address;
 
-/// An opened envelope, with what a channel needs of it.
-pub(crate) struct Unsealed {
-    pub(crate) opened: Opened,
-    pub(crate) export: Secret<[u8; 32]>,
-    /// The member's key that opened it.
-    pub(crate) reader: Certificate,
+/// An opened envelope, with what a stored channel's opening needs of it.
+pub(super) struct Unsealed {
+    pub(super) opened: Opened,
+    pub(super) signer: Option<Identity>,
+    pub(super) export: Secret<[u8; 32]>,
 }
 
 impl Member {
@@ -159,7 +158,7 @@ impl Member {
             sender: self.sender(signer.as_ref()),
             audience: roster_key.audience,
         };
-        Ok(Unsealed { opened, export, reader: roster_key.key.secret.certificate().clone() })
+        Ok(Unsealed { opened, signer, export })
     }
 
     /// Refuses an `author` that is not to be obeyed. `signer` is the key that its signature fits.

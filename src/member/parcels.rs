@@ -143,7 +143,7 @@ impl Member {
             }
             _ => self.unwrap_directly(head, part, request, unknown_signer, headers)?,
         };
-        let Unwrapped { key, is_header_accepted, reader, serials, fingerprints } = unwrapped;
+        let Unwrapped { key, is_header_accepted, serials, fingerprints } = unwrapped;
         if Addressees::new(&serials, part.addressees.tag) != part.addressees {
             return Err(head.kind.damaged(Flaw::Field("recipients")));
         }
@@ -181,7 +181,7 @@ impl Member {
             fingerprints,
             signer,
         };
-        Ok(Opener::new(keys, source, manifest, reader.certificate().clone()))
+        Ok(Opener::new(keys, source, manifest))
     }
 
     /// The signer that a part claims, or else the place of one whose key is unknown.

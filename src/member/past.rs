@@ -77,10 +77,6 @@ impl Past {
         remembered.find(|sums| tag == sums.roster.into())
     }
 
-    pub(super) fn key(&self, serial: Serial) -> Option<&OwnKey> {
-        self.keys.iter().find(|key| key.serial() == serial)
-    }
-
     pub(super) fn departed(&self) -> impl Iterator<Item = &Certificate> {
         self.entries.iter().flat_map(|entry| &entry.departed)
     }

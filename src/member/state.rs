@@ -8,9 +8,9 @@ use zeroize::Zeroizing;
 
 use super::Member;
 use super::column::Column;
+use super::migrate::saved::{self, SavedChannel};
 use super::own_key::OwnKey;
 use super::past::Past;
-use crate::channel::Inbox;
 use crate::crypto::StorageKey;
 use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Tier, Version, Writer};
 use crate::error::Result;
@@ -70,7 +70,7 @@ impl Encode for Member {
         let others = self.group.members().filter(|holder| holder.slot() != self.slot());
         out.each(others.map(|holder| self.column.share(holder.slot())));
         self.past.write(scope, out);
-        out.put(&self.inbox);
+        out.put(&saved::NO_CHANNELS);
         if out.is_version_2() {
             out.in_tier(Tier::Hourly, |out| out.put(&self.earliest));
         }
@@ -78,7 +78,7 @@ impl Encode for Member {
 
     fn version(&self) -> Version {
         let own = Version::two_if(self.earliest.is_some() || !self.past.former.is_empty());
-        own.max(self.group.version()).max(self.inbox.version())
+        own.max(self.group.version())
     }
 }
 
@@ -87,7 +87,7 @@ impl Decode for Member {
         if input.is_authenticated() {
             return input.get().map(|Resumed(member)| member);
         }
-        let member = Self::read_unchecked(input)?;
+        let member = Self::read_unchecked(input, &mut drop)?;
         let Self { group, key, column, past, .. } = &member;
         let held =
             group.members().filter_map(|holder| Some((holder, *column.share(holder.slot())?)));
@@ -118,11 +118,15 @@ impl Member {
     /// It links no check, and leaves the key to be masked when it is first used.
     pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Result<Self> {
         input.require(input.is_authenticated(), "state")?;
-        Self::read_unchecked(input)
+        Self::read_unchecked(input, &mut drop)
     }
 
-    /// Reads all of the state, but checks neither the shares nor the key against their rows.
-    fn read_unchecked(input: &mut Reader<'_>) -> Result<Self> {
+    /// Reads all of the state, but checks neither the shares nor the key against their rows. Any
+    /// channels that an earlier release saved in it go to `take_channel`.
+    pub(super) fn read_unchecked(
+        input: &mut Reader<'_>,
+        take_channel: &mut dyn FnMut(SavedChannel),
+    ) -> Result<Self> {
         let (scope, params) = Scope::read(input, |part| matches!(part, Part::Member(_)))?;
         let group = Group::read_members(input, scope)?;
         let key = OwnKey::read(input, group.scope())?;
@@ -134,7 +138,7 @@ impl Member {
             shares.extend(input.optional(Reader::get)?.map(|share| (holder, share)));
         }
         let past = Past::read(input, group.scope(), own)?;
-        let inbox = Inbox::read(input, group.scope())?;
+        saved::read_channels(input, group.scope(), take_channel)?;
         let earliest: Option<Period> =
             if input.is_version_2() { input.in_tier(Tier::Hourly, Reader::get)? } else { None };
         let dated = past.keys.iter().chain([&key]).filter_map(|key| key.secret.earliest_period());
@@ -143,6 +147,6 @@ impl Member {
         input.require(is_covered, "Period")?;
 
         let column = Column::new(&params, own, &shares)?;
-        Ok(Self { group, key, column, past, inbox, earliest, now: None })
+        Ok(Self { group, key, column, past, earliest, now: None })
     }
 }

@@ -52,7 +52,7 @@ pub enum Sender {
     Anonymous,
     /// Its signature is verified.
     Signed(Signer),
-    /// Its signature is verified, and is an outside sender's. Only parcels and their channels have one.
+    /// Its signature is verified, and is an outside sender's. A sealed message never has one.
     #[non_exhaustive]
     Outside {
         /// Whose key signed.

@@ -19,7 +19,6 @@ use super::{CHUNK_LEN, Parcel};
 use crate::crypto::{Cipher, Nonce, Plaintext, Signature, SigningKey, TAG_LEN};
 use crate::encoding::Hasher;
 use crate::error::{Error, Flaw, Result};
-use crate::keys::Certificate;
 
 /// What follows each chunk's ciphertext.
 pub(super) fn trailer_len(is_signed: bool) -> usize {
@@ -117,8 +116,6 @@ pub struct Opener {
     pub(crate) keys: BodyKeys,
     pub(crate) source: RepairSource,
     pub(crate) manifest: Manifest,
-    /// The member's key that unwrapped it.
-    pub(crate) reader: Certificate,
     /// Absent once the last chunk is opened.
     next: Option<u64>,
     is_verified: bool,
@@ -126,17 +123,11 @@ pub struct Opener {
 }
 
 impl Opener {
-    pub(crate) fn new(
-        keys: BodyKeys,
-        source: RepairSource,
-        manifest: Manifest,
-        reader: Certificate,
-    ) -> Self {
+    pub(crate) fn new(keys: BodyKeys, source: RepairSource, manifest: Manifest) -> Self {
         Self {
             keys,
             source,
             manifest,
-            reader,
             next: Some(0),
             is_verified: false,
             plaintext: Vec::new().into(),

@@ -31,8 +31,8 @@ enum SigningParty<'a> {
     Sender(&'a SenderKey),
 }
 
-/// A parcel's recipients, signer and date, from which any number of parcels and
-/// [channels](crate::channel::Channel::from_draft) can be made. The [module](super) has an example.
+/// A parcel's recipients, signer and date, from which any number of parcels can be made. The
+/// [module](super) has an example.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct Draft<'a> {

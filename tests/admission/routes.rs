@@ -253,7 +253,7 @@ fn a_checkpoint_of_the_open_group_or_of_a_revoked_member_is_no_way_in() {
     follower
         .accept(&site.world.authority.checkpoint(site.cloud.group(), later).unwrap(), now)
         .unwrap();
-    let follower = Follower::from_bytes(&follower.to_bytes()).unwrap();
+    let follower = Follower::from_bytes_pinned(&follower.to_bytes(), follower.authority()).unwrap();
     let sealed = follower.everyone(now).unwrap().seal(b"on", context(), &mut rng(1)).unwrap();
     let opened = site.pump.member().open_from_any_signer(&sealed, context(), &[]);
     assert_eq!(opened.unwrap().plaintext(), b"on");
@@ -334,13 +334,9 @@ fn an_open_group_still_writes_version_1_even_with_a_granted_key() {
     let [pump, valve] = ["pump", "valve"].map(|name| world.admit(name));
     let (mut node, rng) = (world.node(&pump), &mut rng(1));
     let everyone = node.group().everyone().unwrap();
-    let signing = channel::Signing::Packets(&valve.secret);
-    let mut channel = channel::Channel::new(&everyone, signing, context(), rng).unwrap();
     let mut sent = vec![
         everyone.seal_signed(&pump.secret, b"", context(), rng).unwrap().to_bytes(),
         everyone.seal_signed(&valve.secret, b"", context(), rng).unwrap().to_bytes(),
-        channel.opening().to_bytes(),
-        channel.seal(b"").unwrap().to_bytes(),
         node.group().to_bytes(),
         world.authority.checkpoint(node.group(), Timestamp::from_secs(1)).unwrap().to_bytes(),
         node.join_piece_for(valve.slot()).unwrap().to_bytes(),
@@ -350,5 +346,5 @@ fn an_open_group_still_writes_version_1_even_with_a_granted_key() {
     let pages = world.node(&valve).summary(rng);
     sent.extend(pages.iter().map(net::Summary::to_bytes));
     sent.extend(node.answer(&pages[0]).unwrap().iter().map(Piece::to_bytes));
-    assert_eq!(sent.iter().map(|bytes| bytes[0]).collect::<Vec<_>>(), [1; 11]);
+    assert_eq!(sent.iter().map(|bytes| bytes[0]).collect::<Vec<_>>(), [1; 9]);
 }

@@ -1,6 +1,5 @@
-//! Outside senders: their credentials, replacement, expiry and channels.
+//! Outside senders: their credentials, replacement and expiry.
 
-use nicbe::channel::{Channel, Origin};
 use nicbe::net::{Event, Piece, Timestamp};
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
@@ -185,51 +184,6 @@ fn a_credential_that_expires_is_judged_by_the_time_that_the_reader_is_told() {
         assert_eq!(site.read_anyway(parcel).standing(), Some(Standing::Expired));
         site.pump.set_time(Timestamp::from_secs(999));
         assert_eq!(site.obey(parcel), Ok(Standing::Sender));
-    }
-}
-
-#[test]
-fn a_channel_stops_when_its_opener_is_revoked_superseded_or_expired() {
-    for standing in [Standing::Revoked, Standing::Superseded, Standing::Expired] {
-        let mut site = Site::new();
-        let credential = site.world.credential("cloud", &site.cloud_key, Some(1000));
-        site.spread(&Piece::from(&credential));
-        site.pump.set_time(Timestamp::from_secs(0));
-        let (draft, rng) = (site.draft().signed_by_sender(&site.cloud_key), &mut rng(1));
-        let unheard = Channel::from_draft(&draft, context(), rng).unwrap();
-        let mut channels = [
-            Channel::from_draft(&draft, context(), rng).unwrap(),
-            Channel::from_draft_signing_packets(&draft, context(), rng).unwrap(),
-        ];
-        for channel in &mut channels {
-            site.pump.accept_channel(channel.opening(), context()).unwrap();
-            site.pump.open_packet(&channel.seal(COMMAND).unwrap()).unwrap();
-        }
-
-        let news = match standing {
-            Standing::Revoked => site.world.ban("cloud"),
-            Standing::Superseded => {
-                (&site.world.credential("cloud", &SenderKey::new(rng), None)).into()
-            }
-            _ => Piece::from(&credential),
-        };
-        site.spread(&news);
-        site.restart_pump();
-        site.pump.set_time(Timestamp::from_secs(if standing == Standing::Expired {
-            1000
-        } else {
-            0
-        }));
-        assert_eq!(out(site.pump.accept_channel(unheard.opening(), context())), standing);
-        let origins = channels.map(|mut channel| {
-            let packet = channel.seal(COMMAND).unwrap();
-            assert_eq!(out(site.pump.open_packet(&packet)), standing);
-            assert_eq!(out(site.pump.accept_channel(channel.opening(), context())), standing);
-            site.pump.open_packet_from_any_signer(&packet).unwrap().origin().clone()
-        });
-        assert!(
-            matches!(origins, [Origin::AnyKeyHolder, Origin::Outside { standing: found, .. }] if found == standing)
-        );
     }
 }
 

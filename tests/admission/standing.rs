@@ -1,6 +1,5 @@
 //! What a reader is told of a signer that has a certificate.
 
-use nicbe::channel::{Channel, Origin, Signing};
 use nicbe::net::Node;
 use nicbe::parcel::Draft;
 use nicbe::*;
@@ -8,19 +7,14 @@ use nicbe::*;
 use crate::support::site::{closed, out, seal};
 use crate::support::*;
 
-/// The standing that a sealed message, a channel's opening and its packet all report. These kinds
-/// open whatever it is.
-fn reported(pump: &mut Node, key: &SecretKey, rng: &mut ChaCha20Rng) -> Standing {
+/// The standing that a sealed message reports, when it is read from any signer.
+fn reported(pump: &Node, key: &SecretKey, rng: &mut ChaCha20Rng) -> Standing {
     let everyone = pump.group().everyone().unwrap();
     let sealed = everyone.seal_signed(key, b"on", context(), rng).unwrap();
-    let mut channel = Channel::new(&everyone, Signing::Packets(key), context(), rng).unwrap();
     let sender =
         pump.member().open_from_any_signer(&sealed, context(), &[]).unwrap().sender().clone();
     let signer = sender.signer().unwrap();
     assert_eq!(signer.is_member(), signer.standing() == Standing::Member);
-    assert_eq!(pump.accept_channel(channel.opening(), context()).unwrap().opener(), &sender);
-    let received = pump.open_packet(&channel.seal(b"on").unwrap()).unwrap();
-    assert_eq!(received.origin(), &Origin::Signed(signer.clone()));
     sender.standing().unwrap()
 }
 
@@ -41,9 +35,6 @@ fn every_signed_kind_reports_its_signers_standing_in_open_and_closed_groups() {
         }
         let view = reader.group().clone();
         let draft = |keys| Draft::to(view.only([pump.user()]).unwrap()).signed_by(keys);
-        let mut channel =
-            Channel::from_draft(&draft(&gate.secret), context(), &mut world.rng).unwrap();
-        reader.accept_channel(channel.opening(), context()).unwrap();
 
         let revocation = world.authority.revoke(&view, gate.user()).unwrap().remove(0);
         for piece in [&joins[3], &nodes[1].leave().unwrap(), &revocation] {
@@ -51,8 +42,7 @@ fn every_signed_kind_reports_its_signers_standing_in_open_and_closed_groups() {
         }
         // Standing does not depend on the window of past keys.
         reader.erase_past();
-        let mut reader = Node::from_secret_bytes(&reader.to_secret_bytes()).unwrap();
-        assert_eq!(out(reader.open_packet(&channel.seal(b"on").unwrap())), Standing::Revoked);
+        let reader = Node::from_secret_bytes(&reader.to_secret_bytes()).unwrap();
 
         for (keys, standing) in [
             (&next_valve, Standing::Member),
@@ -61,7 +51,7 @@ fn every_signed_kind_reports_its_signers_standing_in_open_and_closed_groups() {
             (&gate, Standing::Revoked),
             (&guest, Standing::Unknown),
         ] {
-            assert_eq!(reported(&mut reader, &keys.secret, &mut world.rng), standing);
+            assert_eq!(reported(&reader, &keys.secret, &mut world.rng), standing);
             for draft in [draft(&keys.secret), draft(&keys.secret).attaching_signer()] {
                 let opened = reader.member().open_parcel(&seal(&draft), context());
                 if standing.is_out() {

@@ -8,7 +8,6 @@ use std::ops::Range;
 
 use crate::support::*;
 use bls12_381::{G2Affine, G2Projective};
-use nicbe::channel::{Channel, Signing};
 use nicbe::device::{KeyRequest, request_key};
 use nicbe::net::{Checkpoint, Follower, Relay, Timestamp};
 use nicbe::*;
@@ -77,23 +76,18 @@ fn a_state_stolen_after_rotating_and_erasing_holds_nothing_of_the_old_key() {
     let (mut owner, group) = (world.member(&pump, [&valve]), world.group([&pump, &valve]));
     let everyone = group.everyone().unwrap();
     let sealed = everyone.seal(b"old", context(), &mut rng(1)).unwrap();
-    let mut channel = Channel::new(&everyone, Signing::None, context(), &mut rng(1)).unwrap();
-    owner.accept_channel(channel.opening(), context()).unwrap();
     owner.rotate(&world.register_at(pump.slot(), "pump").secret).unwrap();
 
     let saved = pump.secret.to_secret_bytes();
     let (point, seed) = saved[saved.len() - CHECKSUM_LEN - 128..][..128].split_at(96);
     let holds = |state: &[u8], part: &[u8]| state.windows(32).any(|bytes| bytes == &part[..32]);
-    let id = channel.id();
-    let parts = [point, seed, id.as_bytes()];
+    let parts = [point, seed];
     assert!(parts.iter().all(|part| holds(&owner.to_secret_bytes(), part)));
     owner.erase_past();
     assert!(!parts.iter().any(|part| holds(&owner.to_secret_bytes(), part)));
 
-    let mut thief = Member::from_secret_bytes(&owner.to_secret_bytes()).unwrap();
+    let thief = Member::from_secret_bytes(&owner.to_secret_bytes()).unwrap();
     assert!(matches!(thief.open(&sealed, context()), Err(Error::UnknownRoster(_))));
-    let packet = channel.seal(b"old").unwrap();
-    assert_eq!(thief.open_packet(&packet).unwrap_err(), Error::UnknownChannel);
 }
 
 #[test]

@@ -1,6 +1,5 @@
 //! Keys and groups from other parameters or another authority, in each call that takes one.
 
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Node, Relay, Timestamp};
 use nicbe::*;
 
@@ -52,7 +51,6 @@ fn check(mut home: World, mut abroad: World, error: &Error) {
         Member::join(params, &group, &pump.secret, [&new_valve.public], rng).err(),
         Member::join(&abroad.params, &their_group, &valve.secret, theirs, rng).err(),
         everyone.seal_signed(&meter.secret, b"on", context(), rng).err(),
-        Channel::new(&everyone, Signing::Packets(&meter.secret), context(), rng).err(),
         pending.finish(meter.public.certificate()).err(),
         authority.revoke(&their_group, pump.user()).err(),
     ];

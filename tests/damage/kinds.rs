@@ -2,7 +2,6 @@
 
 use std::ops::RangeBounds;
 
-use nicbe::channel::{Channel, Opening, Signing};
 use nicbe::net::*;
 use nicbe::*;
 
@@ -25,7 +24,7 @@ fn keys_states_and_messages() {
 }
 
 #[test]
-fn device_ceremony_and_channel_kinds() {
+fn device_and_ceremony_kinds() {
     check_kinds(0x10..0x30);
 }
 
@@ -37,23 +36,6 @@ fn network_kinds() {
 #[test]
 fn the_bare_header() {
     check(&mut Plant::pair(), Kind::Header);
-}
-
-#[test]
-fn a_message_and_an_opening_share_a_layout_but_neither_passes_for_the_other() {
-    let Plant { pump: mut member, group, .. } = Plant::pair();
-    let everyone = group.everyone().unwrap();
-    // An opening's plaintext is one zero byte.
-    let mut sealed = everyone.seal(&[0], context(), &mut rng(1)).unwrap().to_bytes();
-    let channel = Channel::new(&everyone, Signing::None, context(), &mut rng(1)).unwrap();
-    let mut opening = channel.opening().to_bytes();
-    std::mem::swap(&mut sealed[1], &mut opening[1]);
-
-    let refusal = |kind| Error::Damaged { kind, flaw: Flaw::Commitment };
-    let accepted = member.accept_channel(&Opening::from_bytes(&sealed).unwrap(), context());
-    assert_eq!(accepted.unwrap_err(), refusal(Kind::Opening));
-    let opened = member.open(&Sealed::from_bytes(&opening).unwrap(), context());
-    assert_eq!(opened.unwrap_err(), refusal(Kind::Sealed));
 }
 
 fn check(plant: &mut Plant, kind: Kind) {
@@ -80,7 +62,8 @@ fn check(plant: &mut Plant, kind: Kind) {
         Kind::Transcript => {
             refused_at_load(&ceremony::start(params.capacity(), &mut rng(1), |_| {}).0);
         }
-        Kind::Opening | Kind::Packet => check_channel(plant, kind),
+        // Nothing writes these, so `stored_channels.rs` sweeps their vectors.
+        Kind::Opening | Kind::Packet => {}
         Kind::Piece => check_pieces(plant),
         Kind::Summary => check_summary(plant),
         Kind::HintRequest | Kind::Hint => check_hints(plant, kind),
@@ -137,21 +120,6 @@ fn check_sealed(plant: &mut Plant) {
         (&alone, from_outside.seal_signed(signer, b"on", context(), rng)),
     ] {
         refused_by(&sealed.unwrap(), |copy| reader.open(copy, context()));
-    }
-}
-
-fn check_channel(plant: &mut Plant, kind: Kind) {
-    let (mut member, group) = (fresh_pump(plant), plant.group.clone());
-    let everyone = group.everyone().unwrap();
-    for signing in [Signing::None, Signing::Packets(&plant.keys[VALVE].secret)] {
-        let mut channel =
-            Channel::new(&everyone, signing, context(), &mut plant.world.rng).unwrap();
-        if kind == Kind::Opening {
-            refused_by(channel.opening(), |copy| member.accept_channel(copy, context()));
-        } else {
-            member.accept_channel(channel.opening(), context()).unwrap();
-            refused_by(&channel.seal(b"20.5").unwrap(), |copy| member.open_packet(copy));
-        }
     }
 }
 

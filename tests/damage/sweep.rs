@@ -1,7 +1,6 @@
 //! Every way to cut or change one object's bytes.
 
 use nicbe::ceremony::Transcript;
-use nicbe::channel::{Opening, Packet};
 use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::endpoint::Kit;
 use nicbe::net::*;
@@ -42,11 +41,16 @@ macro_rules! objects {
 
 objects! {
     to_bytes, |_, bytes| Self::from_bytes(bytes);
-    Params Certificate PublicKey Address Header Sealed KeyRequest Transcript Opening Packet
-    Piece Summary HintRequest Hint Checkpoint Observer Relay Follower
+    Params Certificate PublicKey Address Header Sealed KeyRequest Transcript
+    Piece Summary HintRequest Hint Checkpoint
     Grant Credential Parcel Repair RepairRequest Kit
 }
 objects!(to_bytes, |group, bytes| Self::from_bytes(bytes, group.authority()); Group);
+objects! {
+    to_bytes, |party, bytes| Self::from_bytes_pinned(bytes, party.group().authority());
+    Observer Relay
+}
+objects!(to_bytes, |follower, bytes| Self::from_bytes_pinned(bytes, follower.authority()); Follower);
 objects! {
     to_secret_bytes, |_, bytes| Self::from_secret_bytes(bytes);
     SecretKey Authority Member PendingKey Node SenderKey

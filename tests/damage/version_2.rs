@@ -1,6 +1,5 @@
 //! Every kind and form of version 2 goes through the [sweep](super::sweep). The samples are its vectors.
 
-use nicbe::channel::Opening;
 use nicbe::endpoint::Kit;
 use nicbe::net::*;
 use nicbe::parcel::{Draft, Parcel, Repair, RepairRequest};
@@ -9,7 +8,7 @@ use nicbe::*;
 use super::sweep::*;
 use crate::support::*;
 use crate::vectors::version_2::first_use::endpoint::{start, whole_frames};
-use crate::vectors::version_2::first_use::{first_use, member, object, observer};
+use crate::vectors::version_2::first_use::{authority_key, first_use, member, object, observer};
 
 /// No damaged copy of these vectors gets through its first use.
 fn refused_in_use<T: Object>(load: fn(&[u8]) -> Result<T>, names: &[&str]) {
@@ -20,6 +19,10 @@ fn refused_in_use<T: Object>(load: fn(&[u8]) -> Result<T>, names: &[&str]) {
 
 fn never_loads<T: Object>(load: impl Fn(&[u8]) -> Result<T>, name: &str) {
     refused_at_load(&load(&object(name)).unwrap());
+}
+
+fn pinned<T>(load: fn(&[u8], AuthorityKey) -> Result<T>) -> impl Fn(&[u8]) -> Result<T> {
+    move |bytes| load(bytes, authority_key())
 }
 
 #[test]
@@ -33,10 +36,10 @@ fn keys_states_and_membership() {
             Kind::Authority => never_loads(Authority::from_secret_bytes, "authority"),
             Kind::Group => refused_at_load(observer().group()),
             Kind::Member => never_loads(Member::from_secret_bytes, "member_waiting"),
-            Kind::Observer => never_loads(Observer::from_bytes, "observer_conflict"),
+            Kind::Observer => never_loads(pinned(Observer::from_bytes_pinned), "observer_conflict"),
             Kind::Node => never_loads(Node::from_secret_bytes, "open_node"),
-            Kind::Relay => never_loads(Relay::from_bytes, "open_relay"),
-            Kind::Follower => never_loads(Follower::from_bytes, "follower"),
+            Kind::Relay => never_loads(pinned(Relay::from_bytes_pinned), "open_relay"),
+            Kind::Follower => never_loads(pinned(Follower::from_bytes_pinned), "follower"),
             Kind::Kit => {
                 for name in ["kit_member", "kit_member_dated", "kit_sender"] {
                     never_loads(Kit::from_bytes, name);
@@ -68,9 +71,8 @@ fn attached_signers() {
 }
 
 #[test]
-fn a_cut_parcel_with_a_named_signer_and_an_opening() {
+fn a_cut_parcel_with_a_named_signer() {
     refused_in_use(Parcel::from_bytes, &["parcel_cut"]);
-    refused_in_use(Opening::from_bytes, &["opening"]);
 }
 
 /// A reader with SK has no use for C3, and must notice a change to it all the same.
@@ -78,7 +80,9 @@ fn a_cut_parcel_with_a_named_signer_and_an_opening() {
 fn a_dated_parcel_with_and_without_period_keys() {
     let parcel = Parcel::from_bytes(&object("parcel_earliest")).unwrap();
     for reader in ["member", "member_forgetful"].map(member) {
-        refused_by(&parcel, |copy| reader.open_parcel(copy, context()));
+        refused_by(&parcel, |copy| {
+            reader.unwrap_legacy_parcel(copy.head(), context(), None)?.open_all(copy)
+        });
     }
 }
 

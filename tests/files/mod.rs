@@ -4,6 +4,7 @@
 
 mod forgetting;
 mod packing;
+mod released;
 mod sealing;
 
 use std::collections::BTreeMap;
@@ -23,6 +24,7 @@ static FILES: LazyLock<PathBuf> = LazyLock::new(|| {
         ("std", true),
         ("blst", cfg!(feature = "blst")),
         ("blst-native", cfg!(feature = "blst-native")),
+        ("flash", cfg!(feature = "flash")),
         ("parallel", cfg!(feature = "parallel")),
         ("serde", cfg!(feature = "serde")),
     ];

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use nicbe::ceremony::{self, Transcript};
-use nicbe::channel::{Channel, Opening, Signing};
 use nicbe::device::{self, KeyRequest, PendingKey};
 use nicbe::net::{Checkpoint, Follower, Node, Observer, Relay, Summary, Timestamp};
 use nicbe::parcel::{Head, Parcel, Repair};
@@ -33,6 +32,14 @@ impl Object {
         let has_checksum = with_checksum(body) == bytes;
         let body = if has_checksum { body } else { bytes }.to_vec();
         Self { body, has_checksum, decode: Box::new(move |bytes| decode(bytes).map(drop)) }
+    }
+
+    fn pinned<T: 'static>(
+        bytes: &[u8],
+        authority: AuthorityKey,
+        decode: fn(&[u8], AuthorityKey) -> Result<T>,
+    ) -> Self {
+        Self::new(bytes, move |bytes| decode(bytes, authority))
     }
 
     /// The outcome of decoding `body`, and the most heap that it took.
@@ -173,12 +180,6 @@ fn members(world: &mut World) {
     member.key_update(KeyUpdate::Join(&valve.public)).unwrap();
     // The certificates that left the last past roster.
     saved(&member).refuses_count(-8, 0, CAPACITY.into());
-
-    let everyone = member.group().everyone().unwrap();
-    let channel = Channel::new(&everyone, Signing::None, context(), &mut world.rng).unwrap();
-    member.accept_channel(channel.opening(), context()).unwrap();
-    // The runs of packets that the channel has seen.
-    saved(&member).refuses_count(-4, 0, 256);
 }
 
 fn parties(world: &mut World) {
@@ -190,9 +191,9 @@ fn parties(world: &mut World) {
     Object::new(&page.to_bytes(), Summary::from_bytes).refuses(-4, [3], &[[255]]);
 
     let group = world.group([]).to_bytes();
-    let group = Object::new(&group, move |bytes| Group::from_bytes(bytes, authority));
-    let observer = Object::new(&observer.to_bytes(), Observer::from_bytes);
-    let relay = Object::new(&relay.to_bytes(), Relay::from_bytes);
+    let group = Object::pinned(&group, authority, Group::from_bytes);
+    let observer = Object::pinned(&observer.to_bytes(), authority, Observer::from_bytes_pinned);
+    let relay = Object::pinned(&relay.to_bytes(), authority, Relay::from_bytes_pinned);
     // After the count of members come a byte a slot for the ledger, and a relay's stock.
     for (object, members) in [(&group, -4), (&observer, -7), (&relay, -17)] {
         object.refuses_capacity(2);
@@ -202,7 +203,8 @@ fn parties(world: &mut World) {
     relay.refuses_count(-4, 0, 4096);
 
     let follower = Follower::new(params, authority, plant());
-    Object::new(&follower.to_bytes(), Follower::from_bytes).refuses_capacity(2);
+    Object::pinned(&follower.to_bytes(), authority, Follower::from_bytes_pinned)
+        .refuses_capacity(2);
 }
 
 fn messages(world: &mut World) {
@@ -210,11 +212,9 @@ fn messages(world: &mut World) {
     let group = world.group([&pump]);
     let (everyone, rng) = (group.everyone().unwrap(), &mut world.rng);
     let sealed = everyone.seal(b"", context(), rng).unwrap();
-    let channel = Channel::new(&everyone, Signing::None, context(), rng).unwrap();
     for object in [
         Object::new(&everyone.address().to_bytes(), Address::from_bytes),
         Object::new(sealed.as_bytes(), Sealed::from_bytes),
-        Object::new(&channel.opening().to_bytes(), Opening::from_bytes),
     ] {
         // The longest bitmap, and the longest list of either sort.
         object.refuses(12, [0], &[[0x80], [0xbf], [0xff]]);
@@ -235,9 +235,9 @@ fn closed_group_states() {
     let credential = Object::new(&vector("credential"), Credential::from_bytes);
     credential.refuses(12, [5], &[[64], [255]]);
 
-    let observer = Object::new(&vector("observer"), Observer::from_bytes);
-    let key = Observer::from_bytes(&vector("observer")).unwrap().group().authority();
-    let group = Object::new(&vector("group"), move |bytes| Group::from_bytes(bytes, key));
+    let key = Authority::from_secret_bytes(&vector("authority")).unwrap().key();
+    let observer = Object::pinned(&vector("observer"), key, Observer::from_bytes_pinned);
+    let group = Object::pinned(&vector("group"), key, Group::from_bytes);
     for object in [&group, &observer] {
         object.refuses(object.find(b"\x85plant"), [0x85], &[[0xc0], [0xff]]);
         object.refuses_count(object.find(&credential.body[2..]) - 4, 2, 32);
@@ -262,7 +262,7 @@ fn closed_group_states() {
     let params = Params::from_bytes(&vector("params")).unwrap();
     let mut relay = Relay::new(&params, key, GroupId::closed("plant").unwrap()).unwrap();
     relay.set_window(Window::MAX);
-    let relay = Object::new(&relay.to_bytes(), Relay::from_bytes);
+    let relay = Object::pinned(&relay.to_bytes(), key, Relay::from_bytes_pinned);
     relay.refuses_count(-12, 0, 65_535);
     relay.refuses_count(-4, 0, 4096);
 
@@ -286,11 +286,7 @@ fn period_keys_and_encrypted_states() {
 fn parcels_and_repairs() {
     let cut = vector("parcel_cut");
     let head = Parcel::from_bytes(&cut).unwrap().head().as_bytes().to_vec();
-    for object in [
-        Object::new(&cut, Parcel::from_bytes),
-        Object::new(&head, Head::from_bytes),
-        Object::new(&vector("opening_cut"), Opening::from_bytes),
-    ] {
+    for object in [Object::new(&cut, Parcel::from_bytes), Object::new(&head, Head::from_bytes)] {
         // The head's length, as nearly 4 MiB and as 256 MiB.
         let length = *object.body[2..].first_chunk().unwrap();
         object.refuses(2, length, &[[0xf0, 0xff, 0xff, 0x01], [0xff, 0xff, 0xff, 0x7f]]);

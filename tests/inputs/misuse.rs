@@ -1,7 +1,6 @@
 //! Slips that users make, each of which ends safely and says what went wrong.
 
 use crate::support::{World, context, plant, rng, slot, user};
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Follower, Observer, Relay, Timestamp};
 use nicbe::*;
 
@@ -27,7 +26,7 @@ fn a_look_up_that_misses_by_spelling_names_the_member_and_never_guesses() {
         let revoked = world.authority.revoke(&group, &typed).unwrap_err();
         for error in chosen.map(Result::unwrap_err).into_iter().chain([revoked]) {
             let Error::SimilarUser { asked, member, .. } = error else { panic!("{registered}") };
-            assert_eq!((&asked, &member), (&typed, keys.user()));
+            assert_eq!((&*asked, &*member), (&typed, keys.user()));
         }
         assert_eq!(group.except_any([user("gone")]).unwrap().slots().count(), 2);
         world.authority.release(slot(2)).unwrap();
@@ -86,16 +85,12 @@ fn an_authority_resumed_from_a_backup_revokes_keys_that_it_never_saw() {
 fn a_wrong_context_is_named_as_a_possible_cause() {
     let mut world = World::new(1, 4);
     let pump = world.register("pump");
-    let (mut member, group) = (world.member(&pump, []), world.group([&pump]));
+    let (member, group) = (world.member(&pump, []), world.group([&pump]));
     let (everyone, wrong) = (group.everyone().unwrap(), Context::new("other"));
     let signed = everyone.seal_signed(&pump.secret, b"on", context(), &mut rng(1)).unwrap();
     let unsigned = everyone.seal(b"on", context(), &mut rng(1)).unwrap();
-    let channel = Channel::new(&everyone, Signing::Opening(&pump.secret), context(), &mut rng(1));
-    let errors = [
-        member.open(&signed, wrong).unwrap_err(),
-        member.open(&unsigned, wrong).unwrap_err(),
-        member.accept_channel(channel.unwrap().opening(), wrong).unwrap_err(),
-    ];
+    let errors =
+        [member.open(&signed, wrong).unwrap_err(), member.open(&unsigned, wrong).unwrap_err()];
     errors.iter().for_each(|error| assert!(error.to_string().contains("context"), "{error}"));
 }
 
@@ -126,44 +121,16 @@ fn a_member_says_whose_share_it_lacks() {
 }
 
 #[test]
-fn an_opener_is_seen_before_anything_is_stored() {
-    let mut world = World::new(2, 8);
-    let keys = ["pump", "valve"].map(|name| world.register(name));
-    let [mut pump, mut valve] = keys.each_ref().map(|own| world.member(own, &keys));
-    let (group, signing) = (world.group(&keys), Signing::Opening(&keys[1].secret));
-    let mut channel =
-        Channel::new(&group.everyone().unwrap(), signing, context(), &mut rng(1)).unwrap();
-    let packet = channel.seal(b"on").unwrap();
-    let inspect =
-        |member: &Member| member.inspect_channel(channel.opening(), context(), &[]).unwrap();
-
-    assert_eq!(inspect(&pump).opener().signer().unwrap().certificate().user(), keys[1].user());
-    assert_eq!(pump.open_packet(&packet).unwrap_err(), Error::UnknownChannel);
-    assert_eq!(valve.accept_incoming(inspect(&pump)), Err(Error::KeyMismatch));
-
-    // A second look at the opening never starts the record of packets afresh.
-    pump.accept_incoming(inspect(&pump)).unwrap();
-    pump.open_packet(&packet).unwrap();
-    let mut pump = Member::from_secret_bytes(&pump.to_secret_bytes()).unwrap();
-    pump.accept_incoming(inspect(&pump)).unwrap();
-    assert_eq!(pump.open_packet(&packet).unwrap_err(), Error::Replayed);
-    pump.close_channel(channel.id()).unwrap();
-    assert_eq!(pump.accept_incoming(inspect(&pump)), Err(Error::ChannelClosed));
-}
-
-#[test]
 fn what_is_sent_to_a_group_can_be_routed_by_its_tag() {
     let mut world = World::new(1, 9);
     let pump = world.register("pump");
     let (group, node) = (world.group([&pump]), world.node(&pump));
     let everyone = group.everyone().unwrap();
-    let mut channel = Channel::new(&everyone, Signing::None, context(), &mut rng(1)).unwrap();
     let checkpoint = world.authority.checkpoint(&group, Timestamp::from_secs(1)).unwrap();
     assert_eq!(checkpoint.number(), 1);
     for bytes in [
         everyone.seal(b"", context(), &mut rng(1)).unwrap().to_bytes(),
         everyone.address().to_bytes(),
-        channel.opening().as_bytes().to_vec(),
         node.join_piece().to_bytes(),
         node.summary(&mut rng(1))[0].to_bytes(),
         checkpoint.to_bytes(),
@@ -177,7 +144,7 @@ fn what_is_sent_to_a_group_can_be_routed_by_its_tag() {
     let tag = Group::new(&world.params, world.authority.key(), closed, []).unwrap().tag();
     assert!(GroupTag::of(&grant.to_bytes()) == Some(tag) && tag != group.tag());
     let parcel = parcel::seal(&everyone, b"", context(), &mut rng(1)).unwrap();
-    for bytes in [parcel.to_bytes(), channel.seal(b"").unwrap().to_bytes(), vec![]] {
+    for bytes in [parcel.to_bytes(), vec![]] {
         assert_eq!(GroupTag::of(&bytes), None);
     }
 }

@@ -3,7 +3,6 @@
 #![cfg(feature = "serde")]
 
 use crate::support::*;
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Follower, Observer, Relay, Timestamp};
 use nicbe::*;
 use serde::Serialize;
@@ -49,23 +48,21 @@ fn objects_are_their_canonical_bytes() {
     check_objects!(device::request_key(params, key, slot(1), user("pump"), rng).unwrap().0);
     check_objects!(ceremony::start(params.capacity(), rng, |_| {}).0);
 
-    let mut channel = Channel::new(&everyone, Signing::None, context(), rng).unwrap();
-    check_objects!(*channel.opening(), channel.seal(b"20.5").unwrap());
-
     let mut relay = Relay::new(params, key, plant()).unwrap();
     relay.apply(&node.join_piece()).unwrap();
     let sealed = everyone.seal(b"on", context(), rng).unwrap();
     let Err(Error::UnknownRoster(request)) = member.open(&sealed, context()) else {
         panic!("the roster is known");
     };
-    check_objects!(sealed, request, relay.hints(&request).unwrap()[0], relay);
-    check_objects!(
-        node.join_piece(),
-        node.summary(rng)[0],
-        Observer::new(params, key, plant()).unwrap()
-    );
+    check_objects!(sealed, request, relay.hints(&request).unwrap()[0]);
+    check_objects!(node.join_piece(), node.summary(rng)[0]);
     let checkpoint = authority.checkpoint(node.group(), Timestamp::from_secs(1)).unwrap();
-    check_objects!(checkpoint, Follower::new(params, key, plant()));
+    check_objects!(checkpoint);
+
+    let observer = Observer::new(params, key, plant()).unwrap();
+    let follower = Follower::new(params, key, plant());
+    let states = [relay.to_bytes(), observer.to_bytes(), follower.to_bytes()];
+    assert_eq!(json!((relay, observer, follower)), json!(states.map(hex::encode)));
 }
 
 #[test]
@@ -102,7 +99,7 @@ fn names_are_their_text_and_numbers_are_numbers() {
     }
     check_all!(to_string: user("Pump/7"), plant(), world.params.id(), world.authority.key());
     check_all!(to_string: group.key(), group.roster_id(), Fingerprint::from([1; 32]));
-    check_all!(to_string: ceremony::Receipt::from([2; 32]), channel::ChannelId::from([3; 32]));
+    check_all!(to_string: ceremony::Receipt::from([2; 32]));
     check_all!(to_string: GroupId::closed("plant").unwrap(), group.tag());
     check_all!(to_string: SenderKey::new(&mut rng(1)).public_key());
     check_all!(get: Period::MIN, Period::MAX);

@@ -6,7 +6,6 @@ use std::str::FromStr;
 
 use crate::support::*;
 use nicbe::ceremony::{Receipt, Turn};
-use nicbe::channel::ChannelId;
 use nicbe::*;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -72,7 +71,7 @@ fn hashes_and_keys_are_hex_of_exactly_their_length() {
         ($($value:expr),+) => { $(check_hex(&$value, $value.as_bytes());)+ };
     }
     check!(world.params.id(), world.authority.key(), pump.public.certificate().fingerprint());
-    check!(group.key(), group.roster_id(), Receipt::from([0xab; 32]), ChannelId::from([0xcd; 32]));
+    check!(group.key(), group.roster_id(), Receipt::from([0xab; 32]));
     check!(group.tag(), SenderKey::new(&mut rng(1)).public_key());
 }
 

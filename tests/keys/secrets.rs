@@ -3,7 +3,6 @@
 use std::fmt::Debug;
 
 use crate::support::*;
-use nicbe::channel::{Channel, Received, Signing};
 use nicbe::device::PendingKey;
 use nicbe::net::Node;
 use nicbe::*;
@@ -53,15 +52,8 @@ fn debug_output_and_errors_hold_no_secret() {
     let (_, session_key) = everyone.encrypt(rng).unwrap();
     let sealed = everyone.seal_signed(&pump.secret, PLAINTEXT, context(), rng).unwrap();
     let opened = member.open(&sealed, context()).unwrap();
-    let signing = Signing::Packets(&pump.secret);
-    let mut channel = Channel::new(&everyone, signing, context(), rng).unwrap();
-    let accepted = member.accept_channel(channel.opening(), context()).unwrap();
-    let packet = channel.seal(PLAINTEXT).unwrap();
-    let received = member.open_packet(&packet).unwrap();
 
-    // A saved channel is its id, a serial, a flag and its key.
     let saved = member.to_secret_bytes();
-    let channel_at = saved.windows(32).position(|id| id == channel.id().as_bytes()).unwrap();
     // A saved authority is the sender's parameters, without their checksum, and then its key.
     let authority_at = params.sender_part().to_bytes().len() - 16;
     let secrets = [
@@ -69,7 +61,6 @@ fn debug_output_and_errors_hold_no_secret() {
         key_secrets(&pump.secret.to_secret_bytes()),
         key_secrets(&pending.to_secret_bytes()),
         authority.to_secret_bytes()[authority_at..][..32].to_vec(),
-        saved[channel_at + 37..][..32].to_vec(),
         session_key.expose_secret().to_vec(),
         PLAINTEXT.to_vec(),
     ];
@@ -87,10 +78,9 @@ fn debug_output_and_errors_hold_no_secret() {
         pending.finish(pump.public.certificate()).unwrap_err(),
         member.rotate(&old.secret).unwrap_err(),
         member.open(&sealed, Context::default()).unwrap_err(),
-        member.open_packet(&packet).unwrap_err(),
     ];
     let keys: [&dyn Debug; 6] = [&pump.secret, &member, &node, authority, &pending, &session_key];
-    let others: [&dyn Debug; 6] = [&opened, &signing, &channel, &accepted, &received, &errors];
+    let others: [&dyn Debug; 2] = [&opened, &errors];
     let debug = keys.into_iter().chain(others).flat_map(renderings);
     for text in debug.chain(errors.iter().map(Error::to_string)) {
         assert!(!secrets.iter().any(|secret| shows(&text, secret)), "{text}");
@@ -173,8 +163,8 @@ macro_rules! those {
 macro_rules! secrets_that_are {
     ($bound:path) => {
         those!(true for $bound:
-            Params, SecretKey, SessionKey, Authority, Member, Opened, PendingKey, Node, Channel,
-            Received, SenderKey, StorageKey, parcel::Sealer, parcel::Opener, parcel::Contents)
+            Params, SecretKey, SessionKey, Authority, Member, Opened, PendingKey, Node,
+            migrate::StoredChannel, SenderKey, StorageKey, parcel::Sealer, parcel::Opener, parcel::Contents)
     };
 }
 
@@ -184,6 +174,14 @@ fn secrets_cannot_be_cloned_or_serialized() {
     assert_eq!(secrets_that_are!(Clone), ["Params"]);
     #[cfg(feature = "serde")]
     assert_eq!(secrets_that_are!(serde::Serialize), ["Params"]);
+}
+
+#[cfg(feature = "serde")]
+#[test]
+fn a_state_that_names_its_authority_cannot_be_deserialized() {
+    let unpinned = those!(true for serde::de::DeserializeOwned:
+        Params, Group, net::Observer, net::Relay, net::Follower);
+    assert_eq!(unpinned, ["Params"]);
 }
 
 trait Shareable {}
@@ -198,13 +196,11 @@ fn every_public_type_is_send_sync_and_debug() {
         Fingerprint, Flaw, Group, GroupId, GroupKey, Header, KeyUpdate, Kind, Member, Opened,
         Params, ParamsId, Progress, PublicKey, Recipients, RosterId, Sealed, SecretKey, Sender,
         Serial, SessionKey, Signer, Slot, UserId, Window,
-        Credential, Grant, GroupTag, Limit, Party, Period, SenderKey, SenderPublicKey, Standing,
-        StorageKey, channel::Incoming,
+        Credential, Grant, GroupTag, Limit, Party, Period, SenderKey, SenderPublicKey, SlotList, Standing,
+        StorageKey, migrate::StoredChannel,
         parcel::Contents, parcel::Draft, parcel::Head, parcel::Manifest, parcel::Opener,
         parcel::Parcel, parcel::Recipient, parcel::Repair, parcel::RepairRequest, parcel::Sealer,
         ceremony::Receipt, ceremony::Transcript, ceremony::Turn, ceremony::Verified,
-        channel::Accepted, Channel, channel::ChannelId, channel::Opening, channel::Origin,
-        channel::Packet, channel::PacketNumber, Received, Signing,
         device::KeyRequest, PendingKey,
         net::Checkpoint, net::Event, net::Follower, net::Hint, net::HintRequest, Node,
         net::Observer, net::Piece, net::Relay, net::Summary, net::Timestamp);

@@ -2,7 +2,6 @@
 
 use crate::support::site::{self, Site, out, seal};
 use crate::support::*;
-use nicbe::channel::Channel;
 use nicbe::net::Node;
 use nicbe::*;
 
@@ -35,11 +34,7 @@ fn a_node_and_its_member_come_back_whole() {
     let mut site = Site::new();
     let hour = Period::new(500_001).unwrap();
     let draft = site.draft().signed_by_sender(&site.cloud_key).dated(hour);
-    let (command, mut channel) =
-        (seal(&draft), Channel::from_draft(&draft, context(), &mut rng(1)).unwrap());
-    let seen = channel.seal(b"1").unwrap();
-    site.pump.accept_channel(channel.opening(), context()).unwrap();
-    site.pump.open_packet(&seen).unwrap();
+    let command = seal(&draft);
     let revocation = site.world.ban("valve");
     site.spread(&revocation);
     let next = site.world.register_at(slot(1), "pump");
@@ -56,8 +51,6 @@ fn a_node_and_its_member_come_back_whole() {
         (site.pump.to_secret_bytes(), site.pump.to_encrypted_bytes(&key(1), &mut rng(1)));
     site.pump = Node::from_encrypted_bytes(&bytes.unwrap(), &key(1)).unwrap();
     assert!(site.pump.to_secret_bytes() == plain);
-    assert_eq!(site.pump.open_packet(&seen).unwrap_err(), Error::Replayed);
-    assert_eq!(site.pump.open_packet(&channel.seal(b"2").unwrap()).unwrap().plaintext(), b"2");
 
     // Loading skips checks, and what arrives afterwards is checked as ever.
     let mut forged = site.world.ban("cloud").to_bytes();
@@ -74,12 +67,10 @@ fn states_of_format_version_1_come_back_as_they_were() {
         serde_json::from_str(include_str!("../vectors/v1/objects.json")).unwrap();
     for name in ["node", "node_waiting"] {
         let plain = hex::decode(objects[name].as_str().unwrap()).unwrap();
-        let bytes =
-            Node::from_secret_bytes(&plain).unwrap().to_encrypted_bytes(&key(1), &mut rng(1));
-        assert!(
-            *Node::from_encrypted_bytes(&bytes.unwrap(), &key(1)).unwrap().to_secret_bytes()
-                == plain
-        );
+        let node = Node::from_secret_bytes(&plain).unwrap();
+        let bytes = node.to_encrypted_bytes(&key(1), &mut rng(1)).unwrap();
+        let resumed = Node::from_encrypted_bytes(&bytes, &key(1)).unwrap();
+        assert!(resumed.to_secret_bytes() == node.to_secret_bytes());
     }
 }
 

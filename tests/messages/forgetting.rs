@@ -1,7 +1,6 @@
 //! A member forgets past periods and goes on as before. `src/attacks/capture.rs` has the thief.
 
 use crate::support::*;
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Node, Timestamp};
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
@@ -75,12 +74,10 @@ fn forgotten_undated_and_out_of_range_each_have_their_own_error() {
     assert_eq!(forgotten(refusal), NOW);
 
     let (everyone, rng) = (plant.group.everyone().unwrap(), &mut rng(1));
-    let channel = Channel::new(&everyone, Signing::None, context(), rng).unwrap();
     for error in [
         open(&plant.pump, &parcel::seal(&everyone, b"on", context(), rng).unwrap()).err(),
         plant.pump.open(&everyone.seal(b"on", context(), rng).unwrap(), context()).err(),
         plant.pump.decrypt(&everyone.address(), &everyone.encrypt(rng).unwrap().0).err(),
-        plant.pump.accept_channel(channel.opening(), context()).err(),
     ] {
         assert_eq!(error, Some(Error::Undated));
     }
@@ -180,35 +177,6 @@ fn a_secret_key_forgets_only_under_its_own_parameters() {
 }
 
 #[test]
-fn a_channel_lasts_as_long_as_its_period_and_its_opening_does_not_start_it_again() {
-    let mut plant = Plant::pair();
-    let (group, rng) = (plant.group.clone(), &mut rng(1));
-    let draft = Draft::to(group.everyone().unwrap());
-    let [mut undated, mut old, mut current] =
-        [draft.clone(), draft.clone().dated(period(NOW - 1)), draft.dated(period(NOW))]
-            .map(|draft| Channel::from_draft(&draft, context(), rng).unwrap());
-    let inspected = plant.pump.inspect_channel(old.opening(), context(), &[]).unwrap();
-    for channel in [&undated, &old, &current] {
-        plant.accept(channel).unwrap();
-    }
-    let seen = current.seal(b"1").unwrap();
-    plant.read(&seen).unwrap();
-
-    plant.restart_pump();
-    forget(&mut plant.pump, NOW);
-    assert_eq!(plant.read(&current.seal(b"2").unwrap()).unwrap(), b"2");
-    assert_eq!(plant.read(&seen), Err(Error::Replayed));
-    assert_eq!(plant.accept(&undated).unwrap_err(), Error::Undated);
-    assert_eq!(
-        (forgotten(plant.accept(&old)), forgotten(plant.pump.accept_incoming(inspected))),
-        (NOW, NOW)
-    );
-    for channel in [&mut undated, &mut old] {
-        assert_eq!(plant.read(&channel.seal(b"2").unwrap()), Err(Error::UnknownChannel));
-    }
-}
-
-#[test]
 fn a_repair_is_dated_as_its_parcel_and_is_not_made_or_read_once_that_is_forgotten() {
     let mut plant = Plant::trio();
     let parcel = dated(&plant.group, NOW);
@@ -280,7 +248,6 @@ fn states_and_keys_of_format_version_1_start_to_forget() {
     let mut node = Node::from_secret_bytes(&object("node")).unwrap();
     let mut key = SecretKey::from_secret_bytes(&object("secret_key")).unwrap();
     let params = Params::from_bytes(&object("params_whole")).unwrap();
-    assert_eq!(member.channels().count(), 2);
 
     forget(&mut member, NOW);
     node.forget_before(period(NOW), &mut rng(1)).unwrap();
@@ -291,7 +258,6 @@ fn states_and_keys_of_format_version_1_start_to_forget() {
     for member in [&member, node.member(), &alone] {
         assert_eq!(open(member, &dated(member.group(), NOW + YEAR)), Ok(()));
         assert_eq!(forgotten(open(member, &dated(member.group(), NOW - 1))), NOW);
-        assert_eq!(member.channels().count(), 0);
     }
 }
 

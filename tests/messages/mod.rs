@@ -1,6 +1,5 @@
-//! Sealed messages, channels and forgetting.
+//! Sealed messages and forgetting.
 
-mod channel;
 mod forgetting;
 mod long_steps;
 mod past;

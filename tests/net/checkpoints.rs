@@ -18,7 +18,7 @@ fn sign(world: &mut World, group: &Group) -> Checkpoint {
 }
 
 fn restored(follower: &Follower) -> Follower {
-    let copy = Follower::from_bytes(&follower.to_bytes()).unwrap();
+    let copy = Follower::from_bytes_pinned(&follower.to_bytes(), follower.authority()).unwrap();
     assert_eq!(copy.checkpoint(), follower.checkpoint());
     copy
 }

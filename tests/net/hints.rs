@@ -1,6 +1,5 @@
 //! Opening a message in one step, under a roster that the reader never had.
 
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Checkpoint, Follower, Hint, Node, Timestamp};
 use nicbe::{Audience, Error, Kind, Opened, Result, Sealed};
 
@@ -38,7 +37,8 @@ fn one_hint_opens_a_message_after_a_thousand_missed_changes() {
 fn one_hint_opens_a_message_from_the_far_side_of_a_partition() {
     let mut world = World::new(4, 2);
     let (mut west, [mut pump, mut valve, mut gate]) = world.mesh(["pump", "valve", "gate"]);
-    let mut east = nicbe::net::Relay::from_bytes(&west.to_bytes()).unwrap();
+    let mut east =
+        nicbe::net::Relay::from_bytes_pinned(&west.to_bytes(), west.group().authority()).unwrap();
 
     let leave = gate.leave().unwrap();
     feed(&mut west, [&leave]);
@@ -109,11 +109,9 @@ fn a_hint_is_no_use_to_a_former_holder_of_the_slot() {
 #[test]
 fn a_forged_hint_opens_nothing_and_changes_nothing() {
     let mut world = World::new(3, 5);
-    let (mut relay, [mut pump, valve]) = world.mesh(["pump", "valve"]);
+    let (mut relay, [pump, valve]) = world.mesh(["pump", "valve"]);
     world.enrol("meter", &mut relay);
     let sealed = world.seal_to_all(relay.group(), b"true");
-    let everyone = relay.group().everyone().unwrap();
-    let channel = Channel::new(&everyone, Signing::None, context(), &mut world.rng).unwrap();
     let [good, others] = [&pump, &valve].map(|node| ask(&relay, request(node, &sealed)).unwrap());
     let (bytes, before) = (good[0].to_bytes(), pump.save());
 
@@ -123,17 +121,11 @@ fn a_forged_hint_opens_nothing_and_changes_nothing() {
         let forged = [forged];
         let error = open(&pump, &sealed, &forged).unwrap_err();
         assert!(matches!(error, Error::BadHint | Error::UnknownRoster(_)), "{error:?}");
-        assert_eq!(
-            pump.accept_channel_with_hints(channel.opening(), context(), &forged),
-            Err(error)
-        );
     }
     assert!(pump.save() == before);
 
     // Nor does it hide a good one.
     assert_eq!(open(&pump, &sealed, &[wrong_sum, good[0].clone()]).unwrap().plaintext(), b"true");
-    let accepted = pump.accept_channel_with_hints(channel.opening(), context(), &good).unwrap();
-    assert_eq!(accepted.audience(), Audience::Unverified);
 }
 
 #[test]

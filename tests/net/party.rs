@@ -17,7 +17,7 @@ pub trait Party {
 }
 
 macro_rules! party {
-    ($type:ident, $save:ident, $load:ident) => {
+    ($type:ident, $save:ident, $load:expr) => {
         impl Party for $type {
             fn view(&self) -> &Group {
                 self.group()
@@ -40,15 +40,15 @@ macro_rules! party {
             }
 
             fn restored(&self) -> Box<dyn Party> {
-                Box::new(Self::$load(&self.save()).unwrap())
+                Box::new($load(&self.save(), self.group().authority()).unwrap())
             }
         }
     };
 }
 
-party!(Node, to_secret_bytes, from_secret_bytes);
-party!(Observer, to_bytes, from_bytes);
-party!(Relay, to_bytes, from_bytes);
+party!(Node, to_secret_bytes, |bytes: &[u8], _| Node::from_secret_bytes(bytes));
+party!(Observer, to_bytes, Observer::from_bytes_pinned);
+party!(Relay, to_bytes, Relay::from_bytes_pinned);
 
 pub fn feed<'a>(party: &mut dyn Party, pieces: impl IntoIterator<Item = &'a Piece>) -> Vec<Event> {
     pieces.into_iter().flat_map(|piece| party.take(piece).unwrap()).collect()

@@ -81,7 +81,7 @@ fn a_key_that_has_yet_to_join_outlasts_any_number_of_rotations() {
     });
     assert_eq!(sizes[40], sizes[49], "superseded keys are bounded");
 
-    let mut relay = Relay::from_bytes(&relay.to_bytes()).unwrap();
+    let mut relay = Relay::from_bytes_pinned(&relay.to_bytes(), relay.group().authority()).unwrap();
     relay.apply(&world.node(&meter).join_piece()).unwrap();
     pull(&mut pump, &relay);
     assert!(pump.group().members().count() == 3 && pump.member().is_ready());
@@ -101,7 +101,7 @@ fn made_up_summaries_push_out_no_roster_that_the_relay_passed_through() {
         feed(&mut liar, (0..6).filter(|at| subset >> at & 1 == 1).map(|at| &joins[at]));
         relay.learn_roster(&liar.pages(1)).unwrap();
     }
-    let relay = Relay::from_bytes(&relay.to_bytes()).unwrap();
+    let relay = Relay::from_bytes_pinned(&relay.to_bytes(), relay.group().authority()).unwrap();
     let hints = ask(&relay, request(&nodes[0], &sealed)).unwrap();
     assert!(nodes[0].member().open_with_hints(&sealed, context(), &hints).is_ok());
 }
@@ -117,7 +117,7 @@ fn past_rosters_are_served_within_the_window_and_across_a_restart() {
         world.seal_to_all(relay.group(), b"past")
     });
 
-    let relay = Relay::from_bytes(&relay.to_bytes()).unwrap();
+    let relay = Relay::from_bytes_pinned(&relay.to_bytes(), relay.group().authority()).unwrap();
     assert_eq!(relay.window().get(), 2);
     assert_eq!(ask(&relay, request(&pump, &messages[0])), Err(Error::NotHeld));
     for sealed in &messages[1..] {

@@ -2,7 +2,6 @@
 
 use std::sync::LazyLock;
 
-use nicbe::channel::{Channel, Signing};
 use nicbe::net::{Follower, Timestamp};
 use nicbe::{Error, Params};
 
@@ -33,8 +32,6 @@ fn what_is_sent_keeps_to_its_limits_and_to_the_table_in_the_manual() {
     let (everyone, rng) = (relay.group().everyone().unwrap(), &mut world.rng);
     let unsigned = everyone.seal(b"", context(), rng).unwrap();
     let signed = everyone.seal_signed(&keys[1].secret, b"", context(), rng).unwrap();
-    let [mut plain, mut signing] = [Signing::None, Signing::Packets(&keys[1].secret)]
-        .map(|signing| Channel::new(&everyone, signing, context(), rng).unwrap());
     let wanted = request(&reader, &signed);
     let hints = ask(&relay, wanted).unwrap();
     assert!(reader.member().open_with_hints(&signed, context(), &hints).is_ok());
@@ -55,10 +52,6 @@ fn what_is_sent_keeps_to_its_limits_and_to_the_table_in_the_manual() {
         ("checkpoint", checkpoint.unwrap().to_bytes(), 231),
         ("sealed message, empty", unsigned.to_bytes(), 142),
         ("the same, signed", signed.to_bytes(), 212),
-        ("channel opening", plain.opening().to_bytes(), 222),
-        ("the same, signed", signing.opening().to_bytes(), 222),
-        ("packet, empty", plain.seal(b"").unwrap().to_bytes(), 26),
-        ("the same, signed", signing.seal(b"").unwrap().to_bytes(), 90),
     ];
     assert_in_manual(rows.iter().map(|(name, bytes, limit)| {
         assert!(bytes.len() <= *limit, "{name} takes {} bytes", bytes.len());

@@ -199,8 +199,6 @@ fn a_follower_cannot_address_a_parcel_and_an_observer_can() {
     let draft = Draft::to(follower.everyone(now).unwrap());
     assert_eq!(draft.seal(TEXT, context(), &mut rng(1)), Err(Error::NoCertificates));
     assert_eq!(draft.stream(context(), &mut rng(1)).unwrap_err(), Error::NoCertificates);
-    let channel = channel::Channel::from_draft(&draft, context(), &mut rng(1));
-    assert_eq!(channel.unwrap_err(), Error::NoCertificates);
     let parcel = seal(to(plant.observer().group(), &[1, 2]));
     open(&plant.pump, &parcel).unwrap();
 }

@@ -45,7 +45,7 @@ pub type Lacking = (Vec<u16>, Vec<u16>, Option<Party>);
 
 #[track_caller]
 pub fn missing(reader: &Member, parcel: &Parcel) -> (Lacking, RepairRequest) {
-    let numbers = |slots: Vec<Slot>| slots.into_iter().map(Slot::get).collect();
+    let numbers = |slots: SlotList| slots.into_iter().map(Slot::get).collect();
     match open(reader, parcel) {
         Err(Error::MissingKeys { keys, shares, signer, request, .. }) => {
             let request = RepairRequest::from_bytes(&request.to_bytes()).unwrap();

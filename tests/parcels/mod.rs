@@ -1,6 +1,5 @@
-//! Parcels: when they open, how they are repaired and cut, their streams, channels and limits.
+//! Parcels: when they open, how they are repaired and cut, their streams and limits.
 
-mod channels;
 mod delivery;
 mod fixture;
 mod groups;

@@ -10,7 +10,6 @@ mod states;
 mod station;
 
 use nicbe::ceremony::Turn;
-use nicbe::channel::Packet;
 use nicbe::endpoint::{Config, Message};
 use nicbe::parcel::{CHUNK_LEN, Head, Parcel};
 use nicbe::{Capacity, GroupId, Header, Party, Period, Sealed, Serial, Slot, UserId, Window};
@@ -25,7 +24,6 @@ fn released_constants_keep_their_values() {
     assert_eq!((UserId::MAX_LEN, GroupId::MAX_LEN), (64, 64));
     assert_eq!(Header::LEN, 96);
     assert_eq!(Sealed::MAX_PLAINTEXT_LEN, 1 << 30);
-    assert_eq!((Packet::OVERHEAD, Packet::MAX_PLAINTEXT_LEN), (26, 1 << 16));
     assert_eq!((Period::MIN.get(), Period::MAX.get()), (0, (1 << 20) - 1));
     assert_eq!(Party::MAX_SENDERS, 32);
     assert_eq!((Config::MIN_FRAME_LEN, Message::MAX_LEN), (51, 1 << 16));

@@ -5,6 +5,7 @@ use std::io::Read;
 use std::sync::LazyLock;
 
 use nicbe::endpoint::{Config, Endpoint, Kit, Link, Time, To};
+use nicbe::migrate::StoredChannel;
 use nicbe::net::{Follower, Node, Observer, Relay, Timestamp};
 use nicbe::parcel::{Draft, Head, Parcel, Reader};
 use nicbe::*;
@@ -40,6 +41,13 @@ fn open(member: &Member, name: &str) -> Result<Vec<u8>> {
     Ok(member.open_parcel(&Parcel::from_bytes(&object(name))?, context())?.plaintext().to_vec())
 }
 
+/// Opens a parcel that may be unsigned, which the plain call refuses in a closed group.
+fn read(member: &Member, parcel: &[u8]) -> Result<Vec<u8>> {
+    let parcel = Parcel::from_bytes(parcel)?;
+    let mut opener = member.unwrap_parcel_from_any_signer(parcel.head(), context(), None)?;
+    Ok(opener.open_all(&parcel)?.plaintext().to_vec())
+}
+
 fn users(group: &Group) -> Vec<String> {
     group.members().map(|member| member.user().to_string()).collect()
 }
@@ -53,11 +61,12 @@ fn parcels_open_whoever_has_held_their_slots_since() {
         for holder in ["fan", "meter", "gate", "door", "lamp"] {
             assert_eq!(open(member, &format!("parcel_with_{holder}")).unwrap(), TEXT);
         }
-        for name in ["parcel_unsigned", "parcel_from_member", "parcel_forgotten", "parcel_dated"] {
+        assert_eq!(read(member, &object("parcel_unsigned")).unwrap(), TEXT);
+        for name in ["parcel_from_member", "parcel_forgotten", "parcel_dated"] {
             assert_eq!(open(member, name).unwrap(), TEXT);
         }
         let sealed = Sealed::from_bytes(&object("sealed_with_fan")).unwrap();
-        assert_eq!(member.open(&sealed, context()).unwrap().plaintext(), TEXT);
+        assert_eq!(member.open_from_any_signer(&sealed, context(), &[]).unwrap().plaintext(), TEXT);
     }
     assert_eq!(open(&member("member_after_fan"), "parcel_with_fan").unwrap(), TEXT);
 }
@@ -66,9 +75,7 @@ fn parcels_open_whoever_has_held_their_slots_since() {
 fn a_parcel_whose_signer_has_left_opens_only_when_any_signer_will_do() {
     let member = member("member");
     assert!(matches!(open(&member, "parcel_signed_by_fan"), Err(Error::SignerOut { .. })));
-    let parcel = Parcel::from_bytes(&object("parcel_signed_by_fan")).unwrap();
-    let mut opener = member.unwrap_parcel_from_any_signer(parcel.head(), context(), None).unwrap();
-    assert_eq!(opener.open_all(&parcel).unwrap().plaintext(), TEXT);
+    assert_eq!(read(&member, &object("parcel_signed_by_fan")).unwrap(), TEXT);
 }
 
 #[test]
@@ -80,6 +87,28 @@ fn the_stream_is_read_whole() {
     let mut plaintext = Vec::new();
     Reader::new(opener, input).unwrap().read_to_end(&mut plaintext).unwrap();
     assert!(plaintext == pattern(65_544));
+}
+
+#[test]
+fn packets_open_from_their_opening_and_from_a_state_that_had_their_channel() {
+    for form in ["plain", "signed", "parcel", "parcel_signed"] {
+        let opening = object(&format!("channel_{form}_opening"));
+        let opened = StoredChannel::from_opening(&member("member"), &opening, context(), &[], None);
+        let mut channels = vec![opened.unwrap()];
+        let id = *channels[0].id();
+        for state in ["member_with_channels", "node_with_channels"] {
+            let mut saved = StoredChannel::from_secret_bytes(&object(state)).unwrap().into_iter();
+            channels.push(saved.find(|channel| *channel.id() == id).unwrap());
+        }
+        for channel in channels {
+            for (place, name) in (0..).zip(["late", "read", "next"]) {
+                let packet = object(&format!("channel_{form}_packet_{name}"));
+                let (number, opened) = channel.open_packet(&packet).unwrap();
+                assert_eq!((number, opened.plaintext()), (place, TEXT));
+                assert_eq!(opened.sender().user().is_some(), form.ends_with("signed"));
+            }
+        }
+    }
 }
 
 #[test]
@@ -102,12 +131,15 @@ fn each_party_seals_to_the_group_and_obeys_the_authority() {
 
     let everyone = follower.everyone(Timestamp::from_secs(1000)).unwrap();
     let sealed = everyone.seal(TEXT, context(), &mut rng(1)).unwrap();
-    assert_eq!(node.member().open(&sealed, context()).unwrap().plaintext(), TEXT);
+    assert_eq!(
+        node.member().open_from_any_signer(&sealed, context(), &[]).unwrap().plaintext(),
+        TEXT
+    );
     for group in [node.group(), observer.group(), relay.group()] {
         assert_eq!(users(group), MEMBERS);
         let draft = Draft::to(group.everyone().unwrap());
         let parcel = draft.seal(TEXT, context(), &mut rng(1)).unwrap();
-        assert_eq!(node.member().open_parcel(&parcel, context()).unwrap().plaintext(), TEXT);
+        assert_eq!(read(node.member(), parcel.as_bytes()).unwrap(), TEXT);
     }
 
     for piece in authority.revoke(observer.group(), &user("lamp")).unwrap() {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nicbe::channel::Packet;
+use nicbe::migrate::StoredChannel;
 use nicbe::parcel::{Draft, Parcel};
 use nicbe::*;
 
@@ -40,13 +40,14 @@ fn the_member_keeps_its_past_roster_and_what_it_forgot_stays_forgotten() {
 }
 
 #[test]
-fn the_members_channel_goes_on_and_repeats_no_packet() {
-    let saved_again = members().map(|it| Member::from_secret_bytes(&it.to_secret_bytes()).unwrap());
-    for mut member in members().into_iter().chain(saved_again) {
-        let mut read = |name| member.open_packet(&Packet::from_bytes(&object(name))?);
-        assert_eq!(read("packet_read").unwrap_err(), Error::Replayed);
-        assert_eq!(read("packet_late").unwrap().plaintext(), TEXT);
-        assert_eq!(read("packet_next").unwrap().plaintext(), TEXT);
+fn the_packets_of_the_members_channel_open_from_its_old_state() {
+    let encrypted =
+        StoredChannel::from_encrypted_bytes(&object("encrypted_member"), &storage_key());
+    for channels in [StoredChannel::from_secret_bytes(&object("member")), encrypted] {
+        let [channel] = &channels.unwrap()[..] else { panic!("it had one channel") };
+        for name in ["packet_read", "packet_late", "packet_next"] {
+            assert_eq!(channel.open_packet(&object(name)).unwrap().1.plaintext(), TEXT);
+        }
     }
 }
 

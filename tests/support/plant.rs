@@ -1,6 +1,5 @@
 //! A group with its keys and two running members, for tests to start from.
 
-use nicbe::channel::{Accepted, Channel, Opening, Packet, Signing};
 use nicbe::net::{Observer, Piece, Relay};
 use nicbe::*;
 
@@ -72,25 +71,6 @@ impl Plant {
 
     pub fn restart_pump(&mut self) {
         self.pump = Member::from_secret_bytes(&self.pump.to_secret_bytes()).unwrap();
-    }
-
-    /// A channel from the meter of a [trio](Self::trio) to the others. The pump has accepted it.
-    pub fn channel(&mut self, signing: fn(&SecretKey) -> Signing<'_>) -> Channel {
-        let recipients = self.group.except([self.keys[METER].user()]).unwrap();
-        let signing = signing(&self.keys[METER].secret);
-        let channel = Channel::new(&recipients, signing, context(), &mut self.world.rng).unwrap();
-        assert_eq!(self.accept(&channel).unwrap().id(), channel.id());
-        channel
-    }
-
-    /// Gives the pump a channel's opening as it would arrive.
-    pub fn accept(&mut self, channel: &Channel) -> Result<Accepted> {
-        self.pump.accept_channel(&Opening::from_bytes(&channel.opening().to_bytes())?, context())
-    }
-
-    /// Gives the pump a packet as it would arrive.
-    pub fn read(&mut self, packet: &Packet) -> Result<Vec<u8>> {
-        Ok(self.pump.open_packet(&Packet::from_bytes(packet.as_bytes())?)?.plaintext().to_vec())
     }
 
     /// An observer that has seen the Join of each of `keys`.

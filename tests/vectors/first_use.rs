@@ -3,11 +3,12 @@
 use std::fmt::Display;
 
 use nicbe::ceremony::Transcript;
-use nicbe::channel::{Opening, Origin, Packet};
 use nicbe::device::{KeyRequest, PendingKey};
+use nicbe::migrate::StoredChannel;
 use nicbe::net::*;
 use nicbe::*;
 
+use super::version_2::first_use::channels::{read_packet, with_channels_of};
 use super::{VALUES, object};
 use crate::support::{context, plant, rng, slot, user};
 
@@ -28,6 +29,12 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
             $check(name, &loaded).map(|()| loaded.to_bytes().to_vec())
         }};
     }
+    macro_rules! pinned {
+        ($type:ty, $check:expr) => {{
+            let loaded = <$type>::from_bytes_pinned(bytes, authority_key())?;
+            $check(name, &loaded).map(|()| loaded.to_bytes())
+        }};
+    }
     macro_rules! secret {
         ($type:ty, $check:expr) => {{
             let loaded = <$type>::from_secret_bytes(bytes)?;
@@ -45,29 +52,35 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
         Kind::PendingKey => secret!(PendingKey, pending_key),
         Kind::Authority => secret!(Authority, authority),
         Kind::Group => {
-            let group = Group::from_bytes(bytes, VALUES["authority_key"].parse()?)?;
+            let group = Group::from_bytes(bytes, authority_key())?;
             is("group_key", group.key())?;
             is("roster_id", group.roster_id()).map(|()| group.to_bytes())
         }
-        Kind::Member => secret!(Member, member),
+        Kind::Member => secret!(Member, member).map(|written| with_channels_of(bytes, written)),
         Kind::Address => {
             public!(Address, |_, address| decrypt(address, &stored!(Header, "header")))
         }
         Kind::Header => public!(Header, |_, header| decrypt(&stored!(Address, "address"), header)),
         Kind::Sealed => public!(Sealed, sealed),
-        Kind::Opening => public!(Opening, opening),
-        Kind::Packet => public!(Packet, packet),
+        Kind::Opening => {
+            is("channel_id", hex::encode(channel(bytes)?.id())).map(|()| bytes.to_vec())
+        }
+        Kind::Packet => packet(name, bytes).map(|()| bytes.to_vec()),
         Kind::Piece => public!(Piece, piece),
         Kind::Summary => public!(Summary, summary),
         Kind::HintRequest => public!(HintRequest, hint_request),
         Kind::Hint => public!(Hint, hint),
         Kind::Checkpoint => public!(Checkpoint, checkpoint),
-        Kind::Observer => public!(Observer, observer),
-        Kind::Node => secret!(Node, node),
-        Kind::Relay => public!(Relay, relay),
-        Kind::Follower => public!(Follower, follower),
+        Kind::Observer => pinned!(Observer, observer),
+        Kind::Node => secret!(Node, node).map(|written| with_channels_of(bytes, written)),
+        Kind::Relay => pinned!(Relay, relay),
+        Kind::Follower => pinned!(Follower, follower),
         kind => panic!("version 1 has no {kind}"),
     }
+}
+
+fn authority_key() -> AuthorityKey {
+    VALUES["authority_key"].parse().unwrap()
 }
 
 #[track_caller]
@@ -80,6 +93,14 @@ fn pump() -> Member {
     Member::from_secret_bytes(&object("member")).unwrap()
 }
 
+fn stored_relay() -> Relay {
+    Relay::from_bytes_pinned(&object("relay"), authority_key()).unwrap()
+}
+
+fn stored_follower() -> Follower {
+    Follower::from_bytes_pinned(&object("follower"), authority_key()).unwrap()
+}
+
 fn transcript(_: &str, transcript: &Transcript) -> Result<()> {
     let verified = transcript.verify(&mut rng(1), |_| {})?;
     assert_eq!(verified.params().to_bytes(), object("params_whole"));
@@ -88,7 +109,7 @@ fn transcript(_: &str, transcript: &Transcript) -> Result<()> {
 }
 
 fn params(name: &str, params: &Params) -> Result<()> {
-    Group::new(params, VALUES["authority_key"].parse()?, plant(), [])?;
+    Group::new(params, authority_key(), plant(), [])?;
     if name != "params_sender" {
         key_derive(params, plant(), pump().secret_key(), [], &mut rng(1))?;
     }
@@ -135,12 +156,12 @@ fn authority(_: &str, mut authority: Authority) -> Result<()> {
     assert_eq!(authority.checkpoint(&group, expires), Err(Error::Revoked(slot(2))));
     assert_eq!(authority.revoke(&group, &user("valve"))?, [stored!(Piece, "piece_revocation")]);
     group.key_update(KeyUpdate::Leave(slot(2)))?;
-    stored!(Follower, "follower").accept(&authority.checkpoint(&group, expires)?, NOW)?;
+    stored_follower().accept(&authority.checkpoint(&group, expires)?, NOW)?;
     is("authority_key", authority.key())
 }
 
 /// The sealed messages, openings and packets show the rest of what a member holds.
-fn member(name: &str, member: Member) -> Result<()> {
+fn member(_: &str, member: Member) -> Result<()> {
     let own = member.group().everyone()?.seal_signed(
         member.secret_key(),
         TEXT,
@@ -148,7 +169,6 @@ fn member(name: &str, member: Member) -> Result<()> {
         &mut rng(1),
     )?;
     assert_eq!(member.open(&own, context())?.plaintext(), TEXT);
-    assert_eq!(member.channels().count(), if name == "member" { 2 } else { 0 });
     Ok(())
 }
 
@@ -177,18 +197,18 @@ fn sealed(name: &str, sealed: &Sealed) -> Result<()> {
     Ok(())
 }
 
-fn opening(_: &str, opening: &Opening) -> Result<()> {
-    is("channel_id", pump().accept_channel(opening, context())?.id())
+fn channel(opening: &[u8]) -> Result<StoredChannel> {
+    StoredChannel::from_opening(&pump(), opening, context(), &[], None)
 }
 
-fn packet(name: &str, packet: &Packet) -> Result<()> {
-    let mut pump = pump();
-    if name == "packet_after_opening" {
-        pump.accept_channel(&stored!(Opening, "opening"), context())?;
-    }
-    let received = pump.open_packet(packet)?;
-    assert_eq!(received.plaintext(), TEXT);
-    assert_eq!(matches!(received.origin(), Origin::Signed(_)), name == "packet_signed");
+fn packet(name: &str, packet: &[u8]) -> Result<()> {
+    let channels = match name {
+        "packet_after_opening" => vec![channel(&object("opening"))?],
+        _ => StoredChannel::from_secret_bytes(&object("member"))?,
+    };
+    let opened = read_packet(&channels, packet)?;
+    assert_eq!(opened.plaintext(), TEXT);
+    assert_eq!(opened.sender().user().is_some(), name == "packet_signed");
     Ok(())
 }
 
@@ -209,7 +229,7 @@ fn piece(name: &str, piece: &Piece) -> Result<()> {
 }
 
 fn summary(name: &str, page: &Summary) -> Result<()> {
-    let answer = stored!(Relay, "relay").answer(page)?;
+    let answer = stored_relay().answer(page)?;
     match name {
         "summary_node" => assert_eq!(answer, [stored!(Piece, "piece_share")]),
         "summary_observer" => assert!(answer.iter().map(Piece::slot).eq([1, 2, 3, 4].map(slot))),
@@ -223,7 +243,7 @@ fn hints() -> [Hint; 2] {
 }
 
 fn hint_request(_: &str, request: &HintRequest) -> Result<()> {
-    assert_eq!(stored!(Relay, "relay").hints(request)?, hints());
+    assert_eq!(stored_relay().hints(request)?, hints());
     Ok(())
 }
 
@@ -236,7 +256,7 @@ fn hint(name: &str, hint: &Hint) -> Result<()> {
 }
 
 fn checkpoint(_: &str, checkpoint: &Checkpoint) -> Result<()> {
-    let mut follower = stored!(Follower, "follower");
+    let mut follower = stored_follower();
     follower.accept(checkpoint, NOW)?;
     is("roster_id_with_meter", follower.roster_id().unwrap())
 }
@@ -244,7 +264,7 @@ fn checkpoint(_: &str, checkpoint: &Checkpoint) -> Result<()> {
 /// A Leave, a revocation and a conflict each still keep their slot vacant.
 fn observer(_: &str, observer: &Observer) -> Result<()> {
     let mut observer = observer.clone();
-    for piece in stored!(Relay, "relay").answer(&stored!(Summary, "summary_observer"))? {
+    for piece in stored_relay().answer(&stored!(Summary, "summary_observer"))? {
         assert_eq!(observer.apply(&piece)?, []);
     }
     assert!(observer.group().members().map(Certificate::slot).eq([slot(1)]));
@@ -255,7 +275,7 @@ fn node(name: &str, node: Node) -> Result<()> {
     assert_eq!(node.member().is_ready(), name == "node");
     let past = stored!(Sealed, "sealed_past");
     assert_eq!(node.member().open_from_any_signer(&past, context(), &[])?.plaintext(), TEXT);
-    stored!(Relay, "relay").apply(&node.join_piece_for(slot(2))?)?;
+    stored_relay().apply(&node.join_piece_for(slot(2))?)?;
     is(if name == "node" { "roster_id" } else { "roster_id_with_meter" }, node.group().roster_id())
 }
 

@@ -2,6 +2,7 @@
 
 mod first_use;
 mod more;
+mod stored_channels;
 mod strict;
 pub mod transfers;
 pub mod version_2;
@@ -26,7 +27,7 @@ type Table = BTreeMap<String, String>;
 static OBJECTS: LazyLock<Table> = LazyLock::new(|| serde_json::from_str(FILES[0]).unwrap());
 static VALUES: LazyLock<Table> = LazyLock::new(|| serde_json::from_str(FILES[1]).unwrap());
 
-fn object(name: &str) -> Vec<u8> {
+pub fn object(name: &str) -> Vec<u8> {
     hex::decode(&OBJECTS[name]).unwrap()
 }
 
@@ -59,7 +60,8 @@ fn each_object_loads_works_and_is_written_back_unchanged() {
 
 #[test]
 fn each_refusal_is_refused_for_its_reason() {
-    for case in serde_json::from_str::<Vec<Table>>(FILES[2]).unwrap() {
+    let cases = serde_json::from_str::<Vec<Table>>(FILES[2]).unwrap();
+    for case in cases.iter().filter(|case| !stored_channels::is_only_for_live_channels(case)) {
         let (name, why) = (&case["in_place_of"], &case["why"]);
         let error = first_use(name, &hex::decode(&case["hex"]).unwrap()).err();
         assert!(format!("{error:?}").contains(&case["error"]), "{name}: {why}: {error:?}");

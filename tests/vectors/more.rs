@@ -1,6 +1,6 @@
 //! The refusals in `v1-more`. Each has a control, which keeps the broken rule and must be accepted.
 
-use nicbe::channel::{Opening, Packet};
+use nicbe::migrate::StoredChannel;
 use nicbe::{AuthorityKey, Certificate, Error, Member, Result};
 
 use super::first_use::first_use;
@@ -14,15 +14,12 @@ fn cases() -> Vec<Table> {
 /// Loads and uses one of a case's objects. New objects cannot be compared with the frozen values.
 fn load_and_use(case: &Table, field: &str) -> Result<()> {
     let bytes = |field: &str| hex::decode(&case[field]).unwrap();
-    let mut pump = Member::from_secret_bytes(&object("member")).unwrap();
+    let pump = Member::from_secret_bytes(&object("member")).unwrap();
+    let channel = |field| StoredChannel::from_opening(&pump, &bytes(field), context(), &[], None);
     match case["in_place_of"].as_str() {
         "certificate" => Certificate::from_bytes(&bytes(field)).map(drop),
-        "opening" => pump.accept_channel(&Opening::from_bytes(&bytes(field))?, context()).map(drop),
-        "packet_after_opening" => {
-            let opening = Opening::from_bytes(&bytes("opening")).unwrap();
-            pump.accept_channel(&opening, context()).unwrap();
-            pump.open_packet(&Packet::from_bytes(&bytes(field))?).map(drop)
-        }
+        "opening" => channel(field).map(drop),
+        "packet_after_opening" => channel("opening").unwrap().open_packet(&bytes(field)).map(drop),
         name => first_use(name, &bytes(field)).map(drop),
     }
 }

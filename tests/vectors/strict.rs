@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use nicbe::channel::Opening;
+use nicbe::migrate::StoredChannel;
 use nicbe::parcel::{Head, Opener, Parcel, Repair};
 use nicbe::{Context, Error, Flaw, Kind, Member, Result};
 
@@ -40,7 +40,7 @@ fn open(unwrap: Unwrap, reader: &Member, name: &str, bytes: &[u8]) -> Result<Vec
         None => (bytes, None),
     };
     if Kind::of(bytes)? == Kind::Opening {
-        let head = Opening::from_bytes(bytes)?.head().unwrap().clone();
+        let head = StoredChannel::opening_head(bytes)?.unwrap();
         let mut opener = unwrap(reader, &head, context(), None)?;
         return opener.open_chunk(&bytes[head.as_bytes().len()..]).map(<[u8]>::to_vec);
     }

@@ -8,7 +8,6 @@ use std::hint::black_box;
 
 use crate::support::{CHECKSUM_LEN, World, context, hash, rng, slot, user};
 use detector::{Secrets, assert_wiped, leaks, point_and_seed};
-use nicbe::channel::{Channel, Signing};
 use nicbe::device::{self, PendingKey};
 use nicbe::net::Node;
 use nicbe::rand_core::Rng;
@@ -134,44 +133,6 @@ fn sealing_and_opening_leave_nothing() {
 }
 
 #[test]
-fn channels_leave_nothing() {
-    assert_wiped(|world, secrets| {
-        let pump = world.register("pump");
-        secrets.add_key(&pump.secret.to_secret_bytes());
-        secrets.add("payload", PLAINTEXT);
-        let group = world.group([&pump]);
-        let mut member = world.member(&pump, []);
-
-        for signing in [Signing::None, Signing::Packets(&pump.secret)] {
-            let everyone = group.everyone().unwrap();
-            let mut channel = Channel::new(&everyone, signing, context(), &mut world.rng).unwrap();
-            member.accept_channel(channel.opening(), context()).unwrap();
-            let packet = channel.seal(PLAINTEXT).unwrap();
-            assert_eq!(member.open_packet(&packet).unwrap().plaintext(), PLAINTEXT);
-            member.open_packet(&packet).unwrap_err();
-
-            // An entry is the id, a serial, a flag and then the key.
-            let saved = member.to_secret_bytes();
-            let entry = saved.windows(32).position(|id| id == channel.id().as_bytes()).unwrap();
-            let key = &saved[entry + 32 + 4 + 1..][..32];
-            assert_eq!(first_packet_under(key, packet.as_bytes()), *PLAINTEXT);
-            secrets.add("channel key", key);
-            Member::from_secret_bytes(&saved).unwrap().close_channel(channel.id()).unwrap();
-        }
-    });
-}
-
-/// Decrypts without the tag, to show that `key` was cut from the right place.
-fn first_packet_under(key: &[u8], packet: &[u8]) -> [u8; PLAINTEXT.len()] {
-    use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
-
-    let mut text = *packet[10..].first_chunk().unwrap();
-    let cipher = ChaCha20Poly1305::new_from_slice(key).unwrap();
-    cipher.encrypt_inout_detached(&Nonce::default(), &[], (&mut text[..]).into()).unwrap();
-    text
-}
-
-#[test]
 fn sender_keys_and_parcels_leave_nothing() {
     assert_wiped(|world, secrets| {
         let saved = SenderKey::new(&mut world.rng).to_secret_bytes();
@@ -191,6 +152,5 @@ fn sender_keys_and_parcels_leave_nothing() {
         let parcel = draft.seal(PLAINTEXT, context(), rng).unwrap();
         assert_eq!(member.open_parcel(&parcel, context()).unwrap().plaintext(), PLAINTEXT);
         member.open_parcel(&parcel, Context::new("other")).unwrap_err();
-        drop(Box::new(Channel::from_draft_signing_packets(&draft, context(), rng).unwrap()));
     });
 }

@@ -3,8 +3,8 @@
 
 use std::time::Duration;
 
-use nicbe::channel::Opening;
 use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time, To};
+use nicbe::migrate::StoredChannel;
 use nicbe::*;
 
 use super::PLAINTEXT;
@@ -76,7 +76,7 @@ impl Pair {
     /// The channel's id and its first chain key, by the specification.
     fn channel(&self) -> [[u8; 32]; 2] {
         let (parcel, valve) = (&self.opening[5..], self.endpoints[1].as_member().unwrap());
-        let head = Opening::from_bytes(parcel).unwrap().head().unwrap().clone();
+        let head = StoredChannel::opening_head(parcel).unwrap().unwrap();
         let mut opener =
             valve.unwrap_parcel(&head, Context::new("nicbe endpoint 3"), None).unwrap();
         let plaintext = opener.open_chunk(&parcel[head.as_bytes().len()..]).unwrap();

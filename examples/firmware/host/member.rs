@@ -1,7 +1,6 @@
 //! The inputs of `src/bin/member.rs`: a member's encrypted state, its storage key,
 //! and what a sender sends to it.
 
-use nicbe::channel::{Channel, Signing};
 use nicbe::parcel::Draft;
 use nicbe::rand_core::{Rng, SeedableRng};
 use nicbe::{Authority, Capacity, Context, GroupId, StorageKey, UserId};
@@ -18,16 +17,13 @@ pub fn inputs() -> nicbe::Result<Vec<crate::Input>> {
     let (keys, secrets): (Vec<_>, Vec<_>) =
         (0..MEMBERS).map(register).collect::<nicbe::Result<_>>()?;
     let id = GroupId::new("plant")?;
-    let mut member = nicbe::key_derive(&params, id, &secrets[0], &keys, &mut rng)?;
+    let member = nicbe::key_derive(&params, id, &secrets[0], &keys, &mut rng)?;
 
     let context = Context::new("commands");
     let half = keys.iter().step_by(2).map(|key| key.certificate().user());
     let recipients = member.group().only(half)?;
     let sealed = recipients.seal(b"open 30%", context, &mut rng)?;
-    let mut channel = Channel::new(&recipients, Signing::None, context, &mut rng)?;
-    let packet = channel.seal(b"20.5")?;
     let parcel = Draft::to(recipients).seal(b"close", context, &mut rng)?;
-    member.accept_channel(channel.opening(), context)?;
 
     let mut key = [0; 32];
     rng.fill_bytes(&mut key);
@@ -38,6 +34,5 @@ pub fn inputs() -> nicbe::Result<Vec<crate::Input>> {
         ("member.state", state),
         ("member.sealed", sealed.as_bytes().to_vec()),
         ("member.parcel", parcel.as_bytes().to_vec()),
-        ("member.packet", packet.as_bytes().to_vec()),
     ])
 }

@@ -7,7 +7,7 @@ use subtle::Choice;
 use super::Headers;
 use crate::curve::G2Affine;
 use crate::encoding::Kind;
-use crate::error::{Error, Flaw, Result};
+use crate::error::{Error, Flaw, Result, SlotList};
 use crate::keys::Certificate;
 use crate::member::Member;
 use crate::member::own_key::OwnKey;
@@ -22,11 +22,10 @@ pub(super) struct Candidate<'a> {
 }
 
 /// A content key that has yet to be checked, and what it was unwrapped with.
-pub(super) struct Unwrapped<'a> {
+pub(super) struct Unwrapped {
     pub(super) key: ContentKey,
     /// Secret until it is joined with the test of the commitment.
     pub(super) is_header_accepted: Choice,
-    pub(super) reader: &'a OwnKey,
     pub(super) serials: Vec<(Slot, Serial)>,
     /// Empty after a repair, which does not show the others' keys.
     pub(super) fingerprints: Vec<Fingerprint>,
@@ -40,14 +39,14 @@ impl Member {
         request: RepairRequest,
         signer: Option<Party>,
         headers: Headers,
-    ) -> Result<Unwrapped<'_>> {
+    ) -> Result<Unwrapped> {
         let capacity = self.group.params().capacity();
         if part.addressees.slots().any(|slot| capacity.check(slot).is_err()) {
             return Err(head.kind.damaged(Flaw::Field("recipients")));
         }
         let missing = |keys, shares| Error::MissingKeys {
-            keys,
-            shares,
+            keys: SlotList::new(keys),
+            shares: SlotList::new(shares),
             signer,
             request: RepairRequest { needs_signer: signer.is_some(), ..request },
         };
@@ -92,7 +91,6 @@ impl Member {
         Ok(Unwrapped {
             key,
             is_header_accepted,
-            reader,
             serials: chosen.iter().map(|c| (c.key.slot(), c.key.serial())).collect(),
             fingerprints: chosen.iter().map(|c| c.key.fingerprint()).collect(),
         })
@@ -106,14 +104,14 @@ impl Member {
         part: &GroupPart,
         repair: &Repair,
         headers: Headers,
-    ) -> Result<Unwrapped<'_>> {
+    ) -> Result<Unwrapped> {
         let serials = part.addressees.serials(&repair.outliers).ok_or(Error::WrongRepair)?;
         let own = self.own_keys().find(|own| serials.contains(&(self.slot(), own.serial())));
         let reader = own.ok_or(Error::NotARecipient)?;
         let alone = Candidate { key: reader.certificate(), share: None };
         let (key, is_header_accepted) =
             self.unwrap_key(head, &repair.wrap, Kind::Repair, reader, &[&alone], headers)?;
-        Ok(Unwrapped { key, is_header_accepted, reader, serials, fingerprints: Vec::new() })
+        Ok(Unwrapped { key, is_header_accepted, serials, fingerprints: Vec::new() })
     }
 
     /// Decrypt, with the shares of the `recipients` and the placeholders of every other slot.

@@ -16,16 +16,13 @@ use crate::scheme::Params;
 /// it chooses recipients by slot, and trusts the authority for the group key. It cannot tell when a
 /// slot has been given to someone else. A closed group obeys only sealed messages that a member
 /// signs, so send to one from outside with an [`Observer`](crate::net::Observer) and a parcel.
-///
-/// Its saved state names the
-/// authority that it trusts, so load it with [`from_bytes_pinned`](Self::from_bytes_pinned).
 pub struct Follower {
     scope: Scope,
     latest: Option<Checkpoint>,
 }
 
 #[cfg(feature = "serde")]
-encoding::serde::as_bytes!(Follower);
+encoding::serde::serialize_as_bytes!(Follower);
 
 impl Follower {
     /// A follower with no checkpoint yet. The sender's part of the parameters is enough.
@@ -96,24 +93,15 @@ impl Follower {
         encoding::write(Kind::Follower, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
-    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
+    /// Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///
-    /// A [decoding error](Error#decoding-errors) if these are any other bytes.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        encoding::read_object(Kind::Follower, bytes)
-    }
-
-    /// [`from_bytes`](Self::from_bytes), for bytes that someone else could have written. They are
-    /// checked against the `authority` that you trust, and not the one that they name.
-    ///
-    /// # Errors
-    ///
-    /// As [`from_bytes`](Self::from_bytes), and [`Error::ForeignAuthority`].
+    /// [`Error::ForeignAuthority`], or a
+    /// [decoding error](Error#decoding-errors) if these are any other bytes.
     pub fn from_bytes_pinned(bytes: &[u8], authority: AuthorityKey) -> Result<Self> {
-        let loaded = Self::from_bytes(bytes)?;
+        let loaded: Self = encoding::read_object(Kind::Follower, bytes)?;
         authority.expect(loaded.authority()).map(|()| loaded)
     }
 }

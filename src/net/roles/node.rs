@@ -9,14 +9,12 @@ use zeroize::Zeroizing;
 use super::catch_up::{self, Peer};
 use super::event::{self, Event};
 use super::ledger::{Ledger, Verdict};
-use crate::channel::{Accepted, ChannelId, Incoming, Opening, Packet, Received};
 use crate::crypto::StorageKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
 use crate::member::{Member, key_derive};
-use crate::message::{Context, Hint};
 use crate::names::{GroupId, Period, Slot, SlotSet, Timestamp, Window};
 use crate::net::wire::announcement::Announcement;
 use crate::net::wire::piece::Piece;
@@ -267,65 +265,6 @@ impl Node {
     /// See [`Member::set_time`].
     pub fn set_time(&mut self, now: Timestamp) {
         self.member.set_time(now);
-    }
-
-    /// See [`Member::accept_channel`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Member::accept_channel`].
-    pub fn accept_channel(&mut self, opening: &Opening, context: Context<'_>) -> Result<Accepted> {
-        self.member.accept_channel(opening, context)
-    }
-
-    /// See [`Member::accept_channel_with_hints`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Member::accept_channel_with_hints`].
-    pub fn accept_channel_with_hints(
-        &mut self,
-        opening: &Opening,
-        context: Context<'_>,
-        hints: &[Hint],
-    ) -> Result<Accepted> {
-        self.member.accept_channel_with_hints(opening, context, hints)
-    }
-
-    /// See [`Member::accept_incoming`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Member::accept_incoming`].
-    pub fn accept_incoming(&mut self, incoming: Incoming) -> Result<Accepted> {
-        self.member.accept_incoming(incoming)
-    }
-
-    /// See [`Member::open_packet`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Member::open_packet`].
-    pub fn open_packet(&mut self, packet: &Packet) -> Result<Received> {
-        self.member.open_packet(packet)
-    }
-
-    /// See [`Member::open_packet_from_any_signer`].
-    ///
-    /// # Errors
-    ///
-    /// As [`Member::open_packet_from_any_signer`].
-    pub fn open_packet_from_any_signer(&mut self, packet: &Packet) -> Result<Received> {
-        self.member.open_packet_from_any_signer(packet)
-    }
-
-    /// See [`Member::close_channel`].
-    ///
-    /// # Errors
-    ///
-    /// [`Error::UnknownChannel`] if it is not open.
-    pub fn close_channel(&mut self, id: ChannelId) -> Result<()> {
-        self.member.close_channel(id)
     }
 }
 

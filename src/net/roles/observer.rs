@@ -21,9 +21,6 @@ use crate::scheme::Params;
 
 /// A party outside the group that follows its [pieces](Piece), in order to send to it. It holds no
 /// secret and needs no share.
-///
-/// Its saved state names the
-/// authority that it trusts, so load it with [`from_bytes_pinned`](Self::from_bytes_pinned).
 #[derive(Clone)]
 pub struct Observer {
     pub(crate) group: Group,
@@ -31,7 +28,7 @@ pub struct Observer {
 }
 
 #[cfg(feature = "serde")]
-encoding::serde::as_bytes!(Observer);
+encoding::serde::serialize_as_bytes!(Observer);
 
 impl Observer {
     /// An observer that has seen nothing yet. The sender's part of the parameters is enough.
@@ -83,24 +80,15 @@ impl Observer {
         encoding::write(Kind::Observer, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
-    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
+    /// Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///
-    /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        encoding::read_object(Kind::Observer, bytes)
-    }
-
-    /// [`from_bytes`](Self::from_bytes), for bytes that someone else could have written. They are
-    /// checked against the `authority` that you trust, and not the one that they name.
-    ///
-    /// # Errors
-    ///
-    /// As [`from_bytes`](Self::from_bytes), and [`Error::ForeignAuthority`](crate::Error::ForeignAuthority).
+    /// [`Error::ForeignAuthority`](crate::Error::ForeignAuthority), or a
+    /// [decoding error](crate::Error#decoding-errors) if these are any other bytes.
     pub fn from_bytes_pinned(bytes: &[u8], authority: AuthorityKey) -> Result<Self> {
-        let loaded = Self::from_bytes(bytes)?;
+        let loaded: Self = encoding::read_object(Kind::Observer, bytes)?;
         authority.expect(loaded.group.authority()).map(|()| loaded)
     }
 

@@ -28,8 +28,7 @@ use crate::work;
 /// An [`Observer`] that also collects whole keys and remembers past rosters, in O(n²) bytes.
 ///
 /// It can answer any node's summary in full, and give the [hint](Self::hints) that opens a message
-/// at once. It cannot read messages, and nobody has to trust it. Its saved state names the
-/// authority that it trusts, so load it with [`from_bytes_pinned`](Self::from_bytes_pinned).
+/// at once. It cannot read messages, and nobody has to trust it.
 pub struct Relay {
     /// The whole table.
     params: Params,
@@ -38,7 +37,7 @@ pub struct Relay {
 }
 
 #[cfg(feature = "serde")]
-encoding::serde::as_bytes!(Relay);
+encoding::serde::serialize_as_bytes!(Relay);
 
 impl Relay {
     /// A relay that has seen nothing yet. It needs the whole parameters.
@@ -125,24 +124,15 @@ impl Relay {
         encoding::write(Kind::Relay, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, and trusts whichever authority it names. Prefer
-    /// [`from_bytes_pinned`](Self::from_bytes_pinned).
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
+    /// Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///
-    /// A [decoding error](Error#decoding-errors) if these are any other bytes.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        encoding::read_object(Kind::Relay, bytes)
-    }
-
-    /// [`from_bytes`](Self::from_bytes), for bytes that someone else could have written. They are
-    /// checked against the `authority` that you trust, and not the one that they name.
-    ///
-    /// # Errors
-    ///
-    /// As [`from_bytes`](Self::from_bytes), and [`Error::ForeignAuthority`].
+    /// [`Error::ForeignAuthority`], or a
+    /// [decoding error](Error#decoding-errors) if these are any other bytes.
     pub fn from_bytes_pinned(bytes: &[u8], authority: AuthorityKey) -> Result<Self> {
-        let loaded = Self::from_bytes(bytes)?;
+        let loaded: Self = encoding::read_object(Kind::Relay, bytes)?;
         authority.expect(loaded.group().authority()).map(|()| loaded)
     }
 

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use nicbe::Kind;
 
 use crate::vectors::Table;
+use crate::vectors::stored_channels::is_only_for_live_channels;
 use first_use::{OBJECTS, first_use, object};
 
 #[test]
@@ -38,11 +39,12 @@ fn each_refusal_is_refused_for_its_reason() {
     let files = [include_str!("../v2/refusals.json"), include_str!("../v2/endpoint/refusals.json")];
     let cases = files.map(|file| serde_json::from_str::<Vec<Table>>(file).unwrap());
     assert!(cases.iter().all(|cases| !cases.is_empty()));
-    let wrong = cases.iter().flatten().filter_map(|case| {
-        let (name, why) = (&case["in_place_of"], &case["why"]);
-        let error = format!("{:?}", first_use(name, &hex::decode(&case["hex"]).unwrap()).err());
-        (!error.contains(&case["error"])).then(|| format!("{name}: {why}: {error}"))
-    });
+    let wrong =
+        cases.iter().flatten().filter(|case| !is_only_for_live_channels(case)).filter_map(|case| {
+            let (name, why) = (&case["in_place_of"], &case["why"]);
+            let error = format!("{:?}", first_use(name, &hex::decode(&case["hex"]).unwrap()).err());
+            (!error.contains(&case["error"])).then(|| format!("{name}: {why}: {error}"))
+        });
     let wrong: Vec<_> = wrong.collect();
     assert!(wrong.is_empty(), "{}", wrong.join("\n"));
 }

@@ -1,11 +1,10 @@
-//! A member of a full group of 16 resumes from encrypted state, and opens a sealed message, a
-//! parcel and a packet.
+//! A member of a full group of 16 resumes from encrypted state, and opens a sealed message and a
+//! parcel.
 
 #![no_std]
 #![no_main]
 
 use board::{count_instructions, input};
-use nicbe::channel::Packet;
 use nicbe::parcel::Parcel;
 use nicbe::{Context, Member, Sealed, StorageKey};
 use semihosting::{println, process};
@@ -16,7 +15,6 @@ static KEY: &[u8; 32] = input!("member.key");
 static STATE: &[u8] = input!("member.state");
 static SEALED: &[u8] = input!("member.sealed");
 static PARCEL: &[u8] = input!("member.parcel");
-static PACKET: &[u8] = input!("member.packet");
 
 #[cortex_m_rt::entry]
 fn main() -> ! {
@@ -31,7 +29,7 @@ fn main() -> ! {
 fn run() -> nicbe::Result<()> {
     let key = StorageKey::from_secret_bytes(KEY);
     let (member, resume) = count_instructions(|| Member::from_encrypted_bytes(STATE, &key));
-    let mut member = member?;
+    let member = member?;
 
     let context = Context::new("commands");
     let (opened, open) = count_instructions(|| member.open(&Sealed::from_bytes(SEALED)?, context));
@@ -39,9 +37,6 @@ fn run() -> nicbe::Result<()> {
 
     let contents = member.open_parcel(&Parcel::from_bytes(PARCEL)?, context)?;
     assert!(contents.plaintext() == b"close");
-
-    let received = member.open_packet(&Packet::from_bytes(PACKET)?)?;
-    assert!(received.plaintext() == b"20.5");
 
     println!("{} resume_instructions={resume} open_instructions={open}", board::Usage::so_far());
     Ok(())

@@ -1,17 +1,19 @@
 //! What each object in `v2` is for, among the others. The damage sweep and fuzzers use this too.
 
+pub mod channels;
 pub mod endpoint;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::sync::LazyLock;
 
-use nicbe::channel::{Opening, Packet};
+use nicbe::migrate::StoredChannel;
 use nicbe::net::*;
 use nicbe::parcel::{Parcel, Repair, RepairRequest};
 use nicbe::*;
 
 use crate::support::{context, rng, user};
+use channels::{read_packet, with_channels_of};
 
 type Table = BTreeMap<String, String>;
 
@@ -62,6 +64,12 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
             $check(name, &loaded).map(|()| loaded.to_bytes())
         }};
     }
+    macro_rules! pinned {
+        ($type:ty, $check:expr) => {{
+            let loaded = <$type>::from_bytes_pinned(bytes, authority_key())?;
+            $check(name, &loaded).map(|()| loaded.to_bytes())
+        }};
+    }
     macro_rules! secret {
         ($type:ty, $check:expr) => {{
             let loaded = <$type>::from_secret_bytes(bytes)?;
@@ -86,17 +94,19 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
         Kind::Credential => public!(Credential, credential),
         Kind::Authority => secret!(Authority, authority),
         Kind::Group => {
-            let group = Group::from_bytes(bytes, VALUES["authority_key"].parse()?)?;
+            let group = Group::from_bytes(bytes, authority_key())?;
             is("roster_id", group.roster_id())?;
             is("group_tag", group.tag())?;
             has_holders(name, &group).map(|()| group.to_bytes())
         }
-        Kind::Member => secret!(Member, |name, member: Member| has_holders(name, member.group())),
-        Kind::Node => secret!(Node, |name, node: Node| has_holders(name, node.group())),
-        Kind::Observer => public!(Observer, |name, it: &Observer| has_holders(name, it.group())),
-        Kind::Relay => public!(Relay, |name, relay: &Relay| has_holders(name, relay.group())),
+        Kind::Member => secret!(Member, |name, member: Member| has_holders(name, member.group()))
+            .map(|written| with_channels_of(bytes, written)),
+        Kind::Node => secret!(Node, |name, node: Node| has_holders(name, node.group()))
+            .map(|written| with_channels_of(bytes, written)),
+        Kind::Observer => pinned!(Observer, |name, it: &Observer| has_holders(name, it.group())),
+        Kind::Relay => pinned!(Relay, |name, relay: &Relay| has_holders(name, relay.group())),
         Kind::Follower => {
-            public!(Follower, |_, it: &Follower| is("roster_id", it.roster_id().unwrap()))
+            pinned!(Follower, |_, it: &Follower| is("roster_id", it.roster_id().unwrap()))
         }
         // A state has many encrypted forms, so it is the plain one that is compared.
         Kind::EncryptedState => encrypted(name, bytes).map(|()| bytes.to_vec()),
@@ -105,10 +115,14 @@ pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
         Kind::Parcel => public!(Parcel, parcel),
         Kind::RepairRequest => public!(RepairRequest, repair_request),
         Kind::Repair => public!(Repair, repair),
-        Kind::Opening => public!(Opening, opening),
-        Kind::Packet => public!(Packet, packet),
+        Kind::Opening => opening(name, bytes).map(|()| bytes.to_vec()),
+        Kind::Packet => packet(name, bytes).map(|()| bytes.to_vec()),
         kind => panic!("the {kind} has no use here"),
     }
+}
+
+pub fn authority_key() -> AuthorityKey {
+    VALUES["authority_key"].parse().unwrap()
 }
 
 #[track_caller]
@@ -194,12 +208,14 @@ fn encrypted(name: &str, bytes: &[u8]) -> Result<()> {
         Kind::Node => Node::from_encrypted_bytes(bytes, &storage_key())?.to_secret_bytes(),
         _ => Member::from_encrypted_bytes(bytes, &storage_key())?.to_secret_bytes(),
     };
-    assert!(*loaded == plain, "{name} holds another state");
+    assert!(with_channels_of(&plain, loaded.to_vec()) == plain, "{name} holds another state");
     Ok(())
 }
 
 pub fn observer() -> Observer {
-    static OBSERVER: LazyLock<Observer> = LazyLock::new(|| stored!(Observer, "observer"));
+    static OBSERVER: LazyLock<Observer> = LazyLock::new(|| {
+        Observer::from_bytes_pinned(&object("observer"), authority_key()).unwrap()
+    });
     OBSERVER.clone()
 }
 
@@ -222,6 +238,10 @@ fn is_signed_by(name: &str, sender: &Sender) -> Result<()> {
 fn open(name: &str, reader: &Member, parcel: &Parcel, repair: Option<&Repair>) -> Result<()> {
     let contents =
         reader.unwrap_legacy_parcel(parcel.head(), context(), repair)?.open_all(parcel)?;
+    // The migration reads from a signer that is out, which the plain call must refuse.
+    if contents.manifest().sender().standing().is_some_and(Standing::is_out) {
+        reader.unwrap_parcel(parcel.head(), context(), repair)?;
+    }
     let text = if name == "parcel_long" { long_text() } else { TEXT.into() };
     assert!(contents.plaintext() == text, "{name} has another plaintext");
     let recipients = contents.manifest().recipients().iter();
@@ -250,20 +270,25 @@ fn repair(name: &str, repair: &Repair) -> Result<()> {
     open(name, &member("member_waiting"), &stored!(Parcel, name), Some(repair))
 }
 
-fn opening(name: &str, opening: &Opening) -> Result<()> {
-    readers(name).try_for_each(|mut reader| {
-        let accepted = reader.accept_channel(opening, context())?;
-        is(&format!("{name}.channel_id"), accepted.id())?;
-        is_signed_by(name, accepted.opener())
+fn channel(reader: &Member, opening: &[u8]) -> Result<StoredChannel> {
+    StoredChannel::from_opening(reader, opening, context(), &[], None)
+}
+
+fn opening(name: &str, opening: &[u8]) -> Result<()> {
+    readers(name).try_for_each(|reader| {
+        let channel = channel(&reader, opening)?;
+        is(&format!("{name}.channel_id"), hex::encode(channel.id()))?;
+        is_signed_by(name, channel.opener())
     })
 }
 
-fn packet(name: &str, packet: &Packet) -> Result<()> {
-    readers(name).try_for_each(|mut reader| {
+fn packet(name: &str, packet: &[u8]) -> Result<()> {
+    VALUES[&format!("{name}.readers")].split(' ').try_for_each(|reader| {
+        let mut channels = StoredChannel::from_secret_bytes(&object(reader))?;
         if let Some(opening) = VALUES.get(&format!("{name}.opening")) {
-            reader.accept_channel(&stored!(Opening, opening), context())?;
+            channels.push(channel(&member(reader), &object(opening))?);
         }
-        assert_eq!(reader.open_packet(packet)?.plaintext(), TEXT);
+        assert_eq!(read_packet(&channels, packet)?.plaintext(), TEXT);
         Ok(())
     })
 }
