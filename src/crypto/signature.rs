@@ -72,7 +72,7 @@ impl Decode for SigningKey {
     }
 }
 
-/// A canonical point of prime order, kept compressed: that is a sixth of the size.
+/// A canonical point of prime order. It is kept compressed, in a sixth of the size of dalek's key.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct VerifyingKey([u8; 32]);
 
@@ -102,7 +102,8 @@ impl VerifyingKey {
     }
 }
 
-/// A [`VerifyingKey`] with its point decompressed, which is a tenth of the work of checking a signature.
+/// A [`VerifyingKey`] with its point decompressed. Keeping one saves a tenth of the work of checking
+/// each signature.
 #[derive(Clone, Copy)]
 pub(crate) struct Verifier(Option<ed25519_dalek::VerifyingKey>);
 

@@ -30,7 +30,7 @@ pub(super) fn sum_of_products_vartime<P: Point>(points: &[P::Affine], scalars: &
             }
         }
         sum = (0..WIDTH).fold(sum, |sum, _| sum.double());
-        // The running total holds bucket m during m of these steps.
+        // Bucket m counts m times: from the top down, it is in `running` for the last m additions.
         let mut running = P::identity();
         for bucket in buckets.iter().rev().skip_while(|bucket| bucket.is_none()) {
             if let Some(bucket) = bucket {

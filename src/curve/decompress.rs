@@ -36,7 +36,8 @@ impl Affine for G2Affine {
         uncompressed[..96].copy_from_slice(bytes);
         uncompressed[0] &= !FLAGS;
         let [c1, c0] = read_coordinates(&uncompressed)?;
-        let (x, four) = (Fp2 { c0, c1 }, field::constant([0, 0, 4]));
+        let x = Fp2 { c0, c1 };
+        let four = field::constant([0, 0, 4]);
         let y_squared = x.square() * x + Fp2 { c0: four, c1: four };
         let y = field::root(&y_squared);
         let wants_larger = Choice::from((bytes[0] & LARGER_Y) >> LARGER_Y.ilog2());
@@ -77,7 +78,8 @@ mod tests {
             *too_large.as_mut().iter_mut().nth_back(47).unwrap() |= 31;
             inputs.extend([valid, random, small, too_large]);
         }
-        let (mut accepted, mut outside) = (0, 0);
+        let mut accepted = 0;
+        let mut outside = 0;
         for mut bytes in inputs {
             for flags in 0..8 {
                 bytes.as_mut()[0] = bytes.as_ref()[0] & !FLAGS | flags << 5;

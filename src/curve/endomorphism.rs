@@ -39,7 +39,8 @@ pub(super) fn mul_g1(point: &G1Affine, scalar: &Scalar) -> G1 {
     let half =
         |i: usize| u128::from(digits[i + 1]).wrapping_mul(Z.into()).wrapping_add(digits[i].into());
     let halves = Zeroizing::new([half(0), half(2)]);
-    let (low, high) = (G1::from(point), G1::from(image));
+    let low = G1::from(point);
+    let high = G1::from(image);
     joint_ladder([low, low.double(), high, high.double()], 2, &|step| {
         let [low, high] = halves.map(|half| (half >> (2 * step)) as u8 & 3);
         low | high << 2
@@ -84,7 +85,8 @@ fn joint_ladder<P: Point>(bases: [P; 4], doublings: usize, subset: &dyn Fn(u32) 
             sum = sum.double();
         }
         // Every entry is read, so that no address depends on the scalar.
-        let (wanted, mut entry) = (subset(step), P::identity());
+        let wanted = subset(step);
+        let mut entry = P::identity();
         for (index, candidate) in (0u8..).zip(&subset_sums) {
             entry.conditional_assign(candidate, index.ct_eq(&wanted));
         }
@@ -120,7 +122,8 @@ pub(super) fn g1_image(x: Fp, y: Fp) -> (Fp, Fp) {
 
 /// The endomorphism that multiplies a point of G2 by z: −ψ, for the ψ of RFC 9380's appendix G.3.
 pub(super) fn g2_image(x: Fp2, y: Fp2) -> (Fp2, Fp2) {
-    let (minus_beta, gamma) = (-constant(BETA), constant(GAMMA));
+    let minus_beta = -constant(BETA);
+    let gamma = constant(GAMMA);
     (
         Fp2 { c0: minus_beta * x.c1, c1: minus_beta * x.c0 },
         Fp2 { c0: gamma * (y.c1 - y.c0), c1: gamma * (y.c0 + y.c1) },
@@ -140,7 +143,8 @@ fn g2_times_powers_of_z(point: &G2Affine) -> Option<[G2Affine; 4]> {
     let mut bytes = point.to_uncompressed();
     // The encoding has u's coefficient first.
     let [x1, x0, y1, y0] = read_coordinates(&bytes)?;
-    let (mut x, mut y) = (Fp2 { c0: x0, c1: x1 }, Fp2 { c0: y0, c1: y1 });
+    let mut x = Fp2 { c0: x0, c1: x1 };
+    let mut y = Fp2 { c0: y0, c1: y1 };
     let mut multiples = [*point; 4];
     for multiple in &mut multiples[1..] {
         (x, y) = g2_image(x, y);
@@ -156,7 +160,9 @@ mod tests {
 
     #[test]
     fn the_endomorphisms_multiply_by_powers_of_z() {
-        let (z, p, q) = (Scalar::from(Z), G1Affine::generator(), G2Affine::generator());
+        let z = Scalar::from(Z);
+        let p = G1Affine::generator();
+        let q = G2Affine::generator();
         assert_eq!(g1_times_z_squared(&p), Some((p * z * z).into()));
         let expected = [Scalar::one(), z, z * z, z * z * z].map(|power| (q * power).into());
         assert_eq!(g2_times_powers_of_z(&q), Some(expected));
@@ -164,7 +170,8 @@ mod tests {
 
     #[test]
     fn the_general_method_agrees_with_the_library() {
-        let (point, scalar) = (G1::generator(), -Scalar::from(Z).square());
+        let point = G1::generator();
+        let scalar = -Scalar::from(Z).square();
         assert_eq!(mul_without_endomorphism(point, &scalar), point * scalar);
     }
 

@@ -26,8 +26,8 @@ impl<F> Element for F where
 {
 }
 
-/// The rest of a group's field. Rust cannot tell the two fields apart by their exported names, so
-/// the groups carry these.
+/// The one and the squaring of a group's field, which no operator gives. It is implemented on the
+/// groups because Rust takes impls for the aliases `Fp` and `Fp2` to overlap.
 pub(super) trait OverField: MapToCurve<Field: Element> + Copy {
     const ONE: Self::Field;
 
@@ -60,7 +60,7 @@ pub(super) fn constant(words: [u128; 3]) -> Fp {
         0x11988fe5_92cae3aa,
     ]);
     let word = |index: usize| (words[2 - index / 2] >> (64 * (index % 2))) as u64;
-    // With the operator as its only caller, a firmware would link a second 5 KB copy of `mul`.
+    // Calling `mul` by name saves a firmware 5 KB: the operator would get its own inlined copy.
     Fp::mul(&Fp::from_raw_unchecked(core::array::from_fn(word)), &RADIX_SQUARED)
 }
 

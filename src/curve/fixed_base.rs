@@ -16,8 +16,8 @@ const DIGITS: usize = 256usize.div_ceil(WIDTH);
 
 /// Multiples of one public point.
 ///
-/// Table t serves `rounds` consecutive digits, from digit `t · rounds` up. One round needs no
-/// doubling and 52 tables; 52 rounds are the ordinary windowed ladder on one table.
+/// A scalar has 52 digits, and table t serves `rounds` of them, from digit `t · rounds` up. With one
+/// round there are 52 tables and no doublings. With 52 it is the usual windowed ladder on one table.
 pub(crate) struct FixedBase<P: Point> {
     tables: Vec<P::Affine>,
     rounds: usize,

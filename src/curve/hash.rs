@@ -36,7 +36,9 @@ fn is_odd(a: &Fp2) -> bool {
 
 /// The simplified SWU map of section 6.6.2, to the curve y² = x³ + a·x + b, and then the isogeny.
 fn map_to_curve(t: &Fp2) -> Jacobian<G2> {
-    let (a, b, non_square) = (small(0, 240), small(1012, 1012), -small(2, 1));
+    let a = small(0, 240);
+    let b = small(1012, 1012);
+    let non_square = -small(2, 1);
     let step = non_square * t.square();
     let sum = step.square() + step;
     // The first candidate for x is top/bottom, and the second is `step` times that.
@@ -46,7 +48,8 @@ fn map_to_curve(t: &Fp2) -> Jacobian<G2> {
     // The first candidate's y² is `value`/`divisor`, with the divisor in Fp.
     let cube = bottom.square() * bottom;
     let value = ((top.square() + a * bottom.square()) * top + b * cube) * cube.conjugate();
-    let (divisor, value_norm) = (norm(&cube), norm(&value));
+    let divisor = norm(&cube);
+    let value_norm = norm(&value);
     let root = field::inverse_root(&value_norm) * value_norm;
     let (top, y) = if root.square() == value_norm {
         (top, field::root_of_ratio(&value, &root, &divisor))
@@ -64,10 +67,13 @@ fn map_to_curve(t: &Fp2) -> Jacobian<G2> {
 /// x′ = (x + v/d + w/d²) / 9        y′ = −y·(1 − v/d² − 2w/d³) / 27
 /// ```
 fn isogeny(top: Fp2, bottom: Fp2, y: Fp2) -> Jacobian<G2> {
-    let (v, w) = (small(0, 48), small(16, 16));
+    let v = small(0, 48);
+    let w = small(16, 16);
     let d_top = top + small(6, 6).conjugate() * bottom;
-    let (d_top_squared, bottom_squared) = (d_top.square(), bottom.square());
-    let (v_term, w_term) = (v * d_top * bottom_squared, w * bottom * bottom_squared);
+    let d_top_squared = d_top.square();
+    let bottom_squared = bottom.square();
+    let v_term = v * d_top * bottom_squared;
+    let w_term = w * bottom * bottom_squared;
     Jacobian {
         x: bottom * (top * d_top_squared + v_term + w_term),
         y: y * bottom_squared * bottom * (v_term + w_term.twice() - d_top_squared * d_top),
@@ -89,7 +95,8 @@ fn to_affine(point: &Jacobian<G2>) -> G2Affine {
     let Some(inverse) = point.z.invert().into_option() else {
         return G2Affine::identity();
     };
-    let (x, y) = (point.x * inverse.square(), point.y * inverse.square() * inverse);
+    let x = point.x * inverse.square();
+    let y = point.y * inverse.square() * inverse;
     let mut bytes = [0; 192];
     field::write_coordinates(&[x.c1, x.c0, y.c1, y.c0], &mut bytes);
     // No input reaches the panic, and any point given in its place would be a weak generator.

@@ -33,8 +33,10 @@ impl<P: OverField> Jacobian<P> {
     }
 
     pub(super) fn double(&self) -> Self {
-        let (xx, twice_yy) = (P::square(self.x), P::square(self.y).twice());
-        let (slope, scaled_x) = (xx.twice() + xx, (self.x * twice_yy).twice());
+        let xx = P::square(self.x);
+        let twice_yy = P::square(self.y).twice();
+        let slope = xx.twice() + xx;
+        let scaled_x = (self.x * twice_yy).twice();
         let x = P::square(slope) - scaled_x.twice();
         let y = slope * (scaled_x - x) - P::square(twice_yy).twice();
         Self { x, y, z: (self.y * self.z).twice() }
@@ -52,13 +54,16 @@ impl<P: OverField> Jacobian<P> {
             let zz = P::square(z);
             (point.x * zz, point.y * zz * z)
         };
-        let ((x1, y1), (x2, y2)) = (rescale(self, other.z), rescale(other, self.z));
-        let (run, rise) = (x2 - x1, y2 - y1);
+        let (x1, y1) = rescale(self, other.z);
+        let (x2, y2) = rescale(other, self.z);
+        let run = x2 - x1;
+        let rise = y2 - y1;
         if (run == P::Field::default()) & (rise == P::Field::default()) {
             return self.double();
         }
         let run_squared = P::square(run);
-        let (run_cubed, scaled_x) = (run_squared * run, run_squared * x1);
+        let run_cubed = run_squared * run;
+        let scaled_x = run_squared * x1;
         let x = P::square(rise) - run_cubed - scaled_x.twice();
         Self { x, y: rise * (scaled_x - x) - y1 * run_cubed, z: self.z * other.z * run }
     }
@@ -96,7 +101,8 @@ mod tests {
             let point = G1Affine::from(G1Affine::generator() * Scalar::from(n));
             read_coordinates(&point.to_uncompressed()).unwrap()
         };
-        let ([x, y], [x2, y2]) = (multiple(1), multiple(2));
+        let [x, y] = multiple(1);
+        let [x2, y2] = multiple(2);
         let point = Jacobian::<G1>::new(x, y);
         assert!(point.add(&point).is_at(x2, y2) && !point.is_at(x, -y) && !point.is_at(x2, y));
         let identity = point.add(&-point);

@@ -7,13 +7,14 @@ use zeroize::{DefaultIsZeroes, Zeroizing};
 
 use super::{G1, G1Affine, G2, G2Affine, SAVE_MEMORY, Scalar};
 
-/// The frames nearest to the caller are those that later values are built over.
+/// How much stack to wipe. The caller's later values are built in the part nearest to it, so that
+/// part matters most.
 const WIPED_STACK_LEN: usize = if SAVE_MEMORY { 2 * 1024 } else { 16 * 1024 };
 
-/// Runs `work`, and then wipes the top of the stack that it used. Use it for keys that must be forgotten.
+/// Runs `work`, and then wipes the top of the stack that it used.
 ///
-/// A value's unused bytes hold whatever was on the stack where it was built. They are copied with it to
-/// the heap, where a key would outlive its period.
+/// Use it for keys that must be forgotten. A later value's padding holds whatever was on the stack
+/// where it was built. If that value is boxed, a key in its padding reaches the heap and stays.
 pub(crate) fn wiping_stack<T>(work: impl FnOnce() -> T) -> T {
     #[inline(never)]
     fn in_own_frame<T>(work: impl FnOnce() -> T) -> T {

@@ -64,7 +64,8 @@ fn non_adjacent_form(scalar: &Scalar) -> [i8; 256] {
     let bytes = scalar.to_repr();
     let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
     let mut form = [0; 256];
-    let (mut bit, mut carry) = (0, 0);
+    let mut bit = 0;
+    let mut carry = 0;
     while bit < form.len() {
         let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
         let window = (pair >> (bit % 8) & 15) as i8 + carry;

@@ -13,8 +13,8 @@ use crate::names::{Party, Slot};
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum KeyUpdate<'a> {
-    /// The key's owner takes its slot, which must be vacant. In an open group it is for the
-    /// caller to keep out a key that has left. A closed group refuses one.
+    /// The key's owner takes its slot, which must be vacant. A key that has left can join an open
+    /// group again, but not a closed one.
     Join(&'a PublicKey),
     /// The member in this slot leaves.
     Leave(Slot),
