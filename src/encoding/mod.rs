@@ -70,13 +70,15 @@ pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, ro
 }
 
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.
+#[cfg(feature = "flash")]
 pub(crate) fn read_authenticated<T: Decode>(bytes: &[u8]) -> Result<T> {
     let mut input = authenticated(bytes);
     let value = input.get()?;
     input.finish().map(|()| value)
 }
 
-/// [`read_authenticated`], in the version of the object that `outer` decrypted these `bytes` from.
+/// Reads what [`append_authenticated`] wrote into the encrypted object that `outer` is reading, and
+/// so in that object's version.
 pub(crate) fn read_decrypted<T: Decode>(outer: &Reader<'_>, bytes: &[u8]) -> Result<T> {
     let mut input = authenticated(bytes).in_version(outer.version());
     let value = input.get()?;
