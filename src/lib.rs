@@ -86,7 +86,7 @@
 //! | feature | effect |
 //! |---|---|
 //! | `std` (default) | `SystemRng`, and parcels through `std::io`. Without it the crate is `no_std` and needs only `alloc` and atomic compare-and-swap. |
-//! | `blst` | The faster `blst` back end in place of pure Rust. It needs a C compiler. Prefer it where timing attacks matter. |
+//! | `blst` | The faster `blst` back end in place of pure Rust. It needs a C compiler. |
 //! | `blst-native` | The `blst` back end without blst's own `portable` feature. Choose it in place of `blst` to build with blst's `force-adx`, which cannot be combined with `portable`. |
 //! | `flash` | `endpoint::FlashStore`, which keeps an endpoint's state in NOR flash, over `embedded-storage` 0.3. |
 //! | `parallel` | Setup, the ceremony, registration and bulk checks use every core. |

@@ -82,7 +82,7 @@ fn a_header_with_a_key_for_each_recipient_never_gives_two_plaintexts() {
     let keys = readers.each_ref().map(|reader| {
         let h = generators.h(reader.slot()).into();
         let k = curve::pairings(&[(omega.b, generators.u_prepared()), (-curve::g(), &h)]);
-        bind(&inside(reader, &head).0, None).keys(&k.unwrap())
+        bind(&inside(reader, &head).0, None).keys(&k)
     });
 
     for (favoured, other) in [(0, 1), (1, 0)] {

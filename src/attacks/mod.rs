@@ -89,6 +89,6 @@ impl Lab {
     /// k = e(C1, d̂) / e(C2, h_i), as the paper writes it.
     fn equation(&self, header: &Header, d_hat: G2, i: Slot) -> GtBytes {
         let h = self.params.generators().h(i).into();
-        curve::pairings(&[(header.0.a, &d_hat.to_affine().into()), (-header.0.b, &h)]).unwrap()
+        curve::pairings(&[(header.0.a, &d_hat.to_affine().into()), (-header.0.b, &h)])
     }
 }

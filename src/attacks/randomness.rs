@@ -16,7 +16,7 @@ fn cross_read(lab: &Lab, members: &[&Keys; 2], to_all: &Header, to_valve: &Heade
     let d_hat = (d + lab.params.placeholder_share(i, j).unwrap()).to_affine().into();
     let difference = (to_all.0.b.to_curve() - to_valve.0.b).to_affine();
     let [h_i, h_j] = [i, j].map(|slot| lab.params.generators().h(slot).into());
-    curve::pairings(&[(to_all.0.a, &d_hat), (-to_all.0.b, &h_i), (difference, &h_j)]).unwrap()
+    curve::pairings(&[(to_all.0.a, &d_hat), (-to_all.0.b, &h_i), (difference, &h_j)])
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn one_rho_for_two_subsets_would_let_the_excluded_read_and_a_stuck_generator_giv
     let y_hat = Row::sum([omega, lab.params.placeholder(slot(1)).unwrap()]);
     let header = |y: Row| Header(Row::normalize([curve::g() * rho, y.a * rho]));
     let k = curve::pairings(&[((y_hat.b * rho).to_affine(), lab.params.generators().u_prepared())]);
-    assert_eq!(Some(cross_read(&lab, &members, &header(omega), &header(y_hat))), k);
+    assert_eq!(cross_read(&lab, &members, &header(omega), &header(y_hat)), k);
 
     let everyone = group.everyone().unwrap();
     let stuck = |to: &Recipients<'_>| to.encapsulate(Hasher::random("test", &mut rng(0))).unwrap();

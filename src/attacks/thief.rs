@@ -43,7 +43,7 @@ impl Recorded {
         let (header, c3) = self.wrap.points(Kind::Parcel).unwrap();
         let d_hat = (a0 + self.public_part).to_affine().into();
         let (h, c3) = (generators.h(self.recipients[0].slot()).into(), c3.unwrap().into());
-        curve::pairings(&[(header.0.a, &d_hat), (-header.0.b, &h), (-a1, &c3)]).unwrap()
+        curve::pairings(&[(header.0.a, &d_hat), (-header.0.b, &h), (-a1, &c3)])
     }
 }
 

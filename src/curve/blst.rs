@@ -46,7 +46,8 @@ macro_rules! impl_point {
                 inverses.iter_mut().batch_invert();
                 let to_affine = |(point, inverse): (&Self, _)| {
                     let square = Field::square(&inverse);
-                    let (x, y) = (point.x() * square, point.y() * square * inverse);
+                    let x = point.x() * square;
+                    let y = point.y() * square * inverse;
                     <$affine>::from_raw_unchecked(x, y, false)
                 };
                 points.iter().zip(inverses).map(to_affine).collect()
@@ -68,25 +69,9 @@ impl From<G2Affine> for Prepared {
 }
 
 impl Prepared {
-    /// For a point that is paired only once.
+    /// For a point that is secret, or is paired only once.
     pub(crate) fn once(point: G2Affine) -> Self {
         Self(point)
-    }
-}
-
-/// A secret point S, for use in pairings beside the public point h.
-///
-/// It needs no mask on this back end, whose pairing leaves no copy of an argument on the heap.
-pub(crate) struct MaskedKey(Secret<G2Affine>);
-
-impl MaskedKey {
-    pub(crate) fn new(secret: &G2Affine, _h: &G2Affine, _mask: Secret<Scalar>) -> Self {
-        Self(Secret::new(*secret))
-    }
-
-    /// (S + D, Q). The first is secret, so the caller must keep it off the heap.
-    pub(crate) fn arguments(&self, _p: &G1Affine, d: &G2, q: &G1Affine) -> (Prepared, G1Affine) {
-        ((d + *self.0).to_affine().into(), *q)
     }
 }
 
@@ -113,8 +98,8 @@ fn product<const N: usize>(terms: &[Term<'_>; N]) -> Secret<blst_fp12> {
     Secret::new(product.final_exp())
 }
 
-/// The product of the pairings. This back end never returns `None`.
-pub(crate) fn pairings<const N: usize>(terms: &[Term<'_>; N]) -> Option<GtBytes> {
+/// The product of the pairings.
+pub(crate) fn pairings<const N: usize>(terms: &[Term<'_>; N]) -> GtBytes {
     /// Where each of blst's coefficients goes in the order of [`GtBytes`].
     const POSITIONS: [usize; 12] = [0, 1, 6, 7, 2, 3, 8, 9, 4, 5, 10, 11];
     let blst_order = Zeroizing::new(product(terms).to_bendian());
@@ -122,7 +107,7 @@ pub(crate) fn pairings<const N: usize>(terms: &[Term<'_>; N]) -> Option<GtBytes>
     for (coefficient, position) in blst_order.chunks_exact(48).zip(POSITIONS) {
         spec_order[48 * position..][..48].copy_from_slice(coefficient);
     }
-    Some(spec_order)
+    spec_order
 }
 
 /// Whether the product of the pairings is 1, which is `blst_fp12`'s default.

@@ -17,13 +17,11 @@ mod endomorphism;
 mod field;
 mod fixed_base;
 #[cfg(not(feature = "blst-native"))]
-mod gt_bytes;
-#[cfg(not(feature = "blst-native"))]
 mod hash;
 #[cfg(not(feature = "blst-native"))]
 mod jacobian;
 #[cfg(not(feature = "blst-native"))]
-mod masked;
+mod pairing;
 mod secret;
 mod split;
 mod straus;
@@ -38,8 +36,7 @@ use subtle::ConditionallySelectable;
 use zeroize::Zeroizing;
 
 pub(crate) use backend::{
-    G1, G1Affine, G2, G2Affine, MaskedKey, Prepared, Scalar, hash_to_g2_vartime, pairings,
-    pairings_cancel,
+    G1, G1Affine, G2, G2Affine, Prepared, Scalar, hash_to_g2_vartime, pairings, pairings_cancel,
 };
 pub(crate) use fixed_base::FixedBase;
 pub(crate) use secret::{Blank, Secret, wiping_stack};

@@ -52,7 +52,8 @@ fn every_multiplication_agrees_with_the_library() {
 
 #[test]
 fn a_split_scalar_gives_the_same_sum() {
-    let (point, scalars) = ((g() * Scalar::from(7)).to_affine(), scalars());
+    let point = (g() * Scalar::from(7)).to_affine();
+    let scalars = scalars();
     for (z, c) in scalars.iter().zip(scalars.iter().rev()) {
         assert_eq!(mul_g_and_add_vartime(z, c, &point), g() * z + point * c);
     }
@@ -60,7 +61,7 @@ fn a_split_scalar_gives_the_same_sum() {
 
 #[test]
 fn the_pairing_of_the_generators_has_its_known_encoding() {
-    let bytes = pairings(&[(G1Affine::generator(), &G2Affine::generator().into())]).unwrap();
+    let bytes = pairings(&[(G1Affine::generator(), &G2Affine::generator().into())]);
     assert_eq!(
         hex::encode(Sha256::digest(&bytes[..])),
         "06fa588b89fdfb034dbc1c163ecb3dfac228f552b643c7294cc5f2c4dc170b84"
@@ -69,23 +70,26 @@ fn the_pairing_of_the_generators_has_its_known_encoding() {
 
 #[test]
 fn a_term_with_the_identity_is_one() {
-    let (g, h) = (G1Affine::generator(), Prepared::from(G2Affine::generator()));
+    let g = G1Affine::generator();
+    let h = Prepared::from(G2Affine::generator());
     let nothing = Prepared::from(G2Affine::identity());
     assert!(pairings_cancel(&[(G1Affine::identity(), &h), (g, &nothing)]));
     assert!(pairings_cancel(&[(g, &h), (g, &nothing), (-g, &h)]));
     assert!(!pairings_cancel(&[(g, &h), (g, &nothing)]));
 }
 
+/// This runs on both back ends, and so compares the crate's own pairing with `blst`'s.
 #[test]
-fn masking_does_not_change_the_product() {
-    let g1 = |n| (G1::generator() * Scalar::from(n)).to_affine();
-    let g2 = |n| (G2::generator() * Scalar::from(n)).to_affine();
-    let key = MaskedKey::new(&g2(3), &g2(5), Secret::new(Scalar::from(7)));
-    let (d, q) = key.arguments(&g1(11), &g2(13).into(), &g1(17));
-    assert_eq!(q == g1(17), cfg!(feature = "blst-native"), "only the default back end masks");
+fn products_of_pairings_are_the_same_on_both_back_ends() {
+    let mut digest = Sha256::new();
+    for [a, b, c] in scalars().as_chunks().0 {
+        let [p1, p2] = [a, b].map(|scalar| (G1::generator() * scalar).to_affine());
+        let [q1, q2] = [b, c].map(|scalar| (G2::generator() * scalar).to_affine());
+        digest.update(&pairings(&[(p1, &Prepared::once(q1)), (p2, &q2.into())])[..]);
+    }
     assert_eq!(
-        pairings(&[(g1(11), &d), (q, &g2(5).into())]),
-        pairings(&[(g1(11), &g2(3 + 13).into()), (g1(17), &g2(5).into())])
+        hex::encode(digest.finalize()),
+        "0ce31fcc9147a4c9b491a9d6ba112f210c732ec27bad7daa27da16ee1b4768ef"
     );
 }
 

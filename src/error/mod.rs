@@ -337,9 +337,6 @@ pub enum Error {
     /// The operating system gave no randomness.
     #[error("the system has no randomness; pass a generator of your own")]
     NoRandomness,
-    /// `bls12_381` was replaced by a build whose pairing results this crate cannot read.
-    #[error("this build of bls12_381 prints Gt in an unknown form; use release 0.9.0 to 0.9.2")]
-    UnreadablePairing,
 }
 
 #[cfg(test)]

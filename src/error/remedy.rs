@@ -103,10 +103,7 @@ impl Error {
             | Self::UnknownTransfer
             | Self::Undated => Remedy::DropInput,
 
-            Self::NoRandomness
-            | Self::UnreadablePairing
-            | Self::BadPlaceholder(_)
-            | Self::DegenerateKey => Remedy::Stop,
+            Self::NoRandomness | Self::BadPlaceholder(_) | Self::DegenerateKey => Remedy::Stop,
 
             Self::Limit(limit) => limit.remedy(),
         }

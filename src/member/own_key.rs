@@ -1,12 +1,8 @@
-//! A member's own key, ready for pairings.
-
-use alloc::boxed::Box;
-
-use once_cell::race::OnceBox;
+//! A member's own key, and the pairings that use it.
 
 use super::column::Column;
-use crate::curve::{G2, G2Affine, GtBytes, MaskedKey, Prepared, wiping_stack};
-use crate::encoding::{Hasher, Reader, Writer};
+use crate::curve::{G2, G2Affine, GtBytes, Prepared};
+use crate::encoding::{Reader, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, ReadingKey, SecretKey};
 use crate::names::{Period, Serial};
@@ -16,13 +12,11 @@ use crate::scheme::{Generators, Row};
 
 pub(crate) struct OwnKey {
     pub(crate) secret: SecretKey,
-    /// Made when first used. Forgetting makes a new `OwnKey`, so that no mask outlives its secret.
-    masked: OnceBox<MaskedKey>,
 }
 
 impl OwnKey {
     pub(super) fn new(secret: SecretKey) -> Self {
-        Self { secret, masked: OnceBox::new() }
+        Self { secret }
     }
 
     pub(crate) fn certificate(&self) -> &Certificate {
@@ -37,26 +31,14 @@ impl OwnKey {
         self.certificate().serial()
     }
 
-    /// SK_i under a mask, or once that is forgotten, a mask alone.
-    pub(super) fn masked(&self, generators: &Generators) -> &MaskedKey {
-        self.masked.get_or_init(|| {
-            let mask = wiping_stack(|| Hasher::new("mask").field(&self.secret.secrets).scalar());
-            let key = match &self.secret.secrets.reading {
-                ReadingKey::Diagonal(key) => key,
-                ReadingKey::Dated(_) => &G2Affine::default(),
-            };
-            Box::new(MaskedKey::new(key, &generators.h(self.certificate().slot()), mask))
-        })
-    }
-
     /// Refuses a secret key that does not belong to its certificate's row.
     pub(super) fn check(&self, generators: &Generators, h: &Prepared) -> Result<()> {
-        let (masked, row) = (self.masked(generators), self.row());
+        let row = self.row();
         let is_good = match &self.secret.secrets.reading {
-            ReadingKey::Diagonal(_) => paper::key_derive::is_diagonal(generators, h, row, masked),
+            ReadingKey::Diagonal(key) => paper::key_derive::is_diagonal(generators, h, row, key),
             ReadingKey::Dated(keys) => {
-                let key = (masked, &keys.leaf(keys.earliest())?);
-                paper::dated::is_period_key(generators, h, row, key, keys.earliest())
+                let key = keys.leaf(keys.earliest())?;
+                paper::dated::is_period_key(generators, h, row, &key, keys.earliest())
             }
         };
         if !is_good {
@@ -73,13 +55,13 @@ impl OwnKey {
         header: &Header,
         date: Option<(Period, G2Affine)>,
     ) -> Result<GtBytes> {
-        let (masked, h) = (self.masked(column.params().generators()), column.h());
+        let h = column.h();
         match (&self.secret.secrets.reading, date) {
-            (ReadingKey::Diagonal(_), _) => {
-                paper::decrypt::decapsulate(masked, public_part, h, header)
+            (ReadingKey::Diagonal(key), _) => {
+                Ok(paper::decrypt::decapsulate(key, public_part, h, header))
             }
             (ReadingKey::Dated(keys), Some((period, c3))) => {
-                paper::dated::decapsulate((masked, &keys.leaf(period)?), public_part, h, header, c3)
+                Ok(paper::dated::decapsulate(&keys.leaf(period)?, public_part, h, header, c3))
             }
             (ReadingKey::Dated(_), None) => Err(Error::Undated),
         }

@@ -107,15 +107,12 @@ struct Resumed(Member);
 
 impl Decode for Resumed {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let member = Member::read_authenticated(input)?;
-        // Checking would have masked the key. Without this, the first message would pay for that.
-        member.key.masked(member.column.params().generators());
-        Ok(Self(member))
+        Member::read_authenticated(input).map(Self)
     }
 }
 
 impl Member {
-    /// It links no check, and leaves the key to be masked when it is first used.
+    /// It links no check of a key or share.
     pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Result<Self> {
         input.require(input.is_authenticated(), "state")?;
         Self::read_unchecked(input, &mut drop)

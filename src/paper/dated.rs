@@ -9,23 +9,23 @@
 
 use super::encrypt::Header;
 use crate::curve::traits::*;
-use crate::curve::{self, G2, G2Affine, GtBytes, MaskedKey, Prepared};
-use crate::error::{Error, Result};
+use crate::curve::{self, G2, G2Affine, GtBytes, Prepared, wiping_stack};
 use crate::names::Period;
 use crate::scheme::{self, Generators, LeafKey, Row};
 
-/// k. `mask` holds no key: it only hides a0 from the pairing library.
+/// k, from the `key` for the header's period.
 pub(crate) fn decapsulate(
-    (mask, key): (&MaskedKey, &LeafKey),
+    key: &LeafKey,
     public_part: &G2,
     h: &Prepared,
     header: &Header,
     c3: G2Affine,
-) -> Result<GtBytes> {
-    let (c1, c2) = (header.0.a, header.0.b);
-    let (d_hat, minus_c2) = mask.arguments(&c1, &(*key.a0 + public_part), &-c2);
-    let terms = [(c1, &d_hat), (minus_c2, h), (-key.a1, &Prepared::once(c3))];
-    curve::pairings(&terms).ok_or(Error::UnreadablePairing)
+) -> GtBytes {
+    let Row { a: c1, b: c2 } = header.0;
+    wiping_stack(|| {
+        let d_hat = Prepared::once((*key.a0 + public_part).to_affine());
+        curve::pairings(&[(c1, &d_hat), (-c2, h), (-key.a1, &Prepared::once(c3))])
+    })
 }
 
 /// Whether `key` is for `period` and the row `own`: e(g, a0) = e(A, h_i) · e(B, u) · e(a1, F(t)).
@@ -33,18 +33,13 @@ pub(crate) fn is_period_key(
     generators: &Generators,
     h: &Prepared,
     own: Row,
-    (mask, key): (&MaskedKey, &LeafKey),
+    key: &LeafKey,
     period: Period,
 ) -> bool {
-    let (g, f) = (
-        curve::g(),
-        Prepared::once(scheme::period::period_point(generators, period.get()).to_affine()),
-    );
-    let (a0, minus_a) = mask.arguments(&g, &key.a0, &-own.a);
-    curve::pairings_cancel(&[
-        (g, &a0),
-        (minus_a, h),
-        (-own.b, generators.u_prepared()),
-        (-key.a1, &f),
-    ])
+    let f = Prepared::once(scheme::period::period_point(generators, period.get()).to_affine());
+    let u = generators.u_prepared();
+    wiping_stack(|| {
+        let a0 = Prepared::once(key.a0.to_affine());
+        curve::pairings_cancel(&[(curve::g(), &a0), (-own.a, h), (-own.b, u), (-key.a1, &f)])
+    })
 }

@@ -8,17 +8,20 @@
 //! A member who is left out would need K_ii of its own slot's placeholder.
 
 use super::encrypt::Header;
-use crate::curve::{self, G2, GtBytes, MaskedKey, Prepared};
-use crate::error::{Error, Result};
+use crate::curve::traits::*;
+use crate::curve::{self, G2, G2Affine, GtBytes, Prepared, wiping_stack};
+use crate::scheme::Row;
 
 /// k, where d̂ is the secret `key` plus `public_part`. Any other key gives a wrong k and no error.
 pub(crate) fn decapsulate(
-    key: &MaskedKey,
+    key: &G2Affine,
     public_part: &G2,
     h: &Prepared,
     header: &Header,
-) -> Result<GtBytes> {
-    let (c1, c2) = (header.0.a, header.0.b);
-    let (d_hat, minus_c2) = key.arguments(&c1, public_part, &-c2);
-    curve::pairings(&[(c1, &d_hat), (minus_c2, h)]).ok_or(Error::UnreadablePairing)
+) -> GtBytes {
+    let Row { a: c1, b: c2 } = header.0;
+    wiping_stack(|| {
+        let d_hat = Prepared::once((public_part + key).to_affine());
+        curve::pairings(&[(c1, &d_hat), (-c2, h)])
+    })
 }

@@ -12,7 +12,7 @@ use core::fmt;
 use subtle::ConstantTimeEq;
 
 use crate::curve::traits::*;
-use crate::curve::{self, GtBytes, Point, Scalar, Secret};
+use crate::curve::{self, G1, GtBytes, Point, Scalar, Secret};
 use crate::encoding::{Hasher, Kind, Reader, fields};
 use crate::error::{Error, Result};
 use crate::names::{GroupDigest, RosterId, SlotSet};
@@ -110,8 +110,10 @@ pub(crate) fn encapsulate(
     if y.has_identity() {
         return Err(Error::DegenerateKey);
     }
-    let c = [generators.g().mul_secret(rho), y.a.to_curve().mul_secret(rho)];
-    let rho_y2 = Secret::new(y.b.to_curve().mul_secret(rho).to_affine());
+    // Sharing one inversion would be quicker, but the library's call for that branches on its result.
+    let c1 = generators.g().mul_secret(rho).to_affine();
+    let c2 = G1::mul_affine_secret(&y.a, rho).to_affine();
+    let rho_y2 = Secret::new(G1::mul_affine_secret(&y.b, rho).to_affine());
     let k = curve::pairings(&[(*rho_y2, generators.u_prepared())]);
-    Ok((Header(Row::normalize(c)), k.ok_or(Error::UnreadablePairing)?))
+    Ok((Header(Row { a: c1, b: c2 }), k))
 }

@@ -9,7 +9,7 @@
 use core::borrow::Borrow;
 
 use crate::curve::traits::*;
-use crate::curve::{self, G2, G2Affine, MaskedKey, Prepared};
+use crate::curve::{G2, G2Affine, Prepared, wiping_stack};
 use crate::scheme::{Generators, Row, check};
 
 /// dk̂_i: the sum of the other rows' shares for slot i.
@@ -31,12 +31,6 @@ pub(crate) fn sums_agree(
 }
 
 /// Whether SK_i is the diagonal of `own`: e(g, SK_i) = e(A, h_i) · e(B, u).
-pub(crate) fn is_diagonal(
-    generators: &Generators,
-    h: &Prepared,
-    own: Row,
-    key: &MaskedKey,
-) -> bool {
-    let (d, minus_a) = key.arguments(&curve::g(), &G2::identity(), &-own.a);
-    curve::pairings_cancel(&[(curve::g(), &d), (minus_a, h), (-own.b, generators.u_prepared())])
+pub(crate) fn is_diagonal(generators: &Generators, h: &Prepared, own: Row, key: &G2Affine) -> bool {
+    wiping_stack(|| check::holds(generators, *key, own, h))
 }

@@ -12,7 +12,7 @@ use nicbe::*;
 
 use super::PLAINTEXT;
 use super::detector::{Secrets, assert_wiped, leaks, point_and_seed};
-use crate::support::{CHECKSUM_LEN, World, context, hash, rng};
+use crate::support::{World, context, hash, rng};
 
 pub const STORAGE_KEY: &[u8; 32] = b"0f1e2d3c4b5a69788796a5b4c3d2e1f0";
 /// The keys from here on are five nodes, of heights 0 to 4.
@@ -63,12 +63,10 @@ fn add_nodes(secrets: &mut Secrets, key: &SecretKey, earliest: u64) {
     }
 }
 
-/// Adds SK_i, and the mask under which the default back end keeps a second copy of it.
+/// Adds SK_i.
 fn add_diagonal(secrets: &mut Secrets, key: &SecretKey) {
     let saved = key.to_secret_bytes();
     secrets.add_point(point_and_seed(&saved).0);
-    let info = hash("mask", &[&saved[saved.len() - CHECKSUM_LEN - 128..][..128]]);
-    secrets.add_scalar("mask", expand(&[], info));
 }
 
 fn open(node: &Node, hours: u64) {
@@ -103,8 +101,7 @@ fn the_search_finds_the_keys_of_a_node_that_has_not_forgotten_them() {
         node
     };
     let found = leaks(|world, secrets| in_saved(rotated_node(world, secrets), secrets));
-    let masks = usize::from(!cfg!(feature = "blst-native"));
-    assert_eq!(found, ["mask", "point in memory"][1 - masks..]);
+    assert_eq!(found, ["point in memory"]);
 
     let found = leaks(|world, secrets| {
         let pump = world.register("pump");

@@ -3,6 +3,8 @@
 
 extern crate alloc;
 
+#[cfg(feature = "nicbe")]
+mod algorithms;
 #[allow(dead_code, unused_imports, reason = "only the secret arithmetic is run")]
 #[path = "../../../src/curve/mod.rs"]
 mod curve;
@@ -31,11 +33,14 @@ fn main() -> ExitCode {
     let scalar = memcheck::secret(curve::reduce(&WIDE));
     let passed = match std::env::args().nth(1).as_deref() {
         None => {
-            check("reduce", || curve::reduce(&memcheck::secret(WIDE)))
+            let passed = check("reduce", || curve::reduce(&memcheck::secret(WIDE)))
                 & multiply::<G1>("G1", &scalar)
                 & multiply::<G2>("G2", &scalar)
                 & derive_period_key(&scalar)
-                & make_header_again(&scalar)
+                & make_header_again(&scalar);
+            #[cfg(feature = "nicbe")]
+            let passed = passed & pair() & algorithms::encrypt_and_decrypt().expect("a group");
+            passed
         }
         // Three terms, since blst multiplies fewer than that separately and in constant time.
         Some("control") => check("G1 sum_of_products_vartime", || {
@@ -59,10 +64,14 @@ fn multiply<P: Point>(group: &str, scalar: &Scalar) -> bool {
 
 /// The parent's points are secret as well as r, so each is tried as the only secret too.
 fn derive_period_key(secret_r: &Scalar) -> bool {
-    let (base, r) = black_box((G2::generator().double(), curve::reduce(&WIDE)));
-    let (a0, a1) = (base.double(), G1::generator().double().to_affine());
-    let (term, g) = (a0.double().to_affine(), FixedBase::new(&G1::generator(), black_box(8)));
-    let (secret_a0, secret_a1) = (memcheck::secret(a0), memcheck::secret(a1));
+    let base = black_box(G2::generator().double());
+    let r = black_box(curve::reduce(&WIDE));
+    let a0 = base.double();
+    let a1 = G1::generator().double().to_affine();
+    let term = a0.double().to_affine();
+    let g = FixedBase::new(&G1::generator(), black_box(8));
+    let secret_a0 = memcheck::secret(a0);
+    let secret_a1 = memcheck::secret(a1);
     check("period key, a0 + term", || *add_term(&secret_a0, &memcheck::secret(term)))
         & check("period key, G2 point, secret r", || *rerandomize(&a0, &base, secret_r))
         & check("period key, G2 point, secret parent", || *rerandomize(&secret_a0, &base, &r))
@@ -72,7 +81,8 @@ fn derive_period_key(secret_r: &Scalar) -> bool {
 
 /// Both for a header that ρ gives, and for one that it does not.
 fn make_header_again(secret_rho: &Scalar) -> bool {
-    let (y1, f) = black_box((G1::generator().double(), G2::generator().double()));
+    let y1 = black_box(G1::generator().double());
+    let f = black_box(G2::generator().double());
     let g = FixedBase::new(&G1::generator(), black_box(4));
     let check_for = |name, rho: Scalar| {
         let header = [G1::generator(), y1].map(|base| (base * rho).to_affine());
@@ -81,6 +91,21 @@ fn make_header_again(secret_rho: &Scalar) -> bool {
             & check(&format!("{name} date"), || strict::is_date(&f, secret_rho, c3))
     };
     check_for("right", curve::reduce(&WIDE)) & check_for("wrong", Scalar::from(7))
+}
+
+/// The product that a dated Decrypt takes, with secret points in both groups.
+#[cfg(feature = "nicbe")]
+fn pair() -> bool {
+    use curve::Prepared;
+
+    let p = black_box(G1::generator().double().to_affine());
+    let q = black_box(G2::generator().double());
+    let stored = Prepared::from(q.to_affine());
+    let once = Prepared::once(q.to_affine());
+    check("product of pairings", || {
+        let d_hat = Prepared::once(memcheck::secret(q).to_affine());
+        *curve::pairings(&[(p, &d_hat), (p, &stored), (-memcheck::secret(p), &once)])
+    })
 }
 
 /// Silence counts only if the result is marked too, which shows that the secret went through.

@@ -36,17 +36,33 @@ pub fn reports() -> usize {
     request([COUNT_ERRORS, 0, 0, 0, 0, 0])
 }
 
-/// `value`, marked undefined, as memcheck will mark all that is computed from it.
+/// Runs `work` with nothing reported or counted. What it computes from a secret is still marked.
+#[cfg(feature = "nicbe")]
+pub fn without_reports<T>(work: impl FnOnce() -> T) -> T {
+    const CHANGE_ERR_DISABLEMENT: usize = 0x1801;
+    request([CHANGE_ERR_DISABLEMENT, 1, 0, 0, 0, 0]);
+    let result = work();
+    request([CHANGE_ERR_DISABLEMENT, -1isize as usize, 0, 0, 0, 0]);
+    result
+}
+
+/// Marks `value` undefined, as memcheck will mark all that is computed from it.
+pub fn mark_secret<T: ?Sized>(value: &mut T) {
+    let len = size_of_val(value);
+    request([MAKE_MEM_UNDEFINED, (&raw mut *value).expose_provenance(), len, 0, 0, 0]);
+}
+
+/// `value`, marked secret.
 pub fn secret<T: Copy>(mut value: T) -> T {
-    request([MAKE_MEM_UNDEFINED, (&raw mut value).expose_provenance(), size_of::<T>(), 0, 0, 0]);
+    mark_secret(&mut value);
     value
 }
 
 /// Whether any bit of `value` was computed from a secret.
 pub fn is_secret<T>(value: &T) -> bool {
     let mut bits = vec![0u8; size_of::<T>()];
-    let (from, to) =
-        ((&raw const *value).expose_provenance(), bits.as_mut_ptr().expose_provenance());
+    let from = (&raw const *value).expose_provenance();
+    let to = bits.as_mut_ptr().expose_provenance();
     request([GET_VBITS, from, to, bits.len(), 0, 0]);
     bits.iter().any(|byte| *byte != 0)
 }
