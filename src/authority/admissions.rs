@@ -29,8 +29,7 @@ pub(super) enum SenderRecord {
     Revoked(Serial),
 }
 
-/// What outlasts a grant or credential. It is filed in the same two maps, under digests that no
-/// group has, so that the state stays in format version 2 and an earlier release keeps it whole.
+/// The signing keys that a group has had, which are remembered after their grants and credentials are gone. Format version 2 has no field for them. So they are filed in the maps of grants and senders, under a digest that belongs to no group.
 #[derive(Clone, Copy)]
 enum History {
     /// In `grants`: each member's signing key.
@@ -53,8 +52,8 @@ impl History {
     }
 }
 
-/// A place that a signing key has or had.
-pub(super) struct Signer<'a> {
+/// One signing key in one place, now or in the past.
+pub(super) struct KeyTenure<'a> {
     pub(super) party: Party,
     pub(super) serial: Serial,
     pub(super) user: &'a UserId,
@@ -78,12 +77,12 @@ impl Admissions {
         Serial::new(self.last_serial.checked_add(1).ok_or(Error::Limit(Limit::Admissions))?)
     }
 
-    /// The serial that shuts out a sender that was `seen` with some serial, and all its earlier keys.
+    /// The serial for a sender's revocation: the highest issued so far, or the one `seen` in the group if a restored authority does not know of it.
     pub(super) fn last_sender_serial(&self, seen: Serial) -> Serial {
         Serial::new(self.last_serial).map_or(seen, |last| last.max(seen))
     }
 
-    /// Refuses unless `keys` more entries fit, and whatever one group's senders can add.
+    /// Refuses unless there is room for `keys` more grants, and for two records for each sender's slot of one group.
     pub(super) fn check_room(&self, keys: usize) -> Result<()> {
         if self.grants.len() + keys > MAX_ENTRIES
             || self.senders.len() + 2 * Party::MAX_SENDERS > MAX_ENTRIES
@@ -114,7 +113,7 @@ impl Admissions {
         granted.is_some_and(|(_, fingerprint)| *fingerprint == key.fingerprint())
     }
 
-    /// Takes [room](Self::check_room) for two.
+    /// It adds up to two entries, so [check the room](Self::check_room) first.
     pub(super) fn grant(&mut self, group: GroupDigest, key: &Certificate) {
         let entry = (key.user().clone(), key.fingerprint());
         self.grants.insert((group, (key.slot(), key.serial())), entry);
@@ -137,8 +136,7 @@ impl Admissions {
         })
     }
 
-    /// Puts `credential` in force, unless its slot has moved past it. Takes
-    /// [room](Self::check_room) for two. A renewal adds nothing to the history.
+    /// Puts `credential` in force, unless its slot has moved past it. It adds up to two entries, so [check the room](Self::check_room) first. A renewal adds nothing to the history.
     pub(super) fn admit(&mut self, group: GroupDigest, credential: &Credential) {
         let (slot, serial) = (credential.slot(), credential.serial());
         if self.senders.get(&(group, slot)).is_some_and(|held| held.serial() >= serial) {
@@ -185,10 +183,14 @@ impl Admissions {
     }
 
     /// Every signing key that the group has had, revoked or not.
-    pub(super) fn signers(&self, group: GroupDigest) -> impl Iterator<Item = Signer<'_>> {
+    pub(super) fn signers(&self, group: GroupDigest) -> impl Iterator<Item = KeyTenure<'_>> {
         let of = |history: History, place: fn(Slot) -> Party| {
-            let signer =
-                move |(slot, serial, user, key)| Signer { party: place(slot), serial, user, key };
+            let signer = move |(slot, serial, user, key)| KeyTenure {
+                party: place(slot),
+                serial,
+                user,
+                key,
+            };
             self.entries(history.digest(group)).map(signer)
         };
         of(History::Members, Party::Member).chain(of(History::Senders, Party::Sender))

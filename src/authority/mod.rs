@@ -37,7 +37,7 @@ const MAX_ISSUED: usize = 60_000;
 pub struct Authority {
     params: Params,
     signing: SigningKey,
-    slots: Vec<Record>,
+    slots: Vec<SlotRecord>,
     /// The number of the last checkpoint.
     checkpoints: u64,
     revoked: Revoked,
@@ -47,7 +47,7 @@ pub struct Authority {
 }
 
 #[derive(Clone, Default)]
-struct Record {
+struct SlotRecord {
     /// A hash of each claim certified, the latest last, so that no request can be replayed.
     issued: Vec<[u8; 16]>,
     holder: Option<Holder>,
@@ -57,7 +57,7 @@ struct Record {
     highest: u32,
 }
 
-impl Record {
+impl SlotRecord {
     fn hash(claim: &Claim) -> [u8; 16] {
         Hasher::new("issued claim").field(claim).short()
     }
@@ -79,7 +79,7 @@ impl Authority {
         Self {
             params: params.sender_part(),
             signing: SigningKey::derive(Hasher::random("authority", rng)),
-            slots: params.capacity().slots().map(|_| Record::default()).collect(),
+            slots: params.capacity().slots().map(|_| SlotRecord::default()).collect(),
             checkpoints: 0,
             revoked: Revoked::default(),
             admissions: Admissions::default(),
@@ -163,7 +163,7 @@ impl Encode for Authority {
     }
 
     fn version(&self) -> Version {
-        let has_skipped = |record: &Record| record.highest != record.issued.len() as u32;
+        let has_skipped = |record: &SlotRecord| record.highest != record.issued.len() as u32;
         Version::two_if(
             self.slots.iter().any(has_skipped) || self.admissions != Admissions::default(),
         )
@@ -183,7 +183,7 @@ impl Decode for Authority {
             let (latest, highest) =
                 if input.is_version_2() { input.get()? } else { (count, count) };
             input.require(since.max(count) <= latest && latest <= highest, "Serial")?;
-            Ok(Record { issued, holder, latest, highest })
+            Ok(SlotRecord { issued, holder, latest, highest })
         };
         let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
         let revoked = Revoked::read(input, params.capacity())?;

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use rand_core::CryptoRng;
 
-use super::{Authority, Holder, MAX_ISSUED, Record};
+use super::{Authority, Holder, MAX_ISSUED, SlotRecord};
 use crate::curve::FixedBase;
 use crate::curve::traits::*;
 use crate::device::KeyRequest;
@@ -98,7 +98,7 @@ impl Authority {
         Ok(())
     }
 
-    /// An authority that makes a second key is likely to make many, which repays a table of each h_j.
+    /// Builds a table for each h_j, from the second key on. The tables cost more than they save on a single key.
     fn make_key(
         &mut self,
         slot: Slot,
@@ -120,7 +120,7 @@ impl Authority {
         self.check_available(slot, &claim.user)?;
         let is_held = self.holder(slot).is_some();
         let record = &mut self.slots[slot.index()];
-        let hash = Record::hash(&claim);
+        let hash = SlotRecord::hash(&claim);
         let is_repeat = is_held && record.issued.last() == Some(&hash);
         if !is_repeat && record.issued.contains(&hash) {
             return Err(Error::StaleKey(slot));

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::signers::Revocations;
-use super::{Authority, Holder, MAX_ISSUED, Record};
+use super::{Authority, Holder, MAX_ISSUED, SlotRecord};
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Identity};
 use crate::names::{GroupId, Serial};
@@ -54,7 +54,7 @@ impl Authority {
         }
         keys.sort_by_key(Identity::serial);
 
-        // Only a limit can fail from here on, and which one is reached shows only along the way.
+        // The input is checked. What follows can still reach a limit, and that cannot be known in advance.
         let before = (self.slots.clone(), self.admissions.clone());
         let all = self.learn(&scope, &keys, known.clone());
         let all = all.inspect_err(|_| (self.slots, self.admissions) = before)?;
@@ -116,7 +116,7 @@ impl Authority {
     }
 }
 
-impl Record {
+impl SlotRecord {
     /// Notes a certificate of this slot, which may be known already or older than the latest.
     fn learn(&mut self, certificate: &Certificate) -> Result<()> {
         let (serial, user) = (certificate.serial(), certificate.user());
@@ -129,9 +129,10 @@ impl Record {
             let earlier = self.holder.as_ref().filter(|holder| is_next && holder.user == *user);
             let since = earlier.map_or(serial, |holder| holder.since);
             self.holder = Some(Holder { user: user.clone(), since, released: false });
-            (self.latest, self.highest) = (serial.get(), self.highest.max(serial.get()));
+            self.latest = serial.get();
+            self.highest = self.highest.max(serial.get());
         } else if serial.get() < self.latest {
-            // A saved record has no more claims than serials, even if some were issued twice.
+            // Loading refuses a record with more claims than serials. If a serial was issued twice, the extra claim is left out.
             if !self.issued.contains(&hash) && (self.issued.len() as u32) < self.latest {
                 self.issued.insert(self.issued.len().saturating_sub(1), hash);
             }

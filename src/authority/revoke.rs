@@ -74,8 +74,7 @@ impl Authority {
         revocations.into_iter().map(sign).collect()
     }
 
-    /// The revocations that stand in the sender's slots that `user` had. So a caller can revoke each
-    /// name of a key in turn, though the first put them all out.
+    /// The revocations already made in the senders' slots that `user` had. Revoking one name of a key revokes its other names too. A caller that then revokes another of them gets these, and no error.
     fn earlier_revocations(&self, scope: &Scope, user: &UserId) -> Revocations {
         let had = |party| {
             self.admissions.signers(scope.digest).any(|it| it.party == party && it.user == user)
@@ -129,7 +128,7 @@ impl Authority {
         Ok(Checkpoint::sign(scope, &self.signing, number, expires, roster))
     }
 
-    /// The serial that shuts `user` out of `slot` and no later holder with it. `seated` is the
+    /// The serial for a revocation that covers all of `user`'s keys in `slot`, and none of a later holder's. `seated` is the
     /// certificate that a group has there now.
     fn last_serial(
         &self,

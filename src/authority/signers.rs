@@ -44,7 +44,7 @@ impl Authority {
             let place =
                 |key: &Identity| ((key.party(), key.serial()), key_hash(key.verifying_key()));
             places.extend(seen.iter().map(place));
-            // Loading cannot tell history from grants, and so has not checked its slots.
+            // The history is saved among the grants, so loading has not checked its slots against this group.
             let history =
                 self.admissions.signers(group).filter(|it| scope.check_party(it.party).is_ok());
             places.extend(history.map(|it| ((it.party, it.serial), it.key)));
@@ -65,7 +65,7 @@ impl Authority {
         for (party, serial) in &revocations {
             self.admissions.revoke(group, *party, *serial);
         }
-        // The slot's next key must outrank the revocation, even if a lost copy chose its serial.
+        // After a restore, a revocation may cover serials that this copy never issued. The slot's next key must be above them.
         for (slot, serial) in members {
             let record = &mut self.slots[slot.index()];
             record.highest = record.highest.max(serial.get());
@@ -73,8 +73,7 @@ impl Authority {
         Ok(revocations)
     }
 
-    /// Extends `revocations` to every place of the keys that they cover, and says whether there was
-    /// any. If so, they may now cover further keys that those places had before.
+    /// Extends `revocations` to the other places of each key that they cover, and says whether it added any. An added one also covers earlier keys in its place, so call this until it adds none.
     fn follow_keys(&self, scope: &Scope, places: &Places, revocations: &mut Revocations) -> bool {
         let (out, standing): (Vec<_>, Vec<_>) = places.iter().partition(|((party, serial), _)| {
             self.would_cover(scope, revocations, *party, *serial)
@@ -89,8 +88,7 @@ impl Authority {
         has_grown
     }
 
-    /// The highest serial that the key at `serial` can have had in its place. A sender's renewals
-    /// are not recorded, so its key lasts until the place's next.
+    /// The highest serial that the key at `serial` can have had in its place. A sender's renewals are not recorded, so its key is taken to have every serial below that of the next key in its place.
     fn last_serial_of_key(&self, places: &Places, party: Party, serial: Serial) -> Serial {
         let later = (Bound::Excluded((party, serial)), Bound::Included((party, Serial::MAX)));
         match (party, places.range(later).next()) {

@@ -48,8 +48,7 @@ impl Hasher {
 
     /// A long field, for a state that is secret: only its MAC under that state is hashed.
     ///
-    /// Without SHA instructions, hashing a plaintext would take longer than encrypting it. Finding
-    /// two with one MAC takes the state, and whoever has that has no need to.
+    /// Without SHA instructions, hashing a plaintext would take longer than encrypting it. Finding two fields with one MAC takes the secret state, and an attacker who has that already has the keys derived from it.
     pub(crate) fn secret_mac_of(self, kind: Kind, bytes: &[u8]) -> Result<Self> {
         let key = self.clone().field(b"mac key").derive::<32>(&[]);
         let mac = ChaCha20Poly1305::new((&*key).into());

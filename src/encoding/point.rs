@@ -67,7 +67,7 @@ impl Decode for Sum {
 #[derive(Clone)]
 pub(crate) struct Packed<A: Affine> {
     bytes: A::Repr,
-    /// Once it has passed its checks, its y. The whole point would take twice the memory.
+    /// The y coordinate, cached once the point has passed its checks. Caching the whole point would take twice the memory.
     y: OnceBox<A::Repr>,
 }
 
@@ -83,7 +83,7 @@ impl<A: Affine> Packed<A> {
         Some(point)
     }
 
-    /// The point, not remembered: a pass over a whole table would double its size.
+    /// Decodes the point without caching it. Caching during a pass over a whole table would double the table's size.
     pub(crate) fn get_once(&self) -> Option<A> {
         self.remembered().or_else(|| curve::decode(&self.bytes))
     }

@@ -47,8 +47,7 @@ impl Decode for SenderClaim {
 pub struct Credential {
     pub(crate) group: GroupTag,
     pub(crate) claim: Arc<SenderClaim>,
-    /// Not inline, or an enum that may hold this would have unused bytes that carry stale secrets
-    /// from the stack to the heap.
+    /// Not inline, because an enum's smaller variants would then have unused bytes, which could copy old secrets from the stack to the heap.
     pub(crate) signature: Arc<Signature>,
 }
 

@@ -28,7 +28,7 @@ pub(crate) struct Column {
     params: Params,
     slot: Slot,
     h: Prepared,
-    /// Boxed, or a vacancy would leave unused bytes that carry stale secrets from the stack.
+    /// Boxed, because an inline `None` has unused bytes, which could copy old secrets from the stack to the heap.
     held: Vec<Option<Box<(Certificate, G2Affine)>>>,
     omega: Row,
     dk_hat: G2Affine,

@@ -124,7 +124,7 @@ impl Member {
         self.now = Some(now);
     }
 
-    /// Only for bars, which do not touch the roster.
+    /// Only for setting bars. A change to the roster must go through `set_holder`, which keeps the column in step.
     pub(crate) fn group_mut(&mut self) -> &mut Group {
         &mut self.group
     }

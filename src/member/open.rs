@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::Member;
 use super::roster_key::RosterKey;
-use super::signers::Signers;
+use super::signers::SignerPolicy;
 use crate::curve::traits::*;
 use crate::curve::{GtBytes, Secret};
 use crate::encoding::Kind;
@@ -107,7 +107,7 @@ impl Member {
         context: Context<'_>,
         hints: &[Hint],
     ) -> Result<Opened> {
-        Ok(self.unseal(&sealed.0, context, hints, Signers::InGoodStanding)?.opened)
+        Ok(self.unseal(&sealed.0, context, hints, SignerPolicy::InGoodStanding)?.opened)
     }
 
     /// [`open_with_hints`](Self::open_with_hints), even if the message is unsigned, or its signer
@@ -123,7 +123,7 @@ impl Member {
         context: Context<'_>,
         hints: &[Hint],
     ) -> Result<Opened> {
-        Ok(self.unseal(&sealed.0, context, hints, Signers::Any)?.opened)
+        Ok(self.unseal(&sealed.0, context, hints, SignerPolicy::Any)?.opened)
     }
 
     pub(super) fn unseal(
@@ -131,7 +131,7 @@ impl Member {
         envelope: &Envelope,
         context: Context<'_>,
         hints: &[Hint],
-        policy: Signers,
+        policy: SignerPolicy,
     ) -> Result<Unsealed> {
         let Envelope { kind, head, .. } = envelope;
         let roster_key = self.roster_key(&head.address, hints).map_err(|error| match error {
@@ -147,7 +147,7 @@ impl Member {
         let binding = Binding::new(session, *kind, context, None);
         let (binding, signer) = envelope.verify(binding, &candidates)?;
         let signer = signer.cloned().map(Identity::Member);
-        if policy == Signers::InGoodStanding {
+        if policy == SignerPolicy::InGoodStanding {
             self.check_author(&head.author, signer.as_ref())?;
         }
 

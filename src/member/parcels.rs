@@ -3,7 +3,7 @@
 mod content_key;
 
 use super::Member;
-use super::signers::Signers;
+use super::signers::SignerPolicy;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
@@ -17,11 +17,24 @@ use content_key::Unwrapped;
 
 /// Which headers a wrap may have.
 #[derive(Clone, Copy)]
-pub(super) enum Headers {
+pub(super) enum HeaderPolicy {
     /// Only the one that the content key gives again: strict opening.
     FromContentKey,
     /// Any that gives the committed key. Only the migration passes this.
     Any,
+}
+
+/// What a call accepts.
+#[derive(Clone, Copy)]
+pub(super) struct Policy {
+    pub(super) signers: SignerPolicy,
+    pub(super) headers: HeaderPolicy,
+}
+
+impl Policy {
+    fn strict(signers: SignerPolicy) -> Self {
+        Self { signers, headers: HeaderPolicy::FromContentKey }
+    }
 }
 
 impl Member {
@@ -60,7 +73,7 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::InGoodStanding, Headers::FromContentKey)
+        self.unwrap_head(head, context, repair, Policy::strict(SignerPolicy::InGoodStanding))
     }
 
     /// [`unwrap_parcel`](Self::unwrap_parcel), even if the parcel is unsigned, or its signer is
@@ -77,7 +90,7 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::Any, Headers::FromContentKey)
+        self.unwrap_head(head, context, repair, Policy::strict(SignerPolicy::Any))
     }
 
     /// Answers another recipient's `request` for the parcel that this member has unwrapped.
@@ -98,12 +111,11 @@ impl Member {
         head: &Head,
         context: Context<'_>,
         repair: Option<&Repair>,
-        signers: Signers,
-        headers: Headers,
+        policy: Policy,
     ) -> Result<Opener> {
         let mut outcome = Err(Error::NotARecipient);
         for (place, part) in head.parts_for(self.group.tag(), self.slot())? {
-            match self.unwrap_part(head, (place, &part), context, repair, signers, headers) {
+            match self.unwrap_part(head, place, &part, context, repair, policy) {
                 Err(Error::NotARecipient) => {}
                 Err(error) => outcome = Err(error),
                 opener => return opener,
@@ -115,11 +127,11 @@ impl Member {
     fn unwrap_part(
         &self,
         head: &Head,
-        (place, part): (usize, &GroupPart),
+        place: usize,
+        part: &GroupPart,
         context: Context<'_>,
         repair: Option<&Repair>,
-        policy: Signers,
-        headers: Headers,
+        policy: Policy,
     ) -> Result<Opener> {
         if !self.own_keys().any(|key| part.addressees.may_include(self.slot(), key.serial())) {
             return Err(Error::NotARecipient);
@@ -136,12 +148,12 @@ impl Member {
         }) {
             return Err(Error::WrongRepair);
         }
-        let (signer, unknown_signer) = self.find_signer(head.kind, part, repair, policy)?;
+        let (signer, unknown_signer) = self.find_signer(head.kind, part, repair, policy.signers)?;
         let unwrapped = match repair {
             Some(repair) if unknown_signer.is_none() => {
-                self.unwrap_repair(head, part, repair, headers)?
+                self.unwrap_repair(head, part, repair, policy.headers)?
             }
-            _ => self.unwrap_directly(head, part, request, unknown_signer, headers)?,
+            _ => self.unwrap_directly(head, part, request, unknown_signer, policy.headers)?,
         };
         let Unwrapped { key, is_header_accepted, serials, fingerprints } = unwrapped;
         if Addressees::new(&serials, part.addressees.tag) != part.addressees {
@@ -190,19 +202,19 @@ impl Member {
         kind: Kind,
         part: &GroupPart,
         repair: Option<&Repair>,
-        policy: Signers,
+        policy: SignerPolicy,
     ) -> Result<(Option<Identity>, Option<Party>)> {
         let scope = self.group.scope();
         let signer = match (&part.signatory, repair.and_then(|repair| repair.signer.as_ref())) {
             (Signatory::Nobody, _) => {
-                if policy == Signers::InGoodStanding {
+                if policy == SignerPolicy::InGoodStanding {
                     self.check_unsigned()?;
                 }
                 return Ok((None, None));
             }
             (Signatory::Attached(attachment), _) => attachment.check(scope, kind)?,
             (Signatory::Named(party, serial), attached) => {
-                if policy == Signers::InGoodStanding {
+                if policy == SignerPolicy::InGoodStanding {
                     self.group.standing_at(*party, *serial).refuse_if_out(*party)?;
                 }
                 let attached =
@@ -220,7 +232,7 @@ impl Member {
                 }
             }
         };
-        if policy == Signers::InGoodStanding {
+        if policy == SignerPolicy::InGoodStanding {
             self.check_signer(&signer)?;
         }
         Ok((Some(signer), None))

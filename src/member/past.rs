@@ -24,16 +24,16 @@ pub(crate) struct RosterSums {
 
 fields!(RosterSums { roster, occupied, serial, dk_hat });
 
-struct Entry {
+struct PastRoster {
     sums: RosterSums,
-    /// Its members that no later entry has, kept to verify what they signed.
+    /// Its members that left before the next remembered roster, kept to verify what they signed.
     departed: Vec<Certificate>,
 }
 
 /// A key that has left its place, kept to open parcels that were addressed to it or signed by it.
 pub(super) struct FormerKey {
     pub(super) identity: Identity,
-    /// Its share for this member, if that had arrived. It is boxed so as to leave no unused bytes.
+    /// Its share for this member, if that had arrived. It is boxed so that `None` has no unused bytes, which could hold old secrets from the stack.
     pub(super) share: Option<Box<G2Affine>>,
 }
 
@@ -42,16 +42,16 @@ pub(super) struct FormerKey {
 pub(super) struct Past {
     pub(super) window: Window,
     pub(super) keys: Vec<OwnKey>,
-    entries: Vec<Entry>,
+    entries: Vec<PastRoster>,
     pub(super) former: Vec<FormerKey>,
 }
 
 impl Past {
     /// Notes a change: the roster that it ends, if the member was ready, and who it removes.
     pub(super) fn record(&mut self, ending: Option<RosterSums>, departed: Option<&Certificate>) {
-        self.entries.extend(ending.map(|sums| Entry { sums, departed: Vec::new() }));
+        self.entries.extend(ending.map(|sums| PastRoster { sums, departed: Vec::new() }));
         if let (Some(newest), Some(certificate)) = (self.entries.last_mut(), departed) {
-            // Only the first to leave a slot since that roster can have been in it.
+            // If several keys have left this slot since that roster, only the first was in it.
             let slot = certificate.slot();
             let is_first = newest.departed.iter().all(|earlier| earlier.slot() != slot);
             if is_first && newest.sums.occupied.contains(slot) {
@@ -100,7 +100,7 @@ impl Past {
             let is_in_range = sums.occupied.check(capacity).is_ok();
             input.require(is_in_range && sums.occupied.contains(current.slot()), "bitmap")?;
             let departed = input.list(capacity.len(), |i| Certificate::read(i, &scope.issuer))?;
-            Ok(Entry { sums, departed })
+            Ok(PastRoster { sums, departed })
         })?;
         let read_former = |input: &mut Reader<'_>| {
             let identity = scope.read_identity(input)?.ok_or(input.invalid("flag"))?;
@@ -118,7 +118,9 @@ impl Past {
 
     pub(super) fn write(&self, scope: &Scope, out: &mut Writer<'_>) {
         out.put(&self.window).put(&(self.keys.len() as u32));
-        self.keys.iter().for_each(|key| key.write(scope, out));
+        for key in &self.keys {
+            key.write(scope, out);
+        }
         out.list(&self.entries);
         if out.is_version_2() {
             out.list(self.former.iter().map(|key| (&key.identity, key.share.as_deref())));
@@ -126,7 +128,7 @@ impl Past {
     }
 }
 
-impl Encode for Entry {
+impl Encode for PastRoster {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.sums).list(self.departed.iter().map(Certificate::body));
     }

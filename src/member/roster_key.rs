@@ -50,7 +50,7 @@ impl Member {
         offered.find_map(|hint| self.hinted(hint)).ok_or(Error::BadHint)
     }
 
-    /// A hint passes the paper's check or is useless. Passing does not show who else can read.
+    /// The hint's sums, if they pass the paper's check. That shows that this member can decrypt with them, and not who else can.
     fn hinted(&self, hint: &RosterHint) -> Option<RosterKey<'_>> {
         let (key, occupied) = (self.own_key(hint.serial)?, hint.roster.occupied);
         let is_good = occupied.contains(self.slot())

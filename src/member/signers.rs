@@ -8,7 +8,7 @@ use crate::names::Standing;
 
 /// Whose messages a call reads.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Signers {
+pub(super) enum SignerPolicy {
     /// No signer that is out. In a closed group, only a signer that is admitted.
     InGoodStanding,
     /// Any signer, or none.

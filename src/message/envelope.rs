@@ -56,7 +56,7 @@ impl Decode for Author {
     }
 }
 
-pub(crate) type Commitment = [u8; 16];
+pub(crate) type MessageCommitment = [u8; 16];
 
 /// The fields before the ciphertext.
 #[derive(Clone, PartialEq, Eq)]
@@ -64,7 +64,7 @@ pub(crate) struct EnvelopeHead {
     pub(crate) address: Address,
     pub(crate) header: Header,
     pub(crate) author: Author,
-    pub(crate) commitment: Commitment,
+    pub(crate) commitment: MessageCommitment,
 }
 
 fields!(EnvelopeHead { address, header, author, commitment });
@@ -80,8 +80,10 @@ pub(crate) struct Envelope {
 impl Envelope {
     /// How much longer than its plaintext an envelope is.
     pub(crate) fn overhead(address: &Address, author: &Author) -> usize {
-        let head =
-            address.encoded_len() + Header::LEN + author.encoded_len() + size_of::<Commitment>();
+        let head = address.encoded_len()
+            + Header::LEN
+            + author.encoded_len()
+            + size_of::<MessageCommitment>();
         PREFIX_LEN + head + TAG_LEN + author.signature_len()
     }
 

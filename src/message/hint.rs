@@ -17,11 +17,11 @@ use crate::roster::{Roster, Scope};
 #[derive(Clone, PartialEq, Eq)]
 pub struct Hint {
     group: GroupTag,
-    body: Body,
+    body: HintBody,
 }
 
 #[derive(Clone, PartialEq, Eq)]
-enum Body {
+enum HintBody {
     Roster(Box<RosterHint>),
     Signer(Box<UncheckedCertificate>),
 }
@@ -42,7 +42,7 @@ encoding::serde::as_bytes!(Hint);
 
 impl Hint {
     pub(crate) fn for_roster(scope: &Scope, hint: RosterHint) -> Self {
-        Self { group: scope.tag(), body: Body::Roster(hint.into()) }
+        Self { group: scope.tag(), body: HintBody::Roster(hint.into()) }
     }
 
     /// The canonical encoding.
@@ -61,25 +61,25 @@ impl Hint {
     }
 
     pub(crate) fn for_signer(scope: &Scope, certificate: UncheckedCertificate) -> Self {
-        Self { group: scope.tag(), body: Body::Signer(certificate.into()) }
+        Self { group: scope.tag(), body: HintBody::Signer(certificate.into()) }
     }
 
     pub(crate) fn roster(&self, scope: &Scope) -> Option<&RosterHint> {
         match &self.body {
-            Body::Roster(hint) if self.group == scope.tag() => Some(hint),
+            HintBody::Roster(hint) if self.group == scope.tag() => Some(hint),
             _ => None,
         }
     }
 
     pub(crate) fn signer(&self, scope: &Scope) -> Option<&UncheckedCertificate> {
         match &self.body {
-            Body::Signer(certificate) if self.group == scope.tag() => Some(certificate),
+            HintBody::Signer(certificate) if self.group == scope.tag() => Some(certificate),
             _ => None,
         }
     }
 }
 
-impl Encode for Body {
+impl Encode for HintBody {
     fn encode(&self, out: &mut Writer<'_>) {
         match self {
             Self::Roster(hint) => out.put(&0u8).put(&**hint),
@@ -88,7 +88,7 @@ impl Encode for Body {
     }
 }
 
-impl Decode for Body {
+impl Decode for HintBody {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         match input.get::<u8>()? {
             0 => Ok(Self::Roster(Box::new(input.get()?))),
@@ -101,8 +101,8 @@ impl Decode for Body {
 impl fmt::Debug for Hint {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.body {
-            Body::Roster(hint) => write!(f, "Hint(roster, for slot {})", hint.slot),
-            Body::Signer(certificate) => write!(f, "Hint(signer {})", certificate.claim.user),
+            HintBody::Roster(hint) => write!(f, "Hint(roster, for slot {})", hint.slot),
+            HintBody::Signer(certificate) => write!(f, "Hint(signer {})", certificate.claim.user),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! From the paper's k to a message's keys, and the cipher that uses them.
 
 use super::Context;
-use super::envelope::Commitment;
+use super::envelope::MessageCommitment;
 use crate::crypto::Cipher;
 use crate::curve::{GtBytes, Secret};
 use crate::encoding::{Hasher, Kind};
@@ -23,7 +23,7 @@ pub(crate) struct MessageKeys {
     pub(crate) cipher: Cipher,
     /// A dishonest sender can give each recipient a different k, and Poly1305 alone can accept one
     /// ciphertext under two keys. This cannot match both.
-    pub(crate) commitment: Commitment,
+    pub(crate) commitment: MessageCommitment,
     /// The root of a channel's key.
     pub(crate) export: Secret<[u8; 32]>,
 }

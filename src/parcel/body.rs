@@ -2,7 +2,7 @@
 //!
 //! Each chunk's nonce has its place and whether it is the last, so a body that is cut short,
 //! reordered or extended fails. Every recipient has the body's key, so in a signed parcel each chunk
-//! is signed too: no byte is released on another recipient's word.
+//! is signed too: otherwise one recipient could forge chunks for another.
 
 use alloc::vec;
 use alloc::vec::Vec;

@@ -43,7 +43,7 @@ struct PartEntry {
     place: usize,
     group: GroupTag,
     bytes: Range<usize>,
-    /// Its leaf, for the readers of other parts. It is not sent if there are none.
+    /// The part's leaf in the hash tree, which the readers of other parts need. A head with one part leaves it out.
     leaf: Option<TreeHash>,
 }
 
@@ -176,7 +176,7 @@ impl Head {
         if self.groups().all(|other| other != group) {
             return Err(Error::WrongGroup);
         }
-        // One part is usual, and room for four would take a kilobyte more at the peak of the heap.
+        // There is usually one part. A `Vec` would grow to hold four, which adds a kilobyte to the peak of the heap.
         let mut parts = Vec::with_capacity(1);
         for entry in self.parts.iter().filter(|part| part.group == group) {
             let part = self.decode_part(entry)?;

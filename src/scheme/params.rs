@@ -22,7 +22,7 @@ use crate::names::{Capacity, ParamsId, Slot};
 #[derive(Clone)]
 pub struct Params {
     common: Arc<Common>,
-    /// One pointer, or an absent table would leave unused bytes that carry stale secrets from the stack.
+    /// One pointer, because a larger `None` has unused bytes, which could copy old secrets from the stack to the heap.
     table: Option<Arc<Table>>,
 }
 

@@ -52,7 +52,7 @@ impl Subtree {
     }
 }
 
-/// Of the `terms`, which are for the last bits of a period, those whose bit in `period` is set.
+/// `terms` has one point for each of the last bits of a period. This gives those whose bit is set in `period`.
 fn selected<T>(terms: &[T], period: u64) -> impl Iterator<Item = &T> {
     terms.iter().rev().zip(0..).filter(move |(_, bit)| period >> bit & 1 == 1).map(|(term, _)| term)
 }

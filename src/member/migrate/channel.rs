@@ -11,7 +11,7 @@ use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
 use crate::member::Member;
 use crate::member::open::Unsealed;
-use crate::member::signers::Signers;
+use crate::member::signers::SignerPolicy;
 use crate::message::{Audience, Context, Envelope, Hint, Opened, Sender};
 use crate::parcel::{Contents, Head, Parcel, Repair};
 
@@ -63,13 +63,13 @@ impl StoredChannel {
         hints: &[Hint],
         repair: Option<&Repair>,
     ) -> Result<Self> {
-        let (id, unsealed) = match encoding::read(Kind::Opening, opening, Opening::decode)? {
-            Opening::Sealed(envelope) => (
+        let (id, unsealed) = match encoding::read(Kind::Opening, opening, StoredOpening::decode)? {
+            StoredOpening::Sealed(envelope) => (
                 Hasher::new("channel").field(opening),
-                member.unseal(&envelope, context, hints, Signers::Any)?,
+                member.unseal(&envelope, context, hints, SignerPolicy::Any)?,
             ),
             // Cutting changes a parcel's bytes, and not its commitment.
-            Opening::Parcel(parcel) => (
+            StoredOpening::Parcel(parcel) => (
                 Hasher::new("parcel channel").field(&parcel.head().commitment),
                 unseal_parcel(member, &parcel, context, repair)?,
             ),
@@ -93,9 +93,9 @@ impl StoredChannel {
     ///
     /// A [decoding error](Error#decoding-errors) if the bytes do not have an opening's form.
     pub fn opening_head(opening: &[u8]) -> Result<Option<Head>> {
-        Ok(match encoding::read(Kind::Opening, opening, Opening::decode)? {
-            Opening::Sealed(_) => None,
-            Opening::Parcel(parcel) => Some(parcel.head().clone()),
+        Ok(match encoding::read(Kind::Opening, opening, StoredOpening::decode)? {
+            StoredOpening::Sealed(_) => None,
+            StoredOpening::Parcel(parcel) => Some(parcel.head().clone()),
         })
     }
 
@@ -183,12 +183,12 @@ impl fmt::Debug for StoredChannel {
 }
 
 #[expect(clippy::large_enum_variant, reason = "one is held, for the length of a call")]
-enum Opening {
+enum StoredOpening {
     Sealed(Envelope),
     Parcel(Parcel),
 }
 
-impl Decode for Opening {
+impl Decode for StoredOpening {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         if input.is_version_2() {
             Parcel::read(input).map(Self::Parcel)

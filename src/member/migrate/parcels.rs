@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::member::Member;
-use crate::member::parcels::Headers;
-use crate::member::signers::Signers;
+use crate::member::parcels::{HeaderPolicy, Policy};
+use crate::member::signers::SignerPolicy;
 use crate::message::Context;
 use crate::parcel::{Head, Opener, Repair};
 
@@ -29,6 +29,7 @@ impl Member {
         context: Context<'_>,
         repair: Option<&Repair>,
     ) -> Result<Opener> {
-        self.unwrap_head(head, context, repair, Signers::Any, Headers::Any)
+        let lenient = Policy { signers: SignerPolicy::Any, headers: HeaderPolicy::Any };
+        self.unwrap_head(head, context, repair, lenient)
     }
 }

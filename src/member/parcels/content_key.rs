@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use subtle::Choice;
 
-use super::Headers;
+use super::HeaderPolicy;
 use crate::curve::G2Affine;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result, SlotList};
@@ -38,7 +38,7 @@ impl Member {
         part: &GroupPart,
         request: RepairRequest,
         signer: Option<Party>,
-        headers: Headers,
+        headers: HeaderPolicy,
     ) -> Result<Unwrapped> {
         let capacity = self.group.params().capacity();
         if part.addressees.slots().any(|slot| capacity.check(slot).is_err()) {
@@ -103,7 +103,7 @@ impl Member {
         head: &Head,
         part: &GroupPart,
         repair: &Repair,
-        headers: Headers,
+        headers: HeaderPolicy,
     ) -> Result<Unwrapped> {
         let serials = part.addressees.serials(&repair.outliers).ok_or(Error::WrongRepair)?;
         let own = self.own_keys().find(|own| serials.contains(&(self.slot(), own.serial())));
@@ -123,15 +123,15 @@ impl Member {
         kind: Kind,
         reader: &OwnKey,
         recipients: &[&Candidate<'_>],
-        headers: Headers,
+        headers: HeaderPolicy,
     ) -> Result<(ContentKey, Choice)> {
         let (header, c3) = wrap.points(kind)?;
         if c3.is_some() != head.period.is_some() {
             return Err(Error::WrongRepair);
         }
         let keys: Vec<_> = recipients.iter().map(|candidate| candidate.key).collect();
-        let (params, named): (_, SlotSet) =
-            (self.column.params(), keys.iter().map(|key| key.slot()).collect());
+        let params = self.column.params();
+        let named: SlotSet = keys.iter().map(|key| key.slot()).collect();
         let mut public_part =
             paper::key_derive::sum_shares(recipients.iter().filter_map(|c| c.share));
         for slot in params.capacity().slots().filter(|slot| !named.contains(*slot)) {
@@ -146,14 +146,14 @@ impl Member {
         };
         let key = wrap.unwrap_key(target, &k);
         let is_header_accepted = match headers {
-            Headers::Any => Choice::from(1),
-            Headers::FromContentKey => target.has_header(&key, &header, c3)?,
+            HeaderPolicy::Any => Choice::from(1),
+            HeaderPolicy::FromContentKey => target.has_header(&key, &header, c3)?,
         };
         Ok((key, is_header_accepted))
     }
 
     /// The keys that it knows for `slot`, each once: its own, and then the others, newest first.
-    /// Others' keys for its own slot show that a parcel is for another holder of that slot.
+    /// For its own slot it lists other holders' keys too, so that a parcel for one of them gives `NotARecipient`.
     pub(super) fn candidates(&self, slot: Slot) -> impl Iterator<Item = Candidate<'_>> {
         let mut known: Vec<Candidate<'_>> = Vec::new();
         if slot == self.slot() {

@@ -11,7 +11,7 @@ use crate::group::Group;
 use crate::keys::{Certificate, Identity};
 use crate::names::{Party, Slot, SlotSet};
 use crate::net::wire::piece::Piece;
-use crate::net::wire::summary::{Entry, Summary};
+use crate::net::wire::summary::{Summary, SummaryEntry};
 use crate::scheme::{Part, Share};
 
 pub(super) trait Peer {
@@ -31,13 +31,13 @@ pub(super) fn summary(peer: &impl Peer, rng: &mut (impl CryptoRng + ?Sized)) -> 
     let (group, ledger) = peer.view();
     let salt = Hasher::random("summary salt", rng).short();
     let entry = |party| match (group.holder(party), ledger.rank(group, party)) {
-        (Some(holder), _) => Entry::Present {
+        (Some(holder), _) => SummaryEntry::Present {
             serial: holder.serial(),
             check: Summary::check_byte(salt, holder.fingerprint()),
             lacking: holder.certificate().map_or(SlotSet::EMPTY, |member| peer.lacking(member)),
         },
-        (None, Some(rank)) => Entry::Left(rank.serial),
-        (None, None) => Entry::Unseen,
+        (None, Some(rank)) => SummaryEntry::Left(rank.serial),
+        (None, None) => SummaryEntry::Unseen,
     };
     let entries = group.params().capacity().slots().map(|slot| (slot, entry(Party::Member(slot))));
     let mut pages = Summary::pages(group.tag(), peer.part(), salt, entries);
@@ -105,7 +105,7 @@ pub(super) fn answer(peer: &impl Peer, page: &Summary) -> Result<Vec<Piece>> {
         scope.check_party(party)?;
         let (holder, ours) = (group.holder(party), ledger.rank(group, party));
         match (&holder, theirs) {
-            (Some(holder), Entry::Present { lacking, .. }) if page.names(theirs, holder) => {
+            (Some(holder), SummaryEntry::Present { lacking, .. }) if page.names(theirs, holder) => {
                 let Some(holder) = holder.certificate() else { continue };
                 let shares = lacking.iter().filter_map(|j| Some((j, peer.share(holder, j)?)));
                 pieces.extend(shares.map(|(j, share)| Piece::share(scope, holder, j, share)));

@@ -64,7 +64,7 @@ pub enum Event {
     },
 }
 
-/// Adds what became of a piece's share to what its announcement did. A bad share never undoes or
+/// Joins the events of a piece's announcement and of its share. A bad share never undoes or
 /// hides a good Join: it is an error only if there is nothing else to report.
 pub(super) fn report(
     announced: Option<Event>,

@@ -118,8 +118,11 @@ impl Encode for Follower {
 
 impl Decode for Follower {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let (scope, latest): (_, Option<Checkpoint>) = input.get()?;
-        latest.iter().try_for_each(|checkpoint| checkpoint.check(&scope))?;
+        let scope = input.get()?;
+        let latest: Option<Checkpoint> = input.get()?;
+        if let Some(checkpoint) = &latest {
+            checkpoint.check(&scope)?;
+        }
         Ok(Self { scope, latest })
     }
 }

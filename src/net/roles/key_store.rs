@@ -117,8 +117,7 @@ impl KeyStore {
             view.may_yet_join(&key.certificate) || rosters.any(|r| r.contains(&key.certificate))
         };
         let superseded = self.keys.iter().filter(|key| !is_needed(key)).count();
-        // Superseded keys, which only a told roster can need, have the room that the others leave,
-        // and always enough for one roster.
+        // Only a roster that a summary told of can need a superseded key. Such keys get whatever room the other keys leave, and at least enough for one roster.
         let slots = view.group.params().capacity().len();
         let over = self.keys.len().saturating_sub(Self::usual_room(self.window, slots));
         let mut excess = over.min(superseded.saturating_sub(slots));
@@ -135,7 +134,8 @@ impl KeyStore {
     /// Shares are not checked again, which would take seconds: the checksum guards against damage,
     /// and each receiver checks what it is sent.
     pub(super) fn read(input: &mut Reader<'_>, current: &Group) -> Result<Self> {
-        let (window, scope): (Window, _) = (input.get()?, current.scope());
+        let window: Window = input.get()?;
+        let scope = current.scope();
         let capacity = scope.params.capacity();
         let most = match input.is_version_2() {
             true => usize::from(u16::MAX),

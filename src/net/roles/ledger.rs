@@ -17,8 +17,8 @@ use crate::net::wire::announcement::{Announcement, Rank, Statement};
 use crate::net::wire::piece::Piece;
 
 #[derive(Clone)]
-enum Record {
-    /// The signature of a Join or credential. The rest of it is the group's.
+enum Evidence {
+    /// The signature of a Join or credential. The group holds the certificate or credential itself.
     Joined(Signature),
     /// A Leave or a revocation.
     Tombstone(Announcement),
@@ -28,7 +28,7 @@ enum Record {
 
 /// The evidence for each place that has been seen in one [`Group`], which every method is given.
 #[derive(Clone, Default)]
-pub(crate) struct Ledger(SortedMap<Party, Record>);
+pub(crate) struct Ledger(SortedMap<Party, Evidence>);
 
 /// What a piece's announcement calls for.
 pub(super) enum Verdict {
@@ -41,7 +41,7 @@ pub(super) enum Verdict {
 pub(super) struct SlotChange {
     pub(super) party: Party,
     pub(super) holder: Option<Identity>,
-    record: Record,
+    record: Evidence,
     event: Event,
 }
 
@@ -62,11 +62,11 @@ impl Ledger {
     /// The announcements that bring any peer up to this place's rank.
     pub(crate) fn evidence(&self, group: &Group, party: Party) -> Vec<Announcement> {
         match (self.0.get(&party), group.holder(party)) {
-            (Some(Record::Joined(signature)), Some(holder)) => {
+            (Some(Evidence::Joined(signature)), Some(holder)) => {
                 vec![join(group, &holder, *signature)]
             }
-            (Some(Record::Tombstone(announcement)), _) => vec![announcement.clone()],
-            (Some(Record::Conflict(joins)), _) => joins.to_vec(),
+            (Some(Evidence::Tombstone(announcement)), _) => vec![announcement.clone()],
+            (Some(Evidence::Conflict(joins)), _) => joins.to_vec(),
             _ => Vec::new(),
         }
     }
@@ -96,12 +96,12 @@ impl Ledger {
 
         let is_twin = rank == Some(news.rank()) && joiner.is_some() && joiner != seated;
         let (holder, record) = match evidence.into_iter().next() {
-            Some(first) if is_twin => (None, Record::Conflict([first, news.clone()].into())),
+            Some(first) if is_twin => (None, Evidence::Conflict([first, news.clone()].into())),
             _ if !news.rank().is_above(rank) => {
                 return Ok(Verdict::Ignore(joiner.and_then(|joiner| refusal(group, &joiner))));
             }
-            _ if joiner.is_some() => (joiner, Record::Joined(news.signature)),
-            _ => (None, Record::Tombstone(news.clone())),
+            _ if joiner.is_some() => (joiner, Evidence::Joined(news.signature)),
+            _ => (None, Evidence::Tombstone(news.clone())),
         };
         let event = describe(piece, seated, holder.clone(), &record);
         Ok(Verdict::Apply(SlotChange { party, holder, record, event }.into()))
@@ -115,7 +115,7 @@ impl Ledger {
 
     /// Notes the Join of a key that its owner has just seated.
     pub(super) fn commit_own(&mut self, join: &Announcement) {
-        self.0.insert(join.party(), Record::Joined(join.signature));
+        self.0.insert(join.party(), Evidence::Joined(join.signature));
     }
 
     /// The current member whose row the piece's share claims to be from, once its Join is applied.
@@ -131,8 +131,8 @@ impl Ledger {
     pub(super) fn read(input: &mut Reader<'_>, group: &mut Group) -> Result<Self> {
         let mut ledger = Self::default();
         for party in parties(group) {
-            let record = Record::read(input, group, party)?;
-            let bar = record.as_ref().and_then(Record::bar);
+            let record = Evidence::read(input, group, party)?;
+            let bar = record.as_ref().and_then(Evidence::bar);
             input.require(!input.is_version_2() || group.bar(party) == bar, "party")?;
             group.set_bar(party, bar);
             ledger.0.extend(record.map(|record| (party, record)));
@@ -144,9 +144,9 @@ impl Ledger {
         for party in parties(group) {
             match self.0.get(&party) {
                 None => out.put(&0u8),
-                Some(Record::Joined(signature)) => out.put(signature),
-                Some(Record::Tombstone(announcement)) => out.put(announcement),
-                Some(Record::Conflict(joins)) => out.each(joins.iter()),
+                Some(Evidence::Joined(signature)) => out.put(signature),
+                Some(Evidence::Tombstone(announcement)) => out.put(announcement),
+                Some(Evidence::Conflict(joins)) => out.each(joins.iter()),
             };
         }
     }
@@ -165,14 +165,19 @@ fn refusal(group: &Group, joiner: &Identity) -> Option<Event> {
     is_refused.then(|| Event::Refused { user: joiner.user().clone(), party, standing })
 }
 
-fn describe(piece: &Piece, old: Option<Identity>, new: Option<Identity>, record: &Record) -> Event {
+fn describe(
+    piece: &Piece,
+    old: Option<Identity>,
+    new: Option<Identity>,
+    record: &Evidence,
+) -> Event {
     let (slot, serial) = (piece.slot(), piece.serial);
     match (old, new) {
         (_, Some(Identity::Sender(new))) => Event::SenderAdmitted(new),
         (Some(Identity::Member(old)), Some(Identity::Member(new))) => Event::Replaced { old, new },
         (_, Some(Identity::Member(new))) => Event::Joined(new),
         (Some(Identity::Member(old)), None) => match record {
-            Record::Conflict(_) => Event::Conflict(old),
+            Evidence::Conflict(_) => Event::Conflict(old),
             record if record.bar().is_some_and(|bar| bar.is_revoked) => Event::Revoked(old),
             _ => Event::Left(old),
         },
@@ -195,7 +200,7 @@ fn join(group: &Group, holder: &Identity, signature: Signature) -> Announcement 
     }
 }
 
-impl Record {
+impl Evidence {
     fn bar(&self) -> Option<Bar> {
         let announcement = match self {
             Self::Joined(_) => return None,

@@ -19,7 +19,7 @@ use crate::keys::{Certificate, Identity, PublicKey};
 use crate::message::{Hint, RosterHint};
 use crate::names::{GroupId, HintRequest, RosterTag, Slot, SlotSet, Window};
 use crate::net::wire::piece::Piece;
-use crate::net::wire::summary::{Entry, Summary};
+use crate::net::wire::summary::{Summary, SummaryEntry};
 use crate::paper;
 use crate::roster::Scope;
 use crate::scheme::{Params, Part, Share, check};
@@ -187,7 +187,8 @@ impl Relay {
         if !entries.iter().map(|(slot, ..)| *slot).eq(self.params.capacity().slots()) {
             return Err(Error::NotHeld);
         }
-        let present = entries.iter().filter(|(_, entry, _)| matches!(entry, Entry::Present { .. }));
+        let present =
+            entries.iter().filter(|(_, entry, _)| matches!(entry, SummaryEntry::Present { .. }));
         let members = present.map(|(slot, entry, page)| {
             let mut held = self.store.certificates().filter(|held| held.slot() == *slot);
             held.find(|held| page.names(entry, &Identity::Member((*held).clone())))
@@ -197,7 +198,7 @@ impl Relay {
         let roster = Group::assemble(scope.clone(), members.collect::<Result<Vec<_>>>()?)?;
         let group = self.observer.group();
         if roster != *group {
-            // A roster goes when any of its keys does, and these may have been the next to go.
+            // Dropping a key drops every roster that has it. So mark this roster's departed keys as recently used.
             for absent in roster.members().filter(|member| !group.contains(member)) {
                 self.store.insert_or_refresh(group, absent, []);
             }

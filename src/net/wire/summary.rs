@@ -20,18 +20,18 @@ pub struct Summary {
     pub(crate) group: GroupTag,
     /// The shares that its sender collects.
     pub(crate) part: Part,
-    /// The page is about outside senders, of whom it lists all that it has seen, and not members.
+    /// Whether the page is about outside senders, and not members. One page lists every sender that has been seen.
     pub(crate) is_about_senders: bool,
     salt: [u8; 4],
     first: Slot,
-    entries: Vec<Entry>,
+    entries: Vec<SummaryEntry>,
 }
 
 #[cfg(feature = "serde")]
 encoding::serde::as_bytes!(Summary);
 
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) enum Entry {
+pub(crate) enum SummaryEntry {
     Unseen,
     Left(Serial),
     Present {
@@ -44,7 +44,7 @@ pub(crate) enum Entry {
     },
 }
 
-impl Entry {
+impl SummaryEntry {
     pub(crate) fn rank(&self) -> Option<Rank> {
         match *self {
             Self::Unseen => None,
@@ -121,7 +121,7 @@ impl Summary {
         group: GroupTag,
         part: Part,
         salt: [u8; 4],
-        entries: impl Iterator<Item = (Slot, Entry)>,
+        entries: impl Iterator<Item = (Slot, SummaryEntry)>,
     ) -> Vec<Self> {
         let mut pages: Vec<Self> = Vec::new();
         let mut room = 0;
@@ -150,18 +150,22 @@ impl Summary {
     }
 
     /// The one page that holds every sender's entry. Those that are unseen at its end are left out.
-    pub(crate) fn of_senders(group: GroupTag, salt: [u8; 4], mut entries: Vec<Entry>) -> Self {
-        let seen = entries.iter().rposition(|entry| *entry != Entry::Unseen);
+    pub(crate) fn of_senders(
+        group: GroupTag,
+        salt: [u8; 4],
+        mut entries: Vec<SummaryEntry>,
+    ) -> Self {
+        let seen = entries.iter().rposition(|entry| *entry != SummaryEntry::Unseen);
         entries.truncate(seen.map_or(1, |last| last + 1));
         Self { group, part: Part::Sender, is_about_senders: true, salt, first: Slot::MIN, entries }
     }
 
     /// Every place that the page speaks for.
-    pub(crate) fn parties(&self) -> Vec<(Party, &Entry)> {
+    pub(crate) fn parties(&self) -> Vec<(Party, &SummaryEntry)> {
         if !self.is_about_senders {
             return self.entries().map(|(slot, entry)| (Party::Member(slot), entry)).collect();
         }
-        let entries = self.entries.iter().chain(core::iter::repeat(&Entry::Unseen));
+        let entries = self.entries.iter().chain(core::iter::repeat(&SummaryEntry::Unseen));
         Party::sender_slots().map(Party::Sender).zip(entries).collect()
     }
 
@@ -170,7 +174,7 @@ impl Summary {
     }
 
     /// The members' entries.
-    pub(crate) fn entries(&self) -> impl Iterator<Item = (Slot, &Entry)> {
+    pub(crate) fn entries(&self) -> impl Iterator<Item = (Slot, &SummaryEntry)> {
         Capacity::MAX
             .slots()
             .skip(self.first.index())
@@ -179,8 +183,8 @@ impl Summary {
     }
 
     /// Whether `entry`, of this page, is present and matches `key`.
-    pub(crate) fn names(&self, entry: &Entry, key: &Identity) -> bool {
-        matches!(*entry, Entry::Present { serial, check, .. }
+    pub(crate) fn names(&self, entry: &SummaryEntry, key: &Identity) -> bool {
+        matches!(*entry, SummaryEntry::Present { serial, check, .. }
             if serial == key.serial() && check == Self::check_byte(self.salt, key.fingerprint()))
     }
 }
@@ -204,11 +208,11 @@ impl Decode for Summary {
         let is_in_range = first.index() + usize::from(count) <= Capacity::MAX.len();
         input.require(count > 0 && is_in_range, "count")?;
         let entries: Vec<_> =
-            (0..count).map(|_| Entry::read(input, part)).collect::<Result<_>>()?;
+            (0..count).map(|_| SummaryEntry::read(input, part)).collect::<Result<_>>()?;
         let is_about_senders = input.is_version_2();
         if is_about_senders {
             input.require(part == Part::Sender && first == Slot::MIN, "part")?;
-            let is_trimmed = count == 1 || entries.last() != Some(&Entry::Unseen);
+            let is_trimmed = count == 1 || entries.last() != Some(&SummaryEntry::Unseen);
             input.require(is_trimmed && entries.len() <= Party::MAX_SENDERS, "count")?;
         }
         Ok(Self { group, part, is_about_senders, salt, first, entries })
