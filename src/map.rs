@@ -1,7 +1,7 @@
 //! An ordered map and set, each in one vector. To add an entry moves those after it.
 //!
-//! Each kind of `BTreeMap` takes about 3 KB of a microcontroller's flash, and an endpoint has 25 kinds.
-//! The methods here mean what those of `BTreeMap` and `BTreeSet` do.
+//! Each kind of `BTreeMap` takes about 3 KB of a microcontroller's flash, and an endpoint has 25
+//! kinds. The methods here mean what those of `BTreeMap` and `BTreeSet` do.
 
 use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
@@ -222,7 +222,8 @@ mod tests {
 
     #[test]
     fn it_does_what_a_btree_map_does() {
-        let (mut map, mut model) = (SortedMap::new(), BTreeMap::new());
+        let mut map = SortedMap::new();
+        let mut model = BTreeMap::new();
         let mut rng = crate::attacks::rng(1);
         for value in 0..2000 {
             let key = rng.next_u32() % 40;

@@ -48,7 +48,8 @@ impl Scene {
     }
 
     fn next_key(&mut self) -> Keys {
-        let (slot, user) = (self.pump.slot(), self.pump.certificate().user().clone());
+        let slot = self.pump.slot();
+        let user = self.pump.certificate().user().clone();
         self.lab.authority.key_regis_at(slot, user, &mut self.lab.rng).unwrap()
     }
 
@@ -74,7 +75,8 @@ impl Scene {
     }
 
     fn request(&self, head: &Head) -> RepairRequest {
-        let (group, slot) = (self.pump.group().tag(), self.pump.slot());
+        let group = self.pump.group().tag();
+        let slot = self.pump.slot();
         RepairRequest { group, parcel: head.commitment.tag(), slot, needs_signer: false }
     }
 
@@ -102,9 +104,11 @@ impl Scene {
         thief::read(self.pump.group(), saved, &self.draws, &self.traffic)
     }
 
-    /// The pump's key as it would be saved, from the last of [`SHORT`] on, with this r for each node.
+    /// The pump's key as it would be saved, from the last of [`SHORT`] on, with this r for each
+    /// node.
     fn key_saved_with(&self, r: impl Fn(u64) -> Scalar) -> Vec<u8> {
-        let (generators, key) = (self.lab.params.generators(), &self.keys[0].1);
+        let generators = self.lab.params.generators();
+        let key = &self.keys[0].1;
         let mut saved = encoding::bare(&(key.certificate().body(), (true, period(KEPT))));
         for (first, height) in thief::cover(KEPT) {
             let a0 = period_point(generators, first) * r(first) + diagonal(key);
@@ -123,7 +127,8 @@ const KEPT: u64 = START + 6;
 
 #[test]
 fn a_thief_reads_none_of_60_forgotten_periods_and_every_later_one() {
-    let (mut scene, capture) = (Scene::new(), START + 60);
+    let mut scene = Scene::new();
+    let capture = START + 60;
     let later = [capture, capture + 1, capture + 2, capture + 9000, Period::MAX.get()];
     // These two go to the key that the pump rotates from.
     later[3..].iter().for_each(|hours| scene.send(*hours));
@@ -181,7 +186,8 @@ fn one_rho_under_two_periods_gives_up_the_earlier() {
     let saved = scene.pump.to_secret_bytes();
     assert_eq!(scene.thief_reads(&saved), [KEPT]);
 
-    let (group, rho) = (scene.pump.group(), Hasher::new("test").scalar());
+    let group = scene.pump.group();
+    let rho = Hasher::new("test").scalar();
     let generators = group.params().generators();
     let (header, k) = paper::encrypt::encapsulate(generators, group.roster().omega, &rho).unwrap();
     let request =

@@ -44,7 +44,8 @@ fn an_excluded_member_gets_another_key() {
 #[test]
 fn a_leaver_and_a_later_joiner_get_another_key() {
     let (mut lab, [pump, valve, meter]) = three();
-    let (with, without) = ([&pump, &valve, &meter], [&pump, &meter]);
+    let with = [&pump, &valve, &meter];
+    let without = [&pump, &meter];
     assert!(finds_k(&mut lab, &valve, &with, &with));
     assert!(!finds_k(&mut lab, &valve, &without, &without));
 
@@ -70,7 +71,8 @@ fn a_slots_previous_owner_and_its_next_get_another_key() {
     let (mut lab, [pump, valve, _]) = three();
     lab.authority.release(slot(2)).unwrap();
     let heir = lab.register("heir");
-    let (before, after) = ([&pump, &valve], [&pump, &heir]);
+    let before = [&pump, &valve];
+    let after = [&pump, &heir];
     assert!(finds_k(&mut lab, &heir, &after, &after));
     assert!(!finds_k(&mut lab, &valve, &after, &after));
     assert!(!finds_k(&mut lab, &heir, &before, &before));
@@ -81,7 +83,8 @@ fn a_stolen_key_gets_another_key_after_rotation() {
     let (mut lab, [pump, stolen, _]) = three();
     let user = stolen.0.certificate().user().clone();
     let rotated = lab.authority.key_regis_at(slot(2), user, &mut lab.rng).unwrap();
-    let (before, after) = ([&pump, &stolen], [&pump, &rotated]);
+    let before = [&pump, &stolen];
+    let after = [&pump, &rotated];
     assert!(finds_k(&mut lab, &stolen, &before, &before));
     assert!(!finds_k(&mut lab, &stolen, &after, &after));
 }

@@ -21,7 +21,8 @@ struct Rogue {
 
 impl Rogue {
     fn new(lab: &Lab, slot: Slot) -> Self {
-        let (fresh, seed) = (Exponents::derive(Hasher::new("rogue")), Hasher::new("rogue"));
+        let fresh = Exponents::derive(Hasher::new("rogue"));
+        let seed = Hasher::new("rogue");
         let row = paper::key_update::replace_row(
             fresh.row(&g()),
             lab.params.placeholder(slot).unwrap(),
@@ -41,7 +42,8 @@ impl Rogue {
 
     /// Its best claims: the exponents that it has, offered for the rogue row or the fresh one.
     fn claims(&self, lab: &Lab) -> [Claim; 2] {
-        let (user, signer) = (UserId::new("rogue").unwrap(), self.signing.verifying_key());
+        let user = UserId::new("rogue").unwrap();
+        let signer = self.signing.verifying_key();
         [self.row, self.fresh.row(&g())].map(|proved| {
             let statement = Claim::statement(lab.params.id(), self.slot, &user, &signer);
             let proof = Proof::new(statement, &proved, &self.fresh, &g());
@@ -99,7 +101,8 @@ fn an_honest_authority_does_not_certify_it() {
     let rogue = Rogue::new(&lab, slot(2));
     let shares = Shares::new(rogue.slot, &[1, 3].map(|j| rogue.share(&lab, slot(j))));
     for claim in rogue.claims(&lab) {
-        let (issuer, capacity) = (lab.authority.issuer(), lab.params.capacity());
+        let issuer = lab.authority.issuer();
+        let capacity = lab.params.capacity();
         let signature = rogue.signing.sign(Hasher::new("key request").field(&issuer).field(&claim));
         let request = forge(Kind::KeyRequest, &[&issuer, &claim, &signature, &capacity, &shares]);
         let outcome =
@@ -112,8 +115,10 @@ fn an_honest_authority_does_not_certify_it() {
 #[test]
 fn nobody_takes_it_from_a_dishonest_authority() {
     let lab = Lab::new(3);
-    let (rogue, group) = (Rogue::new(&lab, slot(2)), lab.group(&[]));
-    let (issuer, scope) = (lab.authority.issuer(), &**group.scope());
+    let rogue = Rogue::new(&lab, slot(2));
+    let group = lab.group(&[]);
+    let issuer = lab.authority.issuer();
+    let scope = &**group.scope();
     let refusal = Some(Error::BadProof(rogue.slot));
     for claim in rogue.claims(&lab) {
         let body = waved_through(&lab, claim);
@@ -154,8 +159,11 @@ fn a_proof_is_good_for_no_other_slot_owner_or_parameters() {
 #[test]
 fn knowing_one_exponent_is_not_enough() {
     let lab = Lab::new(2);
-    let (known, other) = (Exponents::derive(Hasher::new("a")), lab.params.placeholder(slot(1)));
-    let (own, other, statement) = (known.row(&g()), other.unwrap(), Hasher::new("test"));
+    let known = Exponents::derive(Hasher::new("a"));
+    let other = lab.params.placeholder(slot(1));
+    let own = known.row(&g());
+    let other = other.unwrap();
+    let statement = Hasher::new("test");
     let proves =
         |row| Proof::new(statement.clone(), &row, &known, &g()).verifies(statement.clone(), &row);
     assert!(proves(own));

@@ -29,7 +29,9 @@ pub(super) enum SenderRecord {
     Revoked(Serial),
 }
 
-/// The signing keys that a group has had, which are remembered after their grants and credentials are gone. Format version 2 has no field for them. So they are filed in the maps of grants and senders, under a digest that belongs to no group.
+/// The signing keys that a group has had, which are remembered after their grants and credentials
+/// are gone. Format version 2 has no field for them. So they are filed in the maps of grants and
+/// senders, under a digest that belongs to no group.
 #[derive(Clone, Copy)]
 enum History {
     /// In `grants`: each member's signing key.
@@ -77,12 +79,14 @@ impl Admissions {
         Serial::new(self.last_serial.checked_add(1).ok_or(Error::Limit(Limit::Admissions))?)
     }
 
-    /// The serial for a sender's revocation: the highest issued so far, or the one `seen` in the group if a restored authority does not know of it.
+    /// The serial for a sender's revocation: the highest issued so far, or the one `seen` in the
+    /// group if a restored authority does not know of it.
     pub(super) fn last_sender_serial(&self, seen: Serial) -> Serial {
         Serial::new(self.last_serial).map_or(seen, |last| last.max(seen))
     }
 
-    /// Refuses unless there is room for `keys` more grants, and for two records for each sender's slot of one group.
+    /// Refuses unless there is room for `keys` more grants, and for two records for each sender's
+    /// slot of one group.
     pub(super) fn check_room(&self, keys: usize) -> Result<()> {
         if self.grants.len() + keys > MAX_ENTRIES
             || self.senders.len() + 2 * Party::MAX_SENDERS > MAX_ENTRIES
@@ -136,9 +140,11 @@ impl Admissions {
         })
     }
 
-    /// Puts `credential` in force, unless its slot has moved past it. It adds up to two entries, so [check the room](Self::check_room) first. A renewal adds nothing to the history.
+    /// Puts `credential` in force, unless its slot has moved past it. It adds up to two entries, so
+    /// [check the room](Self::check_room) first. A renewal adds nothing to the history.
     pub(super) fn admit(&mut self, group: GroupDigest, credential: &Credential) {
-        let (slot, serial) = (credential.slot(), credential.serial());
+        let slot = credential.slot();
+        let serial = credential.serial();
         if self.senders.get(&(group, slot)).is_some_and(|held| held.serial() >= serial) {
             return;
         }
@@ -239,7 +245,8 @@ impl Decode for Admissions {
         let senders = input.map(MAX_ENTRIES, |input| {
             Ok(((input.get()?, Party::read_sender_slot(input)?), input.get()?))
         })?;
-        let (grants, senders) = (grants.into_iter().collect(), senders.into_iter().collect());
+        let grants = grants.into_iter().collect();
+        let senders = senders.into_iter().collect();
         Ok(Self { grants, senders, last_serial: input.get()? })
     }
 }

@@ -15,8 +15,8 @@ impl Authority {
     /// Lets the key with this certificate join the [closed](GroupId::closed) group called `id`.
     ///
     /// [Attach](crate::PublicKey::with_grant) the grant to the key, unless the key goes into an
-    /// endpoint's kit, which attaches it. The authority can be offline when it is used. Granting a key
-    /// again gives the same grant.
+    /// endpoint's kit, which attaches it. The authority can be offline when it is used. Granting a
+    /// key again gives the same grant.
     ///
     /// # Errors
     ///
@@ -24,8 +24,9 @@ impl Authority {
     /// elsewhere; [`Error::Revoked`] for one that is revoked in that group, under any name; or
     /// [`Error::Limit`].
     pub fn grant(&mut self, id: &GroupId, certificate: &Certificate) -> Result<Grant> {
-        let (scope, slot, serial) =
-            (self.closed_scope(id)?, certificate.slot(), certificate.serial());
+        let scope = self.closed_scope(id)?;
+        let slot = certificate.slot();
+        let serial = certificate.serial();
         scope.recognize(certificate)?;
         if self.revoked.covers(&scope, slot, serial)
             || self.revoked_as(&scope, certificate.claim().signer).is_some()
@@ -37,15 +38,16 @@ impl Authority {
         Ok(Grant::sign(&self.signing, scope.digest, certificate.fingerprint()))
     }
 
-    /// Lets `key` sign for the closed group called `id` from outside it, as `user`, until any expiry.
+    /// Lets `key` sign for the closed group called `id` from outside it, as `user`, until any
+    /// expiry.
     ///
     /// If `user` has a credential there, the new one supersedes it. Spread it as a [`Piece`].
     /// **First make sure, by your own means, that the key is that user's.**
     ///
     /// # Errors
     ///
-    /// [`Error::OpenGroup`]; [`Error::SignerOut`] if the key is [revoked](Self::revoke) in that group,
-    /// under any name; or [`Error::Limit`] if the group has 32 other senders.
+    /// [`Error::OpenGroup`]; [`Error::SignerOut`] if the key is [revoked](Self::revoke) in that
+    /// group, under any name; or [`Error::Limit`] if the group has 32 other senders.
     pub fn credential(
         &mut self,
         id: &GroupId,
@@ -57,7 +59,8 @@ impl Authority {
         if let Some(party) = self.revoked_as(&scope, key.0) {
             return Err(Error::SignerOut { party, standing: Standing::Revoked });
         }
-        let (group, admissions) = (scope.digest, &mut self.admissions);
+        let group = scope.digest;
+        let admissions = &mut self.admissions;
         let held =
             admissions.credentials(group).find(|held| *held.user() == user).map(Credential::slot);
         let is_free = |slot: &Slot| admissions.credentials(group).all(|held| held.slot() != *slot);
@@ -76,8 +79,8 @@ impl Authority {
         Ok(credential)
     }
 
-    /// Whom it has admitted to the closed group called `id` and not revoked: the user of each slot's
-    /// latest grant, and then the outside senders.
+    /// Whom it has admitted to the closed group called `id` and not revoked: the user of each
+    /// slot's latest grant, and then the outside senders.
     pub fn admitted(&self, id: &GroupId) -> impl Iterator<Item = (Party, &UserId)> + use<'_> {
         let group = Scope::new(&self.params, self.key(), id.clone()).digest;
         let members =

@@ -27,8 +27,8 @@ use revoked::Revoked;
 /// The most certificates for one slot. It keeps the saved state under its size limit.
 const MAX_ISSUED: usize = 60_000;
 
-/// The paper's TA. It gives out slots and signs [certificates](crate::Certificate), and may be offline
-/// the rest of the time.
+/// The paper's TA. It gives out slots and signs [certificates](crate::Certificate), and may be
+/// offline the rest of the time.
 ///
 /// Save it after each call that takes `&mut self`, before you send what the call returned. If you
 /// ever restore an older copy, first call [`catch_up`](Self::catch_up) and

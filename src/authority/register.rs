@@ -17,7 +17,8 @@ use crate::work;
 impl Authority {
     /// **KeyRegis**, case 2: makes and certifies a key for `user` in the lowest free slot.
     ///
-    /// A user that has a slot gets a second one. To rotate, use [`key_regis_at`](Self::key_regis_at).
+    /// A user that has a slot gets a second one. To rotate, use
+    /// [`key_regis_at`](Self::key_regis_at).
     ///
     /// The authority sees the secret key, and keeps no copy. To keep it from the authority
     /// altogether, make it on the [device](crate::device).
@@ -98,7 +99,8 @@ impl Authority {
         Ok(())
     }
 
-    /// Builds a table for each h_j, from the second key on. The tables cost more than they save on a single key.
+    /// Builds a table for each h_j, from the second key on. The tables cost more than they save on
+    /// a single key.
     fn make_key(
         &mut self,
         slot: Slot,
@@ -116,7 +118,8 @@ impl Authority {
     /// Certifies `claim` at its slot's next serial. The latest claim may be repeated, since its
     /// reply may have been lost, and gets the same certificate.
     fn issue(&mut self, claim: Claim) -> Result<Certificate> {
-        let (slot, issuer) = (claim.slot, self.issuer());
+        let slot = claim.slot;
+        let issuer = self.issuer();
         self.check_available(slot, &claim.user)?;
         let is_held = self.holder(slot).is_some();
         let record = &mut self.slots[slot.index()];

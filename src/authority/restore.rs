@@ -15,7 +15,8 @@ const CHECKPOINT_MARGIN: u64 = 1 << 32;
 
 impl Authority {
     /// Tells an authority that was restored from an older copy what the lost copy did in the group
-    /// called `id`. Call it for each group, and then [`resume_from_backup`](Self::resume_from_backup).
+    /// called `id`. Call it for each group, and then
+    /// [`resume_from_backup`](Self::resume_from_backup).
     ///
     /// | from | it learns |
     /// |---|---|
@@ -40,7 +41,8 @@ impl Authority {
         pieces: impl IntoIterator<Item = &'a Piece>,
     ) -> Result<Vec<Piece>> {
         let scope = Scope::new(&self.params, self.key(), id.clone());
-        let (mut keys, mut known) = (Vec::new(), Revocations::new());
+        let mut keys = Vec::new();
+        let mut known = Revocations::new();
         for certificate in certificates {
             scope.recognize(certificate)?;
             keys.push(Identity::Member(certificate.clone()));
@@ -54,7 +56,8 @@ impl Authority {
         }
         keys.sort_by_key(Identity::serial);
 
-        // The input is checked. What follows can still reach a limit, and that cannot be known in advance.
+        // The input is checked. What follows can still reach a limit, and that cannot be known in
+        // advance.
         let before = (self.slots.clone(), self.admissions.clone());
         let all = self.learn(&scope, &keys, known.clone());
         let all = all.inspect_err(|_| (self.slots, self.admissions) = before)?;
@@ -65,10 +68,11 @@ impl Authority {
     /// Makes an authority that was restored from an older copy safe to use. Call it once, after
     /// [`catch_up`](Self::catch_up), then save it and take a new backup.
     ///
-    /// It skips 1,024 serials in every slot, 2²⁰ of credentials and 2³² checkpoint numbers. So nothing
-    /// is numbered twice, and a [revocation](Self::revoke) covers the keys that the lost copy issued,
-    /// provided that it stayed within those margins. That includes a revoked device's replacement, so
-    /// do not make the lost copy's revocations again: give their pieces to `catch_up`.
+    /// It skips 1,024 serials in every slot, 2²⁰ of credentials and 2³² checkpoint numbers. So
+    /// nothing is numbered twice, and a [revocation](Self::revoke) covers the keys that the lost
+    /// copy issued, provided that it stayed within those margins. That includes a revoked device's
+    /// replacement, so do not make the lost copy's revocations again: give their pieces to
+    /// `catch_up`.
     ///
     /// # Errors
     ///
@@ -105,7 +109,8 @@ impl Authority {
     }
 
     fn learn_certificate(&mut self, scope: &Scope, certificate: &Certificate) -> Result<()> {
-        let (slot, group) = (certificate.slot(), scope.digest);
+        let slot = certificate.slot();
+        let group = scope.digest;
         self.slots[slot.index()].learn(certificate)?;
         if certificate.grant_for(group).is_some()
             && !self.revoked.covers(scope, slot, certificate.serial())
@@ -119,7 +124,8 @@ impl Authority {
 impl SlotRecord {
     /// Notes a certificate of this slot, which may be known already or older than the latest.
     fn learn(&mut self, certificate: &Certificate) -> Result<()> {
-        let (serial, user) = (certificate.serial(), certificate.user());
+        let serial = certificate.serial();
+        let user = certificate.user();
         let hash = Self::hash(certificate.claim());
         if serial.get() > self.latest {
             self.issued.retain(|issued| *issued != hash);
@@ -132,7 +138,8 @@ impl SlotRecord {
             self.latest = serial.get();
             self.highest = self.highest.max(serial.get());
         } else if serial.get() < self.latest {
-            // Loading refuses a record with more claims than serials. If a serial was issued twice, the extra claim is left out.
+            // Loading refuses a record with more claims than serials. If a serial was issued twice,
+            // the extra claim is left out.
             if !self.issued.contains(&hash) && (self.issued.len() as u32) < self.latest {
                 self.issued.insert(self.issued.len().saturating_sub(1), hash);
             }

@@ -18,9 +18,9 @@ impl Authority {
     /// Give them all to `apply` on an endpoint, node or relay, which spreads them.
     ///
     /// In a closed group this revokes an outside sender of that name too, and it is a ban: the user
-    /// comes back only with a new key and a new grant or credential. The ban follows each signing key
-    /// that the user has had. If another name in the group has or had one of them, there is a piece
-    /// for that place too, and no name is given such a key again.
+    /// comes back only with a new key and a new grant or credential. The ban follows each signing
+    /// key that the user has had. If another name in the group has or had one of them, there is a
+    /// piece for that place too, and no name is given such a key again.
     ///
     /// `group` need not be up to date, and may be empty. Revoke in every group before you
     /// [release](Self::release) the slot and give it to someone else: after that, the authority
@@ -28,8 +28,9 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`], [`Error::SimilarUser`], [`Error::Limit`], or [`Error::ForeignParams`] or
-    /// [`Error::ForeignAuthority`] if the group is not this authority's.
+    /// [`Error::UnknownUser`], [`Error::SimilarUser`], [`Error::Limit`], or
+    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the group is not this
+    /// authority's.
     pub fn revoke(&mut self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
         let scope = group.scope();
         self.issuer().expect(&scope.issuer)?;
@@ -74,7 +75,9 @@ impl Authority {
         revocations.into_iter().map(sign).collect()
     }
 
-    /// The revocations already made in the senders' slots that `user` had. Revoking one name of a key revokes its other names too. A caller that then revokes another of them gets these, and no error.
+    /// The revocations already made in the senders' slots that `user` had. Revoking one name of a
+    /// key revokes its other names too. A caller that then revokes another of them gets these, and
+    /// no error.
     fn earlier_revocations(&self, scope: &Scope, user: &UserId) -> Revocations {
         let had = |party| {
             self.admissions.signers(scope.digest).any(|it| it.party == party && it.user == user)
@@ -107,8 +110,9 @@ impl Authority {
         self.last_serial(slot, user, group.member(slot)).into_iter().chain(granted).max()
     }
 
-    /// Signs `group` as it stands, for [followers](crate::net::Follower) to use until `expires`. Until then they
-    /// go on sealing to any member that leaves, unless a later checkpoint reaches them.
+    /// Signs `group` as it stands, for [followers](crate::net::Follower) to use until `expires`.
+    /// Until then they go on sealing to any member that leaves, unless a later checkpoint reaches
+    /// them.
     ///
     /// # Errors
     ///
@@ -116,7 +120,8 @@ impl Authority {
     /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if it is not this authority's; or
     /// [`Error::DegenerateKey`].
     pub fn checkpoint(&mut self, group: &Group, expires: Timestamp) -> Result<Checkpoint> {
-        let (scope, roster) = (group.scope(), group.roster().clone());
+        let scope = group.scope();
+        let roster = group.roster().clone();
         self.issuer().expect(&scope.issuer)?;
         self.revoked.check(group)?;
         if roster.omega.has_identity() {
@@ -128,8 +133,8 @@ impl Authority {
         Ok(Checkpoint::sign(scope, &self.signing, number, expires, roster))
     }
 
-    /// The serial for a revocation that covers all of `user`'s keys in `slot`, and none of a later holder's. `seated` is the
-    /// certificate that a group has there now.
+    /// The serial for a revocation that covers all of `user`'s keys in `slot`, and none of a later
+    /// holder's. `seated` is the certificate that a group has there now.
     fn last_serial(
         &self,
         slot: Slot,

@@ -1,4 +1,5 @@
-//! The signing keys that an authority has admitted, so that a revoked one stays out under every name.
+//! The signing keys that an authority has admitted, so that a revoked one stays out under every
+//! name.
 //!
 //! A revocation names a place and a serial, and no key. So the authority alone can tell which other
 //! places a revoked key has, and it signs a revocation for each. A key is revoked in a group once a
@@ -29,8 +30,8 @@ impl Authority {
         places.find(|signer| self.covers(scope, signer.party, signer.serial)).map(|it| it.party)
     }
 
-    /// Records `revocations`, and those that put the same keys out of their other places. Gives them
-    /// all. `seen` are keys of the group that the records may lack.
+    /// Records `revocations`, and those that put the same keys out of their other places. Gives
+    /// them all. `seen` are keys of the group that the records may lack.
     pub(super) fn shut_out(
         &mut self,
         scope: &Scope,
@@ -44,7 +45,8 @@ impl Authority {
             let place =
                 |key: &Identity| ((key.party(), key.serial()), key_hash(key.verifying_key()));
             places.extend(seen.iter().map(place));
-            // The history is saved among the grants, so loading has not checked its slots against this group.
+            // The history is saved among the grants, so loading has not checked its slots against
+            // this group.
             let history =
                 self.admissions.signers(group).filter(|it| scope.check_party(it.party).is_ok());
             places.extend(history.map(|it| ((it.party, it.serial), it.key)));
@@ -65,7 +67,8 @@ impl Authority {
         for (party, serial) in &revocations {
             self.admissions.revoke(group, *party, *serial);
         }
-        // After a restore, a revocation may cover serials that this copy never issued. The slot's next key must be above them.
+        // After a restore, a revocation may cover serials that this copy never issued. The slot's
+        // next key must be above them.
         for (slot, serial) in members {
             let record = &mut self.slots[slot.index()];
             record.highest = record.highest.max(serial.get());
@@ -73,7 +76,9 @@ impl Authority {
         Ok(revocations)
     }
 
-    /// Extends `revocations` to the other places of each key that they cover, and says whether it added any. An added one also covers earlier keys in its place, so call this until it adds none.
+    /// Extends `revocations` to the other places of each key that they cover, and says whether it
+    /// added any. An added one also covers earlier keys in its place, so call this until it adds
+    /// none.
     fn follow_keys(&self, scope: &Scope, places: &Places, revocations: &mut Revocations) -> bool {
         let (out, standing): (Vec<_>, Vec<_>) = places.iter().partition(|((party, serial), _)| {
             self.would_cover(scope, revocations, *party, *serial)
@@ -88,7 +93,9 @@ impl Authority {
         has_grown
     }
 
-    /// The highest serial that the key at `serial` can have had in its place. A sender's renewals are not recorded, so its key is taken to have every serial below that of the next key in its place.
+    /// The highest serial that the key at `serial` can have had in its place. A sender's renewals
+    /// are not recorded, so its key is taken to have every serial below that of the next key in its
+    /// place.
     fn last_serial_of_key(&self, places: &Places, party: Party, serial: Serial) -> Serial {
         let later = (Bound::Excluded((party, serial)), Bound::Included((party, Serial::MAX)));
         match (party, places.range(later).next()) {

@@ -5,9 +5,9 @@
 //! attacker would need the secrets of them all.
 //!
 //! The first contributor calls [`start`]. Each later one [verifies](Transcript::verify) the
-//! transcript it is sent and [contributes](Verified::contribute) to it. At the end anyone can verify
-//! the last transcript, and each contributor should [confirm](Verified::confirm) its receipt in it:
-//! a transcript from which the honest contributions were dropped is still a valid one.
+//! transcript it is sent and [contributes](Verified::contribute) to it. At the end anyone can
+//! verify the last transcript, and each contributor should [confirm](Verified::confirm) its receipt
+//! in it: a transcript from which the honest contributions were dropped is still a valid one.
 //!
 //! ```
 //! use nicbe::ceremony::{self, Transcript};
@@ -171,7 +171,8 @@ impl Verified {
         rng: &mut (impl CryptoRng + ?Sized),
         mut progress: impl FnMut(Progress),
     ) -> Result<(Transcript, Receipt)> {
-        let (params, generators) = (self.params(), self.params().generators());
+        let params = self.params();
+        let generators = self.params().generators();
         if self.receipts.len() >= Turn::MAX.get().into() {
             return Err(Error::Limit(Limit::Contributions));
         }

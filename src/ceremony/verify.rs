@@ -12,7 +12,8 @@ use crate::scheme::{Row, check};
 use crate::work::{self, Progress, ProgressCounter};
 
 impl Transcript {
-    /// Checks every proof, that the placeholders are the sums of the contributions, and every share.
+    /// Checks every proof, that the placeholders are the sums of the contributions, and every
+    /// share.
     ///
     /// # Errors
     ///

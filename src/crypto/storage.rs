@@ -22,8 +22,8 @@ const HEAD_LEN: usize = PREFIX_LEN + SALT_LEN + CHECK_LEN + 1 + 4;
 /// The key under which a state is saved. It is wiped when dropped.
 ///
 /// Whoever has it can read a saved state, and write one that loads with no further check. Make it
-/// from 32 random bytes, not from a password, and keep it apart from the state: in a secure element,
-/// protected flash or the system's key store.
+/// from 32 random bytes, not from a password, and keep it apart from the state: in a secure
+/// element, protected flash or the system's key store.
 pub struct StorageKey(Secret<[u8; 32]>);
 
 impl StorageKey {

@@ -34,7 +34,8 @@ impl Hasher {
         self
     }
 
-    /// Adds to a last field that comes in pieces, and so has no length before it. Gives the piece's length.
+    /// Adds to a last field that comes in pieces, and so has no length before it. Gives the piece's
+    /// length.
     #[cfg(feature = "flash")]
     pub(crate) fn extend(&mut self, piece: &[u8]) -> usize {
         self.0.update(piece);
@@ -48,7 +49,9 @@ impl Hasher {
 
     /// A long field, for a state that is secret: only its MAC under that state is hashed.
     ///
-    /// Without SHA instructions, hashing a plaintext would take longer than encrypting it. Finding two fields with one MAC takes the secret state, and an attacker who has that already has the keys derived from it.
+    /// Without SHA instructions, hashing a plaintext would take longer than encrypting it. Finding
+    /// two fields with one MAC takes the secret state, and an attacker who has that already has the
+    /// keys derived from it.
     pub(crate) fn secret_mac_of(self, kind: Kind, bytes: &[u8]) -> Result<Self> {
         let key = self.clone().field(b"mac key").derive::<32>(&[]);
         let mac = ChaCha20Poly1305::new((&*key).into());

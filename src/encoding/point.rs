@@ -67,7 +67,8 @@ impl Decode for Sum {
 #[derive(Clone)]
 pub(crate) struct Packed<A: Affine> {
     bytes: A::Repr,
-    /// The y coordinate, cached once the point has passed its checks. Caching the whole point would take twice the memory.
+    /// The y coordinate, cached once the point has passed its checks. Caching the whole point would
+    /// take twice the memory.
     y: OnceBox<A::Repr>,
 }
 
@@ -83,7 +84,8 @@ impl<A: Affine> Packed<A> {
         Some(point)
     }
 
-    /// Decodes the point without caching it. Caching during a pass over a whole table would double the table's size.
+    /// Decodes the point without caching it. Caching during a pass over a whole table would double
+    /// the table's size.
     pub(crate) fn get_once(&self) -> Option<A> {
         self.remembered().or_else(|| curve::decode(&self.bytes))
     }
@@ -101,7 +103,8 @@ impl<A: Affine> PartialEq for Packed<A> {
 
 impl<A: Affine> Eq for Packed<A> {}
 
-/// In authenticated state, a point that has been decoded is saved in the form that needs no decoding.
+/// In authenticated state, a point that has been decoded is saved in the form that needs no
+/// decoding.
 impl<A: Affine + Encode> Encode for Packed<A> {
     fn encode(&self, out: &mut Writer<'_>) {
         match (out.is_authenticated(), self.remembered()) {

@@ -142,7 +142,8 @@ impl<'a> Reader<'a> {
         T::decode(self)
     }
 
-    /// Copies the next bytes. A field of a saved state is read with this, since it may be in two chunks.
+    /// Copies the next bytes. A field of a saved state is read with this, since it may be in two
+    /// chunks.
     pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
         match &mut self.source {
             Some(source) => source.fill(self.tier, bytes),

@@ -45,7 +45,8 @@ pub(crate) fn hex_digits(text: &str) -> Result<String> {
 }
 
 pub(crate) fn parse_hex<const N: usize>(text: &str, what: &'static str) -> Result<[u8; N]> {
-    let (digits, mut bytes) = (hex_digits(trim(text, what)?)?, [0; N]);
+    let digits = hex_digits(trim(text, what)?)?;
+    let mut bytes = [0; N];
     let wrong_length = Error::HexLength { expected: 2 * N, found: digits.len() };
     hex::decode_to_slice(digits, &mut bytes).map_err(|_| wrong_length)?;
     Ok(bytes)

@@ -29,13 +29,15 @@ pub enum Limit {
     /// A group has 32 outside senders.
     #[error("32 senders in one group; revoke one first")]
     Senders,
-    /// An authority holds 2²⁰ records of grants and signing keys, and 2²⁰ of senders, over all its groups.
+    /// An authority holds 2²⁰ records of grants and signing keys, and 2²⁰ of senders, over all its
+    /// groups.
     #[error("2^20 grants or credentials in all groups; start a new authority")]
     Admissions,
     /// A parcel goes to 4,096 groups, with a head of 4 MiB.
     #[error("4,096 groups, or a head of 4 MiB, in one parcel; send several")]
     Parts,
-    /// An endpoint holds 64 messages, of 256 KiB together, for one recipient, and 64 times that in all.
+    /// An endpoint holds 64 messages, of 256 KiB together, for one recipient, and 64 times that in
+    /// all.
     #[error("64 messages, or 256 KiB, waiting for one recipient; poll, and try again later")]
     SendQueue,
     /// An endpoint holds a few long messages that are partly here, and 64 whole ones, of 128 KiB

@@ -37,9 +37,9 @@ impl Group {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`] or [`Error::SimilarUser`] if one is not a member, so that a mistyped id
-    /// cannot let its owner read; the latter also if parsed text could mean either of two members.
-    /// [`Error::NoRecipients`] if nobody is left.
+    /// [`Error::UnknownUser`] or [`Error::SimilarUser`] if one is not a member, so that a mistyped
+    /// id cannot let its owner read; the latter also if parsed text could mean either of two
+    /// members. [`Error::NoRecipients`] if nobody is left.
     pub fn except(&self, users: impl IntoIterator<Item: Borrow<UserId>>) -> Result<Recipients<'_>> {
         let users: Vec<_> = users.into_iter().collect();
         let users = users.iter().map(Borrow::borrow).collect();
@@ -74,7 +74,8 @@ impl Group {
     }
 
     fn slots_of_all(&self, users: &SortedSet<&UserId>) -> Result<SlotSet> {
-        let (mut absent, mut slots) = (users.clone(), SlotSet::EMPTY);
+        let mut absent = users.clone();
+        let mut slots = SlotSet::EMPTY;
         for member in self.members().filter(|member| users.contains(&member.user())) {
             absent.remove(&member.user());
             slots.insert(member.slot());
@@ -93,9 +94,11 @@ impl Group {
         }
     }
 
-    /// Refuses `user` if it is spelt like a member outside `listed`, or says whether that is certain.
+    /// Refuses `user` if it is spelt like a member outside `listed`, or says whether that is
+    /// certain.
     fn refuse_similar(&self, user: &UserId, listed: &SortedSet<&UserId>) -> Result<Spelling> {
-        let (skeleton, mut closest) = (Skeleton::of(user), Spelling::Different);
+        let skeleton = Skeleton::of(user);
+        let mut closest = Spelling::Different;
         for member in self.members().map(Certificate::user).filter(|id| !listed.contains(id)) {
             match skeleton.compare(&Skeleton::of(member)) {
                 Spelling::Similar => {

@@ -169,8 +169,9 @@ impl Group {
         self.seats.get(slot.index())?.as_ref()
     }
 
-    /// The slots that exactly this `user` holds. An id that is spelt otherwise has none, so to leave
-    /// users out, call [`except`](Self::except) or [`except_any`](Self::except_any), which check.
+    /// The slots that exactly this `user` holds. An id that is spelt otherwise has none, so to
+    /// leave users out, call [`except`](Self::except) or [`except_any`](Self::except_any), which
+    /// check.
     pub fn slots_of(&self, user: &UserId) -> impl Iterator<Item = Slot> {
         self.members().filter(move |member| member.user() == user).map(Certificate::slot)
     }
@@ -201,8 +202,9 @@ impl Group {
     }
 
     pub(crate) fn read_members(input: &mut Reader<'_>, scope: Scope) -> Result<Self> {
-        let (capacity, is_closed, checks) =
-            (scope.params.capacity(), scope.id.is_closed(), input.checks());
+        let capacity = scope.params.capacity();
+        let is_closed = scope.id.is_closed();
+        let checks = input.checks();
         let packed =
             input.list(capacity.len(), |input| GroupCertificate::read(input, is_closed))?;
         input

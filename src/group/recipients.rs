@@ -11,7 +11,8 @@ use crate::roster::{Address, Roster, Scope, Selection};
 /// Some members of a group, at least one: the paper's 𝕌.
 ///
 /// Get it from a [`Group`] or a [`Follower`](crate::net::Follower), then [`seal`](Self::seal) or
-/// [`encrypt`](Self::encrypt) to it. It borrows the group, so it cannot outlive a membership change.
+/// [`encrypt`](Self::encrypt) to it. It borrows the group, so it cannot outlive a membership
+/// change.
 #[derive(Clone)]
 pub struct Recipients<'a> {
     pub(crate) scope: &'a Scope,

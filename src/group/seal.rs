@@ -41,7 +41,8 @@ impl Recipients<'_> {
         // One ρ for two recipient sets would let a member of just one read both.
         let rho = seed.field(&self.roster_id).field(&self.chosen).scalar();
         let (header, k) = paper::encrypt::encapsulate(params.generators(), y, &rho)?;
-        let (group, roster) = (self.scope.digest, self.roster_id);
+        let group = self.scope.digest;
+        let roster = self.roster_id;
         Ok((Session { group, roster, recipients: self.chosen, header }, k))
     }
 

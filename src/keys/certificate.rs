@@ -108,7 +108,8 @@ fn contents(issuer: &Issuer, serial: Serial, claim: &Claim) -> Hasher {
 /// certificate can carry.
 ///
 /// A value of this type has passed its checks: the signature of the [authority](Self::authority)
-/// that it names, and the key's proof of knowledge. A group also checks that the authority is its own.
+/// that it names, and the key's proof of knowledge. A group also checks that the authority is its
+/// own.
 #[derive(Clone)]
 pub struct Certificate(Arc<Checked>, Option<Arc<Grant>>);
 

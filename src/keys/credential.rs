@@ -34,20 +34,23 @@ impl Encode for SenderClaim {
 
 impl Decode for SenderClaim {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let (slot, serial) = (Party::read_sender_slot(input)?, input.get()?);
+        let slot = Party::read_sender_slot(input)?;
+        let serial = input.get()?;
         Ok(Self { slot, serial, user: input.get()?, key: input.get()?, expires: input.get()? })
     }
 }
 
-/// An authority's word that a [`SenderKey`](crate::SenderKey) may sign for one closed group, in at most 182 bytes.
+/// An authority's word that a [`SenderKey`](crate::SenderKey) may sign for one closed group, in at
+/// most 182 bytes.
 ///
-/// It comes from [`Authority::credential`](crate::Authority::credential), and spreads as a [`Piece`](crate::net::Piece). It is checked when a group
-/// takes it, so it may come from anyone.
+/// It comes from [`Authority::credential`](crate::Authority::credential), and spreads as a
+/// [`Piece`](crate::net::Piece). It is checked when a group takes it, so it may come from anyone.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Credential {
     pub(crate) group: GroupTag,
     pub(crate) claim: Arc<SenderClaim>,
-    /// Not inline, because an enum's smaller variants would then have unused bytes, which could copy old secrets from the stack to the heap.
+    /// Not inline, because an enum's smaller variants would then have unused bytes, which could
+    /// copy old secrets from the stack to the heap.
     pub(crate) signature: Arc<Signature>,
 }
 

@@ -11,8 +11,9 @@ use crate::names::{Fingerprint, GroupDigest};
 
 /// An authority's word that one key may join one [closed](crate::GroupId::closed) group.
 ///
-/// It comes from [`Authority::grant`](crate::Authority::grant), and is checked when it is [attached](crate::PublicKey::with_grant)
-/// to the key. It is public, and it adds 64 bytes to a Join. A user's next key needs a new one.
+/// It comes from [`Authority::grant`](crate::Authority::grant), and is checked when it is
+/// [attached](crate::PublicKey::with_grant) to the key. It is public, and it adds 64 bytes to a
+/// Join. A user's next key needs a new one.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Grant {
     pub(super) group: GroupDigest,

@@ -44,8 +44,8 @@ impl PublicKey {
         &self.certificate
     }
 
-    /// This key with `grant` attached, in place of any other, so that it can join that closed group.
-    /// The grant stays with the key's certificate, in its parts and its bytes.
+    /// This key with `grant` attached, in place of any other, so that it can join that closed
+    /// group. The grant stays with the key's certificate, in its parts and its bytes.
     ///
     /// # Errors
     ///

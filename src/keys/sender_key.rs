@@ -14,8 +14,9 @@ use crate::error::{Error, Result};
 
 /// The signing key of a sender from outside the group. It is wiped when dropped.
 ///
-/// The sender makes it, and an authority gives its [public half](Self::public_key) a [`Credential`](crate::Credential).
-/// One key can hold credentials in any number of groups. It cannot read anything.
+/// The sender makes it, and an authority gives its [public half](Self::public_key) a
+/// [`Credential`](crate::Credential). One key can hold credentials in any number of groups. It
+/// cannot read anything.
 pub struct SenderKey(pub(crate) SigningKey);
 
 fields!(SenderKey { 0 });

@@ -28,7 +28,8 @@ pub(crate) struct Column {
     params: Params,
     slot: Slot,
     h: Prepared,
-    /// Boxed, because an inline `None` has unused bytes, which could copy old secrets from the stack to the heap.
+    /// Boxed, because an inline `None` has unused bytes, which could copy old secrets from the
+    /// stack to the heap.
     held: Vec<Option<Box<(Certificate, G2Affine)>>>,
     omega: Row,
     dk_hat: G2Affine,
@@ -41,7 +42,8 @@ impl Column {
         own: &Certificate,
         shares: &[(&Certificate, G2Affine)],
     ) -> Result<Self> {
-        let (slot, capacity) = (own.slot(), params.capacity());
+        let slot = own.slot();
+        let capacity = params.capacity();
         let params = params.member_part(slot)?;
         let mut held = vec![None; capacity.len()];
         for (holder, share) in shares {

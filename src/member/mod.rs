@@ -57,7 +57,8 @@ impl Member {
         shares: &[(&Certificate, G2Affine)],
         seed: Hasher,
     ) -> Result<Self> {
-        let (key, earliest) = (OwnKey::new(secret_key.duplicate()), secret_key.earliest_period());
+        let key = OwnKey::new(secret_key.duplicate());
+        let earliest = secret_key.earliest_period();
         let column = Column::new(params, key.certificate(), shares)?;
         column.check(&key, shares, seed)?;
         Ok(Self { group, key, column, past: Past::default(), earliest, now: None })
@@ -124,7 +125,8 @@ impl Member {
         self.now = Some(now);
     }
 
-    /// Only for setting bars. A change to the roster must go through `set_holder`, which keeps the column in step.
+    /// Only for setting bars. A change to the roster must go through `set_holder`, which keeps the
+    /// column in step.
     pub(crate) fn group_mut(&mut self) -> &mut Group {
         &mut self.group
     }
@@ -150,7 +152,8 @@ impl Member {
             self.advance(party, next, None, None);
             return Ok(());
         };
-        let (ending, former_share) = (self.sums(), self.column.share(slot).copied());
+        let ending = self.sums();
+        let former_share = self.column.share(slot).copied();
         if slot != self.slot() {
             self.column.set(&self.key, slot, next.member(slot).cloned().zip(share))?;
         }
@@ -166,7 +169,8 @@ impl Member {
     /// Seats a new key of its own.
     pub(crate) fn rekey(&mut self, secret_key: &SecretKey) -> Result<()> {
         let next = self.group.with(self.slot(), Some(secret_key.certificate().clone()))?;
-        let (key, ending) = (OwnKey::new(secret_key.duplicate()), self.sums());
+        let key = OwnKey::new(secret_key.duplicate());
+        let ending = self.sums();
         self.column.rekey(&self.key, &key)?;
         self.past.keys.push(mem::replace(&mut self.key, key));
         self.advance(Party::Member(self.slot()), next, ending, None);

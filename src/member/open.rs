@@ -31,8 +31,9 @@ impl Member {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongGroup`], [`Error::NotARecipient`], or [`Error::Damaged`] if the address does not
-    /// fit its roster. After [`Error::UnknownRoster`], catch up: hints serve only sealed messages.
+    /// [`Error::WrongGroup`], [`Error::NotARecipient`], or [`Error::Damaged`] if the address does
+    /// not fit its roster. After [`Error::UnknownRoster`], catch up: hints serve only sealed
+    /// messages.
     pub fn decrypt(&self, address: &Address, header: &Header) -> Result<SessionKey> {
         let roster_key = self.roster_key(address, &[])?;
         let session = self.session(&roster_key, address, *header, Kind::Address)?;
@@ -62,7 +63,8 @@ impl Member {
         recipients: &SlotSet,
         header: &Header,
     ) -> Result<GtBytes> {
-        let (column, i) = (self.column(), self.slot());
+        let column = self.column();
+        let i = self.slot();
         let mut public_part = roster_key.sums.dk_hat.0.to_curve();
         for l in roster_key.sums.occupied.without(recipients).iter().filter(|l| *l != i) {
             public_part += column.params().placeholder_share(l, i)?;

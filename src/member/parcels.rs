@@ -49,11 +49,12 @@ impl Member {
     /// # Errors
     ///
     /// - [`Error::WrongGroup`] or [`Error::NotARecipient`]: it is not for this member.
-    /// - [`Error::MissingKeys`]: it lacks a recipient's key or share, or the signer's key. The parcel
-    ///   opens after catching up, or [with a repair](Self::unwrap_parcel).
+    /// - [`Error::MissingKeys`]: it lacks a recipient's key or share, or the signer's key. The
+    ///   parcel opens after catching up, or [with a repair](Self::unwrap_parcel).
     /// - [`Error::Unsigned`], [`Error::SignerOut`], [`Error::TimeNeeded`] or [`Error::NoGrant`]:
     ///   its sender is not to be obeyed.
-    /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has [forgotten](Self::forget_before) its key.
+    /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has
+    ///   [forgotten](Self::forget_before) its key.
     /// - [`Error::Damaged`] or [`Error::BadSignature`]: it was changed, or the context is wrong.
     ///   A [legacy parcel](Self::unwrap_legacy_parcel) looks the same.
     #[doc(alias("CCA", "chosen ciphertext"))]
@@ -77,8 +78,9 @@ impl Member {
     }
 
     /// [`unwrap_parcel`](Self::unwrap_parcel), even if the parcel is unsigned, or its signer is
-    /// revoked, superseded or expired. Anyone may have written such a parcel, so this is for reading
-    /// archives, not for taking orders. The manifest reports the [sender](Manifest::sender).
+    /// revoked, superseded or expired. Anyone may have written such a parcel, so this is for
+    /// reading archives, not for taking orders. The manifest reports the
+    /// [sender](Manifest::sender).
     ///
     /// # Errors
     ///
@@ -99,7 +101,8 @@ impl Member {
     ///
     /// - [`Error::WrongGroup`] or [`Error::WrongRepair`]: the request is for another parcel.
     /// - [`Error::NotARecipient`]: the parcel was not for that slot.
-    /// - [`Error::StaleKey`]: the key that it was for is out. [`Error::SlotVacant`]: it is unknown here.
+    /// - [`Error::StaleKey`]: the key that it was for is out. [`Error::SlotVacant`]: it is unknown
+    ///   here.
     /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has forgotten the period since.
     pub fn repair_parcel(&self, opener: &Opener, request: &RepairRequest) -> Result<Repair> {
         self.check_period(opener.source.period)?;

@@ -33,7 +33,8 @@ struct PastRoster {
 /// A key that has left its place, kept to open parcels that were addressed to it or signed by it.
 pub(super) struct FormerKey {
     pub(super) identity: Identity,
-    /// Its share for this member, if that had arrived. It is boxed so that `None` has no unused bytes, which could hold old secrets from the stack.
+    /// Its share for this member, if that had arrived. It is boxed so that `None` has no unused
+    /// bytes, which could hold old secrets from the stack.
     pub(super) share: Option<Box<G2Affine>>,
 }
 

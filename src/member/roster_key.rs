@@ -50,9 +50,11 @@ impl Member {
         offered.find_map(|hint| self.hinted(hint)).ok_or(Error::BadHint)
     }
 
-    /// The hint's sums, if they pass the paper's check. That shows that this member can decrypt with them, and not who else can.
+    /// The hint's sums, if they pass the paper's check. That shows that this member can decrypt
+    /// with them, and not who else can.
     fn hinted(&self, hint: &RosterHint) -> Option<RosterKey<'_>> {
-        let (key, occupied) = (self.own_key(hint.serial)?, hint.roster.occupied);
+        let key = self.own_key(hint.serial)?;
+        let occupied = hint.roster.occupied;
         let is_good = occupied.contains(self.slot())
             && occupied.check(self.group.params().capacity()).is_ok()
             && self.column.sums_agree(key.row(), hint.roster.omega, &hint.dk_hat.0);

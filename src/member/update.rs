@@ -130,8 +130,8 @@ impl Member {
     /// # Errors
     ///
     /// [`Error::KeyMismatch`] if the key is for another slot, [`Error::StaleKey`] unless it is the
-    /// slot's newest, [`Error::NoGrant`] in a closed group without its [grant](SecretKey::with_grant), and
-    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`].
+    /// slot's newest, [`Error::NoGrant`] in a closed group without its
+    /// [grant](SecretKey::with_grant), and [`Error::ForeignParams`] or [`Error::ForeignAuthority`].
     pub fn rotate(&mut self, secret_key: &SecretKey) -> Result<()> {
         let new = secret_key.certificate();
         self.group().scope().admit(new)?;

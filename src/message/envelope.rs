@@ -96,7 +96,8 @@ impl Envelope {
         signer: Option<&SecretKey>,
         plaintext: &[u8],
     ) -> Result<(Self, Secret<[u8; 32]>)> {
-        let (kind, keys) = (binding.kind, binding.keys(k));
+        let kind = binding.kind;
+        let keys = binding.keys(k);
         let room = plaintext.len() + TAG_LEN + author.signature_len();
         let head = EnvelopeHead {
             address,

@@ -10,7 +10,8 @@ use crate::keys::UncheckedCertificate;
 use crate::names::{GroupTag, Serial, Slot};
 use crate::roster::{Roster, Scope};
 
-/// A relay's answer to a [`HintRequest`](crate::net::HintRequest): a roster's key and one slot's dk̂, or a signer's certificate.
+/// A relay's answer to a [`HintRequest`](crate::net::HintRequest): a roster's key and one slot's
+/// dk̂, or a signer's certificate.
 ///
 /// Anyone can make one, so it serves only to [open](crate::Member::open_with_hints) messages. It
 /// never becomes state, and nothing can be sealed to it.

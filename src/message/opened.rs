@@ -137,6 +137,7 @@ impl Signer {
 pub enum Audience {
     /// The roster is one that the reader computed from checked certificates.
     Verified,
-    /// The roster came from a [hint](crate::net::Hint), so it may have members that the reader would not accept.
+    /// The roster came from a [hint](crate::net::Hint), so it may have members that the reader
+    /// would not accept.
     Unverified,
 }

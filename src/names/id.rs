@@ -34,9 +34,9 @@ fn read_bytes(input: &mut Reader<'_>, len: u8) -> Result<Box<[u8]>> {
 /// The name of a user. One user may hold several slots.
 ///
 /// It is 1 to 64 opaque bytes. [`new`](Self::new) takes them exactly; `parse` is for what people
-/// type, and ignores case and surrounding white space. It prints with `%xx` for capitals and anything
-/// unusual, so its text is safe on a terminal and cannot climb out of a folder. Windows reserves a
-/// few plain names, such as `nul`.
+/// type, and ignores case and surrounding white space. It prints with `%xx` for capitals and
+/// anything unusual, so its text is safe on a terminal and cannot climb out of a folder. Windows
+/// reserves a few plain names, such as `nul`.
 ///
 /// ```
 /// use nicbe::UserId;
@@ -136,9 +136,9 @@ impl Decode for UserId {
 /// The name of a group, the paper's id_π. Groups with different names share no session key.
 ///
 /// It is 1 to 64 opaque bytes. [`new`](Self::new) takes them exactly; `parse` is for what people
-/// type, and ignores case and surrounding white space. It prints with `%xx` for capitals and anything
-/// unusual, so its text is safe on a terminal and cannot climb out of a folder. Windows reserves a
-/// few plain names, such as `nul`.
+/// type, and ignores case and surrounding white space. It prints with `%xx` for capitals and
+/// anything unusual, so its text is safe on a terminal and cannot climb out of a folder. Windows
+/// reserves a few plain names, such as `nul`.
 ///
 /// ```
 /// use nicbe::GroupId;

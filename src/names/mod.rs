@@ -39,8 +39,8 @@ hex_value! {
     RosterId, 32, "a roster id of 64 hex digits"
 }
 
-/// The hash of a group's parameters, authority and id, to which every key and signature in the group
-/// is bound.
+/// The hash of a group's parameters, authority and id, to which every key and signature in the
+/// group is bound.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct GroupDigest(pub(crate) [u8; 32]);
 

@@ -80,7 +80,8 @@ number! {
 }
 
 number! {
-    /// A certificate's place among those issued for its slot, from 1. A higher one supersedes a lower.
+    /// A certificate's place among those issued for its slot, from 1. A higher one supersedes a
+    /// lower.
     Serial(u32), 1..=0xffff_ffff, "a serial of at least 1"
 }
 

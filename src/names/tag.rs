@@ -25,9 +25,9 @@ impl GroupTag {
     /// Reads which [group](crate::Group::tag) the bytes of an object claim to be for, and checks
     /// nothing else.
     ///
-    /// Sealed messages and their openings, addresses, pieces, summaries, hints, repairs, requests for
-    /// those, checkpoints, grants and credentials have a tag. A packet is found by its channel, and a
-    /// parcel can have [many](crate::parcel::Head::groups).
+    /// Sealed messages and their openings, addresses, pieces, summaries, hints, repairs, requests
+    /// for those, checkpoints, grants and credentials have a tag. A packet is found by its channel,
+    /// and a parcel can have [many](crate::parcel::Head::groups).
     #[must_use]
     pub fn of(bytes: &[u8]) -> Option<Self> {
         let starts_with_tag = match Kind::of(bytes).ok()? {

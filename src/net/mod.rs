@@ -1,11 +1,12 @@
 //! Membership over a network that loses, repeats, reorders and partitions.
 //!
-//! The [`endpoint`](crate::endpoint) runs all this for you. Use these parts for a protocol of your own.
+//! The [`endpoint`](crate::endpoint) runs all this for you. Use these parts for a protocol of your
+//! own.
 //!
 //! The group key is a sum, so it depends on who is in the group and not on the order of events.
-//! Changes travel as signed [`Piece`]s that may be applied in any order, any number of times: parties
-//! that have seen the same pieces have the same key. Nothing here does I/O. You carry the bytes, and
-//! [`Kind::of`](crate::Kind::of) tells you what arrived.
+//! Changes travel as signed [`Piece`]s that may be applied in any order, any number of times:
+//! parties that have seen the same pieces have the same key. Nothing here does I/O. You carry the
+//! bytes, and [`Kind::of`](crate::Kind::of) tells you what arrived.
 //!
 //! | party | reads messages | follows | holds |
 //! |---|---|---|---|
@@ -15,7 +16,8 @@
 //! | [`Follower`] | no | the authority's [`Checkpoint`]s | O(n), of which O(1) changes |
 //!
 //! A party that may have missed something sends its [`Summary`], and any peer answers with pieces.
-//! A node that cannot wait sends a [`HintRequest`] to a relay, and opens the message with its [`Hint`].
+//! A node that cannot wait sends a [`HintRequest`] to a relay, and opens the message with its
+//! [`Hint`].
 //!
 //! ```
 //! use nicbe::net::Node;

@@ -51,7 +51,8 @@ impl FreshKey {
         let shares = Shares::new(slot, &work::map(&others, share));
         let diagonal = Secret::new(share(&slot).to_affine());
 
-        let (row, signer) = (exponents.row(generators.g()), signing.verifying_key());
+        let row = exponents.row(generators.g());
+        let signer = signing.verifying_key();
         let statement = Claim::statement(params.id(), slot, &user, &signer);
         let proof = Proof::new(statement, &row, &exponents, generators.g());
         let claim = Claim { slot, user, signer, row, proof };

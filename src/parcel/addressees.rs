@@ -93,7 +93,8 @@ impl Addressees {
         (self.outliers(&serials) == *outliers).then_some(serials)
     }
 
-    /// Picks one of each slot's `candidates`, none of which lists is empty, so that the tag matches.
+    /// Picks one of each slot's `candidates`, none of which lists is empty, so that the tag
+    /// matches.
     pub(crate) fn guess<'a, T>(
         &self,
         candidates: &'a [Vec<T>],
@@ -150,7 +151,8 @@ impl Addressees {
     pub(super) fn read(input: &mut Reader<'_>, form: u8) -> Result<Self> {
         let base = input.serial()?;
         let len = input.size(Capacity::MAX.len() / 4, "recipients")?;
-        let (layout, bytes) = (form & 3, input.bytes(len)?);
+        let layout = form & 3;
+        let bytes = input.bytes(len)?;
         let offsets = match layout {
             LIST => unpack_list(bytes),
             _ => unpack(bytes, if layout == BITMAP { 1 } else { 2 }),

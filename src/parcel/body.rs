@@ -1,8 +1,8 @@
 //! The body, a chunk at a time.
 //!
 //! Each chunk's nonce has its place and whether it is the last, so a body that is cut short,
-//! reordered or extended fails. Every recipient has the body's key, so in a signed parcel each chunk
-//! is signed too: otherwise one recipient could forge chunks for another.
+//! reordered or extended fails. Every recipient has the body's key, so in a signed parcel each
+//! chunk is signed too: otherwise one recipient could forge chunks for another.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -50,8 +50,8 @@ impl BodyKeys {
     }
 }
 
-/// Encrypts a parcel's body. It comes from [`Draft::stream`](crate::parcel::Draft::stream), and cannot be cloned, since a second
-/// copy would repeat a nonce.
+/// Encrypts a parcel's body. It comes from [`Draft::stream`](crate::parcel::Draft::stream), and
+/// cannot be cloned, since a second copy would repeat a nonce.
 pub struct Sealer {
     keys: BodyKeys,
     signing: Option<SigningKey>,
@@ -73,7 +73,8 @@ impl Sealer {
     pub fn seal_chunk(&mut self, plaintext: &[u8], output: &mut Vec<u8>) -> Result<()> {
         let index = self.next.filter(|_| plaintext.len() <= CHUNK_LEN).ok_or(Error::BadChunk)?;
         let is_last = plaintext.len() < CHUNK_LEN;
-        let (nonce, start) = (Nonce::chunk(index, is_last), output.len());
+        let nonce = Nonce::chunk(index, is_last);
+        let start = output.len();
         self.next = index.checked_add(1).filter(|_| !is_last);
 
         output.reserve(plaintext.len() + self.keys.trailer_len());
@@ -109,7 +110,8 @@ impl fmt::Debug for Sealer {
     }
 }
 
-/// Decrypts a parcel's body. It comes from [`Member::unwrap_parcel`](crate::Member::unwrap_parcel), and is wiped when dropped.
+/// Decrypts a parcel's body. It comes from [`Member::unwrap_parcel`](crate::Member::unwrap_parcel),
+/// and is wiped when dropped.
 ///
 /// It holds the content key, so drop it before you count its period as forgotten.
 pub struct Opener {
@@ -213,8 +215,8 @@ impl Opener {
         let kind = self.keys.binding.kind;
         let index = self.next.ok_or(kind.damaged(Flaw::TrailingBytes))?;
         let is_last = plaintext.len() < CHUNK_LEN;
-        let (nonce, (sealed, signature)) =
-            (Nonce::chunk(index, is_last), chunk.split_at(plaintext.len() + TAG_LEN));
+        let nonce = Nonce::chunk(index, is_last);
+        let (sealed, signature) = chunk.split_at(plaintext.len() + TAG_LEN);
         if let Some(signer) = self.keys.binding.signer {
             let verifies =
                 |signature| signer.verifies(self.keys.signed(nonce, sealed), &Signature(signature));

@@ -78,8 +78,8 @@ impl<'a> Draft<'a> {
         Self { signer: Some(SigningParty::Member(key)), ..self }
     }
 
-    /// Signs as an outside sender, for as many bytes. Each group must have a credential for the key.
-    /// A reader that has not heard of it gets [`Error::MissingKeys`], unless it is
+    /// Signs as an outside sender, for as many bytes. Each group must have a credential for the
+    /// key. A reader that has not heard of it gets [`Error::MissingKeys`], unless it is
     /// [attached](Self::attaching_signer).
     pub fn signed_by_sender(self, key: &'a SenderKey) -> Self {
         Self { signer: Some(SigningParty::Sender(key)), ..self }
@@ -91,16 +91,19 @@ impl<'a> Draft<'a> {
     }
 
     /// Dates it, for 99 bytes, and 96 for each further group. A member opens it until it
-    /// [forgets](crate::Member::forget_before) that period, and after that nobody who captures it can.
+    /// [forgets](crate::Member::forget_before) that period, and after that nobody who captures it
+    /// can.
     pub fn dated(self, period: Period) -> Self {
         Self { period: Some(period), ..self }
     }
 
-    /// Encrypts `plaintext`, for the recipients to [open](crate::Member::open_parcel) under the same `context`.
+    /// Encrypts `plaintext`, for the recipients to [open](crate::Member::open_parcel) under the
+    /// same `context`.
     ///
     /// # Errors
     ///
-    /// - [`Error::TooLong`] past [`Parcel::MAX_PLAINTEXT_LEN`], or [`Error::Limit`] past [`Head::MAX_PARTS`].
+    /// - [`Error::TooLong`] past [`Parcel::MAX_PLAINTEXT_LEN`], or [`Error::Limit`] past
+    ///   [`Head::MAX_PARTS`].
     /// - [`Error::RepeatedGroup`], or [`Error::NoCertificates`] for a follower's recipients.
     /// - [`Error::NoCredential`], [`Error::NoGrant`], [`Error::ForeignParams`] or
     ///   [`Error::ForeignAuthority`] if a group would not know the signer.
@@ -158,7 +161,8 @@ impl<'a> Draft<'a> {
             self.audiences.iter().map(|to| self.resolve(to)).collect::<Result<_>>()?;
         let leaves: Vec<_> = destinations.iter().map(Destination::leaf).enumerate().collect();
         let root = tree::root(total, &leaves, &mut |_| Err(Error::NoRecipients))?;
-        let (signing, period) = (self.signing_key(), self.period);
+        let signing = self.signing_key();
+        let period = self.period;
         let binding =
             ParcelBinding::new(kind, root, context, signing.map(SigningKey::verifying_key), period);
 

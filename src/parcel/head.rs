@@ -43,7 +43,8 @@ struct PartEntry {
     place: usize,
     group: GroupTag,
     bytes: Range<usize>,
-    /// The part's leaf in the hash tree, which the readers of other parts need. A head with one part leaves it out.
+    /// The part's leaf in the hash tree, which the readers of other parts need. A head with one
+    /// part leaves it out.
     leaf: Option<TreeHash>,
 }
 
@@ -139,8 +140,8 @@ impl Head {
         self.period
     }
 
-    /// The head for one [group](crate::Group::tag) alone, which takes no secret. The same body follows it,
-    /// and any signature is still good.
+    /// The head for one [group](crate::Group::tag) alone, which takes no secret. The same body
+    /// follows it, and any signature is still good.
     ///
     /// # Errors
     ///
@@ -176,7 +177,8 @@ impl Head {
         if self.groups().all(|other| other != group) {
             return Err(Error::WrongGroup);
         }
-        // There is usually one part. A `Vec` would grow to hold four, which adds a kilobyte to the peak of the heap.
+        // There is usually one part. A `Vec` would grow to hold four, which adds a kilobyte to the
+        // peak of the heap.
         let mut parts = Vec::with_capacity(1);
         for entry in self.parts.iter().filter(|part| part.group == group) {
             let part = self.decode_part(entry)?;
@@ -238,9 +240,12 @@ impl Head {
         input.expect(end.saturating_sub(input.position()))?;
         let flags: u8 = input.get()?;
         input.require(flags <= SIGNED | DATED | SEVERAL, "flag")?;
-        let (is_signed, is_dated) = (flags & SIGNED != 0, flags & DATED != 0);
-        let (period, commitment) = (is_dated.then(|| input.get()).transpose()?, input.get()?);
-        let (mut total, mut count) = (1, 1);
+        let is_signed = flags & SIGNED != 0;
+        let is_dated = flags & DATED != 0;
+        let period = is_dated.then(|| input.get()).transpose()?;
+        let commitment = input.get()?;
+        let mut total = 1;
+        let mut count = 1;
         if flags & SEVERAL != 0 {
             total = input.size(Self::MAX_PARTS, "count")?;
             count = input.size(total, "count")?;
@@ -265,7 +270,8 @@ impl Head {
         let gaps = tree::gaps(total, parts.iter().map(|part| part.place))?;
         let hashes = gaps.into_iter().map(|gap| Ok((gap, input.get()?))).collect::<Result<_>>()?;
         input.require(input.position() == end, "length")?;
-        let (kind, bytes) = (input.kind(), input.whole()[..end].to_vec());
+        let kind = input.kind();
+        let bytes = input.whole()[..end].to_vec();
         Ok(Self { kind, is_signed, period, commitment, total, parts, hashes, bytes })
     }
 }

@@ -1,9 +1,9 @@
 //! Files and streams, to one group or to thousands of devices.
 //!
-//! A parcel depends on its recipients alone. It opens for a reader that holds their shares, whatever
-//! else has happened to the group, where a [sealed message](crate::Sealed) needs the sender's exact
-//! roster. It can go to many groups at once, be signed from outside, be [dated](Draft::dated) for
-//! forward secrecy, and be of any length.
+//! A parcel depends on its recipients alone. It opens for a reader that holds their shares,
+//! whatever else has happened to the group, where a [sealed message](crate::Sealed) needs the
+//! sender's exact roster. It can go to many groups at once, be signed from outside, be
+//! [dated](Draft::dated) for forward secrecy, and be of any length.
 //!
 //! It is a [`Head`], which wraps one content key for each group, and then a body in chunks.
 //!
@@ -94,9 +94,9 @@ pub use crate::names::RepairRequest;
 pub const CHUNK_LEN: usize = 1 << 16;
 
 /// Encrypts `plaintext` so that these recipients, and nobody else, can
-/// [open](crate::Member::open_parcel) it under the same `context`. It is not signed or dated: for that,
-/// start from a [`Draft`]. The members of a closed group refuse an unsigned parcel, except through
-/// [`unwrap_parcel_from_any_signer`](crate::Member::unwrap_parcel_from_any_signer).
+/// [open](crate::Member::open_parcel) it under the same `context`. It is not signed or dated: for
+/// that, start from a [`Draft`]. The members of a closed group refuse an unsigned parcel, except
+/// through [`unwrap_parcel_from_any_signer`](crate::Member::unwrap_parcel_from_any_signer).
 ///
 /// # Errors
 ///

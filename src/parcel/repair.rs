@@ -94,9 +94,11 @@ pub(crate) struct RepairSource {
 }
 
 impl RepairSource {
-    /// Wraps the key again, but only for a recipient that `group` still has. It draws no randomness.
+    /// Wraps the key again, but only for a recipient that `group` still has. It draws no
+    /// randomness.
     pub(crate) fn repair(&self, group: &Group, request: &RepairRequest) -> Result<Repair> {
-        let (scope, slot) = (group.scope(), request.slot);
+        let scope = group.scope();
+        let slot = request.slot;
         if scope.digest != self.group || request.group != scope.tag() {
             return Err(Error::WrongGroup);
         }

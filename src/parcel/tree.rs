@@ -28,7 +28,8 @@ pub(crate) fn leaf(
 }
 
 /// The root of a tree of `total` leaves, of which some are `known`, with their places in ascending
-/// order. `other` gives the hash of each largest subtree that has none of those, from left to right.
+/// order. `other` gives the hash of each largest subtree that has none of those, from left to
+/// right.
 pub(super) fn root(
     total: usize,
     known: &[(usize, TreeHash)],
@@ -58,7 +59,8 @@ pub(super) fn subtree(
 
 /// The subtrees that [`root`] asks for when it has the leaves at these `places`.
 pub(super) fn gaps(total: usize, places: impl Iterator<Item = usize>) -> Result<Vec<Range<usize>>> {
-    let (unused, mut gaps) = (TreeHash([0; 32]), Vec::new());
+    let unused = TreeHash([0; 32]);
+    let mut gaps = Vec::new();
     let known: Vec<_> = places.map(|place| (place, unused)).collect();
     subtree(0..total, &known, &mut |gap| {
         gaps.push(gap);

@@ -125,7 +125,8 @@ impl WrapTarget<'_> {
         header: &Header,
         c3: Option<G2Affine>,
     ) -> Result<Choice> {
-        let (generators, rho) = (self.scope.params.generators(), self.rho(key));
+        let generators = self.scope.params.generators();
+        let rho = self.rho(key);
         let zero = G1Affine::identity().to_curve();
         let y1 = self.rows().try_fold(zero, |sum, row| row.map(|row| sum + row.a))?;
         let is_date = match (self.period, c3) {
@@ -162,7 +163,8 @@ pub(crate) struct Wrap {
 impl Wrap {
     /// The one wrap of `key` for `target` that a strict reader takes.
     pub(crate) fn new(target: WrapTarget<'_>, key: &ContentKey) -> Result<Self> {
-        let (generators, rho) = (target.scope.params.generators(), target.rho(key));
+        let generators = target.scope.params.generators();
+        let rho = target.rho(key);
         let y = Row::sum(target.rows().collect::<Result<Vec<_>>>()?);
         let (header, k) = paper::encrypt::encapsulate(generators, y, &rho)?;
         let date = target

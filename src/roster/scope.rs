@@ -49,7 +49,8 @@ impl Scope {
         Ok(())
     }
 
-    /// Refuses a certificate from another authority or other parameters. Any other may sign to an open group.
+    /// Refuses a certificate from another authority or other parameters. Any other may sign to an
+    /// open group.
     pub(crate) fn recognize(&self, certificate: &Certificate) -> Result<()> {
         self.issuer.expect(certificate.issuer())?;
         self.params.capacity().check(certificate.slot())

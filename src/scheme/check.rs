@@ -98,7 +98,8 @@ fn first_bad(
     if holds(0..len) {
         return None;
     }
-    let (mut start, mut end) = (0, len);
+    let mut start = 0;
+    let mut end = len;
     while end - start > 1 {
         let middle = start.midpoint(end);
         if holds(start..middle) { start = middle } else { end = middle }

@@ -1,7 +1,8 @@
 //! The algebra that the paper's algorithms share. It is written additively.
 //!
-//! A *row* for slot i is A = a·g and B = b·g in G1, with a *share* K_ij = a·h_j + b·u in G2 for each
-//! other slot j. The diagonal K_ii is the row's secret key. *Column* j is every share for slot j.
+//! A *row* for slot i is A = a·g and B = b·g in G1, with a *share* K_ij = a·h_j + b·u in G2 for
+//! each other slot j. The diagonal K_ii is the row's secret key. *Column* j is every share for slot
+//! j.
 
 pub(crate) mod check;
 mod generators;

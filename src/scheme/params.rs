@@ -22,7 +22,8 @@ use crate::names::{Capacity, ParamsId, Slot};
 #[derive(Clone)]
 pub struct Params {
     common: Arc<Common>,
-    /// One pointer, because a larger `None` has unused bytes, which could copy old secrets from the stack to the heap.
+    /// One pointer, because a larger `None` has unused bytes, which could copy old secrets from the
+    /// stack to the heap.
     table: Option<Arc<Table>>,
 }
 

@@ -42,7 +42,8 @@ impl Subtree {
         })
     }
 
-    /// The keys of subtrees of 256 periods or more are most of the bytes, and change only that often.
+    /// The keys of subtrees of 256 periods or more are most of the bytes, and change only that
+    /// often.
     fn tier(self) -> Tier {
         if self.height < 8 { Tier::Hourly } else { Tier::Lasting }
     }
@@ -52,7 +53,8 @@ impl Subtree {
     }
 }
 
-/// `terms` has one point for each of the last bits of a period. This gives those whose bit is set in `period`.
+/// `terms` has one point for each of the last bits of a period. This gives those whose bit is set
+/// in `period`.
 fn selected<T>(terms: &[T], period: u64) -> impl Iterator<Item = &T> {
     terms.iter().rev().zip(0..).filter(move |(_, bit)| period >> bit & 1 == 1).map(|(term, _)| term)
 }
@@ -194,8 +196,8 @@ impl Decode for PeriodKeys {
         let earliest = input.in_tier(Tier::Hourly, Reader::get)?;
         let nodes = Subtree::cover(earliest).map(|subtree| {
             input.in_tier(subtree.tier(), |input| {
-                let ((a0, a1), mut tail) =
-                    (input.get()?, Zeroizing::new(vec![[0; 96]; subtree.height]));
+                let (a0, a1) = input.get()?;
+                let mut tail = Zeroizing::new(vec![[0; 96]; subtree.height]);
                 input.fill(tail.as_flattened_mut()).map(|()| NodeKey { subtree, a0, a1, tail })
             })
         });

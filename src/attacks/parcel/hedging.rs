@@ -5,7 +5,8 @@ use super::*;
 /// Calls `probe` for one target, and for one more with each of its fields changed.
 fn for_each_target<T>(probe: impl Fn(WrapTarget<'_>) -> T) -> Vec<T> {
     let (lab, [pump, valve, _]) = three();
-    let (group, yard) = (lab.group(&[&pump, &valve]), other_group(&lab, &[&pump, &valve]));
+    let group = lab.group(&[&pump, &valve]);
+    let yard = other_group(&lab, &[&pump, &valve]);
     let keys = [pump.0.certificate(), valve.0.certificate()];
     let commitment = Commitment([0; 32]);
     let base = WrapTarget { scope: group.scope(), keys: &keys, period: Some(hour(1)), commitment };
@@ -49,7 +50,8 @@ fn each_part_of_one_parcel_has_its_own_rho() {
 #[test]
 fn the_pad_changes_with_the_group_keys_period_and_every_point_of_the_header() {
     let (lab, [pump, ..]) = three();
-    let (group, k) = (lab.group(&[&pump]), any_k());
+    let group = lab.group(&[&pump]);
+    let k = any_k();
     let (head, _) = to(&group, &[1]).dated(hour(1)).stream(context(), &mut rng(0)).unwrap();
     // The head ends with C1, C2, C3 and the padded key, in 48, 48, 96 and 32 bytes.
     let changed = [200, 150, 100].map(|from_end| {
@@ -66,7 +68,8 @@ fn the_pad_changes_with_the_group_keys_period_and_every_point_of_the_header() {
 
 #[test]
 fn keys_that_share_a_tag_get_different_content_keys_rhos_and_pads() {
-    let (groups, k) = (groups_with_one_tag(), any_k());
+    let groups = groups_with_one_tag();
+    let k = any_k();
     let started = groups.each_ref().map(|group| {
         let draft = Draft::to(group.everyone().unwrap());
         draft.start(Kind::Parcel, context(), Hasher::new("stuck")).unwrap()
@@ -76,7 +79,8 @@ fn keys_that_share_a_tag_get_different_content_keys_rhos_and_pads() {
     assert_distinct(started.iter().map(|started| *started.source.key.0));
 
     let [first, second] = groups.each_ref().map(|group| {
-        let (keys, commitment) = (group.members().collect::<Vec<_>>(), Commitment([0; 32]));
+        let keys = group.members().collect::<Vec<_>>();
+        let commitment = Commitment([0; 32]);
         let target = WrapTarget { scope: group.scope(), keys: &keys, period: None, commitment };
         let wrap = Wrap::new(target, &content_key(0)).unwrap();
         (c1(&wrap), *parts[0].wrap.unwrap_key(target, &k).0)
@@ -89,7 +93,8 @@ fn keys_that_share_a_tag_get_different_content_keys_rhos_and_pads() {
 fn a_stuck_generator_gives_each_different_parcel_its_own_content_key() {
     let (mut lab, [pump, valve, _]) = three();
     let members = [&pump, &valve];
-    let (group, yard) = (lab.group(&members), other_group(&lab, &members));
+    let group = lab.group(&members);
+    let yard = other_group(&lab, &members);
     let reader = lab.member(&pump, &members);
     let key = |draft: Draft<'_>, plaintext: &[u8], context, seed| {
         let parcel = draft.seal(plaintext, context, &mut rng(seed)).unwrap();

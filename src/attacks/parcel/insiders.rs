@@ -29,7 +29,8 @@ impl<'a> Forgery<'a> {
 
     /// The commitment that its readers will work out.
     fn commitment(&self) -> Commitment {
-        let (group, signer) = (self.group.scope().digest, self.signer());
+        let group = self.group.scope().digest;
+        let signer = self.signer();
         let leaf = tree::leaf(group, &self.serials(), self.tag(), Some(&signer));
         let root = Hasher::new("parcel root").field(&1u16).field(&leaf).digest();
         let root = encoding::Reader::new(Kind::Parcel, &root).get().unwrap();
@@ -38,7 +39,8 @@ impl<'a> Forgery<'a> {
     }
 
     fn parcel(&self, commitment: Commitment, body: &[u8]) -> Parcel {
-        let (scope, signer) = (self.group.scope(), self.signer());
+        let scope = self.group.scope();
+        let signer = self.signer();
         let target = WrapTarget { scope, keys: &self.keys, period: None, commitment };
         let part = encoding::bare(&GroupPart {
             group: self.group.tag(),
@@ -67,7 +69,8 @@ fn open(reader: &Member, parcel: &Parcel) -> Result<Vec<u8>> {
 fn signed_to_pump(lab: &mut Lab, members: &[&Keys; 3]) -> (Parcel, ContentKey) {
     let group = lab.group(members);
     let parcel = to(&group, &[1]).signed_by(&members[2].1).seal(b"on", context(), &mut rng(0));
-    let (parcel, pump) = (parcel.unwrap(), lab.member(members[0], members));
+    let parcel = parcel.unwrap();
+    let pump = lab.member(members[0], members);
     let key = pump.unwrap_parcel(parcel.head(), context(), None).unwrap().source.key;
     (parcel, key)
 }
@@ -77,12 +80,14 @@ fn a_sender_cannot_put_two_keys_under_one_commitment_or_change_any_of_its_32_byt
     let (mut lab, [pump, valve, meter]) = three();
     let members = [&pump, &valve, &meter];
     let (parcel, key) = signed_to_pump(&mut lab, &members);
-    let (group, pump) = (lab.group(&members), lab.member(&pump, &members));
+    let group = lab.group(&members);
+    let pump = lab.member(&pump, &members);
     let unwrap = |key, commitment| {
         let forged = Forgery::new(&group, &[1], key).parcel(commitment, body(&parcel));
         pump.unwrap_parcel(forged.head(), context(), None).map(drop)
     };
-    let (commitment, other_key) = (parcel.head().commitment, content_key(0));
+    let commitment = parcel.head().commitment;
+    let other_key = content_key(0);
     assert_eq!(unwrap(&key, commitment), Ok(()));
     assert_eq!(unwrap(&other_key, commitment), Err(WRONG_COMMITMENT));
     for place in 0..32 {
@@ -97,8 +102,10 @@ fn a_recipient_cannot_wrap_a_signed_parcel_again_for_another_audience() {
     let (mut lab, [pump, valve, meter]) = three();
     let members = [&pump, &valve, &meter];
     let (parcel, key) = signed_to_pump(&mut lab, &members);
-    let (group, yard) = (lab.group(&members), other_group(&lab, &members));
-    let (id, public) = (yard.id().clone(), members.map(|keys| &keys.0));
+    let group = lab.group(&members);
+    let yard = other_group(&lab, &members);
+    let id = yard.id().clone();
+    let public = members.map(|keys| &keys.0);
     let in_yard = key_derive(&lab.params, id, &pump.1, public, &mut lab.rng).unwrap();
     let [pump, valve] = [&pump, &valve].map(|own| lab.member(own, &members));
 
@@ -135,12 +142,15 @@ fn a_recipient_cannot_repair_a_signed_parcel_for_a_key_whose_serial_is_3_higher(
         let mut next = || lab.authority.key_regis_at(slot(number), user.clone(), &mut lab.rng);
         core::iter::repeat_with(|| next().unwrap()).nth(2).unwrap()
     };
-    let (heir, meter) = (fourth_key(2, "valve"), fourth_key(3, "meter"));
-    let (before, after) = ([&pump, &valve, &meter], [&pump, &heir, &meter]);
+    let heir = fourth_key(2, "valve");
+    let meter = fourth_key(3, "meter");
+    let before = [&pump, &valve, &meter];
+    let after = [&pump, &heir, &meter];
     let group = lab.group(&before);
     let parcel = to(&group, &[1, 2, 3]).signed_by(&meter.1).seal(b"on", context(), &mut rng(0));
     let parcel = parcel.unwrap();
-    let (mut pump, valve) = (lab.member(&pump, &before), lab.member(&valve, &[&meter]));
+    let mut pump = lab.member(&pump, &before);
+    let valve = lab.member(&valve, &[&meter]);
     pump.key_update(KeyUpdate::Replace(&heir.0)).unwrap();
     let heir = lab.member(&heir, &after);
 
@@ -151,7 +161,8 @@ fn a_recipient_cannot_repair_a_signed_parcel_for_a_key_whose_serial_is_3_higher(
     assert_eq!(pump.repair_parcel(&opener, &request), Err(Error::StaleKey(slot(2))));
 
     let open_with_forged_repair = |reader: &Member, outliers: &[u16]| {
-        let (keys, commitment) = ([reader.certificate()], parcel.head().commitment);
+        let keys = [reader.certificate()];
+        let commitment = parcel.head().commitment;
         let target = WrapTarget { scope: group.scope(), keys: &keys, period: None, commitment };
         let repair = Repair {
             request,
@@ -173,13 +184,15 @@ fn a_recipient_can_replace_a_chunk_of_an_unsigned_stream_and_none_of_a_signed_on
     let members = [&pump, &valve, &meter];
     let group = lab.group(&members);
     let [forger, victim] = [&pump, &valve].map(|own| lab.member(own, &members));
-    let (truth, lie) = (vec![1; 2 * CHUNK_LEN + 1], vec![2; 2 * CHUNK_LEN + 1]);
+    let truth = vec![1; 2 * CHUNK_LEN + 1];
+    let lie = vec![2; 2 * CHUNK_LEN + 1];
 
     for draft in [to(&group, &[1, 2]), to(&group, &[1, 2]).signed_by(&meter.1)] {
         let parcel = draft.seal(&truth, context(), &mut rng(0)).unwrap();
         let unwrap =
             |member: &Member| member.unwrap_parcel(parcel.head(), context(), None).unwrap();
-        let (is_signed, len) = (parcel.head().is_signed, unwrap(&victim).sealed_chunk_len());
+        let is_signed = parcel.head().is_signed;
+        let len = unwrap(&victim).sealed_chunk_len();
         let sealer =
             Sealer::new(unwrap(&forger).keys, is_signed.then(|| pump.1.secrets.signing.clone()));
         let forged = sealer.seal_all(parcel.head().clone(), &lie).unwrap();

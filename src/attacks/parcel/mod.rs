@@ -41,7 +41,8 @@ fn three() -> (Lab, [Keys; 3]) {
 }
 
 fn other_group(lab: &Lab, members: &[&Keys]) -> Group {
-    let (id, keys) = (GroupId::new("yard").unwrap(), members.iter().map(|keys| &keys.0));
+    let id = GroupId::new("yard").unwrap();
+    let keys = members.iter().map(|keys| &keys.0);
     Group::new(&lab.params, lab.authority.key(), id, keys).unwrap()
 }
 
@@ -90,7 +91,8 @@ fn groups_with_one_tag() -> [Group; 2] {
 fn public_shares_open_a_header_that_lacks_a_row_and_no_part_lacks_one() {
     let (mut lab, [pump, valve, meter]) = three();
     let members = [&pump, &valve, &meter];
-    let (group, reader) = (lab.group(&members), lab.member(&pump, &members));
+    let group = lab.group(&members);
+    let reader = lab.member(&pump, &members);
     let pump_key = pump.0.certificate();
 
     // The k that public shares give for each slot but the pump's, with each set of placeholders.
@@ -113,7 +115,8 @@ fn public_shares_open_a_header_that_lacks_a_row_and_no_part_lacks_one() {
 
     let Started { head, source, .. } =
         to(&group, &[1]).start(Kind::Parcel, context(), Hasher::new("test")).unwrap();
-    let (wrap, commitment) = (part(&head, &group, 1).wrap, head.commitment);
+    let wrap = part(&head, &group, 1).wrap;
+    let commitment = head.commitment;
     let target = WrapTarget { scope: group.scope(), keys: &[pump_key], period: None, commitment };
     let header = wrap.points(Kind::Parcel).unwrap().0;
     let opens = |k: &GtBytes| *wrap.unwrap_key(target, k).0 == *source.key.0;

@@ -33,7 +33,8 @@ struct Scene {
 impl Scene {
     fn new(period: Option<Period>) -> Self {
         let (mut lab, keys) = three();
-        let (group, pump) = (lab.group(&keys.each_ref()), lab.member(&keys[0], &keys.each_ref()));
+        let group = lab.group(&keys.each_ref());
+        let pump = lab.member(&keys[0], &keys.each_ref());
         let draft = period.into_iter().fold(to(&group, &[1, 2]), Draft::dated);
         let parcel = draft.seal(b"on", context(), &mut rng(0)).unwrap();
         let key = pump.unwrap_parcel(parcel.head(), context(), None).unwrap().source.key;
@@ -44,8 +45,10 @@ impl Scene {
     fn wrap(&self, count: usize, shift: Shift) -> Wrap {
         let members: Vec<_> = self.keys[..count].iter().collect();
         let keys: Vec<_> = members.iter().map(|keys| keys.0.certificate()).collect();
-        let (Head { period, commitment, .. }, params) = (self.parcel.head(), &self.lab.params);
-        let (period, commitment) = (*period, *commitment);
+        let Head { period, commitment, .. } = self.parcel.head();
+        let params = &self.lab.params;
+        let period = *period;
+        let commitment = *commitment;
         let target = WrapTarget { scope: self.group.scope(), keys: &keys, period, commitment };
         let log = |shift: u64| *target.rho(&self.key) + Scalar::from(shift);
 
@@ -66,12 +69,14 @@ impl Scene {
     }
 
     fn head(&self, shift: Shift) -> Head {
-        let (honest, wrap) = (self.parcel.head().as_bytes(), encoding::bare(&self.wrap(2, shift)));
+        let honest = self.parcel.head().as_bytes();
+        let wrap = encoding::bare(&self.wrap(2, shift));
         Head::from_bytes(&[&honest[..honest.len() - wrap.len()], &wrap].concat()).unwrap()
     }
 
     fn repair(&self, shift: Shift) -> Repair {
-        let (group, parcel) = (self.group.tag(), self.parcel.head().commitment.tag());
+        let group = self.group.tag();
+        let parcel = self.parcel.head().commitment.tag();
         let request = RepairRequest { group, parcel, slot: slot(1), needs_signer: false };
         Repair { request, wrap: self.wrap(1, shift), outliers: Default::default(), signer: None }
     }
@@ -83,7 +88,8 @@ impl Scene {
             assert_eq!(contents.plaintext(), b"on");
             Ok(())
         };
-        let (head, repair) = (self.head(shift), self.repair(shift));
+        let head = self.head(shift);
+        let repair = self.repair(shift);
         [open(&head, None), open(self.parcel.head(), Some(&repair))]
     }
 }
@@ -98,7 +104,8 @@ const REFUSED: [Result<()>; 2] = [Err(WRONG_COMMITMENT), Err(WRONG_COMMITMENT)];
 fn the_wraps_that_the_crate_writes_are_the_ones_that_a_strict_reader_takes() {
     for period in [None, Some(hour(5))] {
         let scene = Scene::new(period);
-        let (head, repair) = (scene.parcel.head(), scene.repair(HONEST));
+        let head = scene.parcel.head();
+        let repair = scene.repair(HONEST);
         assert_eq!(&scene.head(HONEST), head);
         let opener = STRICT(&scene.pump, head, context(), None).unwrap();
         assert_eq!(scene.pump.repair_parcel(&opener, &repair.request), Ok(repair));

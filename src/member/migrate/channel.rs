@@ -51,7 +51,8 @@ pub struct StoredChannel {
 
 impl StoredChannel {
     /// The channel that `opening` opened to `member` under `context`. Give any `hints` that an
-    /// opening from `Channel::new` needs, or any `repair` that one from `Channel::from_draft` needs.
+    /// opening from `Channel::new` needs, or any `repair` that one from `Channel::from_draft`
+    /// needs.
     ///
     /// # Errors
     ///

@@ -153,7 +153,8 @@ impl Member {
     }
 
     /// The keys that it knows for `slot`, each once: its own, and then the others, newest first.
-    /// For its own slot it lists other holders' keys too, so that a parcel for one of them gives `NotARecipient`.
+    /// For its own slot it lists other holders' keys too, so that a parcel for one of them gives
+    /// `NotARecipient`.
     pub(super) fn candidates(&self, slot: Slot) -> impl Iterator<Item = Candidate<'_>> {
         let mut known: Vec<Candidate<'_>> = Vec::new();
         if slot == self.slot() {

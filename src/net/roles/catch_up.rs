@@ -103,7 +103,8 @@ pub(super) fn answer(peer: &impl Peer, page: &Summary) -> Result<Vec<Piece>> {
     let mut pieces = Vec::new();
     for (party, theirs) in page.parties() {
         scope.check_party(party)?;
-        let (holder, ours) = (group.holder(party), ledger.rank(group, party));
+        let holder = group.holder(party);
+        let ours = ledger.rank(group, party);
         match (&holder, theirs) {
             (Some(holder), SummaryEntry::Present { lacking, .. }) if page.names(theirs, holder) => {
                 let Some(holder) = holder.certificate() else { continue };

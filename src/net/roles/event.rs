@@ -6,14 +6,15 @@ use crate::error::Result;
 use crate::keys::{Certificate, Credential};
 use crate::names::{Party, Serial, Slot, Standing, UserId};
 
-/// What applying a [`Piece`](crate::net::Piece) changed. A piece that is repeated or out of date changes nothing, and
-/// gives no event but [`Refused`](Self::Refused).
+/// What applying a [`Piece`](crate::net::Piece) changed. A piece that is repeated or out of date
+/// changes nothing, and gives no event but [`Refused`](Self::Refused).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
     /// A member took a vacant slot.
     Joined(Certificate),
-    /// A newer key superseded a member's: a rotation if the user is the same, or else a reassignment.
+    /// A newer key superseded a member's: a rotation if the user is the same, or else a
+    /// reassignment.
     Replaced {
         /// The key that is out.
         old: Certificate,
@@ -24,8 +25,8 @@ pub enum Event {
     Left(Certificate),
     /// This member is out, by the authority's word.
     Revoked(Certificate),
-    /// This member is out, because the authority issued its serial twice. The slot stays vacant until
-    /// a higher serial joins.
+    /// This member is out, because the authority issued its serial twice. The slot stays vacant
+    /// until a higher serial joins.
     Conflict(Certificate),
     /// The slot was vacant and still is, but no key up to this serial can join any more.
     Barred {
@@ -36,8 +37,8 @@ pub enum Event {
     },
     /// A share of the member in this slot was checked and stored.
     ShareStored(Slot),
-    /// The share that came with this slot's Join is bad. The Join counts, and a summary will ask for
-    /// the share again.
+    /// The share that came with this slot's Join is bad. The Join counts, and a summary will ask
+    /// for the share again.
     ShareRefused(Slot),
     /// An outside sender may now sign, in place of any earlier one in its slot.
     SenderAdmitted(Credential),

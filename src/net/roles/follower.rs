@@ -93,8 +93,8 @@ impl Follower {
         encoding::write(Kind::Follower, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
-    /// Otherwise whoever could swap the file would choose the group's members.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you
+    /// trust. Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///

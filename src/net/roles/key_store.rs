@@ -75,7 +75,8 @@ impl KeyStore {
         self.shares(owner).get(column.index())?.as_ref()
     }
 
-    /// Makes `owner`'s key the last to be dropped, adding it if it is new, and stores `shares` in it.
+    /// Makes `owner`'s key the last to be dropped, adding it if it is new, and stores `shares` in
+    /// it.
     pub(super) fn insert_or_refresh<'a>(
         &mut self,
         group: &Group,
@@ -117,7 +118,8 @@ impl KeyStore {
             view.may_yet_join(&key.certificate) || rosters.any(|r| r.contains(&key.certificate))
         };
         let superseded = self.keys.iter().filter(|key| !is_needed(key)).count();
-        // Only a roster that a summary told of can need a superseded key. Such keys get whatever room the other keys leave, and at least enough for one roster.
+        // Only a roster that a summary told of can need a superseded key. Such keys get whatever
+        // room the other keys leave, and at least enough for one roster.
         let slots = view.group.params().capacity().len();
         let over = self.keys.len().saturating_sub(Self::usual_room(self.window, slots));
         let mut excess = over.min(superseded.saturating_sub(slots));

@@ -1,5 +1,5 @@
-//! Merging announcements. Each place keeps only the evidence for its highest rank, so memory is O(n)
-//! and the order of arrival cannot matter.
+//! Merging announcements. Each place keeps only the evidence for its highest rank, so memory is
+//! O(n) and the order of arrival cannot matter.
 
 use alloc::boxed::Box;
 use alloc::vec;
@@ -92,7 +92,8 @@ impl Ledger {
         };
         let key = news.check(group.scope(), Checks::All)?;
         let joiner = key.filter(|_| !news.rank().left);
-        let (seated, rank) = (group.holder(party), self.rank(group, party));
+        let seated = group.holder(party);
+        let rank = self.rank(group, party);
 
         let is_twin = rank == Some(news.rank()) && joiner.is_some() && joiner != seated;
         let (holder, record) = match evidence.into_iter().next() {
@@ -160,7 +161,8 @@ fn parties(group: &Group) -> impl Iterator<Item = Party> + use<> {
 
 /// Open groups report nothing, as they always have.
 fn refusal(group: &Group, joiner: &Identity) -> Option<Event> {
-    let (standing, party) = (group.standing(joiner, None), joiner.party());
+    let standing = group.standing(joiner, None);
+    let party = joiner.party();
     let is_refused = group.id().is_closed() && standing.is_out();
     is_refused.then(|| Event::Refused { user: joiner.user().clone(), party, standing })
 }
@@ -171,7 +173,8 @@ fn describe(
     new: Option<Identity>,
     record: &Evidence,
 ) -> Event {
-    let (slot, serial) = (piece.slot(), piece.serial);
+    let slot = piece.slot();
+    let serial = piece.serial;
     match (old, new) {
         (_, Some(Identity::Sender(new))) => Event::SenderAdmitted(new),
         (Some(Identity::Member(old)), Some(Identity::Member(new))) => Event::Replaced { old, new },

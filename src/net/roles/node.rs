@@ -21,8 +21,8 @@ use crate::net::wire::piece::Piece;
 use crate::net::wire::summary::Summary;
 use crate::scheme::{Params, Part, Share};
 
-/// A [`Member`] whose membership changes are signed [pieces](Piece). The [module](crate::net) has an
-/// example.
+/// A [`Member`] whose membership changes are signed [pieces](Piece). The [module](crate::net) has
+/// an example.
 ///
 /// Its view of the group moves as soon as an announcement arrives, so it never seals to someone it
 /// knows has left. To read under that view it also needs each member's share: see
@@ -39,7 +39,8 @@ impl Node {
     /// [`summary`](Self::summary) to learn of the others.
     ///
     /// Its own part of the parameters is enough. Give it its whole public key, or else the others
-    /// must get its shares from a relay. For a closed group, attach its [grant](PublicKey::with_grant).
+    /// must get its shares from a relay. For a closed group, attach its
+    /// [grant](PublicKey::with_grant).
     ///
     /// # Errors
     ///
@@ -133,8 +134,8 @@ impl Node {
     ///
     /// # Errors
     ///
-    /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a share,
-    /// [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
+    /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a
+    /// share, [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
         let announced = match self.ledger.check_piece(self.member.group(), piece)? {
             Verdict::Ignore(refusal) => refusal,
@@ -168,7 +169,8 @@ impl Node {
     }
 
     /// The state, encrypted and authenticated under `key`. It loads in about the time of one
-    /// pairing, since nothing in it need be checked again. Replace the stored copy in one atomic write.
+    /// pairing, since nothing in it need be checked again. Replace the stored copy in one atomic
+    /// write.
     ///
     /// # Errors
     ///
@@ -185,7 +187,8 @@ impl Node {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongStorageKey`], or a [decoding error](Error#decoding-errors) if any byte is changed.
+    /// [`Error::WrongStorageKey`], or a [decoding error](Error#decoding-errors) if any byte is
+    /// changed.
     pub fn from_encrypted_bytes(bytes: &[u8], key: &StorageKey) -> Result<Self> {
         key.decrypt_whole(Kind::Node, bytes)
     }
@@ -199,7 +202,8 @@ impl Node {
     }
 
     fn store_share(&mut self, piece: &Piece) -> Result<bool> {
-        let (slot, column) = (piece.slot(), self.member.slot());
+        let slot = piece.slot();
+        let column = self.member.slot();
         let Some((_, share)) = piece.share.as_ref().filter(|(j, _)| *j == column) else {
             return Ok(false);
         };

@@ -51,10 +51,10 @@ impl Observer {
     ///
     /// # Errors
     ///
-    /// [`WrongGroup`](crate::Error::WrongGroup) or [`NoSuchSlot`](crate::Error::NoSuchSlot) if it is
-    /// foreign; [`BadSignature`](crate::Error::BadSignature) or
-    /// [`BadProof`](crate::Error::BadProof) if it is forged;
-    /// [`NoGrant`](crate::Error::NoGrant) if the group is closed to its key.
+    /// [`WrongGroup`](crate::Error::WrongGroup) or [`NoSuchSlot`](crate::Error::NoSuchSlot) if it
+    /// is foreign; [`BadSignature`](crate::Error::BadSignature) or
+    /// [`BadProof`](crate::Error::BadProof) if it is forged; [`NoGrant`](crate::Error::NoGrant) if
+    /// the group is closed to its key.
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
         Ok(self.merge(piece)?.into_iter().collect())
     }
@@ -69,7 +69,8 @@ impl Observer {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongGroup`](crate::Error::WrongGroup) or [`Error::NoSuchSlot`](crate::Error::NoSuchSlot) if the page is not for this group.
+    /// [`Error::WrongGroup`](crate::Error::WrongGroup) or
+    /// [`Error::NoSuchSlot`](crate::Error::NoSuchSlot) if the page is not for this group.
     pub fn answer(&self, page: &Summary) -> Result<Vec<Piece>> {
         Announcements(&self.group, &self.ledger).answer(page)
     }
@@ -80,8 +81,8 @@ impl Observer {
         encoding::write(Kind::Observer, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
-    /// Otherwise whoever could swap the file would choose the group's members.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you
+    /// trust. Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///

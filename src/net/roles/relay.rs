@@ -77,15 +77,17 @@ impl Relay {
     /// relay; otherwise its summaries fetch the shares one piece at a time.
     ///
     /// A key is kept until it is superseded, and then while a roster that the relay passed through
-    /// has it. Of other superseded keys it keeps the latest, and at least as many as there are slots.
+    /// has it. Of other superseded keys it keeps the latest, and at least as many as there are
+    /// slots.
     ///
     /// # Errors
     ///
     /// [`Error::MissingShare`] if the key is only a part, [`Error::BadShare`], or
-    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`]; [`Error::Limit`] if too many keys have
-    /// yet to join.
+    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`]; [`Error::Limit`] if too many keys
+    /// have yet to join.
     pub fn add_key(&mut self, key: &PublicKey, rng: &mut (impl CryptoRng + ?Sized)) -> Result<()> {
-        let (group, owner) = (self.observer.group(), key.certificate());
+        let group = self.observer.group();
+        let owner = key.certificate();
         group.scope().admit(owner)?;
         self.store.check_room(&self.observer, owner)?;
         let columns = self.params.capacity().slots_except(owner.slot());
@@ -124,8 +126,8 @@ impl Relay {
         encoding::write(Kind::Relay, self)
     }
 
-    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you trust.
-    /// Otherwise whoever could swap the file would choose the group's members.
+    /// Reads what [`to_bytes`](Self::to_bytes) wrote, if it is under the `authority` that you
+    /// trust. Otherwise whoever could swap the file would choose the group's members.
     ///
     /// # Errors
     ///
@@ -169,9 +171,9 @@ impl Relay {
 
     /// Remembers the roster of the party whose whole summary is `pages`, to give hints for it.
     ///
-    /// A sender that has heard changes in another order may seal under a roster that the relay never
-    /// passed through, so pass it senders' summaries. Summaries are not signed, so a made-up one
-    /// can push out another roster that the relay was told of, but none that it passed through.
+    /// A sender that has heard changes in another order may seal under a roster that the relay
+    /// never passed through, so pass it senders' summaries. Summaries are not signed, so a made-up
+    /// one can push out another roster that the relay was told of, but none that it passed through.
     ///
     /// # Errors
     ///
@@ -198,7 +200,8 @@ impl Relay {
         let roster = Group::assemble(scope.clone(), members.collect::<Result<Vec<_>>>()?)?;
         let group = self.observer.group();
         if roster != *group {
-            // Dropping a key drops every roster that has it. So mark this roster's departed keys as recently used.
+            // Dropping a key drops every roster that has it. So mark this roster's departed keys as
+            // recently used.
             for absent in roster.members().filter(|member| !group.contains(member)) {
                 self.store.insert_or_refresh(group, absent, []);
             }
@@ -290,7 +293,8 @@ impl Decode for Relay {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let (scope, params) = Scope::read(input, |part| part == Part::Whole)?;
         let mut group = Group::read_members(input, scope)?;
-        let (ledger, store) = (Ledger::read(input, &mut group)?, KeyStore::read(input, &group)?);
+        let ledger = Ledger::read(input, &mut group)?;
+        let store = KeyStore::read(input, &group)?;
         Ok(Self { params, observer: Observer { group, ledger }, store })
     }
 }

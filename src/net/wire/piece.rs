@@ -76,12 +76,14 @@ impl Piece {
     }
 
     fn from_announcement(group: GroupTag, announcement: Announcement) -> Self {
-        let (party, serial) = (announcement.party(), announcement.rank().serial);
+        let party = announcement.party();
+        let serial = announcement.rank().serial;
         Self { group, party, serial, announcement: Some(announcement), share: None }
     }
 
     pub(crate) fn share(scope: &Scope, owner: &Certificate, column: Slot, share: Share) -> Self {
-        let (party, serial) = (Party::Member(owner.slot()), owner.serial());
+        let party = Party::Member(owner.slot());
+        let serial = owner.serial();
         Self { group: scope.tag(), party, serial, announcement: None, share: Some((column, share)) }
     }
 
@@ -114,8 +116,8 @@ impl Piece {
         self.serial
     }
 
-    /// The user that it claims to be about, which applying it checks. A revocation and a share alone
-    /// name only a place.
+    /// The user that it claims to be about, which applying it checks. A revocation and a share
+    /// alone name only a place.
     #[must_use]
     pub fn user(&self) -> Option<&UserId> {
         match &self.announcement.as_ref()?.statement {
@@ -160,7 +162,8 @@ impl Encode for Piece {
 
 impl Decode for Piece {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let ((group, form), is_closed) = (input.get()?, input.is_version_2());
+        let (group, form) = input.get()?;
+        let is_closed = input.is_version_2();
         let mut piece = match form {
             SHARE => {
                 let (slot, serial) = input.get()?;

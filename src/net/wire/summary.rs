@@ -10,9 +10,9 @@ use crate::keys::Identity;
 use crate::names::{Capacity, Fingerprint, GroupTag, Party, Serial, Slot, SlotSet};
 use crate::scheme::Part;
 
-/// One page of a party's account of what it has and lacks, at most 222 bytes. Any peer can answer
-/// a page by itself. At capacity 100 a whole account is usually one page. A closed group has one more,
-/// for its outside senders.
+/// One page of a party's account of what it has and lacks, at most 222 bytes. Any peer can answer a
+/// page by itself. At capacity 100 a whole account is usually one page. A closed group has one
+/// more, for its outside senders.
 ///
 /// It is not signed, and its answer is larger than it is: limit how often you answer.
 #[derive(Clone, PartialEq, Eq)]
@@ -20,7 +20,8 @@ pub struct Summary {
     pub(crate) group: GroupTag,
     /// The shares that its sender collects.
     pub(crate) part: Part,
-    /// Whether the page is about outside senders, and not members. One page lists every sender that has been seen.
+    /// Whether the page is about outside senders, and not members. One page lists every sender that
+    /// has been seen.
     pub(crate) is_about_senders: bool,
     salt: [u8; 4],
     first: Slot,
