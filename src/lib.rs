@@ -15,9 +15,9 @@
 //! | encrypt a file or a stream, to one group or to thousands of devices | [`parcel`] |
 //! | use or study the paper's scheme, or send the smallest message that stands alone | [the six algorithms](#the-six-algorithms) |
 //!
-//! With any of them, [`device`] makes keys that the authority never sees, and [`ceremony`] is a setup
-//! that no single party has to be trusted with. [`net`] carries membership for a protocol
-//! of your own, and [`migrate`] reads what earlier releases stored. `docs/glossary.md` explains each
+//! With any of them, [`device`] makes keys that the authority never sees, and [`ceremony`] is a
+//! setup that no single party has to be trusted with. [`net`] carries membership for a protocol of
+//! your own, and [`migrate`] reads what earlier releases stored. `docs/glossary.md` explains each
 //! term.
 //!
 //! # The six algorithms
@@ -74,10 +74,11 @@
 //!
 //! # Conventions
 //!
-//! The crate does no I/O and reads no clock, and randomness is always an argument. Whatever is stored
-//! or sent has `to_bytes` and `from_bytes`, or `to_secret_bytes` and `from_secret_bytes` if it holds
-//! a secret. Ids, hashes and the authority's key have `as_bytes`, and print and parse as text. A call
-//! that fails changes nothing, except that a stream keeps its progress and an endpoint takes the time.
+//! The crate does no I/O and reads no clock, and randomness is always an argument. Whatever is
+//! stored or sent has `to_bytes` and `from_bytes`, or `to_secret_bytes` and `from_secret_bytes` if
+//! it holds a secret. Ids, hashes and the authority's key have `as_bytes`, and print and parse as
+//! text. A call that fails changes nothing, except that a stream keeps its progress and an endpoint
+//! takes the time.
 //!
 //! # Features
 //!

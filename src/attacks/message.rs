@@ -75,7 +75,8 @@ fn a_header_with_a_key_for_each_recipient_never_gives_two_plaintexts() {
     let group = lab.group(&[&pump, &valve]);
 
     // With C1 = g and C2 = Y1 + g, slot i gets e(Y2, u) / e(g, h_i), which the sender can compute.
-    let (omega, generators) = (group.roster().omega, lab.params.generators());
+    let omega = group.roster().omega;
+    let generators = lab.params.generators();
     let header = Header(Row { a: curve::g(), b: (omega.a.to_curve() + curve::g()).to_affine() });
     let address = group.everyone().unwrap().address();
     let head = EnvelopeHead { address, header, author: Author::Nobody, commitment: [0; 16] };
@@ -155,7 +156,8 @@ fn a_recipient_cannot_change_or_redirect_what_was_signed() {
 #[test]
 fn a_recipient_cannot_strip_the_signature_or_put_its_own() {
     let signed = Signed::new();
-    let (head, own) = (signed.original.head.clone(), signed.valve.secret_key());
+    let head = signed.original.head.clone();
+    let own = signed.valve.secret_key();
     let refusal = Err(Kind::Sealed.damaged(Flaw::Commitment));
 
     let stripped = signed.rebuild(EnvelopeHead { author: Author::Nobody, ..head.clone() }, b"open");
@@ -176,8 +178,8 @@ fn keys_and_signatures_are_bound_to_all_that_is_public() {
     let digest = |params, authority, id| {
         Group::new(params, authority, GroupId::new(id).unwrap(), []).unwrap().scope().digest
     };
-    let (other_params, stranger) =
-        (Lab::new(1).params, Authority::new(group.params(), &mut rng(9)));
+    let other_params = Lab::new(1).params;
+    let stranger = Authority::new(group.params(), &mut rng(9));
     // The same tag, so that only the whole hash tells the rosters apart.
     let mut roster = *session.roster.as_bytes();
     roster[31] ^= 1;

@@ -11,7 +11,8 @@ use crate::scheme::{Row, Share, check};
 /// The pump reads `to_all`, and uses it to read `to_valve`. If the two have one ρ, they differ by ρ
 /// times the pump's placeholder, and any published share of that placeholder cancels it.
 fn cross_read(lab: &Lab, members: &[&Keys; 2], to_all: &Header, to_valve: &Header) -> GtBytes {
-    let (i, j) = (slot(1), slot(2));
+    let i = slot(1);
+    let j = slot(2);
     let d = lab.dk_hat(members, i) + diagonal(&members[0].1);
     let d_hat = (d + lab.params.placeholder_share(i, j).unwrap()).to_affine().into();
     let difference = (to_all.0.b.to_curve() - to_valve.0.b).to_affine();
@@ -23,7 +24,8 @@ fn cross_read(lab: &Lab, members: &[&Keys; 2], to_all: &Header, to_valve: &Heade
 fn one_rho_for_two_subsets_would_let_the_excluded_read_and_a_stuck_generator_gives_two() {
     let mut lab = Lab::new(3);
     let [pump, valve] = ["pump", "valve"].map(|name| lab.register(name));
-    let (members, group) = ([&pump, &valve], lab.group(&[&pump, &valve]));
+    let members = [&pump, &valve];
+    let group = lab.group(&[&pump, &valve]);
 
     let rho = Scalar::from(7);
     let omega = group.roster().omega;
@@ -59,8 +61,10 @@ fn rho_changes_with_the_roster_and_with_the_generator() {
 fn shares_cannot_be_fitted_to_the_weights_of_a_known_seed() {
     let mut lab = Lab::new(4);
     let keys = ["pump", "valve", "meter", "gate"].map(|name| lab.register(name));
-    let (generators, seed) = (lab.params.generators(), Hasher::new("known"));
-    let (own, others) = (&keys[0].0, [2, 3, 4].map(slot));
+    let generators = lab.params.generators();
+    let seed = Hasher::new("known");
+    let own = &keys[0].0;
+    let others = [2, 3, 4].map(slot);
     let spoil = |honest: [G2Affine; 3], seed: Hasher| {
         let mut stream = ChaCha20Rng::from_seed(seed.digest());
         let [w1, w2, w3] = [(); 3].map(|()| {
@@ -79,10 +83,11 @@ fn shares_cannot_be_fitted_to_the_weights_of_a_known_seed() {
     let h = generators.h(slot(1)).into();
     for guess in [seed.clone(), public.clone(), public.fields(entries(honest))] {
         let bad = entries(spoil(honest, guess));
-        assert!(check::column(generators, (slot(1), &h), &bad, seed.clone()).is_some());
+        assert!(check::column(generators, slot(1), &h, &bad, seed.clone()).is_some());
     }
 
-    let (row, honest) = (own.certificate().row(), others.map(|j| own.share(j).unwrap()));
+    let row = own.certificate().row();
+    let honest = others.map(|j| own.share(j).unwrap());
     let packed = |shares: [G2Affine; 3]| [0, 1, 2].map(|at| (others[at], Share::new(&shares[at])));
     let public = seed.clone().field(generators).field(&row);
     for guess in [seed.clone(), public.clone(), public.fields(packed(honest))] {

@@ -1,7 +1,8 @@
 //! What a thief can do with a captured device's saved bytes and a record of its traffic.
 //!
 //! It reads the points out of the bytes and runs the equations itself, so no refusal of the API
-//! stands in its way. `capture.rs` sets it on a true device, and on devices that each break one rule.
+//! stands in its way. `capture.rs` sets it on a true device, and on devices that each break one
+//! rule.
 
 use alloc::vec::Vec;
 
@@ -34,7 +35,8 @@ impl Recorded {
     }
 
     pub(super) fn target<'a>(&self, group: &'a Group, keys: &'a [&Certificate]) -> WrapTarget<'a> {
-        let (period, commitment) = (Some(self.period), self.commitment);
+        let period = Some(self.period);
+        let commitment = self.commitment;
         WrapTarget { scope: group.scope(), keys, period, commitment }
     }
 
@@ -42,14 +44,16 @@ impl Recorded {
     fn equation(&self, generators: &Generators, (a0, a1): (G2, G1Affine)) -> GtBytes {
         let (header, c3) = self.wrap.points(Kind::Parcel).unwrap();
         let d_hat = (a0 + self.public_part).to_affine().into();
-        let (h, c3) = (generators.h(self.recipients[0].slot()).into(), c3.unwrap().into());
+        let h = generators.h(self.recipients[0].slot()).into();
+        let c3 = c3.unwrap().into();
         curve::pairings(&[(header.0.a, &d_hat), (-header.0.b, &h), (-a1, &c3)])
     }
 }
 
 /// The first period and the height of each subtree that together hold `earliest` and all after it.
 pub(super) fn cover(earliest: u64) -> Vec<(u64, usize)> {
-    let (mut subtrees, mut first) = (Vec::new(), earliest);
+    let mut subtrees = Vec::new();
+    let mut first = earliest;
     while first <= Period::MAX.get() {
         let height = (first | 1 << Period::BITS).trailing_zeros() as usize;
         subtrees.push((first, height));
@@ -71,14 +75,16 @@ fn read_nodes(bytes: &[u8]) -> Result<Vec<Node>> {
     let (is_dated, earliest): (bool, Period) = input.get()?;
     input.require(is_dated, "flag")?;
     let node = |(first, height)| {
-        let ((a0, a1), mut terms) = (input.get()?, input.repeat(height, 96)?);
+        let (a0, a1) = input.get()?;
+        let mut terms = input.repeat(height, 96)?;
         terms.reverse();
         Ok(Node { first, a0, a1, terms })
     };
     cover(earliest.get()).into_iter().map(node).collect()
 }
 
-/// Whether the flags and the top byte of each coordinate allow it. Decoding every run would be slow.
+/// Whether the flags and the top byte of each coordinate allow it. Decoding every run would be
+/// slow.
 fn may_be_point(bytes: &&[u8]) -> bool {
     matches!(bytes[0] & !0x20, 0x80..=0x9a) && bytes[48] <= 0x1a
 }
@@ -92,7 +98,8 @@ struct Loot {
 
 impl Loot {
     fn new(group: &Group, saved: &[u8], message: &Recorded, draws: &[Hasher]) -> Self {
-        let (owner, generators) = (message.recipients[0].clone(), group.params().generators());
+        let owner = message.recipients[0].clone();
+        let generators = group.params().generators();
         // A key's secrets follow its certificate.
         let body = encoding::bare(owner.body());
         let mut ends = (body.len()..saved.len()).filter(|end| saved[..*end].ends_with(&body));
@@ -146,7 +153,8 @@ pub(super) fn read(
     draws: &[Hasher],
     traffic: &[Recorded],
 ) -> Vec<u64> {
-    let (generators, mut loot) = (group.params().generators(), Vec::<Loot>::new());
+    let generators = group.params().generators();
+    let mut loot = Vec::<Loot>::new();
     let mut found = Vec::new();
     for message in traffic {
         let owner = &message.recipients[0];

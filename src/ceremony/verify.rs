@@ -65,7 +65,7 @@ impl Transcript {
             shares.iter().map(|(i, share)| Ok((rows[i.index()], share.get_once().ok_or(i)?)));
         let entries: Vec<_> = entries.collect::<Result<_, Slot>>()?;
         let generators = self.params.generators();
-        let fault = check::column(generators, (j, &generators.h(j).into()), &entries, seed);
+        let fault = check::column(generators, j, &generators.h(j).into(), &entries, seed);
         fault.map_or(Ok(()), |place| Err(shares.iter().nth(place).map_or(j, |(i, _)| i)))
     }
 }

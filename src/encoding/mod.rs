@@ -57,7 +57,8 @@ pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room:
 }
 
 /// Appends fields that will be encrypted and authenticated, in the form that is quickest to load.
-/// `bytes` grow first, by `room` more than is needed, so that they leave no copy of a secret behind.
+/// `bytes` grow first, by `room` more than is needed, so that they leave no copy of a secret
+/// behind.
 pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, room: usize) {
     let version = fields.version().max(Version::Two);
     let write = |sink: &mut dyn FnMut(&[u8])| {

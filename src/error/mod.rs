@@ -226,8 +226,9 @@ pub enum Error {
     /// The message was not sealed to this member.
     #[error("not a recipient; ask the sender to include you")]
     NotARecipient,
-    /// The message is under a roster that this member never had, has forgotten, or lacks a share of.
-    /// If it was not in that roster, or has erased the key that was, nothing will open the message.
+    /// The message is under a roster that this member never had, has forgotten, or lacks a share
+    /// of. If it was not in that roster, or has erased the key that was, nothing will open the
+    /// message.
     #[error("roster unknown; catch up with the group, or ask a relay for a hint")]
     UnknownRoster(HintRequest),
     /// The message names its signer's certificate, and this member does not have it. In a closed
@@ -241,7 +242,8 @@ pub enum Error {
     #[error("this relay does not know that roster or key; ask another, or supply it")]
     NotHeld,
     /// The reader lacks some of what a parcel was made from. It opens once the reader has caught
-    /// up, or with the [repair](crate::parcel::Repair) that any other recipient gives for `request`.
+    /// up, or with the [repair](crate::parcel::Repair) that any other recipient gives for
+    /// `request`.
     #[error("{}; catch up, or ask another recipient for a repair", list_missing(.keys, .shares, *.signer))]
     #[non_exhaustive]
     MissingKeys {
@@ -287,7 +289,8 @@ pub enum Error {
     /// This hour since 1970 is past the last period.
     #[error("hour {0} is past the last period, 1048575; check the clock")]
     PeriodOutOfRange(u64),
-    /// Forgetting would move on by over 400 days at once, which a wrong clock is the likeliest cause of.
+    /// Forgetting would move on by over 400 days at once, which a wrong clock is the likeliest
+    /// cause of.
     #[error(
         "hour {to} is over 400 days after hour {from}; check the clock, or call forget_before_any_step"
     )]

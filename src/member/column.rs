@@ -72,7 +72,7 @@ impl Column {
         let mut entries = work::try_map(&others, |l| placeholder(&self.params, *l, self.slot))?;
         entries.extend(shares.iter().map(|(holder, share)| (holder.row(), *share)));
         let generators = self.params.generators();
-        if let Some(place) = check::column(generators, (self.slot, &self.h), &entries, seed) {
+        if let Some(place) = check::column(generators, self.slot, &self.h, &entries, seed) {
             return Err(match place.checked_sub(others.len()) {
                 Some(place) => Error::BadShare { slot: shares[place].0.slot(), column: self.slot },
                 None => Error::BadPlaceholder(others[place]),

@@ -31,14 +31,15 @@ impl Member {
     ///
     /// # Errors
     ///
-    /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes, or the error of the
-    /// check that a key or certificate in them fails.
+    /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes, or the error
+    /// of the check that a key or certificate in them fails.
     pub fn from_secret_bytes(bytes: &[u8]) -> Result<Self> {
         encoding::read_object(Kind::Member, bytes)
     }
 
     /// The state, encrypted and authenticated under `key`. It loads in about the time of one
-    /// pairing, since nothing in it need be checked again. Replace the stored copy in one atomic write.
+    /// pairing, since nothing in it need be checked again. Replace the stored copy in one atomic
+    /// write.
     ///
     /// # Errors
     ///
@@ -55,7 +56,8 @@ impl Member {
     ///
     /// # Errors
     ///
-    /// [`Error::WrongStorageKey`](crate::Error::WrongStorageKey), or a [decoding error](crate::Error#decoding-errors) if any byte is changed.
+    /// [`Error::WrongStorageKey`](crate::Error::WrongStorageKey), or a [decoding
+    /// error](crate::Error#decoding-errors) if any byte is changed.
     pub fn from_encrypted_bytes(bytes: &[u8], key: &StorageKey) -> Result<Self> {
         key.decrypt_whole(Kind::Member, bytes).map(|Resumed(member)| member)
     }
@@ -85,7 +87,7 @@ impl Encode for Member {
 impl Decode for Member {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         if input.is_authenticated() {
-            return input.get().map(|Resumed(member)| member);
+            return Self::read_authenticated(input);
         }
         let member = Self::read_unchecked(input, &mut drop)?;
         let Self { group, key, column, past, .. } = &member;
@@ -102,7 +104,8 @@ impl Decode for Member {
     }
 }
 
-/// A member from authenticated state. A firmware that loads only this links no check of the column.
+/// A member from authenticated state. A firmware that loads only this links no code to check
+/// shares.
 struct Resumed(Member);
 
 impl Decode for Resumed {
@@ -112,7 +115,7 @@ impl Decode for Resumed {
 }
 
 impl Member {
-    /// It links no check of a key or share.
+    /// Reads a state that is authenticated, and so needs no check of a key or share.
     pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Result<Self> {
         input.require(input.is_authenticated(), "state")?;
         Self::read_unchecked(input, &mut drop)

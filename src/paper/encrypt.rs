@@ -110,7 +110,8 @@ pub(crate) fn encapsulate(
     if y.has_identity() {
         return Err(Error::DegenerateKey);
     }
-    // Sharing one inversion would be quicker, but the library's call for that branches on its result.
+    // Sharing one inversion would be quicker, but the library's call for that branches on its
+    // result.
     let c1 = generators.g().mul_secret(rho).to_affine();
     let c2 = G1::mul_affine_secret(&y.a, rho).to_affine();
     let rho_y2 = Secret::new(G1::mul_affine_secret(&y.b, rho).to_affine());

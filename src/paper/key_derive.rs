@@ -17,8 +17,9 @@ pub(crate) fn sum_shares(shares: impl IntoIterator<Item: Borrow<G2Affine>>) -> G
     shares.into_iter().fold(G2Affine::identity().to_curve(), |sum, share| sum + share.borrow())
 }
 
-/// The paper's check, e(g, d_i) = e(Y1, h_i) · e(Y2, u), with the member's own row taken out of both
-/// sides. What is left is public. The own row is checked against SK_i once, when the key is taken on.
+/// The paper's check, e(g, d_i) = e(Y1, h_i) · e(Y2, u), with the member's own row taken out of
+/// both sides. What is left is public. The own row is checked against SK_i once, when the key is
+/// taken on.
 pub(crate) fn sums_agree(
     generators: &Generators,
     h: &Prepared,

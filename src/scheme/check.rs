@@ -39,12 +39,13 @@ pub(crate) fn one(generators: &Generators, row: Row, column: Slot, share: G2Affi
 /// The place of the first bad share among many rows' shares for `column`, whose generator is `h`.
 pub(crate) fn column(
     generators: &Generators,
-    (column, h): (Slot, &Prepared),
+    column: Slot,
+    h: &Prepared,
     entries: &[(Row, G2Affine)],
     seed: Hasher,
 ) -> Option<usize> {
-    let (a, (b, shares)): (Vec<_>, (Vec<_>, Vec<_>)) =
-        entries.iter().map(|(row, share)| (row.a, (row.b, *share))).unzip();
+    let (a, b, shares): (Vec<_>, Vec<_>, Vec<_>) =
+        entries.iter().map(|(row, share)| (row.a, row.b, *share)).collect();
     let seed = seed.field(generators).field(&column).fields(entries);
     first_bad(entries.len(), seed, |range, weights| {
         let row = Row::normalize([&a, &b].map(|side| combine::<G1>(&side[range.clone()], weights)));
