@@ -20,7 +20,8 @@ fn transcripts(capacity: Capacity) -> (Verified, Vec<u8>) {
 }
 
 fn main() {
-    let (mut criterion, mut rng) = (support::criterion(), rng());
+    let mut criterion = support::criterion();
+    let mut rng = rng();
     for capacity in [10, 100].map(|n| Capacity::new(n).unwrap()) {
         let made = LazyCell::new(|| transcripts(capacity));
         bench(&mut criterion, "ceremony_contribute", capacity, |b| {
@@ -32,7 +33,8 @@ fn main() {
             b.iter(|| Transcript::from_bytes(third).unwrap().verify(&mut rng, |_| {}).unwrap());
         });
         bench(&mut criterion, "certify", capacity, |b| {
-            let (params, user) = (made.0.params(), UserId::new("pump").unwrap());
+            let params = made.0.params();
+            let user = UserId::new("pump").unwrap();
             let mut authority = Authority::new(params, &mut rng);
             let (request, _) =
                 device::request_key(params, authority.key(), Slot::MIN, user, &mut rng).unwrap();

@@ -1,5 +1,5 @@
-//! Runs a day of each of the comparison's two workloads on the simulator, with a replacement at noon.
-//! It fails unless the plan behind the computed month gives the same bytes for that day.
+//! Runs a day of each of the comparison's two workloads on the simulator, with a replacement at
+//! noon. It fails unless the plan behind the computed month gives the same bytes for that day.
 //!
 //! ```text
 //! cargo bench --bench day -- [--month] [MEMBERS...]
@@ -36,7 +36,8 @@ enum Kind {
 }
 
 impl Kind {
-    /// Each kind, and how far its bytes may be out. Audiences are random, and so are the beacons' timers.
+    /// Each kind, and how far its bytes may be out. Audiences are random, and so are the beacons'
+    /// timers.
     const TOLERANCES: [(Self, f64); 3] =
         [(Self::Packets, 0.002), (Self::Openings, 0.05), (Self::Membership, 0.15)];
 
@@ -94,7 +95,8 @@ impl Day {
         site.net.recording = Some(Vec::new());
         let mut day = Self { site, load, members: (0..load.members).collect() };
         let mut cost = Cost::default();
-        let (hours, between) = (24 * load.days, 24 * load.days / load.replacements);
+        let hours = 24 * load.days;
+        let between = 24 * load.days / load.replacements;
         for hour in 0..hours {
             if hour % between == between / 2 {
                 day.replace();
@@ -147,7 +149,8 @@ impl Day {
 
 /// Prints the two costs side by side, and says whether they agree.
 fn check(load: Workload, steps: &Value) -> bool {
-    let (computed, run) = (compute(load, steps), Day::run(load));
+    let computed = compute(load, steps);
+    let run = Day::run(load);
     let row = |what: &str, computed: usize, run: usize, tolerance: f64| {
         let ratio = computed as f64 / run as f64;
         let agrees = (ratio - 1.0).abs() <= tolerance;
@@ -158,7 +161,8 @@ fn check(load: Workload, steps: &Value) -> bool {
     println!("{} members, reports to {:?}", load.members, load.readers);
     let mut agrees = true;
     for (kind, tolerance) in Kind::TOLERANCES {
-        let (computed, run) = (computed.bytes[kind as usize], run.bytes[kind as usize]);
+        let computed = computed.bytes[kind as usize];
+        let run = run.bytes[kind as usize];
         agrees &= row(&format!("{kind:?}"), computed, run, tolerance);
     }
     agrees &= row("All", computed.bytes.iter().sum(), run.bytes.iter().sum(), TOLERANCE);

@@ -24,7 +24,8 @@ fn main() {
 
 /// The member is built from bytes, so that it shares nothing with the fixture.
 fn member(fixture: &Fixture) -> [usize; 3] {
-    let (provisions, group) = (fixture.provisions(), fixture.group());
+    let provisions = fixture.provisions();
+    let group = fixture.group();
     let slot = fixture.keys[0].0.certificate().slot();
     let newcomer = fixture.newcomer.0.member_part(slot).unwrap().to_bytes();
     let half = group.only(fixture.half()).unwrap();

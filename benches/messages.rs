@@ -19,7 +19,8 @@ const FIRST_HOUR: u64 = 500_000;
 
 fn main() {
     let mut criterion = support::criterion();
-    let (small, large) = (Fixture::new(10), Fixture::new(CAPACITY));
+    let small = Fixture::new(10);
+    let large = Fixture::new(CAPACITY);
     bulk(&mut criterion, &small);
     parcels(&mut criterion, &large);
     forget(&mut criterion, &large);
@@ -35,7 +36,9 @@ fn main() {
 /// A 10 MB sealed message.
 fn bulk(criterion: &mut Criterion, fixture: &Fixture) {
     let mut rng = rng();
-    let (group, member, context) = (fixture.group(), fixture.member(), Context::default());
+    let group = fixture.group();
+    let member = fixture.member();
+    let context = Context::default();
     let everyone = group.everyone().unwrap();
 
     let plaintext = vec![7; 10_000_000];
@@ -61,8 +64,11 @@ fn bulk(criterion: &mut Criterion, fixture: &Fixture) {
 /// 32 bytes to half of the members, from their names to bytes and back. The reader of a dated
 /// parcel has forgotten every period before the parcel's.
 fn parcels(criterion: &mut Criterion, fixture: &Fixture) {
-    let (group, mut member, context) = (fixture.group(), fixture.member(), Context::default());
-    let (hour, mut rng) = (Period::new(FIRST_HOUR).unwrap(), rng());
+    let group = fixture.group();
+    let mut member = fixture.member();
+    let context = Context::default();
+    let hour = Period::new(FIRST_HOUR).unwrap();
+    let mut rng = rng();
     for (name, period) in [("parcel", None), ("dated", Some(hour))] {
         if let Some(period) = period {
             member.forget_before(period, &mut rng).unwrap();
@@ -82,7 +88,9 @@ fn parcels(criterion: &mut Criterion, fixture: &Fixture) {
 
 /// Steps differ in cost, so each iteration takes the next hour, and the mean is the average step.
 fn forget(criterion: &mut Criterion, fixture: &Fixture) {
-    let (mut member, mut hours, mut rng) = (fixture.member(), FIRST_HOUR.., rng());
+    let mut member = fixture.member();
+    let mut hours = FIRST_HOUR..;
+    let mut rng = rng();
     let mut step = || {
         let hour = Period::new(hours.next().unwrap()).unwrap();
         member.forget_before(hour, &mut rng).unwrap();
@@ -93,7 +101,8 @@ fn forget(criterion: &mut Criterion, fixture: &Fixture) {
 
 /// From an encrypted state to the first opened message, which is sealed to half of the members.
 fn resume(criterion: &mut Criterion, fixture: &Fixture) {
-    let (group, context) = (fixture.group(), Context::default());
+    let group = fixture.group();
+    let context = Context::default();
     let key = StorageKey::from_secret_bytes(&[7; 32]);
     let state = fixture.member().to_encrypted_bytes(&key, &mut rng()).unwrap();
     let half = group.only(fixture.half()).unwrap();
@@ -108,12 +117,16 @@ fn resume(criterion: &mut Criterion, fixture: &Fixture) {
 
 /// Writing `len` bytes into a sink, and reading them from memory, each with its head.
 fn streams(criterion: &mut Criterion, fixture: &Fixture, size: &str, len: usize) {
-    let (group, member, context) = (fixture.group(), fixture.member(), Context::default());
-    let (chunk, mut rng) = (vec![7; CHUNK_LEN], rng());
+    let group = fixture.group();
+    let member = fixture.member();
+    let context = Context::default();
+    let chunk = vec![7; CHUNK_LEN];
+    let mut rng = rng();
 
     // It encrypts one chunk in place again and again, so it copies nothing.
     bench(criterion, "stream_cipher", size, |b| {
-        let (cipher, mut buffer) = (ChaCha20Poly1305::new(&[7; 32].into()), chunk.clone());
+        let cipher = ChaCha20Poly1305::new(&[7; 32].into());
+        let mut buffer = chunk.clone();
         b.iter(|| {
             for _ in 0..len / CHUNK_LEN {
                 let buffer = black_box(&mut buffer[..]).into();
@@ -147,7 +160,8 @@ fn streams(criterion: &mut Criterion, fixture: &Fixture, size: &str, len: usize)
 fn read(member: &Member, mut input: &[u8]) -> usize {
     let head = Head::read_from(&mut input).unwrap();
     let opener = member.unwrap_parcel(&head, Context::default(), None).unwrap();
-    let (mut reader, mut total) = (Reader::new(opener, input).unwrap(), 0);
+    let mut reader = Reader::new(opener, input).unwrap();
+    let mut total = 0;
     while let len @ 1.. = black_box(reader.fill_buf().unwrap()).len() {
         reader.consume(len);
         total += len;

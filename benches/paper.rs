@@ -25,12 +25,14 @@ const BUILD: &str = match (cfg!(feature = "blst-native"), cfg!(feature = "parall
 };
 
 fn measure() -> Result<Sweeps> {
-    let (mut criterion, start) = (support::criterion(), Instant::now());
+    let mut criterion = support::criterion();
+    let start = Instant::now();
     let results = Baseline::starting_now(BUILD, sweeps::ids())?;
     for (step, capacity) in (1..).zip(CAPACITIES) {
         algorithms::run(&mut criterion, "", capacity, &sweeps::algorithms(capacity));
         if Sweeps::read(&results)?.has(capacity) {
-            let (steps, seconds) = (CAPACITIES.len(), start.elapsed().as_secs());
+            let steps = CAPACITIES.len();
+            let seconds = start.elapsed().as_secs();
             eprintln!("=== {step} of {steps}: capacity {capacity} is done, after {seconds} s\n");
         }
     }

@@ -32,7 +32,8 @@ fn main() -> ExitCode {
 
 fn broadcast(plaintext: &[u8]) -> Result {
     let mut rng = SystemRng::new()?;
-    let (id, context) = (GroupId::new("plant")?, Context::new("broadcast example"));
+    let id = GroupId::new("plant")?;
+    let context = Context::new("broadcast example");
 
     say("GlobeSetup for 100 slots")?;
     let capacity = Capacity::new(100)?;
@@ -120,7 +121,8 @@ fn download(
     slot: Option<Slot>,
 ) -> nicbe::Result<(Params, Vec<PublicKey>, usize)> {
     let params = slot.map_or(Ok(params.sender_part()), |slot| params.member_part(slot))?.to_bytes();
-    let (mut received, mut len) = (Vec::new(), params.len());
+    let mut received = Vec::new();
+    let mut len = params.len();
     for key in keys {
         let bytes = slot.map_or(Ok(key.sender_part()), |slot| key.member_part(slot))?.to_bytes();
         received.push(PublicKey::from_bytes(&bytes)?);

@@ -40,9 +40,12 @@ fn no_escrow(rng: &mut SystemRng) -> Result {
     let (alice_pk, alice_sk) = enrol("alice")?;
     let (bob_pk, bob_sk) = enrol("bob")?;
     let (carol_pk, carol_sk) = enrol("carol")?;
-    let (id, keys) = (GroupId::new("office")?, [&alice_pk, &bob_pk, &carol_pk]);
+    let id = GroupId::new("office")?;
+    let keys = [&alice_pk, &bob_pk, &carol_pk];
     let mut derive = |secret| nicbe::key_derive(&params, id.clone(), secret, keys, rng);
-    let (mut alice, mut bob, carol) = (derive(&alice_sk)?, derive(&bob_sk)?, derive(&carol_sk)?);
+    let mut alice = derive(&alice_sk)?;
+    let mut bob = derive(&bob_sk)?;
+    let carol = derive(&carol_sk)?;
 
     say("alice signs a message to bob alone")?;
     let earlier = write_to_bob(&alice, rng)?;
@@ -72,7 +75,8 @@ fn no_escrow(rng: &mut SystemRng) -> Result {
 /// Three contributors take turns, and pass the transcript on as bytes.
 fn hold_ceremony(capacity: Capacity, rng: &mut SystemRng) -> Result<Params> {
     let (transcript, receipt) = ceremony::start(capacity, rng, progress("  1 contributes"));
-    let (mut bytes, mut receipts) = (transcript.to_bytes(), vec![receipt]);
+    let mut bytes = transcript.to_bytes();
+    let mut receipts = vec![receipt];
     for turn in 2..=3 {
         let received = Transcript::from_bytes(&bytes)?;
         let verified = received.verify(rng, progress(&format!("  {turn} verifies   ")))?;
@@ -106,7 +110,8 @@ fn make_key(
     let reply =
         authority.certify(&KeyRequest::from_bytes(&request)?, rng)?.certificate().to_bytes();
 
-    let (sent, received) = (request.len(), reply.len());
+    let sent = request.len();
+    let received = reply.len();
     say(format!("  {name} sends {sent} bytes, and gets a certificate of {received}"))?;
     Ok(pending.finish(&Certificate::from_bytes(&reply)?)?)
 }

@@ -6,9 +6,9 @@
 //! cargo bench --bench figures
 //! ```
 //!
-//! It measures nothing. The peers' chart and tables are left out unless their results are there too,
-//! as they are after `benches/all`. With `--month` it prints the tables of what `benches/compare`
-//! measured instead.
+//! It measures nothing. The peers' chart and tables are left out unless their results are there
+//! too, as they are after `benches/all`. With `--month` it prints the tables of what
+//! `benches/compare` measured instead.
 
 mod break_even;
 mod month;
@@ -36,7 +36,8 @@ usage: cargo bench --bench figures -- [--month DIR] [--out DIR]
 
 fn run() -> Result<()> {
     let mut out = Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("docs").join("figures");
-    let (home, mut month_dir) = (results::home(), None);
+    let home = results::home();
+    let mut month_dir = None;
 
     // Cargo adds `--bench`.
     let mut arguments = env::args_os().skip(1).filter(|argument| argument != "--bench");
@@ -60,7 +61,8 @@ fn run() -> Result<()> {
         (Vec::new(), month::tables(&steps)? + &break_even::tables(&steps)? + &steps.tables()?)
     } else {
         let paper = paper::Paper::read(&home)?;
-        let (mut charts, mut tables) = (paper.charts(), paper.tables()?);
+        let mut charts = paper.charts();
+        let mut tables = paper.tables()?;
         if let Some(peers) = peers::Peers::read(&home)? {
             charts.push(peers.chart()?);
             tables += &peers.tables()?;

@@ -25,7 +25,9 @@ pub fn cost(
     back_end: BackEnd,
 ) -> Result<Cost> {
     let lines = scheme.plan(load).lines;
-    let (mut bytes, mut time, mut is_timed) = (0, 0.0, !lines.is_empty());
+    let mut bytes = 0;
+    let mut time = 0.0;
+    let mut is_timed = !lines.is_empty();
     for line in lines.iter().filter(|line| purposes.contains(&line.purpose)) {
         let step = steps.get(&line.step, load.members, back_end)?;
         bytes += step.bytes * line.sent as u64;
@@ -44,7 +46,8 @@ pub fn tables(steps: &Steps) -> Result<String> {
     let names = ["reports", "commands", "changes", "upkeep"];
     let purposes: [&[_]; 4] = [&[Reports], &[Commands], &[Changes], &[Upkeep]];
     for (readers, name) in MONTHS.into_iter().zip(MONTH_NAMES) {
-        let (title, columns) = (format!("kB by purpose, {name}"), purposes.map(|it| (readers, it)));
+        let title = format!("kB by purpose, {name}");
+        let columns = purposes.map(|it| (readers, it));
         tables += &bytes(steps, &title, &names, &columns)?;
     }
     let title = "kB more, to everyone, if keys are not provisioned";
@@ -67,7 +70,8 @@ fn bytes(
             })
         })
     });
-    let (note, rows) = ("Computed from the measured steps.", rows.collect::<Result<Vec<_>>>()?);
+    let note = "Computed from the measured steps.";
+    let rows = rows.collect::<Result<Vec<_>>>()?;
     Ok(table(title, note, &head("scheme", names), &rows))
 }
 

@@ -122,7 +122,8 @@ impl Steps {
         Ok(table("The steps", note, &head, &rows.collect::<Result<Vec<_>>>()?))
     }
 
-    /// Both sides of each ratio are from the same runs. A packet takes no pairing, so the back end is no matter.
+    /// Both sides of each ratio are from the same runs. A packet takes no pairing, so the back end
+    /// is no matter.
     fn check_table(&self) -> Result<String> {
         let time = |name, members| {
             let time = self.get(name, members, BackEnd::Blst)?.receive;
@@ -137,8 +138,8 @@ impl Steps {
                 Ok(format!("{:.2}", time(name, members)? / leanest))
             })
         });
-        let (head, rows) =
-            (head("nicbe", &["times"]), rows.into_iter().collect::<Result<Vec<_>>>());
+        let head = head("nicbe", &["times"]);
+        let rows = rows.into_iter().collect::<Result<Vec<_>>>();
         let note = "Measured, as a multiple of the leanest peer's time.";
         Ok(table("Checking a packet for many readers", note, &head, &rows?))
     }

@@ -1,5 +1,5 @@
-//! A fleet's workload, and nicbe's measured steps in it. The `peers` bench adds the other schemes' steps,
-//! `figures` multiplies them out, and `day` checks that against endpoints that really run.
+//! A fleet's workload, and nicbe's measured steps in it. The `peers` bench adds the other schemes'
+//! steps, `figures` multiplies them out, and `day` checks that against endpoints that really run.
 
 #![allow(dead_code, reason = "each benchmark uses its own share of this")]
 

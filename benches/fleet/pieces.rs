@@ -16,7 +16,8 @@ pub struct Replacement {
     pub share: Vec<u8>,
 }
 
-/// Revokes members from all over the group, gives the spare slots to newcomers, and gives the last replacement.
+/// Revokes members from all over the group, gives the spare slots to newcomers, and gives the last
+/// replacement.
 ///
 /// Only a node can sign its Join, and making one for every member would take minutes. So the node
 /// that applies the pieces has the fleet's capacity, but knows only those who come and go.
@@ -67,7 +68,8 @@ pub fn run(steps: &mut Steps, plant: &mut Plant) -> Replacement {
         step.receive(|| apply(&mut node, &share));
         assert!(node.member().is_ready() && node.group().members().count() == 2);
 
-        // To time the revocation of a member that the node knows, a copy of the authority revokes the newcomer.
+        // To time the revocation of a member that the node knows, a copy of the authority revokes
+        // the newcomer.
         let mut copy = Authority::from_secret_bytes(&authority.to_secret_bytes()).unwrap();
         let piece = copy.revoke(node.group(), public.certificate().user()).unwrap()[0].to_bytes();
         let step = steps.step("revocation");

@@ -1,4 +1,5 @@
-//! How many times each scheme takes each step in a fleet's month. `docs/comparison.md` gives the reasons.
+//! How many times each scheme takes each step in a fleet's month. `docs/comparison.md` gives the
+//! reasons.
 
 /// The sizes of fleet whose month is computed.
 pub const MEMBERS: [usize; 3] = [12, 80, 800];
@@ -67,7 +68,8 @@ pub struct Line {
     pub received: usize,
 }
 
-/// The lines of one scheme, for one workload. It has none if the scheme has nothing of its own to offer.
+/// The lines of one scheme, for one workload. It has none if the scheme has nothing of its own to
+/// offer.
 pub struct Plan {
     load: Workload,
     pub lines: Vec<Line>,
@@ -110,7 +112,8 @@ impl Scheme {
 impl Plan {
     /// Each of `count` is taken in by so many `readers`.
     fn add(&mut self, purpose: Purpose, step: &str, count: usize, readers: usize) {
-        let (step, received) = (step.into(), count * readers);
+        let step = step.into();
+        let received = count * readers;
         self.lines.push(Line { purpose, step, sent: count, received });
     }
 
@@ -124,7 +127,8 @@ impl Plan {
         self.add(purpose, step, count * (self.load.members - 1), 1);
     }
 
-    /// Whether all read the reports. If not, a peer needs no key for the whole fleet, and never changes one.
+    /// Whether all read the reports. If not, a peer needs no key for the whole fleet, and never
+    /// changes one.
     fn is_to_all(&self) -> bool {
         self.load.readers == Readers::Everyone
     }
@@ -168,8 +172,8 @@ fn nicbe(plan: &mut Plan) {
     plan.commands("nicbe/report");
     plan.add(Purpose::Changes, "nicbe/day", members * days, 0);
 
-    // A kit has no channels, and a replacement closes those that the old key could read. The controller's
-    // commands also push its own channel for reports out.
+    // A kit has no channels, and a replacement closes those that the old key could read. The
+    // controller's commands also push its own channel for reports out.
     let pushed_out = plan.load.commands() / CHANNELS_KEPT;
     if plan.is_to_all() {
         let openings = members * (1 + replacements) + pushed_out;
@@ -194,8 +198,8 @@ fn nicbe(plan: &mut Plan) {
     plan.with_each(Purpose::LaterKeys, "nicbe/join_with_share", replacements);
 }
 
-/// After a revocation every member soon sends a beacon and the revocation. It repeats that with the next
-/// beacons that fall to it, and in a large fleet the month ends before they all have.
+/// After a revocation every member soon sends a beacon and the revocation. It repeats that with the
+/// next beacons that fall to it, and in a large fleet the month ends before they all have.
 fn nicbe_upkeep(plan: &mut Plan) {
     let Workload { members, days, replacements, .. } = plan.load;
     let quiet = days * BEACONS_A_DAY;

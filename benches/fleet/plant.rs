@@ -1,4 +1,5 @@
-//! A closed group with a spare slot for each of the month's newcomers. Two of its members are played.
+//! A closed group with a spare slot for each of the month's newcomers. Two of its members are
+//! played.
 
 use std::fs;
 use std::path::Path;

@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 
 use super::{PAYLOAD, yardstick};
 
-/// A step is repeated until it has had the time of this many signature checks, within the bounds on rounds.
+/// A step is repeated until it has had the time of this many signature checks, within the bounds on
+/// rounds.
 const PATIENCE: f64 = 4000.0;
 pub const FEWEST_ROUNDS: usize = 5;
 /// Megolm's and Olm's counters take one byte up to here, so no size depends on the machine's speed.
@@ -27,7 +28,8 @@ impl Sheet {
     /// Each step's medians. Even sizes vary: `age` adds a stanza of random length to every header.
     pub fn to_json(&self) -> Value {
         let entry = |step: &Step| {
-            let (send, receive) = (median(&step.send), median(&step.receive));
+            let send = median(&step.send);
+            let receive = median(&step.receive);
             json!({ "bytes": median(&step.lengths), "send": send, "receive": receive })
         };
         self.0.iter().map(|(id, step)| (id.clone(), entry(step))).collect()

@@ -28,7 +28,8 @@ pub fn config() -> Config {
 }
 
 pub fn run(steps: &mut Steps, plant: &Plant, last: Replacement) {
-    let (mut pair, mut rng) = (Pair::new(plant), rng());
+    let mut pair = Pair::new(plant);
+    let mut rng = rng();
     pair.welcome(steps, last.join, last.share);
     pair.idle(steps);
     let revocation = [last.revocation];
@@ -42,7 +43,8 @@ pub fn run(steps: &mut Steps, plant: &Plant, last: Replacement) {
     users.remove(1);
     let reader: [UserId; 1] = [users[0].clone()];
     users[1..].sort_by_cached_key(|_| rng.next_u64());
-    let (half, mut halves) = (steps.members / 2, BTreeSet::new());
+    let half = steps.members / 2;
+    let mut halves = BTreeSet::new();
     for _ in 0..FEWEST_ROUNDS {
         // These push the reader's other channels out, so that those open again.
         for _ in 0..CHANNELS_KEPT {
@@ -63,7 +65,8 @@ pub fn run(steps: &mut Steps, plant: &Plant, last: Replacement) {
             assert_eq!(step.receive(|| pair.read(&frames)), [PAYLOAD]);
         });
     }
-    // What every scheme does for a report: find the key, authenticate and decrypt. Saving is left out.
+    // What every scheme does for a report: find the key, authenticate and decrypt. Saving is left
+    // out.
     steps.repeat("check", |step| {
         let packet = pair.send(To::Everyone).remove(0);
         step.size(packet.len());
@@ -80,7 +83,8 @@ struct Pair {
 
 /// Polls until there is nothing more, and gives the frames and the plaintexts.
 fn drain(endpoint: &mut Endpoint, now: Time) -> (Vec<Vec<u8>>, Vec<Vec<u8>>) {
-    let (mut frames, mut plaintexts) = (Vec::new(), Vec::new());
+    let mut frames = Vec::new();
+    let mut plaintexts = Vec::new();
     while let Some(output) = endpoint.poll(now) {
         match output {
             Output::Transmit { frame, .. } => frames.push(frame),
@@ -108,7 +112,8 @@ impl Pair {
         let mut start = |own, key: &SecretKey, known: &[PublicKey]| {
             let kit = Kit::for_member(authority, params, &group_id(), own, known).unwrap();
             let key = SecretKey::from_secret_bytes(&key.to_secret_bytes()).unwrap();
-            let (kit, storage) = (kit.dated(START), StorageKey::new(&mut rng));
+            let kit = kit.dated(START);
+            let storage = StorageKey::new(&mut rng);
             let mut endpoint =
                 Endpoint::member(&kit, key, config(), &storage, START, &mut rng).unwrap();
             drain(&mut endpoint, START);
@@ -142,7 +147,8 @@ impl Pair {
             assert_eq!(earliest(&self.reader).unwrap().get(), before.get() + 24);
 
             // A day's time has the signing of these.
-            let (step, last) = (steps.step("beacon"), &beacons[beacons.len() - 1..]);
+            let step = steps.step("beacon");
+            let last = &beacons[beacons.len() - 1..];
             step.size(last[0].len());
             step.receive(|| self.read(last));
         }

@@ -1,7 +1,7 @@
 //! Processor time, in units of one Ed25519 signature check.
 //!
-//! Other load slows a core even while this thread has it. A check is timed straight after each piece of
-//! work and is slowed with it, so their ratio holds on a busy machine.
+//! Other load slows a core even while this thread has it. A check is timed straight after each
+//! piece of work and is slowed with it, so their ratio holds on a busy machine.
 
 use std::hint::black_box;
 use std::sync::LazyLock;
@@ -34,11 +34,12 @@ fn median(work: impl Fn()) -> f64 {
     times[times.len() / 2]
 }
 
-/// Where the stack lies in its page changes a signature check's time by a tenth either way, and each
-/// process starts it somewhere else. So each timing is made at another depth.
+/// Where the stack lies in its page changes a signature check's time by a tenth either way, and
+/// each process starts it somewhere else. So each timing is made at another depth.
 fn nanoseconds<T>(work: impl FnOnce() -> T) -> (T, f64) {
     static TIMINGS: AtomicUsize = AtomicUsize::new(0);
-    let (mut work, mut timed) = (Some(work), None);
+    let mut work = Some(work);
+    let mut timed = None;
     deeper(TIMINGS.fetch_add(1, Ordering::Relaxed) * 37 % DEPTHS, &mut || {
         let work = work.take().unwrap();
         let start = clock_gettime(ClockId::ThreadCPUTime);

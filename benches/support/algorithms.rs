@@ -49,7 +49,8 @@ fn key_regis(b: &mut Bencher, fixture: &Fixture) {
 
 /// By an authority that is loaded from bytes to make one key, and so must hash the generators too.
 fn key_regis_cold(b: &mut Bencher, fixture: &Fixture) {
-    let (saved, mut rng) = (fixture.authority.to_secret_bytes(), rng());
+    let saved = fixture.authority.to_secret_bytes();
+    let mut rng = rng();
     let seat = fixture.newcomer.0.certificate();
     b.iter(|| {
         let mut authority = Authority::from_secret_bytes(&saved).unwrap();
@@ -69,7 +70,9 @@ fn key_derive_cold(b: &mut Bencher, fixture: &Fixture) {
 }
 
 fn join_new(b: &mut Bencher, fixture: &Fixture) {
-    let (group, own, mut rng) = (fixture.group(), &fixture.newcomer.1, rng());
+    let group = fixture.group();
+    let own = &fixture.newcomer.1;
+    let mut rng = rng();
     let mut join =
         || Member::join(&fixture.params, &group, own, fixture.public_keys(), &mut rng).unwrap();
     join();
@@ -78,7 +81,8 @@ fn join_new(b: &mut Bencher, fixture: &Fixture) {
 
 /// The newcomer joins and leaves over and over, and `pick` says which of the two is timed.
 fn update(b: &mut Bencher, fixture: &Fixture, pick: fn([Duration; 2]) -> Duration) {
-    let (mut member, newcomer) = (fixture.member(), &fixture.newcomer.0);
+    let mut member = fixture.member();
+    let newcomer = &fixture.newcomer.0;
     let mut cycle = |_| {
         // A fresh part each time, so that the Join decodes its share.
         let part = newcomer.member_part(member.slot()).unwrap();
@@ -93,7 +97,8 @@ fn update(b: &mut Bencher, fixture: &Fixture, pick: fn([Duration; 2]) -> Duratio
 
 /// From the recipients' ids to the header's bytes.
 fn encrypt(b: &mut Bencher, fixture: &Fixture) {
-    let (group, mut rng) = (fixture.group(), rng());
+    let group = fixture.group();
+    let mut rng = rng();
     let mut encrypt = || {
         let (header, key) = group.only(fixture.half()).unwrap().encrypt(&mut rng).unwrap();
         (header.to_bytes(), key)
@@ -107,7 +112,8 @@ fn decrypt(b: &mut Bencher, fixture: &Fixture) {
     let member = fixture.member();
     let recipients = member.group().only(fixture.half()).unwrap();
     let (header, key) = recipients.encrypt(&mut rng()).unwrap();
-    let (address, header) = (recipients.address().to_bytes(), header.to_bytes());
+    let address = recipients.address().to_bytes();
+    let header = header.to_bytes();
     let decrypt = || {
         let address = Address::from_bytes(&address).unwrap();
         member.decrypt(&address, &Header::from_bytes(&header).unwrap()).unwrap()

@@ -70,7 +70,8 @@ pub struct Chart {
 impl Chart {
     /// Writes the chart into `directory`, and gives its path.
     pub fn save(&self, directory: &Path) -> Result<PathBuf> {
-        let (path, mut svg) = (directory.join(self.name).with_extension("svg"), String::new());
+        let path = directory.join(self.name).with_extension("svg");
+        let mut svg = String::new();
         self.draw(&SVGBackend::with_string(&mut svg, SIZE).into_drawing_area())
             .map_err(|error| format!("cannot draw {}: {error}", self.name))?;
         (fs::create_dir_all(directory).and_then(|()| fs::write(&path, svg)))
@@ -83,8 +84,10 @@ impl Chart {
         let (left, right) = page.split_horizontally(PLOT_WIDTH);
         let (xs, ys): (Vec<_>, Vec<_>) =
             self.series.iter().flat_map(|series| &series.points).copied().unzip();
-        let (x_axis, y_axis) = (Axis::new(&xs, self.x_scale), Axis::new(&ys, self.y_scale));
-        let (x_title, y_title) = (x_axis.title(self.x_title), y_axis.title(self.y_title));
+        let x_axis = Axis::new(&xs, self.x_scale);
+        let y_axis = Axis::new(&ys, self.y_scale);
+        let x_title = x_axis.title(self.x_title);
+        let y_title = y_axis.title(self.y_title);
         let mut plot = ChartBuilder::on(&left)
             .caption(self.title, TITLE_FONT)
             .margin(14)

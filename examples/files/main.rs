@@ -24,8 +24,8 @@
 //! and cannot reach backups or the blocks that a disk has freed. A step of over 400 days needs
 //! `--any-step`.
 //!
-//! `unpack --legacy` opens what release `ca82c56` packed, with `Member::unwrap_legacy_parcel`. It is
-//! for your own archives, never for a file that someone sent. Pack them again, for a new key.
+//! `unpack --legacy` opens what release `ca82c56` packed, with `Member::unwrap_legacy_parcel`. It
+//! is for your own archives, never for a file that someone sent. Pack them again, for a new key.
 //!
 //! This file has the protocol, and `store.rs` the folder's layout. Whoever can write to
 //! `DIR/public/` decides who is a member; for changes that are signed, see `nicbe::net`.
@@ -118,7 +118,8 @@ fn usage(command: &str) -> String {
 
 /// Reads `--to` and `--hour`, in either order and at most once each.
 fn pack_flags(flags: &[&str]) -> Result<(Option<BTreeSet<UserId>>, Option<Period>)> {
-    let (mut to, mut hour) = (None, None);
+    let mut to = None;
+    let mut hour = None;
     for flag in flags.chunk_by(|_, next| !next.starts_with("--")) {
         match flag {
             ["--to", names @ ..] if !names.is_empty() && to.is_none() => to = Some(list(names)?),
@@ -172,7 +173,8 @@ fn register(store: &Store, name: UserId, slot: Option<Slot>) -> Result {
 fn derive(store: &Store, founders: BTreeSet<UserId>) -> Result {
     let mut change = store.begin()?;
     change.history.record(Event::Derive(founders.clone()))?;
-    let (keys, mut rng) = (store.public_keys(&founders)?, SystemRng::new()?);
+    let keys = store.public_keys(&founders)?;
+    let mut rng = SystemRng::new()?;
     for name in &founders {
         let secret = store.secret_key(name)?;
         let params = store.member_params(secret.certificate().slot())?;
@@ -190,7 +192,8 @@ fn join(store: &Store, name: UserId) -> Result {
     let mut group = store.group(&before.members)?;
     group.key_update(KeyUpdate::Join(&store.public_key(&name)?))?;
     if !before.has_left(&name) {
-        let (secret, keys) = (store.secret_key(&name)?, store.public_keys(&before.members)?);
+        let secret = store.secret_key(&name)?;
+        let keys = store.public_keys(&before.members)?;
         let params = store.member_params(secret.certificate().slot())?;
         let member = Member::join(&params, &group, &secret, &keys, &mut SystemRng::new()?)?;
         change.save_member(&name, &member);
@@ -211,7 +214,8 @@ fn seal(store: &Store, input: &str, output: &str, to: Option<BTreeSet<UserId>>) 
     let recipients = recipients(&group, to)?;
     let plaintext = console::read(input.as_ref())?;
     let sealed = recipients.seal(&plaintext, Context::new(CONTEXT), &mut SystemRng::new()?)?;
-    let (len, count) = (plaintext.len(), recipients.slots().count());
+    let len = plaintext.len();
+    let count = recipients.slots().count();
     let summary = format!("sealed {len} bytes to {count} of {} members", group.members().count());
     disk::write_output(Write::public(output.into(), sealed.as_bytes()), &summary)
 }
@@ -248,14 +252,15 @@ fn pack(
     }
     let group = current_group(store)?;
     let recipients = recipients(&group, to)?;
-    let (count, members) = (recipients.slots().count(), group.members().count());
+    let count = recipients.slots().count();
+    let members = group.members().count();
     let mut draft = Draft::to(recipients);
     if let Some(hour) = hour {
         draft = draft.dated(hour);
     }
 
-    let (mut source, mut sink) =
-        (Source::open(input, "packing")?, Sink::create(output, disk::PUBLIC)?);
+    let mut source = Source::open(input, "packing")?;
+    let mut sink = Sink::create(output, disk::PUBLIC)?;
     let mut writer = Writer::new(&draft, Context::new(CONTEXT), &mut sink, &mut SystemRng::new()?)?;
     let len = stream::copy(&mut source, &mut writer)?;
     writer.finish()?;
@@ -300,7 +305,8 @@ fn explain_step(error: nicbe::Error) -> String {
 fn forget(store: &Store, name: &UserId, before: Period, is_any_step: bool) -> Result {
     let change = store.begin()?;
     change.history.slot_of(name)?;
-    let (mut key, mut member) = (store.secret_key_if_kept(name)?, store.member(name)?);
+    let mut key = store.secret_key_if_kept(name)?;
+    let mut member = store.member(name)?;
     if key.is_none() && member.is_none() {
         return Err(format!("{name} has no key or state here; run this where they are").into());
     }

@@ -189,7 +189,8 @@ pub struct Change<'a> {
 
 impl Change<'_> {
     pub fn save_keys(&mut self, authority: &Authority, public: &PublicKey, secret: &SecretKey) {
-        let (store, name) = (self.store, public.certificate().user());
+        let store = self.store;
+        let name = public.certificate().user();
         self.writes.extend([
             // First, so that the authority never forgets a serial that it has issued.
             store.secret(AUTHORITY, authority.to_secret_bytes()),
@@ -206,8 +207,8 @@ impl Change<'_> {
 
     /// Replaces those of a member's files that it has, and leaves the history alone.
     ///
-    /// The old state is deleted first if the key can rebuild it. So if the command is killed, no old
-    /// file is left beside a new one.
+    /// The old state is deleted first if the key can rebuild it. So if the command is killed, no
+    /// old file is left beside a new one.
     pub fn replace_secrets(
         mut self,
         name: &UserId,

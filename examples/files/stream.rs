@@ -17,7 +17,8 @@ const REDRAW_AFTER: Duration = Duration::from_millis(200);
 
 /// Like `io::copy`, through a buffer that is wiped.
 pub fn copy(from: &mut impl Read, to: &mut impl Write) -> io::Result<u64> {
-    let (mut buffer, mut total) = (Zeroizing::new(vec![0; CHUNK_LEN]), 0);
+    let mut buffer = Zeroizing::new(vec![0; CHUNK_LEN]);
+    let mut total = 0;
     loop {
         match from.read(&mut buffer) {
             Ok(0) => return Ok(total),

@@ -31,7 +31,8 @@ impl Command {
         audience: BTreeSet<usize>,
         rng: &mut ChaCha20Rng,
     ) -> Result<Self> {
-        let (mut draft, mut groups) = (None::<Draft<'_>>, Vec::new());
+        let mut draft = None::<Draft<'_>>;
+        let mut groups = Vec::new();
         for Site { group, devices } in sites {
             let chosen = devices
                 .clone()

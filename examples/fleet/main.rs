@@ -5,8 +5,8 @@
 //! ```
 //!
 //! The devices are in closed groups of 100 that share one set of parameters. An operator outside
-//! them all signs each command once, and a gateway cuts it down for each group. The fleet then gains
-//! a group, and another group moves to a new authority, while commands go on.
+//! them all signs each command once, and a gateway cuts it down for each group. The fleet then
+//! gains a group, and another group moves to a new authority, while commands go on.
 //!
 //! This file has the story, `provision.rs` makes the groups, and `command.rs` sends and opens.
 
@@ -66,7 +66,8 @@ fn run(&Options { devices, seed }: &Options) -> Result {
     let mut fleet = Fleet { operator, sites, sample, tally: Tally::default(), rng };
 
     let first = fleet.sign(audience.iter().copied().collect())?;
-    let (bytes, cut_bytes) = (first.len(), first.longest_cut());
+    let bytes = first.len();
+    let cut_bytes = first.longest_cut();
     let each = bytes as f64 / audience.len() as f64;
     say(format!("a {}-byte command to {} devices, signed once:", command::LEN, audience.len()))?;
     say(format!("  {bytes} bytes in all, or {each:.2} for each recipient"))?;
@@ -99,8 +100,8 @@ impl Fleet {
         self.deliver(&format!("after adding a group of {ADDED_DEVICES}"), &command)
     }
 
-    /// The devices take new keys one by one. Until all have, commands go to both groups, and a device
-    /// keeps its old key for the commands that are still on their way.
+    /// The devices take new keys one by one. Until all have, commands go to both groups, and a
+    /// device keeps its old key for the commands that are still on their way.
     fn move_first_group(&mut self, factory: &Factory) -> Result {
         let moving = self.sites[0].devices.clone();
         let delayed = self.sign_to_half_and(moving.clone())?;

@@ -45,14 +45,15 @@ impl Factory {
         rng: &mut ChaCha20Rng,
     ) -> Result<(Vec<Site>, Vec<Device>)> {
         let starts: Vec<_> = (0..count).step_by(GROUP_SIZE).collect();
-        let (mut sites, mut sample) = (Vec::new(), Vec::new());
+        let mut sites = Vec::new();
+        let mut sample = Vec::new();
         let mut progress = console::percentages("provisioning");
         for batch in starts.chunks(thread::available_parallelism().map_or(1, usize::from)) {
             thread::scope(|scope| -> Result {
                 let spawn = |start: &usize| {
                     // Each group has its own generator, so the number of cores changes no key.
-                    let (devices, mut rng) =
-                        (*start..count.min(start + GROUP_SIZE), ChaCha20Rng::from_rng(rng));
+                    let devices = *start..count.min(start + GROUP_SIZE);
+                    let mut rng = ChaCha20Rng::from_rng(rng);
                     scope.spawn(move || self.provision(devices, sampled, &mut rng))
                 };
                 for worker in batch.iter().map(spawn).collect::<Vec<_>>() {
@@ -77,7 +78,8 @@ impl Factory {
     ) -> nicbe::Result<(Site, Vec<Device>)> {
         let id = GroupId::closed(format!("site-{}", devices.start))?;
         let mut authority = Authority::new(&self.params, rng);
-        let (mut keys, mut secrets) = (Vec::new(), Vec::new());
+        let mut keys = Vec::new();
+        let mut secrets = Vec::new();
         for number in devices.clone() {
             let (public, secret) =
                 authority.key_regis(UserId::new(format!("device-{number}"))?, rng)?;

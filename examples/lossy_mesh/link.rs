@@ -103,7 +103,8 @@ impl Link {
     }
 
     fn carry(&self, datagram: Datagram) -> io::Result<Datagram> {
-        let (sender, receiver) = (&self.sockets[&datagram.from], &self.sockets[&datagram.to]);
+        let sender = &self.sockets[&datagram.from];
+        let receiver = &self.sockets[&datagram.to];
         sender.send_to(&datagram.bytes, receiver.local_addr()?)?;
         let mut frame = [0; FRAME];
         loop {

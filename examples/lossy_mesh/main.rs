@@ -1,11 +1,12 @@
-//! A mesh of nodes that keeps one group key over UDP, through loss, a partition, a restart and a theft.
+//! A mesh of nodes that keeps one group key over UDP, through loss, a partition, a restart and a
+//! theft.
 //!
 //! ```text
 //! cargo run --example lossy_mesh -- --members 12 --loss 0.4 --seed 7
 //! ```
 //!
-//! Start with `station.rs`: it is what an application would write. `story.rs` is what happens to the
-//! nodes, `mesh.rs` runs and judges them, and `link.rs` is the bad network.
+//! Start with `station.rs`: it is what an application would write. `story.rs` is what happens to
+//! the nodes, `mesh.rs` runs and judges them, and `link.rs` is the bad network.
 
 mod link;
 mod mesh;

@@ -1,5 +1,5 @@
-//! Runs the parties in rounds, and judges them. It looks at their state only to keep score: all that
-//! they learn from each other crosses the link.
+//! Runs the parties in rounds, and judges them. It looks at their state only to keep score: all
+//! that they learn from each other crosses the link.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -54,7 +54,8 @@ pub struct Score {
 impl Mesh {
     pub fn new(link: Link, relay: Relay, expected: Group, rng: ChaCha20Rng) -> Self {
         let (stations, link_keys, repeated, messages) = Default::default();
-        let (west, east) = (expected.clone(), expected);
+        let west = expected.clone();
+        let east = expected;
         Self { link, relay, stations, link_keys, west, east, rng, repeated, messages }
     }
 
@@ -90,9 +91,11 @@ impl Mesh {
 
     /// Has a node seal `text` to its group as it sees it, less `left_out`, for all to overhear.
     pub fn say(&mut self, from: Slot, left_out: &[Slot], text: &'static str) -> Result {
-        let (sender, node) = (Party::Node(from), &self.stations[&from].node);
+        let sender = Party::Node(from);
+        let node = &self.stations[&from].node;
         let recipients = node.group().everyone()?.except_slots(left_out.iter().copied())?;
-        let (key, context) = (node.member().secret_key(), Context::new(CONTEXT));
+        let key = node.member().secret_key();
+        let context = Context::new(CONTEXT);
         let sealed = recipients.seal_signed(key, text.as_bytes(), context, &mut self.rng)?;
 
         // The relay may never pass through this roster, so the summary of it goes with the message.
@@ -166,7 +169,8 @@ impl Mesh {
     /// For each honest node, whether it has the right group and, if it is in it, can read.
     fn agreement(&self) -> impl Iterator<Item = bool> {
         self.stations.iter().filter(|(_, station)| !station.is_stolen).map(|(slot, station)| {
-            let (group, node) = (self.expected(Party::Node(*slot)), &station.node);
+            let group = self.expected(Party::Node(*slot));
+            let node = &station.node;
             node.group() == group && node.member().is_ready() == group.member(*slot).is_some()
         })
     }

@@ -48,7 +48,8 @@ impl Station {
         self.mail.iter().find(|(heard, _)| heard == bytes).map(|(_, mail)| mail)
     }
 
-    /// Sends its Join to the relay, and to each of `peers` with the share that only that peer needs.
+    /// Sends its Join to the relay, and to each of `peers` with the share that only that peer
+    /// needs.
     pub fn announce(&self, peers: &[Party]) -> Result<Outgoing> {
         let join = |peer: &Party| match *peer {
             Party::Node(slot) => Ok((*peer, self.node.join_piece_for(slot)?.to_bytes())),

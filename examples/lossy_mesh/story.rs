@@ -73,18 +73,24 @@ impl Story {
     fn provision(options: &Options) -> Result<Self> {
         let rng = &mut ChaCha20Rng::seed_from_u64(options.seed);
         let params = nicbe::globe_setup(Capacity::new(options.members + 1)?, rng);
-        let (mut authority, id) = (Authority::new(&params, rng), GroupId::new("mesh")?);
+        let mut authority = Authority::new(&params, rng);
+        let id = GroupId::new("mesh")?;
         let empty = Group::new(&params, authority.key(), id.clone(), [])?;
         let mut relay = Relay::new(&params, authority.key(), id.clone())?;
         // Each Join passes the relay through a new roster.
         relay.set_window(Window::new(256)?);
 
-        let (rotator, leaver, stolen) = (Slot::new(1)?, Slot::new(2)?, Slot::new(3)?);
-        let (restarter, late) = (Slot::new(4)?, Slot::new(5)?);
+        let rotator = Slot::new(1)?;
+        let leaver = Slot::new(2)?;
+        let stolen = Slot::new(3)?;
+        let restarter = Slot::new(4)?;
+        let late = Slot::new(5)?;
         let mut register = |slot: Slot, rng: &mut ChaCha20Rng| {
             authority.key_regis_at(slot, UserId::new(format!("node-{slot}"))?, rng)
         };
-        let (mut expected, mut founders, mut newcomer) = (empty.clone(), Vec::new(), None);
+        let mut expected = empty.clone();
+        let mut founders = Vec::new();
+        let mut newcomer = None;
         for slot in params.capacity().slots() {
             let (public, secret) = register(slot, rng)?;
             let node = Node::new(&params.member_part(slot)?, id.clone(), &public, &secret, rng)?;

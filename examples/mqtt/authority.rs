@@ -14,7 +14,8 @@ const GROUP: &str = "mqtt example";
 /// Makes a group of `users` and a sender. Each kit has them all, so nothing is sent to form it.
 pub fn provision(folder: &Folder, capacity: Capacity, users: &[UserId]) -> Result {
     folder.create(|folder| {
-        let (id, mut rng) = (GroupId::closed(GROUP)?, SystemRng::new()?);
+        let id = GroupId::closed(GROUP)?;
+        let mut rng = SystemRng::new()?;
         let params = nicbe::globe_setup(capacity, &mut rng);
         let mut authority = Authority::new(&params, &mut rng);
         let sender = SenderKey::new(&mut rng);
@@ -37,7 +38,8 @@ pub fn provision(folder: &Folder, capacity: Capacity, users: &[UserId]) -> Resul
 /// Makes one more device. It announces itself when it first runs.
 pub fn add(folder: &Folder, user: &UserId) -> Result {
     let (_lock, mut authority) = folder.authority()?;
-    let (id, mut rng) = (GroupId::closed(GROUP)?, SystemRng::new()?);
+    let id = GroupId::closed(GROUP)?;
+    let mut rng = SystemRng::new()?;
     let (public, secret) = register(&mut authority, &id, user, &mut rng)?;
     folder.check_unused(user)?;
     let kit = Kit::for_member(&authority, &folder.params()?, &id, &public, &folder.members()?)?;

@@ -11,13 +11,14 @@ use crate::files;
 use crate::folder::Home;
 
 pub fn run(home: &Home, user: &UserId, host: &str, port: u16) -> Result {
-    let (now, mut rng) = (|| Time::from(SystemTime::now()), SystemRng::new()?);
+    let now = || Time::from(SystemTime::now());
+    let mut rng = SystemRng::new()?;
     let config = broker::config()?;
     let mut endpoint = if let Some(saved) = home.state()? {
         Endpoint::resume(&saved, config, &home.storage_key()?, now(), &mut rng)?
     } else {
-        let (kit, key) =
-            (Kit::from_bytes(&home.kit()?)?, SecretKey::from_secret_bytes(&home.key()?)?);
+        let kit = Kit::from_bytes(&home.kit()?)?;
+        let key = SecretKey::from_secret_bytes(&home.key()?)?;
         Endpoint::member(&kit, key, config, &home.storage_key()?, now(), &mut rng)?
     };
     let mut broker = Broker::new(host, port, &user.to_string())?;

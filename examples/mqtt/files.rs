@@ -12,9 +12,11 @@ pub fn handle(event: Event, endpoint: &mut Endpoint, home: &Home, now: Time) -> 
         // It is durable before the next poll, after which it is never given again.
         Event::Block(block) => home.write_part(block.id(), block.offset(), block.data()),
         Event::Offered(offer) => {
-            let (id, name) = (offer.id(), String::from_utf8_lossy(offer.label()));
+            let id = offer.id();
+            let name = String::from_utf8_lossy(offer.label());
             match offer.party() {
-                // If another file is arriving, this fails, and the offer is repeated after that one.
+                // If another file is arriving, this fails, and the offer is repeated after that
+                // one.
                 Party::Sender(_) => _ = endpoint.accept(id, now),
                 _ => _ = endpoint.cancel_transfer(id, now),
             }

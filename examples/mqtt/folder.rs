@@ -8,8 +8,8 @@
 //!     parts/ID, for a file that is on its way, and files/ID, for one that has arrived
 //! ```
 //!
-//! A device needs only its own folder, and the sender only its own and `public`. A real device would
-//! keep its storage key apart from its state, such as in a secure element.
+//! A device needs only its own folder, and the sender only its own and `public`. A real device
+//! would keep its storage key apart from its state, such as in a secure element.
 
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Read, Seek, SeekFrom, Write};
@@ -50,7 +50,8 @@ impl Folder {
         name.push(STAGED);
         let scratch = self.0.with_file_name(name);
         make_folder(&scratch).map_err(cannot("write", &self.0))?;
-        let (_lock, staged) = (lock(&scratch)?, Self(scratch.join(STAGED)));
+        let _lock = lock(&scratch)?;
+        let staged = Self(scratch.join(STAGED));
         remove_folder(&staged.0)?;
         let created = fill(&staged).and_then(|()| {
             let renamed = fs::rename(&staged.0, &self.0).and_then(|()| sync_parent(&self.0));
@@ -226,7 +227,8 @@ impl Home {
         offset: usize,
         len: usize,
     ) -> Result<Zeroizing<Vec<u8>>> {
-        let (path, mut bytes) = (self.part_path(id), Zeroizing::new(vec![0; len]));
+        let path = self.part_path(id);
+        let mut bytes = Zeroizing::new(vec![0; len]);
         let read = |mut file: File| {
             file.seek(SeekFrom::Start(offset as u64)).and_then(|_| file.read_exact(&mut bytes))
         };
@@ -234,9 +236,11 @@ impl Home {
         Ok(bytes)
     }
 
-    /// Moves a whole file to its place, unless a killed run has. Its sender has no say in that name.
+    /// Moves a whole file to its place, unless a killed run has. Its sender has no say in that
+    /// name.
     pub fn keep_part(&self, id: TransferId) -> Result<PathBuf> {
-        let (part, path) = (self.part_path(id), self.path.join("files").join(id.to_string()));
+        let part = self.part_path(id);
+        let path = self.path.join("files").join(id.to_string());
         if part.exists() {
             let moved = make_folder(parent(&path)).and_then(|()| fs::rename(part, &path));
             moved.and_then(|()| sync_parent(&path)).map_err(cannot("write", &path))?;
@@ -263,7 +267,8 @@ fn write_home(path: &Path, kit: &Kit, key: &[u8], storage: &StorageKey) -> Resul
 fn replace(path: &Path, bytes: &[u8]) -> Result {
     let write = || {
         make_folder(parent(path))?;
-        let (staged, mut options) = (path.with_file_name(STAGED), File::options());
+        let staged = path.with_file_name(STAGED);
+        let mut options = File::options();
         #[cfg(unix)]
         options.mode(0o600);
         let mut file = options.write(true).create(true).truncate(true).open(&staged)?;

@@ -21,11 +21,11 @@
 //!
 //! `send` waits for every recipient to confirm, for 60 seconds by default, and fails if one does
 //! not. It also takes revocations to the group, so a `revoke` has no effect before the next `send`.
-//! `send-file` does the same for a file of up to 16 MiB, for an hour by default, and `files.rs` receives
-//! it. If either is killed, `resume` finishes its work, and so does the next `send`.
+//! `send-file` does the same for a file of up to 16 MiB, for an hour by default, and `files.rs`
+//! receives it. If either is killed, `resume` finishes its work, and so does the next `send`.
 //!
-//! It sends version 3 frames. A folder from a release that sent version 2 goes on working, once every
-//! party runs this one.
+//! It sends version 3 frames. A folder from a release that sent version 2 goes on working, once
+//! every party runs this one.
 //!
 //! The broker needs no secret and keeps nothing: each party publishes its frames at QoS 0 to
 //! `nicbe/NAME`, and hears the others'. It sees those names, and can drop or delay what it carries.
@@ -73,16 +73,18 @@ fn main() -> ExitCode {
         ["add", dir, name] => authority::add(&Folder(dir.into()), &user(name)?),
         ["revoke", dir, name] => authority::revoke(&Folder(dir.into()), &user(name)?),
         ["device", dir, name, broker] => {
-            let (user, (host, port)) = (user(name)?, address(broker)?);
+            let user = user(name)?;
+            let (host, port) = address(broker)?;
             device::run(&Folder(dir.into()).device(&user)?, &user, host, port)
         }
         ["send", dir, broker, text, flags @ ..] => {
-            let (broker, audience) = (address(broker)?, audience("send", flags, COMMAND_TIMEOUT)?);
+            let broker = address(broker)?;
+            let audience = audience("send", flags, COMMAND_TIMEOUT)?;
             sender::send(&Folder(dir.into()), broker, text, &audience)
         }
         ["send-file", dir, broker, path, flags @ ..] => {
-            let (broker, audience) =
-                (address(broker)?, audience("send-file", flags, FILE_TIMEOUT)?);
+            let broker = address(broker)?;
+            let audience = audience("send-file", flags, FILE_TIMEOUT)?;
             sender::send_file(&Folder(dir.into()), broker, path.as_ref(), &audience)
         }
         ["resume", dir, broker] => sender::resume(&Folder(dir.into()), address(broker)?),
@@ -113,7 +115,8 @@ fn address(text: &str) -> Result<(&str, u16)> {
 
 /// Reads `--to` and `--timeout`, in either order and at most once each.
 fn audience(command: &str, flags: &[&str], default_timeout: Duration) -> Result<Audience> {
-    let (mut to, mut timeout) = (None, None);
+    let mut to = None;
+    let mut timeout = None;
     for flag in flags.chunks(2) {
         match flag {
             ["--to", names] if to.is_none() => {

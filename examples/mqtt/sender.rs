@@ -37,11 +37,13 @@ pub fn send(folder: &Folder, broker: (&str, u16), text: &str, audience: &Audienc
 
 /// Sends a file, and fails unless every recipient has it whole.
 pub fn send_file(folder: &Folder, broker: (&str, u16), path: &Path, audience: &Audience) -> Result {
-    let (data, name) = (read(path)?, path.file_name().unwrap_or_default());
+    let data = read(path)?;
+    let name = path.file_name().unwrap_or_default();
     let is_received = deliver(folder, broker, audience, |sender, to| {
         let label = name.as_encoded_bytes();
         let id = sender.endpoint.offer(to, data.len(), label, audience.timeout, now())?;
-        // The data must not change, so it is sent from a copy, which is written before the offer is saved.
+        // The data must not change, so it is sent from a copy, which is written before the offer is
+        // saved.
         sender.home.write_part(id, 0, &data)?;
         sender.poll()?;
         say(format!("offering {id}: {name:?}")).map(|()| Sent::File(id))
@@ -105,8 +107,10 @@ struct Sender {
 
 impl Sender {
     fn start(folder: &Folder, (host, port): (&str, u16)) -> Result<Self> {
-        let (home, config) = (folder.sender()?, broker::config()?);
-        let (storage, mut rng) = (home.storage_key()?, SystemRng::new()?);
+        let home = folder.sender()?;
+        let config = broker::config()?;
+        let storage = home.storage_key()?;
+        let mut rng = SystemRng::new()?;
         let mut endpoint = if let Some(saved) = home.state()? {
             Endpoint::resume(&saved, config, &storage, now(), &mut rng)?
         } else {

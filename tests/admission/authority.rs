@@ -58,8 +58,9 @@ fn revoking_finds_a_slots_earlier_holder_and_spares_it_for_its_heir() {
 #[test]
 fn a_group_has_32_senders_and_a_revoked_ones_slot_is_used_again() {
     let mut site = Site::new();
-    let (key, old_view, old) =
-        (SenderKey::new(&mut rng(1)), site.cloud.group().clone(), site.command());
+    let key = SenderKey::new(&mut rng(1));
+    let old_view = site.cloud.group().clone();
+    let old = site.command();
     for number in 1..Party::MAX_SENDERS {
         let credential = site.world.credential(&format!("sender-{number}"), &key, None);
         site.spread(&Piece::from(&credential));
@@ -89,7 +90,8 @@ fn a_group_has_32_senders_and_a_revoked_ones_slot_is_used_again() {
 fn the_senders_of_a_full_group_fit_one_summary_page_at_the_highest_serials() {
     let mut world = World::new(1, 2);
     (0..4000).for_each(|_| world.authority.resume_from_backup().unwrap());
-    let (key, mut observer) = (SenderKey::new(&mut rng(1)), world.closed_observer());
+    let key = SenderKey::new(&mut rng(1));
+    let mut observer = world.closed_observer();
     for number in 0..Party::MAX_SENDERS {
         observer.apply(&Piece::from(&world.credential(&number.to_string(), &key, None))).unwrap();
     }

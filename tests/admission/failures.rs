@@ -39,7 +39,8 @@ fn a_revoked_device_does_not_come_back_with_its_next_routine_key() {
     let mut open = open_observer(&site);
     let in_open = site.world.authority.revoke(open.group(), &user("valve")).unwrap();
     open.apply(&in_open[0]).unwrap();
-    let (old_join, revocation) = (site.valve.join_piece(), site.world.ban("valve"));
+    let old_join = site.valve.join_piece();
+    let revocation = site.world.ban("valve");
     let old = site.valve_keys.public.certificate().clone();
     assert_eq!(site.spread(&revocation), [Event::Revoked(old.clone())]);
 
@@ -71,7 +72,8 @@ fn the_cloud_signs_for_70_bytes_and_takes_no_slot() {
         (site.pump.group().members().count(), site.world.authority.free_slot()),
         (2, Slot::new(3))
     );
-    let (unsigned, signed) = (seal(&site.draft()), site.command());
+    let unsigned = seal(&site.draft());
+    let signed = site.command();
     assert_eq!(signed.as_bytes().len() - unsigned.as_bytes().len(), 70);
     assert_eq!(site.obey(&signed), Ok(Standing::Sender));
     assert_eq!(site.read_anyway(&signed).user(), Some(&user("cloud")));

@@ -10,7 +10,8 @@ use crate::support::*;
 
 /// Revokes the valve, and gives its slot to a device called `name`.
 fn replace_valve(site: &mut Site, name: &str) -> (Piece, Keys) {
-    let (revocation, slot) = (site.world.ban("valve"), site.valve_keys.slot());
+    let revocation = site.world.ban("valve");
+    let slot = site.valve_keys.slot();
     site.world.authority.release(slot).unwrap();
     let keys = site.world.register_at(slot, name);
     let keys = site.world.granted(&closed(), &keys);
@@ -46,8 +47,8 @@ fn a_replacement_outlives_the_restore_and_the_device_that_it_replaced_stays_out(
         assert_eq!(fan.slot(), slot(4));
         let members = [site.pump.public_key(), &replacement.public, &meter.public];
         let kit = Kit::for_member(&world.authority, &world.params, &closed(), &fan.public, members);
-        let (config, storage) =
-            (Config::for_link(Link::broker(200).unwrap()), StorageKey::new(&mut world.rng));
+        let config = Config::for_link(Link::broker(200).unwrap());
+        let storage = StorageKey::new(&mut world.rng);
         let now = Time::from_millis(0);
         let fan = Endpoint::member(&kit.unwrap(), fan.secret, config, &storage, now, &mut rng(1));
         let seated = fan.unwrap().group().member(replacement.slot()).cloned();
@@ -102,7 +103,8 @@ fn a_key_made_after_a_learnt_revocation_outranks_it() {
 fn the_request_of_a_key_that_was_revoked_since_the_backup_gets_it_no_new_serial() {
     let mut site = Site::new();
     let mut world = site.world.restored();
-    let (params, authority) = (&world.params, world.authority.key());
+    let params = &world.params;
+    let authority = world.authority.key();
     let (request, _) =
         device::request_key(params, authority, slot(3), user("meter"), &mut rng(1)).unwrap();
     let key = site.world.authority.certify(&request, &mut rng(2)).unwrap();
@@ -147,7 +149,8 @@ fn forged_or_foreign_evidence_is_refused_with_all_that_came_with_it() {
     let mut site = Site::new();
     let mut authority = site.world.restored().authority;
     let before = authority.to_secret_bytes();
-    let (good, meter) = (site.world.ban("valve"), site.world.admit("meter"));
+    let good = site.world.ban("valve");
+    let meter = site.world.admit("meter");
     let mut rogue = World::with_params(&site.world.params, 2);
     let stranger = rogue.admit("pump");
     let foreign = rogue.ban("pump");

@@ -28,7 +28,8 @@ pub fn is_banned(world: &World, key: SenderPublicKey) -> bool {
 
 /// A member's signing key, which follows its name in the certificate.
 pub fn signing_key(keys: &Keys) -> SenderPublicKey {
-    let (bytes, name) = (keys.public.certificate().to_bytes(), keys.user().as_bytes());
+    let bytes = keys.public.certificate().to_bytes();
+    let name = keys.user().as_bytes();
     let at = bytes.windows(name.len()).position(|window| window == name).unwrap() + name.len();
     <[u8; 32]>::try_from(&bytes[at..at + 32]).unwrap().try_into().unwrap()
 }
@@ -173,7 +174,8 @@ fn key_update_revokes_a_senders_key_under_all_its_names() {
     let mut site = Site::new();
     let alias = site.world.credential("alias", &site.cloud_key, None);
     let other = site.world.credential("other", &SenderKey::new(&mut rng(1)), None);
-    let (valve, keys) = (&site.valve_keys.secret, [site.pump.public_key()]);
+    let valve = &site.valve_keys.secret;
+    let keys = [site.pump.public_key()];
     let mut member = key_derive(&site.world.params, closed(), valve, keys, &mut rng(1)).unwrap();
     let mut group = member.group().clone();
     let admissions = [&site.credential, &alias, &other].map(KeyUpdate::AdmitSender);
@@ -223,10 +225,13 @@ fn takes(view: &Observer, credential: &Credential) -> bool {
 fn in_any_history_the_revocations_alone_keep_out_every_credential_of_a_revoked_key() {
     let params = World::new(1, 1).params;
     for seed in 0..20 {
-        let (mut world, rng) = (World::with_params(&params, seed), &mut rng(seed));
+        let mut world = World::with_params(&params, seed);
+        let rng = &mut rng(seed);
         let mut backup = world.restored();
         let keys = [(); 8].map(|()| SenderKey::new(rng).public_key());
-        let (mut issued, mut log, mut view) = (Vec::new(), Vec::new(), world.closed_observer());
+        let mut issued = Vec::new();
+        let mut log = Vec::new();
+        let mut view = world.closed_observer();
         let mut stolen = Vec::new();
         for _ in 0..24 {
             let name = (rng.next_u32() % 4).to_string();

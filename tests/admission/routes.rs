@@ -23,8 +23,9 @@ fn office() -> GroupId {
     GroupId::closed("office").unwrap()
 }
 
-/// A Join or Leave that the owner of `keys` signs for the site's group, with any bytes or none for a
-/// grant. It follows the specification, since no call of the crate writes one without a good grant.
+/// A Join or Leave that the owner of `keys` signs for the site's group, with any bytes or none for
+/// a grant. It follows the specification, since no call of the crate writes one without a good
+/// grant.
 fn announcement(site: &Site, form: u8, keys: &Keys, grant: Option<&[u8]>) -> Vec<u8> {
     let issuer_and_body = &keys.public.certificate().to_bytes()[2..];
     let (issuer, body) = issuer_and_body.split_at(64);
@@ -102,7 +103,8 @@ fn a_grant_is_no_right_to_speak_for_another_member() {
         (site.valve.leave().unwrap(), meter.leave().unwrap()),
     ];
     for (piece, donor) in pairs {
-        let (mut piece, donor) = (piece.to_bytes(), donor.to_bytes());
+        let mut piece = piece.to_bytes();
+        let donor = donor.to_bytes();
         piece.splice(piece.len() - 64.., donor[donor.len() - 64..].iter().copied());
         assert_eq!(site.refusal(&piece), Error::BadSignature(Kind::Piece));
     }
@@ -141,10 +143,13 @@ fn the_papers_calls_refuse_a_key_with_no_grant_or_another_groups() {
     let [meter, next_pump, next_valve] = [(3, "meter"), (1, "pump"), (2, "valve")]
         .map(|(at, name)| world.register_at(slot(at), name));
     let in_office = [&meter, &next_pump, &next_valve].map(|keys| world.granted(&office(), keys));
-    let (params, authority, rng) = (&world.params.clone(), world.authority.key(), &mut rng(1));
+    let params = &world.params.clone();
+    let authority = world.authority.key();
+    let rng = &mut rng(1);
     let members = [&pump.public, &valve.public];
     let mut member = key_derive(params, closed(), &pump.secret, members, rng).unwrap();
-    let (mut group, before) = (member.group().clone(), member.to_secret_bytes());
+    let mut group = member.group().clone();
+    let before = member.to_secret_bytes();
     let mut relay = Relay::new(params, authority, closed()).unwrap();
 
     for [meter, next_pump, next_valve] in [[&meter, &next_pump, &next_valve], in_office.each_ref()]
@@ -222,7 +227,8 @@ fn summaries_bring_in_nobody_from_another_group() {
     let page = site.pump.summary(&mut rng(1)).remove(0);
     for (peer, error) in peers {
         assert_eq!(peer.answer(&page), Err(Error::WrongGroup));
-        let (theirs, ours) = (peer.group().tag(), site.pump.group().tag());
+        let theirs = peer.group().tag();
+        let ours = site.pump.group().tag();
         let mut relabelled = page.to_bytes();
         replaced(&mut relabelled, ours.as_bytes(), theirs.as_bytes());
         let answers = peer.answer(&net::Summary::from_bytes(&relabelled).unwrap()).unwrap();
@@ -235,7 +241,8 @@ fn summaries_bring_in_nobody_from_another_group() {
 #[test]
 fn a_checkpoint_of_the_open_group_or_of_a_revoked_member_is_no_way_in() {
     let mut site = Site::new();
-    let (now, later) = (Timestamp::from_secs(1), Timestamp::from_secs(2));
+    let now = Timestamp::from_secs(1);
+    let later = Timestamp::from_secs(2);
     let stranger = site.world.register("stranger");
     let open = site.world.group([&stranger]);
     let mut follower = Follower::new(&site.world.params, site.world.authority.key(), closed());
@@ -262,7 +269,8 @@ fn a_checkpoint_of_the_open_group_or_of_a_revoked_member_is_no_way_in() {
 #[test]
 fn saved_state_with_a_forged_grant_or_credential_does_not_load() {
     let mut site = Site::new();
-    let (authority, valve) = (site.world.authority.key(), site.valve_keys.public.certificate());
+    let authority = site.world.authority.key();
+    let valve = site.valve_keys.public.certificate();
     let [right, wrong] = [closed(), office()]
         .map(|id| signature_of(&site.world.authority.grant(&id, valve).unwrap()));
     let mut relay = Relay::new(&site.world.params, authority, closed()).unwrap();
@@ -332,7 +340,8 @@ fn a_grant_adds_64_bytes_to_a_join_and_a_credential_takes_182_at_most() {
 fn an_open_group_still_writes_version_1_even_with_a_granted_key() {
     let mut world = World::new(2, 4);
     let [pump, valve] = ["pump", "valve"].map(|name| world.admit(name));
-    let (mut node, rng) = (world.node(&pump), &mut rng(1));
+    let mut node = world.node(&pump);
+    let rng = &mut rng(1);
     let everyone = node.group().everyone().unwrap();
     let mut sent = vec![
         everyone.seal_signed(&pump.secret, b"", context(), rng).unwrap().to_bytes(),

@@ -7,7 +7,8 @@ use nicbe::*;
 use crate::support::site::{COMMAND, Site, closed, out, refused, seal};
 use crate::support::*;
 
-/// A command from a sender that only the cloud's view has heard of, with and without its credential.
+/// A command from a sender that only the cloud's view has heard of, with and without its
+/// credential.
 fn from_newcomer(site: &mut Site, name: &str, expires: Option<u64>) -> (Credential, [Parcel; 2]) {
     let key = SenderKey::new(&mut site.world.rng);
     let credential = site.world.credential(name, &key, expires);
@@ -77,7 +78,8 @@ fn two_credentials_with_one_serial_put_each_other_out() {
 #[test]
 fn forged_and_foreign_credentials_change_nothing_by_any_route() {
     let mut site = Site::new();
-    let (thief, tag) = (SenderKey::new(&mut rng(1)), site.pump.group().tag());
+    let thief = SenderKey::new(&mut rng(1));
+    let tag = site.pump.group().tag();
     let (genuine, [_, attached]) = from_newcomer(&mut site, "console", Some(9));
     let edit = |bytes: &[u8], old: &[u8], new: &[u8]| {
         let at = bytes.windows(old.len()).position(|window| window == old).unwrap();
@@ -153,10 +155,12 @@ fn an_open_group_has_no_senders() {
 #[test]
 fn key_update_admits_and_revokes_a_sender_for_good() {
     let site = Site::new();
-    let (command, valve) = (site.command(), &site.valve_keys.secret);
+    let command = site.command();
+    let valve = &site.valve_keys.secret;
     let keys = [site.pump.public_key()];
     let mut member = key_derive(&site.world.params, closed(), valve, keys, &mut rng(1)).unwrap();
-    let (admit, slot) = (KeyUpdate::AdmitSender(&site.credential), site.credential.slot());
+    let admit = KeyUpdate::AdmitSender(&site.credential);
+    let slot = site.credential.slot();
     assert_eq!(member.key_update(KeyUpdate::RevokeSender(slot)), Err(Error::SlotVacant(slot)));
     member.key_update(admit).unwrap();
     assert_eq!(member.open_parcel(&command, context()).unwrap().plaintext(), COMMAND);
@@ -198,7 +202,8 @@ fn one_key_and_one_signature_serve_groups_that_revoke_it_separately() {
     clerk.apply(&Piece::from(&credential)).unwrap();
 
     let draft: Draft<'_> = site.draft().and_to(clerk.group().everyone().unwrap());
-    let (unsigned, parcel) = (seal(&draft), seal(&draft.signed_by_sender(&site.cloud_key)));
+    let unsigned = seal(&draft);
+    let parcel = seal(&draft.signed_by_sender(&site.cloud_key));
     assert_eq!(parcel.as_bytes().len() - unsigned.as_bytes().len(), 64 + 2 * 6);
     assert_eq!(site.obey(&parcel), Ok(Standing::Sender));
 

@@ -88,7 +88,8 @@ fn it_cannot_drop_a_contribution_unseen() {
     assert_eq!(verify(&spliced), blamed(1, 1));
 
     // Starting again gives a valid transcript, which only the receipt tells from the true one.
-    let (capacity, mut rng) = (Capacity::new(N as u16).unwrap(), rng(3));
+    let capacity = Capacity::new(N as u16).unwrap();
+    let mut rng = rng(3);
     let honest = Transcript::from_bytes(&first).unwrap().verify(&mut rng, |_| {}).unwrap();
     let own = ceremony::start(capacity, &mut rng, |_| {}).0.verify(&mut rng, |_| {}).unwrap();
     assert_eq!(own.confirm(honest.receipts()[0]), Err(Error::NotInTranscript));

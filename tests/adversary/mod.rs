@@ -45,7 +45,8 @@ fn replaced(bytes: &[u8], old: &[u8], new: &[u8]) -> Vec<u8> {
 fn a_stolen_key_reads_nothing_and_speaks_for_nobody_after_rotation() {
     let mut world = World::new(2, 1);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (mut owner, mut peer) = (world.member(&pump, [&valve]), world.member(&valve, [&pump]));
+    let mut owner = world.member(&pump, [&valve]);
+    let mut peer = world.member(&valve, [&pump]);
     let thief = Member::from_secret_bytes(&owner.to_secret_bytes()).unwrap();
     let seal = |group: &Group| group.everyone()?.seal(b"code", context(), &mut rng(1));
     assert!(thief.open(&seal(peer.group()).unwrap(), context()).is_ok());
@@ -73,7 +74,8 @@ fn a_stolen_key_reads_nothing_and_speaks_for_nobody_after_rotation() {
 fn a_state_stolen_after_rotating_and_erasing_holds_nothing_of_the_old_key() {
     let mut world = World::new(2, 2);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (mut owner, group) = (world.member(&pump, [&valve]), world.group([&pump, &valve]));
+    let mut owner = world.member(&pump, [&valve]);
+    let group = world.group([&pump, &valve]);
     let everyone = group.everyone().unwrap();
     let sealed = everyone.seal(b"old", context(), &mut rng(1)).unwrap();
     owner.rotate(&world.register_at(pump.slot(), "pump").secret).unwrap();
@@ -94,8 +96,10 @@ fn a_state_stolen_after_rotating_and_erasing_holds_nothing_of_the_old_key() {
 fn a_made_up_group_key_is_never_sent_to() {
     let mut world = World::new(2, 3);
     let mut forger = World::with_params(&world.params, 4);
-    let (pump, impostor) = (world.register("pump"), forger.register("pump"));
-    let (real, fake) = (world.group([&pump]), forger.group([&impostor]));
+    let pump = world.register("pump");
+    let impostor = forger.register("pump");
+    let real = world.group([&pump]);
+    let fake = forger.group([&impostor]);
     let pinned = world.authority.key();
 
     // The forger's group is sound, and the forger reads what is sent to it.
@@ -122,12 +126,14 @@ fn a_made_up_group_key_is_never_sent_to() {
 
 #[test]
 fn a_request_or_certificate_is_good_for_no_other_slot_id_or_parameters() {
-    let (mut world, mut elsewhere) = (World::new(2, 5), World::new(2, 6));
+    let mut world = World::new(2, 5);
+    let mut elsewhere = World::new(2, 6);
     // The same authority key, so that only the parameters differ.
     elsewhere.authority = Authority::new(&elsewhere.params, &mut rng(5));
     assert_eq!(elsewhere.authority.key(), world.authority.key());
     let [here, there] = [&world, &elsewhere].map(|world| *world.params.id().as_bytes());
-    let (key, rng) = (world.authority.key(), &mut rng(1));
+    let key = world.authority.key();
+    let rng = &mut rng(1);
     let (request, _) = request_key(&world.params, key, slot(1), user("pump"), rng).unwrap();
     let certificate = world.authority.certify(&request, rng).unwrap().certificate().to_bytes();
     assert_eq!(elsewhere.authority.certify(&request, rng), Err(Error::ForeignParams));

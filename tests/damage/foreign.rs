@@ -10,7 +10,8 @@ const SEED: u64 = 1;
 
 #[test]
 fn other_parameters_under_the_same_authority_key() {
-    let (home, abroad) = (World::new(3, SEED), World::with_params(&World::new(3, 2).params, SEED));
+    let home = World::new(3, SEED);
+    let abroad = World::with_params(&World::new(3, 2).params, SEED);
     assert_eq!(home.authority.key(), abroad.authority.key());
     check(home, abroad, &Error::ForeignParams);
 }
@@ -35,10 +36,13 @@ fn check(mut home: World, mut abroad: World, error: &Error) {
     let [_, _, new_pump, new_valve, meter] =
         [(1, "pump"), (2, "valve"), (1, "pump"), (2, "valve"), (3, "meter")]
             .map(|(number, name)| abroad.register_at(slot(number), name));
-    let (mut member, mut group) = (home.member(&pump, [&valve]), home.group([&pump, &valve]));
-    let (mut node, their_group) = (home.node(&pump), abroad.group([&new_pump, &meter]));
+    let mut member = home.member(&pump, [&valve]);
+    let mut group = home.group([&pump, &valve]);
+    let mut node = home.node(&pump);
+    let their_group = abroad.group([&new_pump, &meter]);
     let World { params, authority, rng } = &mut home;
-    let (ours, theirs) = ([&pump.public, &valve.public], [&meter.public]);
+    let ours = [&pump.public, &valve.public];
+    let theirs = [&meter.public];
 
     let everyone = group.everyone().unwrap();
     let (_, pending) =

@@ -39,7 +39,8 @@ fn the_bare_header() {
 }
 
 fn check(plant: &mut Plant, kind: Kind) {
-    let (params, key) = (plant.world.params.clone(), plant.keys[PUMP].public.clone());
+    let params = plant.world.params.clone();
+    let key = plant.keys[PUMP].public.clone();
     match kind {
         Kind::Params => [params.sender_part(), params.member_part(slot(2)).unwrap(), params]
             .iter()
@@ -55,7 +56,8 @@ fn check(plant: &mut Plant, kind: Kind) {
         Kind::Address | Kind::Header => check_encapsulation(plant, kind),
         Kind::Sealed => check_sealed(plant),
         Kind::KeyRequest => {
-            let (pending, authority) = (pending(plant), &mut plant.world.authority);
+            let pending = pending(plant);
+            let authority = &mut plant.world.authority;
             refused_by(pending.request(), |copy| authority.certify(copy, &mut rng(1)));
         }
         Kind::PendingKey => refused_at_load(&pending(plant)),
@@ -93,7 +95,8 @@ fn pending(plant: &Plant) -> device::PendingKey {
 
 /// The bare encapsulation authenticates nothing, so a change may give another key and no error.
 fn check_encapsulation(plant: &mut Plant, kind: Kind) {
-    let (member, group) = (fresh_pump(plant), plant.group.clone());
+    let member = fresh_pump(plant);
+    let group = plant.group.clone();
     for recipients in [group.everyone().unwrap(), group.only([plant.keys[PUMP].user()]).unwrap()] {
         let (header, key) = recipients.encrypt(&mut rng(1)).unwrap();
         let address = recipients.address();
@@ -110,8 +113,10 @@ fn check_encapsulation(plant: &mut Plant, kind: Kind) {
 }
 
 fn check_sealed(plant: &mut Plant) {
-    let (member, alone) = (fresh_pump(plant), plant.world.member(&plant.keys[PUMP], []));
-    let (signer, rng) = (&plant.keys[VALVE].secret, &mut plant.world.rng);
+    let member = fresh_pump(plant);
+    let alone = plant.world.member(&plant.keys[PUMP], []);
+    let signer = &plant.keys[VALVE].secret;
+    let rng = &mut plant.world.rng;
     let to_pump = member.group().only([plant.keys[PUMP].user()]).unwrap();
     let [everyone, from_outside] = [&member, &alone].map(|m| m.group().everyone().unwrap());
     for (reader, sealed) in [
@@ -124,8 +129,8 @@ fn check_sealed(plant: &mut Plant) {
 }
 
 fn check_pieces(plant: &mut Plant) {
-    let (mut pump, valve) =
-        (plant.world.node(&plant.keys[PUMP]), plant.world.node(&plant.keys[VALVE]));
+    let mut pump = plant.world.node(&plant.keys[PUMP]);
+    let valve = plant.world.node(&plant.keys[VALVE]);
     let revocation = plant.world.authority.revoke(&plant.group, plant.keys[VALVE].user()).unwrap();
     for piece in [&valve.join_piece(), &revocation[0]] {
         let mut observer = plant.empty_observer();
@@ -146,7 +151,8 @@ fn check_pieces(plant: &mut Plant) {
 
 /// A summary is not signed. At worst it draws pieces that are true and not needed.
 fn check_summary(plant: &mut Plant) {
-    let (relay, mut observer) = (plant.relay(), plant.observer());
+    let relay = plant.relay();
+    let mut observer = plant.observer();
     let page = plant.world.node(&plant.keys[PUMP]).summary(&mut rng(1)).remove(0);
     sweep(&page, |copy, damage| {
         for piece in relay.answer(copy).unwrap_or_default() {
@@ -157,7 +163,8 @@ fn check_summary(plant: &mut Plant) {
 
 /// The reader knows neither the roster nor the signer, so it needs both forms of hint.
 fn check_hints(plant: &mut Plant, kind: Kind) {
-    let (relay, reader) = (plant.relay(), plant.world.member(&plant.keys[PUMP], []));
+    let relay = plant.relay();
+    let reader = plant.world.member(&plant.keys[PUMP], []);
     let everyone = relay.group().everyone().unwrap();
     let sealed = everyone.seal_signed(&plant.keys[VALVE].secret, b"on", context(), &mut rng(1));
     let sealed = sealed.unwrap();

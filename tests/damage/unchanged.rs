@@ -28,7 +28,8 @@ fn an_update_that_the_slot_does_not_allow() {
     let mut world = World::new(3, 1);
     let [pump, old_valve, meter] = ["pump", "valve", "meter"].map(|name| world.register(name));
     let [valve, new_valve] = [(); 2].map(|()| world.register_at(old_valve.slot(), "valve"));
-    let (mut member, mut group) = (world.member(&pump, [&valve]), world.group([&pump, &valve]));
+    let mut member = world.member(&pump, [&valve]);
+    let mut group = world.group([&pump, &valve]);
     let capacity = world.params.capacity();
 
     for (update, error) in [
@@ -51,7 +52,8 @@ fn an_update_without_a_good_share() {
     let mut world = World::new(3, 2);
     let [pump, valve, meter] = ["pump", "valve", "meter"].map(|name| world.register(name));
     let new_valve = world.register_at(valve.slot(), "valve");
-    let (mut member, column) = (world.member(&pump, [&valve]), pump.slot());
+    let mut member = world.member(&pump, [&valve]);
+    let column = pump.slot();
 
     for keys in [&new_valve, &meter] {
         let is_join = keys.slot() == meter.slot();
@@ -112,7 +114,8 @@ fn a_registration_or_release_that_the_authority_refuses() {
     let mut world = World::new(1, 5);
     world.register("pump");
     let World { params, authority, rng } = &mut world;
-    let (capacity, valve) = (params.capacity(), || user("valve"));
+    let capacity = params.capacity();
+    let valve = || user("valve");
     let past_the_end = Error::NoSuchSlot { slot: slot(2), capacity };
 
     refuses(authority, &Error::Full(capacity), |a| a.key_regis(valve(), rng));

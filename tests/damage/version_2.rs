@@ -1,4 +1,5 @@
-//! Every kind and form of version 2 goes through the [sweep](super::sweep). The samples are its vectors.
+//! Every kind and form of version 2 goes through the [sweep](super::sweep). The samples are its
+//! vectors.
 
 use nicbe::endpoint::Kit;
 use nicbe::net::*;
@@ -124,7 +125,8 @@ fn an_authority_whose_checksum_is_mended_loads_as_written_or_not_at_all() {
 /// The authority's signatures cover every field of a sender's kit, behind its checksum too.
 #[test]
 fn a_senders_kit_whose_checksum_is_mended_starts_no_endpoint() {
-    let (bytes, key) = (object("kit_sender"), object("endpoint_sender_key"));
+    let bytes = object("kit_sender");
+    let key = object("endpoint_sender_key");
     let mut loaded = 0;
     for (body, damage) in damaged_copies(&bytes[..bytes.len() - CHECKSUM_LEN]) {
         let copy = edited(&bytes, |old| *old = body);
@@ -165,7 +167,8 @@ fn check_summary() {
 }
 
 fn check_encrypted_state() {
-    let (name, bytes) = ("encrypted_member_waiting", object("encrypted_member_waiting"));
+    let name = "encrypted_member_waiting";
+    let bytes = object("encrypted_member_waiting");
     let key = crate::vectors::version_2::first_use::storage_key();
     for (copy, damage) in damaged_copies(&bytes) {
         assert!(Member::from_encrypted_bytes(&copy, &key).is_err(), "{damage}");

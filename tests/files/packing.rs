@@ -69,7 +69,8 @@ fn a_pipe_gives_output_before_its_input_ends() {
     let mut unpack =
         unpack.stdin(pack.stdout.take().unwrap()).stdout(Stdio::piped()).spawn().unwrap();
 
-    let (mut input, mut output) = (pack.stdin.take().unwrap(), unpack.stdout.take().unwrap());
+    let mut input = pack.stdin.take().unwrap();
+    let mut output = unpack.stdout.take().unwrap();
     let writer =
         std::thread::spawn(move || input.write_all(&vec![7; 4 * CHUNK_LEN]).map(|()| input));
     let mut received = vec![0; CHUNK_LEN];
@@ -88,7 +89,8 @@ fn a_damaged_parcel_leaves_no_output_and_spares_an_old_one() {
     desk.run("pack dir input good");
     let good = desk.read("good");
     let body = good.len() - 2 * SEALED_CHUNK_LEN - 16;
-    let (mut flipped, mut swapped) = (good.clone(), good.clone());
+    let mut flipped = good.clone();
+    let mut swapped = good.clone();
     flipped[body + SEALED_CHUNK_LEN] ^= 1;
     swapped[body..body + 2 * SEALED_CHUNK_LEN].rotate_left(SEALED_CHUNK_LEN);
     let cuts = [body - 1, body, body + SEALED_CHUNK_LEN, good.len() - 16, good.len() - 1];

@@ -97,7 +97,8 @@ fn huge_claims_are_refused_without_a_large_allocation() {
 }
 
 fn refuse_huge_claims() {
-    // With several workers, two peaks can differ by more than the slack, as allocations overlap or not.
+    // With several workers, two peaks can differ by more than the slack, as allocations overlap or
+    // not.
     #[cfg(feature = "parallel")]
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global().unwrap();
     let mut world = World::new(CAPACITY, 1);
@@ -136,7 +137,8 @@ fn parameters_and_the_authority(world: &mut World) {
 fn a_table_that_is_claimed_but_absent(world: &World) {
     let rows = vec![0; 32 + 1024 * POINT_LEN];
     let body = [&world.params.to_bytes()[..2], &1024u16.to_be_bytes(), &rows, &[0, 0]].concat();
-    let (whole, one_column) = ([0xff, 0xff], [0, 1]);
+    let whole = [0xff, 0xff];
+    let one_column = [0, 1];
     Object::new(&with_checksum(&body), Params::from_bytes).refuses(
         -2,
         [0, 0],
@@ -152,7 +154,8 @@ fn keys(world: &mut World) {
     let certificate = Object::new(&public.certificate().to_bytes(), Certificate::from_bytes);
     certificate.refuses(2 + 64 + 4 + 2, [4], &[[64], [255]]);
 
-    let (params, authority) = (&world.params, world.authority.key());
+    let params = &world.params;
+    let authority = world.authority.key();
     let (request, pending) =
         device::request_key(params, authority, slot(3), user("gate"), &mut world.rng).unwrap();
     Object::new(&request.to_bytes(), KeyRequest::from_bytes).refuses_capacity(before_shares);
@@ -161,7 +164,8 @@ fn keys(world: &mut World) {
 }
 
 fn members(world: &mut World) {
-    let (pump, valve) = (world.register_at(slot(1), "pump"), world.register_at(slot(2), "valve"));
+    let pump = world.register_at(slot(1), "pump");
+    let valve = world.register_at(slot(2), "valve");
     let saved = |member: &Member| Object::new(&member.to_secret_bytes(), Member::from_secret_bytes);
     let mut node = world.node(&pump);
     node.set_window(Window::MAX);
@@ -183,7 +187,8 @@ fn members(world: &mut World) {
 }
 
 fn parties(world: &mut World) {
-    let (params, authority) = (&world.params, world.authority.key());
+    let params = &world.params;
+    let authority = world.authority.key();
     let mut relay = Relay::new(params, authority, plant()).unwrap();
     relay.set_window(Window::MAX);
     let observer = Observer::new(params, authority, plant()).unwrap();
@@ -210,7 +215,8 @@ fn parties(world: &mut World) {
 fn messages(world: &mut World) {
     let pump = world.register_at(slot(1), "pump");
     let group = world.group([&pump]);
-    let (everyone, rng) = (group.everyone().unwrap(), &mut world.rng);
+    let everyone = group.everyone().unwrap();
+    let rng = &mut world.rng;
     let sealed = everyone.seal(b"", context(), rng).unwrap();
     for object in [
         Object::new(&everyone.address().to_bytes(), Address::from_bytes),

@@ -1,5 +1,6 @@
 //! Counts the heap. A binary has one allocator, so this stands apart from `support`. It writes
-//! every zeroed block, so keep it from the damage sweep, which asks for gigabytes that it never reads.
+//! every zeroed block, so keep it from the damage sweep, which asks for gigabytes that it never
+//! reads.
 
 mod claims;
 mod transfer;

@@ -21,7 +21,8 @@ fn a_look_up_that_misses_by_spelling_names_the_member_and_never_guesses() {
     let other = world.register("other");
     for (registered, typed) in SPELLINGS {
         let keys = world.register_at(slot(2), registered);
-        let (group, typed) = (world.group([&other, &keys]), typed.parse::<UserId>().unwrap());
+        let group = world.group([&other, &keys]);
+        let typed = typed.parse::<UserId>().unwrap();
         let chosen = [group.only([&typed]), group.except([&typed]), group.except_any([&typed])];
         let revoked = world.authority.revoke(&group, &typed).unwrap_err();
         for error in chosen.map(Result::unwrap_err).into_iter().chain([revoked]) {
@@ -50,12 +51,11 @@ fn typed_text_that_could_mean_either_of_two_members_excludes_neither_by_a_guess(
 #[test]
 fn an_authority_resumed_from_a_backup_revokes_keys_that_it_never_saw() {
     let mut world = World::new(3, 3);
-    let (pump, mut observer) = (
-        world.register("pump"),
-        Observer::new(&world.params, world.authority.key(), plant()).unwrap(),
-    );
+    let pump = world.register("pump");
+    let mut observer = Observer::new(&world.params, world.authority.key(), plant()).unwrap();
     let mut follower = Follower::new(&world.params, world.authority.key(), plant());
-    let (now, later) = (Timestamp::from_secs(0), Timestamp::from_secs(1));
+    let now = Timestamp::from_secs(0);
+    let later = Timestamp::from_secs(1);
     let backup = world.authority.to_secret_bytes();
 
     let valve = world.register("valve");
@@ -85,8 +85,10 @@ fn an_authority_resumed_from_a_backup_revokes_keys_that_it_never_saw() {
 fn a_wrong_context_is_named_as_a_possible_cause() {
     let mut world = World::new(1, 4);
     let pump = world.register("pump");
-    let (member, group) = (world.member(&pump, []), world.group([&pump]));
-    let (everyone, wrong) = (group.everyone().unwrap(), Context::new("other"));
+    let member = world.member(&pump, []);
+    let group = world.group([&pump]);
+    let everyone = group.everyone().unwrap();
+    let wrong = Context::new("other");
     let signed = everyone.seal_signed(&pump.secret, b"on", context(), &mut rng(1)).unwrap();
     let unsigned = everyone.seal(b"on", context(), &mut rng(1)).unwrap();
     let errors =
@@ -97,8 +99,8 @@ fn a_wrong_context_is_named_as_a_possible_cause() {
 #[test]
 fn a_pinned_loader_refuses_a_state_under_another_authority() {
     let world = World::new(1, 5);
-    let (own, stranger) =
-        (world.authority.key(), World::with_params(&world.params, 6).authority.key());
+    let own = world.authority.key();
+    let stranger = World::with_params(&world.params, 6).authority.key();
     for (named, refusal) in [(own, None), (stranger, Some(Error::ForeignAuthority))] {
         let observer = Observer::new(&world.params, named, plant()).unwrap().to_bytes();
         let relay = Relay::new(&world.params, named, plant()).unwrap().to_bytes();
@@ -124,7 +126,8 @@ fn a_member_says_whose_share_it_lacks() {
 fn what_is_sent_to_a_group_can_be_routed_by_its_tag() {
     let mut world = World::new(1, 9);
     let pump = world.register("pump");
-    let (group, node) = (world.group([&pump]), world.node(&pump));
+    let group = world.group([&pump]);
+    let node = world.node(&pump);
     let everyone = group.everyone().unwrap();
     let checkpoint = world.authority.checkpoint(&group, Timestamp::from_secs(1)).unwrap();
     assert_eq!(checkpoint.number(), 1);

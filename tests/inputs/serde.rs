@@ -16,7 +16,8 @@ fn check<T: Serialize + DeserializeOwned>(
     in_json: &Value,
     in_postcard: &impl Serialize,
 ) {
-    let (text, binary) = (in_json.to_string(), postcard::to_allocvec(in_postcard).unwrap());
+    let text = in_json.to_string();
+    let binary = postcard::to_allocvec(in_postcard).unwrap();
     let copies: [T; 3] = [
         serde_json::from_str(&text).unwrap(),
         serde_json::from_reader(text.as_bytes()).unwrap(),
@@ -40,9 +41,11 @@ macro_rules! check_objects {
 fn objects_are_their_canonical_bytes() {
     let mut world = World::new(2, 1);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (node, member) = (world.node(&pump), world.member(&pump, [&valve]));
+    let node = world.node(&pump);
+    let member = world.member(&pump, [&valve]);
     let World { params, authority, rng } = &mut world;
-    let (key, everyone) = (authority.key(), node.group().everyone().unwrap());
+    let key = authority.key();
+    let everyone = node.group().everyone().unwrap();
     check_objects!(*params, params.sender_part(), pump.public, *pump.public.certificate());
     check_objects!(everyone.address(), everyone.encrypt(rng).unwrap().0);
     check_objects!(device::request_key(params, key, slot(1), user("pump"), rng).unwrap().0);
@@ -69,8 +72,10 @@ fn objects_are_their_canonical_bytes() {
 fn objects_of_format_version_2_are_their_canonical_bytes() {
     let mut plant = Plant::pair();
     let alone = plant.world.member(&plant.keys[PUMP], []);
-    let (World { authority, rng, .. }, key) = (&mut plant.world, &plant.keys[PUMP].public);
-    let (id, sender) = (GroupId::closed("plant").unwrap(), SenderKey::new(rng).public_key());
+    let World { authority, rng, .. } = &mut plant.world;
+    let key = &plant.keys[PUMP].public;
+    let id = GroupId::closed("plant").unwrap();
+    let sender = SenderKey::new(rng).public_key();
     let grant = authority.grant(&id, key.certificate()).unwrap();
     let credential = authority.credential(&id, user("cloud"), sender, None).unwrap();
     check_objects!(

@@ -123,8 +123,8 @@ fn a_period_is_its_hours_since_1970() {
 
 #[test]
 fn a_closed_groups_id_never_reads_as_an_open_ones() {
-    let (closed, lookalike) =
-        (GroupId::closed("plant").unwrap(), GroupId::new("plant%closed").unwrap());
+    let closed = GroupId::closed("plant").unwrap();
+    let lookalike = GroupId::new("plant%closed").unwrap();
     assert_eq!([&closed, &lookalike].map(GroupId::to_string), ["plant%closed", "plant%25closed"]);
     assert_ne!(closed, plant());
     [closed, lookalike, GroupId::closed([0xff; 64]).unwrap()].iter().for_each(parses_back);

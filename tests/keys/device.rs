@@ -5,7 +5,8 @@ use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::*;
 
 fn request(world: &mut World, number: u16, name: &str) -> PendingKey {
-    let (params, authority) = (world.params.sender_part(), world.authority.key());
+    let params = world.params.sender_part();
+    let authority = world.authority.key();
     let (request, pending) =
         device::request_key(&params, authority, slot(number), user(name), &mut world.rng).unwrap();
     assert_eq!((request.slot(), request.user()), (slot(number), &user(name)));
@@ -36,7 +37,8 @@ fn a_device_key_works_beside_one_from_the_authority_and_rotates() {
     let [first, second] = [(); 2].map(|()| request(&mut world, 3, "gate"));
     let gate = enrol(&mut world, &first);
     assert_eq!(world.authority.holder(slot(3)), Some(&user("gate")));
-    let (mut reader, mut writer) = (world.member(&pump, [&gate]), world.member(&gate, [&pump]));
+    let mut reader = world.member(&pump, [&gate]);
+    let mut writer = world.member(&gate, [&pump]);
 
     let newer = enrol(&mut world, &second);
     assert_eq!(newer.public.certificate().serial().get(), 2);

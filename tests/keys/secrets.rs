@@ -42,7 +42,8 @@ fn the_search_finds_a_secret_that_does_print() {
 fn debug_output_and_errors_hold_no_secret() {
     let mut world = World::new(2, 2);
     let [old, pump] = [(); 2].map(|()| world.register_at(slot(1), "pump"));
-    let (mut member, node) = (world.member(&old, []), world.node(&pump));
+    let mut member = world.member(&old, []);
+    let node = world.node(&pump);
     member.rotate(&pump.secret).unwrap();
     let World { params, authority, rng } = &mut world;
     let (_, pending) =
@@ -91,7 +92,8 @@ fn debug_output_and_errors_hold_no_secret() {
 #[test]
 fn period_storage_and_content_keys_print_the_same_whatever_they_are() {
     let [first, second] = [(1, PLAINTEXT), (2, &b""[..])].map(|(seed, plaintext)| {
-        let (Plant { mut pump, group, .. }, rng) = (Plant::pair(), &mut rng(seed));
+        let Plant { mut pump, group, .. } = Plant::pair();
+        let rng = &mut rng(seed);
         pump.forget_before(Period::MAX, rng).unwrap();
         let draft = parcel::Draft::to(group.everyone().unwrap()).dated(Period::MAX);
         let parcel = draft.seal(plaintext, context(), rng).unwrap();
@@ -106,7 +108,8 @@ fn period_storage_and_content_keys_print_the_same_whatever_they_are() {
 
 #[test]
 fn a_sender_key_prints_only_its_public_half() {
-    let (key, group) = (SenderKey::new(&mut rng(1)), Plant::pair().group);
+    let key = SenderKey::new(&mut rng(1));
+    let group = Plant::pair().group;
     let saved = key.to_secret_bytes();
     let seed = &saved[2..][..32];
     let public = ed25519_dalek::SigningKey::try_from(seed).unwrap().verifying_key();

@@ -47,8 +47,8 @@ fn a_node_and_its_member_come_back_whole() {
     assert!(member.to_secret_bytes() == site.pump.member().to_secret_bytes());
     assert_eq!(member.open_parcel(&command, context()).unwrap().plaintext(), site::COMMAND);
 
-    let (plain, bytes) =
-        (site.pump.to_secret_bytes(), site.pump.to_encrypted_bytes(&key(1), &mut rng(1)));
+    let plain = site.pump.to_secret_bytes();
+    let bytes = site.pump.to_encrypted_bytes(&key(1), &mut rng(1));
     site.pump = Node::from_encrypted_bytes(&bytes.unwrap(), &key(1)).unwrap();
     assert!(site.pump.to_secret_bytes() == plain);
 
@@ -119,7 +119,8 @@ fn a_state_of_another_kind_is_named() {
 fn no_two_saves_share_a_key_stream_even_if_the_generator_is_stuck() {
     let mut pump = Plant::pair().pump;
     let save = |pump: &Member, seed| pump.to_encrypted_bytes(&key(1), &mut rng(seed)).unwrap();
-    let (first, again) = (save(&pump, 1), save(&pump, 2));
+    let first = save(&pump, 1);
+    let again = save(&pump, 2);
     pump.set_window(Window::MIN);
     for other in [again, save(&pump, 1), pump.to_secret_bytes().to_vec()] {
         assert!(!first.chunks_exact(16).any(|run| other.windows(16).any(|found| found == run)));

@@ -73,7 +73,8 @@ fn forgotten_undated_and_out_of_range_each_have_their_own_error() {
     assert!(refusal.as_ref().unwrap_err().to_string().contains("500001"));
     assert_eq!(forgotten(refusal), NOW);
 
-    let (everyone, rng) = (plant.group.everyone().unwrap(), &mut rng(1));
+    let everyone = plant.group.everyone().unwrap();
+    let rng = &mut rng(1);
     for error in [
         open(&plant.pump, &parcel::seal(&everyone, b"on", context(), rng).unwrap()).err(),
         plant.pump.open(&everyone.seal(b"on", context(), rng).unwrap(), context()).err(),
@@ -107,7 +108,8 @@ fn neither_a_messages_period_nor_the_clock_moves_the_reader_and_nothing_moves_it
 fn a_member_that_forgets_follows_changes_signs_leaves_and_joins() {
     let mut plant = Plant::pair_and_outsider(1);
     forget(&mut plant.pump, NOW);
-    let (overtaken, meter) = (dated(&plant.group, NOW), plant.outsiders.remove(0));
+    let overtaken = dated(&plant.group, NOW);
+    let meter = plant.outsiders.remove(0);
     plant.update(KeyUpdate::Join(&meter.public));
     let valve = plant.rotate_valve();
     plant.update(KeyUpdate::Leave(meter.slot()));
@@ -137,7 +139,8 @@ fn a_member_that_forgets_follows_changes_signs_leaves_and_joins() {
 fn a_node_forgets_in_its_past_keys_and_in_the_key_that_it_rotates_to() {
     let mut world = World::new(2, 2);
     let [first, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (mut node, valve) = (world.node(&first), world.node(&valve));
+    let mut node = world.node(&first);
+    let valve = world.node(&valve);
     node.forget_before(period(NOW), &mut world.rng).unwrap();
     node.apply(&valve.join_piece_for(first.slot()).unwrap()).unwrap();
     let to_first = [NOW, NOW + 1].map(|hours| dated(node.group(), hours));
@@ -199,7 +202,8 @@ fn a_repair_is_dated_as_its_parcel_and_is_not_made_or_read_once_that_is_forgotte
 fn a_changed_date_or_third_point_is_refused_even_by_a_member_that_does_not_pair_it() {
     let mut plant = Plant::pair();
     forget(&mut plant.pump, NOW - 1);
-    let (parcel, other) = (dated(&plant.group, NOW), dated(&plant.group, NOW + 1));
+    let parcel = dated(&plant.group, NOW);
+    let other = dated(&plant.group, NOW + 1);
     // A head ends with C3 and the padded key.
     let c3_at = parcel.head().as_bytes().len() - 32 - 96;
     let date_at =

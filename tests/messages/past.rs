@@ -25,7 +25,8 @@ fn forgotten(member: &Member, messages: &[Sealed]) -> Vec<bool> {
 #[test]
 fn a_message_opens_after_later_changes_and_a_restart() {
     let mut plant = Plant::pair_and_outsider(1);
-    let (meter, to_everyone) = (plant.outsiders[0].public.clone(), plant.seal(TEXT));
+    let meter = plant.outsiders[0].public.clone();
+    let to_everyone = plant.seal(TEXT);
     plant.update(KeyUpdate::Join(&meter));
     let recipients = plant.pump.group().except([&user("valve")]).unwrap();
     let to_some = recipients.seal(TEXT, context(), &mut rng(1)).unwrap();
@@ -123,7 +124,8 @@ fn a_leaver_comes_back_with_a_new_key_and_cannot_read_what_it_missed() {
 #[test]
 fn after_a_reassignment_each_owner_reads_only_its_own_time() {
     let mut plant = Plant::pair_and_outsider(7);
-    let (before, unaware) = (plant.seal(TEXT), restarted(&plant.valve));
+    let before = plant.seal(TEXT);
+    let unaware = restarted(&plant.valve);
     plant.world.authority.release(plant.valve.slot()).unwrap();
     let gate = plant.world.register("gate");
     plant.update(KeyUpdate::Replace(&gate.public));
@@ -134,7 +136,8 @@ fn after_a_reassignment_each_owner_reads_only_its_own_time() {
     assert_eq!(open(&plant.valve, &after).unwrap_err(), Error::NotARecipient);
     assert!(is_roster_unknown(&unaware, &after));
 
-    let (params, group) = (&plant.world.params, plant.pump.group());
+    let params = &plant.world.params;
+    let group = plant.pump.group();
     let gate =
         Member::join(params, group, &gate.secret, [&plant.keys[PUMP].public], &mut rng(1)).unwrap();
     assert_eq!(forgotten(&gate, &[before, after]), [true, false]);

@@ -79,7 +79,8 @@ fn the_four_reasons_not_to_open_are_different_errors() {
     let to_valve = seal(valve.group().only([&user("valve")])).unwrap();
     assert_eq!(open(&pump, &to_valve).unwrap_err(), Error::NotARecipient);
 
-    let (params, id) = (pump.group().params(), GroupId::new("office").unwrap());
+    let params = pump.group().params();
+    let id = GroupId::new("office").unwrap();
     let keys: Vec<PublicKey> = pump.group().members().map(|c| c.clone().into()).collect();
     let office = Group::new(params, pump.group().authority(), id, &keys).unwrap();
     assert_eq!(open(&pump, &seal(office.everyone()).unwrap()).unwrap_err(), Error::WrongGroup);
@@ -96,8 +97,8 @@ fn the_four_reasons_not_to_open_are_different_errors() {
 #[test]
 fn a_generator_that_repeats_still_gives_different_messages_different_headers() {
     let Plant { pump, valve, .. } = Plant::pair_and_outsider(5);
-    let (everyone, alone) =
-        (pump.group().everyone().unwrap(), pump.group().only([&user("pump")]).unwrap());
+    let everyone = pump.group().everyone().unwrap();
+    let alone = pump.group().only([&user("pump")]).unwrap();
     // C1 = ρ·g is the first half of the header, which follows the address.
     let c1 = |to: &Recipients<'_>, sealed: Result<Sealed>| {
         sealed.unwrap().as_bytes()[to.address().to_bytes().len()..][..48].to_vec()

@@ -36,7 +36,8 @@ fn a_member_signs_for_70_bytes_even_when_it_is_not_a_recipient() {
 fn an_outsider_signs_and_counts_as_a_member_once_it_joins() {
     let Plant { mut pump, outsiders, .. } = Plant::pair_and_outsider(2);
     let meter = &outsiders[0];
-    let (sealed, certificate) = (signed(pump.group(), &meter.secret), meter.public.certificate());
+    let sealed = signed(pump.group(), &meter.secret);
+    let certificate = meter.public.certificate();
     assert_eq!(signer(&pump, &sealed), (certificate.clone(), false));
     pump.key_update(KeyUpdate::Join(&meter.public)).unwrap();
     assert_eq!(signer(&pump, &sealed), (certificate.clone(), true));

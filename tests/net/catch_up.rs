@@ -77,7 +77,8 @@ fn summaries_reveal_two_keys_with_one_serial() {
 #[test]
 fn a_summary_from_elsewhere_gets_no_answer() {
     let world = World::new(2, 5);
-    let (ours, office) = (world.observer(), GroupId::new("office").unwrap());
+    let ours = world.observer();
+    let office = GroupId::new("office").unwrap();
     let theirs = Observer::new(&world.params, world.authority.key(), office).unwrap();
     assert_eq!(ours.reply(&theirs.pages(1)[0]), Err(Error::WrongGroup));
 

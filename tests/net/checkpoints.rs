@@ -43,7 +43,8 @@ fn a_follower_seals_to_any_subset_from_one_checkpoint() {
 fn an_older_checkpoint_is_refused_even_after_a_restart() {
     let mut world = World::new(2, 2);
     let keys = ["pump", "valve"].map(|name| world.register(name));
-    let (both, one) = (world.group(&keys), world.group(&keys[..1]));
+    let both = world.group(&keys);
+    let one = world.group(&keys[..1]);
     let older = sign(&mut world, &both);
     let same_number = sign(&mut world.backup(20), &both);
     let newer = sign(&mut world, &one);
@@ -62,7 +63,8 @@ fn an_older_checkpoint_is_refused_even_after_a_restart() {
 fn a_view_from_before_a_revocation_is_never_signed_even_after_a_restart() {
     let mut world = World::new(2, 9);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (stale, later) = (world.group([&pump, &valve]), Timestamp::from_secs(9));
+    let stale = world.group([&pump, &valve]);
+    let later = Timestamp::from_secs(9);
     world.authority.revoke(&stale, valve.user()).unwrap();
     let saved = world.authority.to_secret_bytes();
     world.authority = nicbe::Authority::from_secret_bytes(&saved).unwrap();
@@ -82,7 +84,8 @@ fn a_view_from_before_a_revocation_is_never_signed_even_after_a_restart() {
 fn a_checkpoint_is_good_until_the_second_it_expires() {
     let mut world = World::new(2, 3);
     let keys = world.register("pump");
-    let (group, mut sensor) = (world.group([&keys]), follower(&world));
+    let group = world.group([&keys]);
+    let mut sensor = follower(&world);
     let checkpoint = sign(&mut world, &group);
     assert_eq!(sensor.accept(&checkpoint, EXPIRY), Err(Error::CheckpointExpired));
     assert_eq!(sensor.checkpoint(), None);
@@ -97,7 +100,8 @@ fn a_checkpoint_is_good_until_the_second_it_expires() {
 fn forged_and_foreign_checkpoints_are_refused() {
     let mut world = World::new(2, 4);
     let keys = world.register("pump");
-    let (group, mut sensor) = (world.group([&keys]), follower(&world));
+    let group = world.group([&keys]);
+    let mut sensor = follower(&world);
     let bytes = sign(&mut world, &group).to_bytes();
     let mut offer = |bytes: &[u8]| sensor.accept(&Checkpoint::from_bytes(bytes)?, NOW);
     for place in 0..bytes.len() {

@@ -162,7 +162,8 @@ fn assert_summaries_repair(heard: &[usize], lost: &[usize]) {
     for (asker, peer) in askers.iter_mut().zip(&mut peers) {
         feed(&mut **asker, POOL.pieces(heard));
         feed(&mut **peer, POOL.pieces(lost));
-        let (mut asker, peer) = (asker.restored(), peer.restored());
+        let mut asker = asker.restored();
+        let peer = peer.restored();
         pull(&mut *asker, &*peer);
         assert_follows_model(&*asker.restored(), &[heard, lost].concat());
     }

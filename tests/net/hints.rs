@@ -45,7 +45,8 @@ fn one_hint_opens_a_message_from_the_far_side_of_a_partition() {
     feed(&mut pump, [&leave]);
     world.enrol("meter", &mut east);
     pull(&mut valve, &east);
-    let (sealed, senders_summary) = (world.seal_to_all(valve.group(), b"east"), valve.pages(1));
+    let sealed = world.seal_to_all(valve.group(), b"east");
+    let senders_summary = valve.pages(1);
 
     // Healing takes the west straight to the merged roster, so it never has the east's.
     pull(&mut west, &east);
@@ -67,7 +68,8 @@ fn one_request_brings_both_the_roster_and_an_unknown_signer() {
     let mut world = World::new(3, 3);
     let (mut relay, [pump]) = world.mesh(["pump"]);
     let meter = world.enrol("meter", &mut relay);
-    let (everyone, key) = (relay.group().everyone().unwrap(), meter.member().secret_key());
+    let everyone = relay.group().everyone().unwrap();
+    let key = meter.member().secret_key();
     let sealed = everyone.seal_signed(key, b"42 l", context(), &mut world.rng).unwrap();
 
     let hints = ask(&relay, request(&pump, &sealed)).unwrap();
@@ -113,7 +115,8 @@ fn a_forged_hint_opens_nothing_and_changes_nothing() {
     world.enrol("meter", &mut relay);
     let sealed = world.seal_to_all(relay.group(), b"true");
     let [good, others] = [&pump, &valve].map(|node| ask(&relay, request(node, &sealed)).unwrap());
-    let (bytes, before) = (good[0].to_bytes(), pump.save());
+    let bytes = good[0].to_bytes();
+    let before = pump.save();
 
     let wrong_sum = Hint::from_bytes(&graft(&bytes, &others[0].to_bytes(), 96)).unwrap();
     let flipped = (0..bytes.len()).filter_map(|place| Hint::from_bytes(&flip(&bytes, place)).ok());
@@ -148,9 +151,11 @@ fn a_hint_that_passes_the_check_never_becomes_a_key_to_send_to() {
     assert_eq!(ask(&crooked, request(&thief, &reply)), Err(Error::NotARecipient));
 
     // A checkpoint is the only other way to a key, and the hint's roster does not pass for one.
-    let (now, later) = (Timestamp::from_secs(0), Timestamp::from_secs(1));
+    let now = Timestamp::from_secs(0);
+    let later = Timestamp::from_secs(1);
     let mut bytes = world.authority.checkpoint(pump.group(), later).unwrap().to_bytes();
-    let (hint, signature) = (hints[0].to_bytes(), bytes.len() - 64);
+    let hint = hints[0].to_bytes();
+    let signature = bytes.len() - 64;
     bytes.splice(22..signature, hint[7..hint.len() - 102].iter().copied());
     let mut follower = Follower::new(&world.params, world.authority.key(), plant());
     let outcome = follower.accept(&Checkpoint::from_bytes(&bytes).unwrap(), now);

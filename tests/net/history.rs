@@ -60,14 +60,16 @@ impl Pool {
     }
 
     fn announce(&mut self, keys: &Keys) {
-        let (mut node, key) = (self.world.node(keys), keys.public.certificate());
+        let mut node = self.world.node(keys);
+        let key = keys.public.certificate();
         for (piece, is_join) in [(node.join_piece_for(slot(1)), true), (node.leave(), false)] {
             self.facts.push(Fact { piece: piece.unwrap(), key: key.clone(), is_join });
         }
     }
 
     fn revoke(&mut self, name: &str, last: &Keys) {
-        let (piece, key) = (self.world.revocation(name), last.public.certificate().clone());
+        let piece = self.world.revocation(name);
+        let key = last.public.certificate().clone();
         self.facts.push(Fact { piece, key, is_join: false });
     }
 
@@ -75,7 +77,8 @@ impl Pool {
         const TAG: std::ops::Range<usize> = 2..6;
         const FORM: usize = 6;
         let mut node = self.world.node(victim);
-        let (join, leave) = (node.join_piece().to_bytes(), node.leave().unwrap().to_bytes());
+        let join = node.join_piece().to_bytes();
+        let leave = node.leave().unwrap().to_bytes();
         let others_leave = self.facts[1].piece.to_bytes();
         let mut add = |bytes: &[u8], error| {
             self.forgeries.push((Piece::from_bytes(bytes).unwrap(), error));

@@ -17,7 +17,8 @@ fn barred(number: u16, serial: u32) -> Event {
 #[test]
 fn events_say_what_changed() {
     let mut world = World::new(2, 1);
-    let (mut observer, keys) = (world.observer(), world.register("pump"));
+    let mut observer = world.observer();
+    let keys = world.register("pump");
     let mut pump = world.node(&keys);
     let first = key(&pump);
     assert_eq!(feed(&mut observer, [&pump.join_piece()]), [Event::Joined(first.clone())]);
@@ -38,8 +39,10 @@ fn events_say_what_changed() {
 fn a_leave_before_its_join_keeps_the_join_out() {
     let mut world = World::new(2, 2);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (mut node, mut leaver) = (world.node(&pump), world.node(&valve));
-    let (join, leave) = (leaver.join_piece_for(slot(1)).unwrap(), leaver.leave().unwrap());
+    let mut node = world.node(&pump);
+    let mut leaver = world.node(&valve);
+    let join = leaver.join_piece_for(slot(1)).unwrap();
+    let leave = leaver.leave().unwrap();
     assert_eq!(feed(&mut node, [&leave, &join]), [barred(2, 1)]);
     assert_eq!(node.group(), &world.group([&pump]));
 }
@@ -117,7 +120,8 @@ fn a_missing_share_never_delays_a_leave() {
 fn a_bad_share_is_refused_and_a_later_good_one_is_taken() {
     let mut world = World::new(3, 7);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (mut pump, valve) = (world.node(&pump), world.node(&valve));
+    let mut pump = world.node(&pump);
+    let valve = world.node(&valve);
     let [good, others] = [1, 3].map(|number| valve.join_piece_for(slot(number)).unwrap());
     let bad = Piece::from_bytes(&graft(&good.to_bytes(), &others.to_bytes(), 96)).unwrap();
 
@@ -135,7 +139,8 @@ fn a_bad_share_is_refused_and_a_later_good_one_is_taken() {
 fn no_changed_byte_of_an_announcement_is_accepted() {
     let mut world = World::new(2, 8);
     let keys = world.register("pump");
-    let (mut observer, join) = (world.observer(), world.node(&keys).join_piece());
+    let mut observer = world.observer();
+    let join = world.node(&keys).join_piece();
     for bytes in [join.to_bytes(), world.revocation("pump").to_bytes()] {
         for place in 0..bytes.len() {
             let outcome = Piece::from_bytes(&flip(&bytes, place)).and_then(|p| observer.apply(&p));

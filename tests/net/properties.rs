@@ -36,7 +36,8 @@ fn merged(left: &Observer, right: &Observer) -> Observer {
 
 /// The three merged. It asserts that order, grouping and repetition make no difference.
 pub fn merge_all_ways([a, b, c]: [Observer; 3]) -> Observer {
-    let (ab, bc) = (merged(&a, &b), merged(&b, &c));
+    let ab = merged(&a, &b);
+    let bc = merged(&b, &c);
     let abc = merged(&ab, &c);
     assert_eq!(state(&ab), state(&merged(&b, &a)));
     assert_eq!(state(&abc), state(&merged(&a, &bc)));
@@ -90,7 +91,8 @@ proptest! {
 
     #[test]
     fn a_node_reads_what_a_sender_with_another_order_seals((one, other) in reordered(8)) {
-        let (mut node, mut sender) = (POOL.reader(), after(&other));
+        let mut node = POOL.reader();
+        let mut sender = after(&other);
         feed(&mut node, POOL.pieces(&one));
         sender.apply(&node.join_piece()).unwrap();
         prop_assert_eq!(node.group(), sender.group());
@@ -140,7 +142,9 @@ fn assert_restarts_lose_nothing(history: &[usize]) {
 #[test]
 fn restarts_keep_leaves_revocations_and_conflicts() {
     // Each slot is closed in another way, and then offered the Join that this must keep out.
-    let (leave, revocation, twins) = (1, 15, [5, 7]);
+    let leave = 1;
+    let revocation = 15;
+    let twins = [5, 7];
     let history = [leave, 0, twins[0], twins[1], twins[0], 11, revocation, 13];
     assert!([2, 3, 4].iter().all(|number| POOL.holder(&history, slot(*number)).is_none()));
     assert_restarts_lose_nothing(&history);

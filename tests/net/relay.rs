@@ -40,7 +40,8 @@ fn a_relay_takes_only_whole_parameters_and_whole_keys_of_its_authority() {
     let refused = Relay::new(&part, world.authority.key(), plant()).unwrap_err();
     assert_eq!(refused, Error::MissingShare { kind: Kind::Params, column: slot(2) });
 
-    let (mut relay, keys) = (world.relay(), world.register("pump"));
+    let mut relay = world.relay();
+    let keys = world.register("pump");
     let part = keys.public.member_part(slot(2)).unwrap();
     let missing = Error::MissingShare { kind: Kind::PublicKey, column: slot(3) };
     assert_eq!(relay.add_key(&part, &mut world.rng), Err(missing));

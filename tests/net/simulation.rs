@@ -114,7 +114,8 @@ impl Simulation {
 
     fn change(&mut self) {
         let at = self.below(MEMBERS);
-        let (place, device) = (slot(at as u16 + 1), self.seats[at]);
+        let place = slot(at as u16 + 1);
+        let device = self.seats[at];
         match (self.truth.remove(&place).is_some(), self.below(16)) {
             (_, 0) => {
                 self.world.authority.release(place).unwrap();
@@ -163,7 +164,8 @@ impl Simulation {
         while self.party(from).view().everyone().is_err() {
             from = self.below(MEMBERS);
         }
-        let (view, odds) = (self.party(from).view().clone(), [0, 2, 3][self.below(3)]);
+        let view = self.party(from).view().clone();
+        let odds = [0, 2, 3][self.below(3)];
         let others = view.members().skip(1).map(Certificate::slot);
         let left_out: Vec<_> = others.filter(|_| self.below(4) < odds).collect();
         let recipients = view.everyone().unwrap().except_slots(left_out).unwrap();

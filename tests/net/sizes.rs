@@ -25,11 +25,13 @@ fn what_is_sent_keeps_to_its_limits_and_to_the_table_in_the_manual() {
     let names = ["r", "w"].map(|letter| letter.repeat(64));
     let keys = [world.register(&names[0]), world.register_at(slot(100), &names[1])];
     let [mut reader, mut writer] = keys.each_ref().map(|keys| world.node(keys));
-    let (join, with_share) = (writer.join_piece(), writer.join_piece_for(slot(1)).unwrap());
+    let join = writer.join_piece();
+    let with_share = writer.join_piece_for(slot(1)).unwrap();
     let mut relay = world.relay();
     feed(&mut relay, [&reader.join_piece(), &with_share]);
 
-    let (everyone, rng) = (relay.group().everyone().unwrap(), &mut world.rng);
+    let everyone = relay.group().everyone().unwrap();
+    let rng = &mut world.rng;
     let unsigned = everyone.seal(b"", context(), rng).unwrap();
     let signed = everyone.seal_signed(&keys[1].secret, b"", context(), rng).unwrap();
     let wanted = request(&reader, &signed);

@@ -40,7 +40,8 @@ fn a_newcomer_needs_exactly_the_members_keys_and_a_vacant_slot() {
     let mut world = World::new(4, 3);
     let [pump, valve, meter, gate] = ["pump", "valve", "meter", "gate"].map(|n| world.register(n));
     let newer = world.register_at(valve.slot(), "valve");
-    let (before, after) = (world.group([&pump, &valve]), world.group([&pump, &valve, &meter]));
+    let before = world.group([&pump, &valve]);
+    let after = world.group([&pump, &valve, &meter]);
     let join = |group, own: &Keys, keys: &[&Keys]| {
         let keys = keys.iter().map(|keys| &keys.public);
         Member::join(&world.params, group, &own.secret, keys, &mut rng(1))
@@ -88,8 +89,8 @@ fn each_header_has_its_own_key_which_is_bound_to_the_recipients_and_the_group_na
     let mut world = World::new(2, 5);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
     let member = world.member(&pump, [&valve]);
-    let (everyone, alone) =
-        (member.group().everyone().unwrap(), member.group().only([pump.user()]).unwrap());
+    let everyone = member.group().everyone().unwrap();
+    let alone = member.group().only([pump.user()]).unwrap();
     let [(header, key), (next_header, next_key)] =
         [(); 2].map(|()| everyone.encrypt(&mut world.rng).unwrap());
     assert_ne!(header, next_header);

@@ -42,7 +42,8 @@ fn parts_sent_as_bytes_are_enough() {
 fn someone_elses_part_is_a_missing_share() {
     let mut world = World::new(3, 2);
     let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-    let (params, column) = (&world.params, pump.slot());
+    let params = &world.params;
+    let column = pump.slot();
     let missing = |kind| Some(Error::MissingShare { kind, column });
     let derive = |params: &Params, key: &PublicKey| {
         key_derive(params, plant(), &pump.secret, [key], &mut rng(1)).err()

@@ -22,7 +22,8 @@ fn only_the_parcel_opens(reader: &Member, (sealed, parcel): &(Sealed, Parcel)) {
 fn every_subset_opens_for_its_members_and_for_no_other() {
     let mut plant = Plant::trio();
     let meter = plant.world.member(&plant.keys[METER], &plant.keys);
-    let (params, keys) = (plant.world.params.sender_part(), plant.keys.iter());
+    let params = plant.world.params.sender_part();
+    let keys = plant.keys.iter();
     let keys: Vec<_> = keys.map(|keys| keys.public.sender_part()).collect();
     let outside = Group::new(&params, plant.group.authority(), plant.group.id().clone(), &keys);
     let outside = outside.unwrap();
@@ -162,7 +163,8 @@ fn a_certified_signer_from_outside_an_open_group_has_unknown_standing() {
 #[test]
 fn a_signed_and_dated_parcel_opens_after_forgetting_and_an_encrypted_save() {
     let mut plant = Plant::trio();
-    let (hour, key) = (Period::new(500_001).unwrap(), StorageKey::from_secret_bytes(&[7; 32]));
+    let hour = Period::new(500_001).unwrap();
+    let key = StorageKey::from_secret_bytes(&[7; 32]);
     let parcel = seal(to(&plant.group, &[1, 2]).signed_by(&plant.keys[VALVE].secret).dated(hour));
     plant.pump.forget_before(Period::new(500_000).unwrap(), &mut rng(2)).unwrap();
     plant.restart_pump();
@@ -191,8 +193,10 @@ fn another_context_or_any_changed_byte_is_refused() {
 #[test]
 fn a_follower_cannot_address_a_parcel_and_an_observer_can() {
     let mut plant = Plant::trio();
-    let (now, later) = (Timestamp::from_secs(1), Timestamp::from_secs(2));
-    let (authority, id) = (plant.group.authority(), plant.group.id().clone());
+    let now = Timestamp::from_secs(1);
+    let later = Timestamp::from_secs(2);
+    let authority = plant.group.authority();
+    let id = plant.group.id().clone();
     let mut follower = Follower::new(&plant.world.params, authority, id);
     follower.accept(&plant.world.authority.checkpoint(&plant.group, later).unwrap(), now).unwrap();
 

@@ -99,7 +99,8 @@ impl Closed {
         });
         let credential = world.authority.credential(&id, user("cloud"), sender.public_key(), None);
         let members = keys.each_ref().map(|own| world.member_in(&id, own, &keys));
-        let (credential, mut group) = (credential.unwrap(), members[0].group().clone());
+        let credential = credential.unwrap();
+        let mut group = members[0].group().clone();
         group.key_update(KeyUpdate::AdmitSender(&credential)).unwrap();
         Self { members, credential, group }
     }

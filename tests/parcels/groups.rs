@@ -93,7 +93,8 @@ fn a_repair_from_the_whole_opens_a_cut_copy_and_stays_in_its_group() {
 
 #[test]
 fn every_group_must_be_named_once_and_know_the_signer() {
-    let (key, stranger) = (SenderKey::new(&mut rng(1)), SenderKey::new(&mut rng(2)));
+    let key = SenderKey::new(&mut rng(1));
+    let stranger = SenderKey::new(&mut rng(2));
     let sites = fleet(&key);
     let refusal = |draft: Draft<'_>| draft.seal(TEXT, context(), &mut rng(1)).unwrap_err();
     let twice = to_each_pump(&sites).and_to(only(&sites[2].group, &[2]));

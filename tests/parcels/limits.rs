@@ -127,7 +127,8 @@ fn a_recipient_past_the_capacity_is_damage_and_not_a_missing_key() {
 
 #[test]
 fn a_plaintext_past_1_gib_needs_a_stream() {
-    let (plant, plaintext) = (Plant::pair(), vec![0; Parcel::MAX_PLAINTEXT_LEN + 1]);
+    let plant = Plant::pair();
+    let plaintext = vec![0; Parcel::MAX_PLAINTEXT_LEN + 1];
     let refusal = to(&plant.group, &[1]).seal(&plaintext, context(), &mut rng(1));
     assert_eq!(refusal, Err(Error::TooLong(Kind::Parcel)));
 }

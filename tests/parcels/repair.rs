@@ -171,7 +171,8 @@ fn no_repair_is_made_for_a_second_key_with_a_recipients_serial() {
 #[test]
 fn a_reader_that_was_repaired_cannot_tell_two_keys_with_one_serial_apart() {
     let (mut world, [pump, valve, twin]) = twins();
-    let (valve, misled) = (world.member(&valve, [&pump]), world.member(&pump, [&twin]));
+    let valve = world.member(&valve, [&pump]);
+    let misled = world.member(&pump, [&twin]);
     let parcel = seal(to(valve.group(), &[1, 2]));
     let mended = repair(&valve, &parcel, &missing(&misled, &parcel).1).unwrap();
     let opener = misled.unwrap_parcel(parcel.head(), context(), Some(&mended)).unwrap();
@@ -184,8 +185,8 @@ fn a_reader_that_was_repaired_cannot_tell_two_keys_with_one_serial_apart() {
 fn a_repair_serves_one_reader_of_one_parcel() {
     let (_, [mut helper, reader, other, excluded]) = strangers();
     hear(&mut helper, &[&reader, &other, &excluded]);
-    let (parcel, wider) =
-        (seal(to(helper.group(), &[1, 2, 3])), seal(to(helper.group(), &[1, 2, 4])));
+    let parcel = seal(to(helper.group(), &[1, 2, 3]));
+    let wider = seal(to(helper.group(), &[1, 2, 4]));
     let request = missing(reader.member(), &parcel).1;
     assert_eq!(repair(helper.member(), &wider, &request), Err(Error::WrongRepair));
 

@@ -1,4 +1,5 @@
-//! Nodes on a lossy network with no relay, which join, leave and rotate while parcels are in flight.
+//! Nodes on a lossy network with no relay, which join, leave and rotate while parcels are in
+//! flight.
 //!
 //! Nobody repairs a key that is out. So a node here gives up its key only when it holds the shares
 //! for every parcel that is still on its way to it. The others change whenever they like.
@@ -89,7 +90,8 @@ impl Network {
     }
 
     fn catch_up(&mut self) {
-        let (asker, peer) = (self.below(NODES), self.below(NODES));
+        let asker = self.below(NODES);
+        let peer = self.below(NODES);
         for page in self.nodes[asker].summary(&mut self.world.rng) {
             for piece in self.nodes[peer].answer(&page).unwrap() {
                 self.send(asker, &piece);
@@ -104,7 +106,8 @@ impl Network {
         if due.any(|delivery| unwrap(member, delivery, None).is_err()) {
             return;
         }
-        let (slot, is_in) = (member.slot(), member.group().member(member.slot()).is_some());
+        let slot = member.slot();
+        let is_in = member.group().member(member.slot()).is_some();
         if is_in && self.below(3) == 0 {
             let leave = self.nodes[index].leave().unwrap();
             return (0..NODES).for_each(|to| self.send(to, &leave));
@@ -119,9 +122,11 @@ impl Network {
 
     /// The sender goes by its own view, which may have keys that are out by now.
     fn seal(&mut self, senders: Senders) {
-        let (from, bits, is_signed) =
-            (self.below(NODES), self.below(1 << NODES), self.below(2) == 0);
-        let (sender, rng) = (self.nodes[from].member(), &mut self.world.rng);
+        let from = self.below(NODES);
+        let bits = self.below(1 << NODES);
+        let is_signed = self.below(2) == 0;
+        let sender = self.nodes[from].member();
+        let rng = &mut self.world.rng;
         let chosen = sender.group().members().filter(|key| bits >> (key.slot().get() - 1) & 1 == 1);
         let mut recipients: Vec<_> = chosen.cloned().collect();
         if senders == Senders::AbleToRepair {

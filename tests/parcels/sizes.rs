@@ -10,8 +10,9 @@ fn overhead(draft: Draft<'_>) -> usize {
     seal(draft).as_bytes().len() - TEXT.len()
 }
 
-/// Recipients are written as a list, or as bits up to the highest slot if that is shorter. With slot
-/// 100 among them, 13 are enough to reach the longest form, so no subset of 80 members takes more.
+/// Recipients are written as a list, or as bits up to the highest slot if that is shorter. With
+/// slot 100 among them, 13 are enough to reach the longest form, so no subset of 80 members takes
+/// more.
 #[test]
 fn overhead_at_capacity_100() {
     let mut world = World::new(100, 1);

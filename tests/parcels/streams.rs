@@ -49,7 +49,8 @@ fn split<'a>(reader: &Member, stream: &'a [u8]) -> (&'a [u8], Vec<&'a [u8]>) {
 fn fails_after(member: &Member, stream: &[u8], plaintext: &[u8], good: usize) -> Error {
     let whole = Parcel::from_bytes(stream).and_then(|all| member.open_parcel(&all, context()));
     assert!(whole.is_err());
-    let (mut input, mut released) = (stream, Vec::new());
+    let mut input = stream;
+    let mut released = Vec::new();
     let error = match unwrap(member, &mut input).and_then(|opener| Reader::new(opener, input)) {
         Err(error) => error,
         Ok(mut reader) => {
@@ -108,11 +109,13 @@ fn a_stream_that_is_cut_short_never_ends_cleanly() {
 
 #[test]
 fn a_stream_that_is_reordered_spliced_or_extended_fails_at_that_chunk() {
-    let (plant, plaintext) = (Plant::pair(), text(2 * CHUNK_LEN + 100));
+    let plant = Plant::pair();
+    let plaintext = text(2 * CHUNK_LEN + 100);
     let errors = [damaged(Flaw::Authentication), Error::BadSignature(Kind::Parcel)];
     for (draft, expected) in drafts(&plant).iter().zip(errors) {
         let [ours, theirs] = [1, 2].map(|seed| write(draft, &plaintext, seed));
-        let ((head, a), (other_head, b)) = (split(&plant.pump, &ours), split(&plant.pump, &theirs));
+        let (head, a) = split(&plant.pump, &ours);
+        let (other_head, b) = split(&plant.pump, &theirs);
         let cases: [(&[&[u8]], usize); 10] = [
             (&[head, a[1], a[0], a[2]], 0),
             (&[head, a[0], a[0], a[1], a[2]], 1),
@@ -133,7 +136,8 @@ fn a_stream_that_is_reordered_spliced_or_extended_fails_at_that_chunk() {
 
 #[test]
 fn a_download_resumes_at_any_chunk() {
-    let (plant, plaintext) = (Plant::pair(), text(3 * CHUNK_LEN));
+    let plant = Plant::pair();
+    let plaintext = text(3 * CHUNK_LEN);
     for (draft, signer) in drafts(&plant).iter().zip([None, Some(&user("valve"))]) {
         let stream = write(draft, &plaintext, 1);
         let (head, chunks) = split(&plant.pump, &stream);
@@ -143,7 +147,8 @@ fn a_download_resumes_at_any_chunk() {
             Reader::new(opener, io::Cursor::new(chunks[first..].concat()))
         };
         for first in 0..chunks.len() {
-            let (mut reader, mut rest) = (resume(first as u64, first).unwrap(), Vec::new());
+            let mut reader = resume(first as u64, first).unwrap();
+            let mut rest = Vec::new();
             assert_eq!(reader.manifest().sender().user(), signer);
             reader.read_to_end(&mut rest).unwrap();
             assert!(rest == plaintext[first * CHUNK_LEN..]);
@@ -157,9 +162,11 @@ fn a_download_resumes_at_any_chunk() {
 
 #[test]
 fn the_chunk_core_refuses_misuse_and_goes_on_after_it() {
-    let (plant, plaintext) = (Plant::pair(), text(CHUNK_LEN + 1));
+    let plant = Plant::pair();
+    let plaintext = text(CHUNK_LEN + 1);
     let (head, mut sealer) = drafts(&plant)[1].stream(context(), &mut rng(1)).unwrap();
-    let (mut full, mut last) = (Vec::new(), Vec::new());
+    let mut full = Vec::new();
+    let mut last = Vec::new();
     assert_eq!(sealer.seal_chunk(&plaintext, &mut full), Err(Error::BadChunk));
     sealer.seal_chunk(&plaintext[..CHUNK_LEN], &mut full).unwrap();
     sealer.seal_chunk(b"end", &mut last).unwrap();
@@ -214,7 +221,8 @@ impl<T: Write> Write for Unsteady<T> {
 
 #[test]
 fn short_and_interrupted_reads_and_writes_change_nothing() {
-    let (plant, plaintext) = (Plant::pair(), text(3 * CHUNK_LEN + 5));
+    let plant = Plant::pair();
+    let plaintext = text(3 * CHUNK_LEN + 5);
     let failure = ErrorKind::Interrupted;
     for draft in drafts(&plant) {
         let expected = write(&draft, &plaintext, 1);
@@ -242,8 +250,10 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> T {
 
 #[test]
 fn a_call_that_times_out_can_be_repeated_and_loses_nothing() {
-    let (plant, plaintext) = (Plant::pair(), text(3 * CHUNK_LEN));
-    let (draft, failure) = (to(&plant.group, &[1]), ErrorKind::TimedOut);
+    let plant = Plant::pair();
+    let plaintext = text(3 * CHUNK_LEN);
+    let draft = to(&plant.group, &[1]);
+    let failure = ErrorKind::TimedOut;
     let stream = write(&draft, &plaintext, 1);
 
     let mut output = Unsteady { inner: Vec::new(), failure, calls: 0 };
@@ -267,7 +277,8 @@ fn a_call_that_times_out_can_be_repeated_and_loses_nothing() {
 
 #[test]
 fn an_output_that_is_full_is_an_error() {
-    let (plant, mut room) = (Plant::pair(), [0; 200]);
+    let plant = Plant::pair();
+    let mut room = [0; 200];
     let draft = to(&plant.group, &[1]);
     let mut writer = Writer::new(&draft, context(), &mut room[..], &mut rng(1)).unwrap();
     writer.write_all(&[0; 100]).unwrap();

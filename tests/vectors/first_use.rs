@@ -152,7 +152,8 @@ fn authority(_: &str, mut authority: Authority) -> Result<()> {
     let (key, _) = authority.key_regis(user("heir"), &mut rng(1))?;
     assert_eq!((key.certificate().slot(), key.certificate().serial().get()), (slot(4), 2));
     // It remembers whom it has revoked, and its count of checkpoints.
-    let (mut group, expires) = (pump().group().clone(), Timestamp::from_secs(1001));
+    let mut group = pump().group().clone();
+    let expires = Timestamp::from_secs(1001);
     assert_eq!(authority.checkpoint(&group, expires), Err(Error::Revoked(slot(2))));
     assert_eq!(authority.revoke(&group, &user("valve"))?, [stored!(Piece, "piece_revocation")]);
     group.key_update(KeyUpdate::Leave(slot(2)))?;

@@ -62,7 +62,8 @@ fn each_object_loads_works_and_is_written_back_unchanged() {
 fn each_refusal_is_refused_for_its_reason() {
     let cases = serde_json::from_str::<Vec<Table>>(FILES[2]).unwrap();
     for case in cases.iter().filter(|case| !stored_channels::is_only_for_live_channels(case)) {
-        let (name, why) = (&case["in_place_of"], &case["why"]);
+        let name = &case["in_place_of"];
+        let why = &case["why"];
         let error = first_use(name, &hex::decode(&case["hex"]).unwrap()).err();
         assert!(format!("{error:?}").contains(&case["error"]), "{name}: {why}: {error:?}");
     }

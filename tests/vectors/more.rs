@@ -28,7 +28,8 @@ fn load_and_use(case: &Table, field: &str) -> Result<()> {
 fn each_refusal_is_refused_for_its_reason() {
     let wrong = cases().into_iter().filter_map(|case| {
         let outcome = format!("{:?}", load_and_use(&case, "hex"));
-        let (name, why) = (&case["in_place_of"], &case["why"]);
+        let name = &case["in_place_of"];
+        let why = &case["why"];
         (!outcome.contains(&case["error"])).then(|| format!("{name}: {why}: {outcome}"))
     });
     assert_eq!(wrong.collect::<Vec<_>>(), [""; 0]);
@@ -37,7 +38,8 @@ fn each_refusal_is_refused_for_its_reason() {
 #[test]
 fn each_control_is_accepted() {
     for case in cases() {
-        let (name, why) = (&case["in_place_of"], &case["why"]);
+        let name = &case["in_place_of"];
+        let why = &case["why"];
         assert_eq!(load_and_use(&case, "control"), Ok(()), "{name}: {why}");
     }
 }

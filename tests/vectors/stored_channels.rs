@@ -9,7 +9,8 @@ use super::version_2::first_use::{self as v2, TEXT};
 use super::{FILES, Table, object};
 use crate::support::context;
 
-/// Whether a refusal is of a replay, a closed channel or an opener that is out. A migration reads those.
+/// Whether a refusal is of a replay, a closed channel or an opener that is out. A migration reads
+/// those.
 pub fn is_only_for_live_channels(case: &Table) -> bool {
     let is_channel = ["opening", "packet"].iter().any(|it| case["in_place_of"].starts_with(it));
     is_channel && ["Replayed", "ChannelClosed", "SignerOut"].contains(&case["error"].as_str())

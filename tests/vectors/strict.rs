@@ -74,7 +74,8 @@ fn each_object_opens_strictly_and_leniently() {
 #[test]
 fn the_repairs_are_the_ones_that_the_crate_writes() {
     for name in ["strict_repair", "strict_repair_dated"] {
-        let (helper, repair) = (member("member"), Repair::from_bytes(&object(name)).unwrap());
+        let helper = member("member");
+        let repair = Repair::from_bytes(&object(name)).unwrap();
         let parcel = Parcel::from_bytes(&object(fact(name, "parcel").unwrap())).unwrap();
         let opener = STRICT(&helper, parcel.head(), context(), None).unwrap();
         assert_eq!(helper.repair_parcel(&opener, &repair.request()), Ok(repair));

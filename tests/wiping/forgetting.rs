@@ -32,7 +32,8 @@ fn cipher_key(encrypted: &[u8]) -> [u8; 32] {
 pub fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
     let cipher = ChaCha20Poly1305::new(&cipher_key(encrypted).into());
     let mut bytes = Zeroizing::new(encrypted.to_vec());
-    let (mut rest, mut number) = (&mut bytes[..], 0u32);
+    let mut rest = &mut bytes[..];
+    let mut number = 0u32;
     while !rest.is_empty() {
         let head = rest.split_off_mut(..if number == 0 { 47 } else { 8 }).unwrap();
         let len = |bytes: Option<&[u8; 4]>| u32::from_be_bytes(*bytes.unwrap()) as usize;
@@ -150,7 +151,8 @@ fn period_keys_and_storage_keys_leave_nothing_when_dropped() {
     });
 }
 
-/// Lets the endpoints talk, and keeps the second's state in `saved`. Gives how many messages arrived.
+/// Lets the endpoints talk, and keeps the second's state in `saved`. Gives how many messages
+/// arrived.
 fn exchange(endpoints: &mut [Endpoint; 2], now: Time, saved: &mut Vec<u8>) -> usize {
     let mut delivered = 0;
     for own in [0, 1].repeat(4) {
@@ -172,8 +174,8 @@ fn an_endpoint_leaves_no_forgotten_key_or_delivered_message() {
     assert_wiped(|world, secrets| {
         let at = |hour: u64| Time::from_millis(hour * 3_600_000);
         let config = Config::for_link(Link::broker(51).unwrap()).forget_after(Duration::ZERO);
-        let (id, storage) =
-            (GroupId::closed("plant").unwrap(), StorageKey::from_secret_bytes(STORAGE_KEY));
+        let id = GroupId::closed("plant").unwrap();
+        let storage = StorageKey::from_secret_bytes(STORAGE_KEY);
         let keys = ["pump", "valve"].map(|name| world.register(name));
         let World { params, authority, rng } = world;
         let publics = keys.each_ref().map(|keys| keys.public.clone());
@@ -183,12 +185,14 @@ fn an_endpoint_leaves_no_forgotten_key_or_delivered_message() {
         let mut endpoints = keys.map(|keys| {
             add_diagonal(secrets, &keys.secret);
             let kit = Kit::for_member(authority, params, &id, &keys.public, &publics).unwrap();
-            let (kit, config) = (kit.dated(at(FIRST)), config.clone());
+            let kit = kit.dated(at(FIRST));
+            let config = config.clone();
             Endpoint::member(&kit, keys.secret, config, &storage, at(FIRST), rng).unwrap()
         });
 
         secrets.add("plaintext", PLAINTEXT);
-        let (mut saved, hours) = (Vec::new(), [FIRST, FIRST + 1, FIRST + 2, FIRST + 20]);
+        let mut saved = Vec::new();
+        let hours = [FIRST, FIRST + 1, FIRST + 2, FIRST + 20];
         for (now, next) in hours.into_iter().zip(&hours[1..]).map(|(now, next)| (at(now), *next)) {
             let timeout = Duration::from_secs(60);
             endpoints[0].send_confirmed(To::Everyone, PLAINTEXT, timeout, now).unwrap();
@@ -229,10 +233,11 @@ fn add_parcel_keys(secrets: &mut Secrets, group: &Group, head: &[u8]) {
 fn content_keys_last_only_as_long_as_an_opener() {
     let send_and_repair = |world: &mut World, secrets: &mut Secrets| {
         let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
-        let (member, alone) = (world.member(&pump, [&valve]), world.member(&valve, []));
+        let member = world.member(&pump, [&valve]);
+        let alone = world.member(&valve, []);
         let draft = Draft::to(member.group().everyone().unwrap());
-        let ((head, mut sealer), mut body) =
-            (draft.stream(context(), &mut rng(7)).unwrap(), vec![]);
+        let (head, mut sealer) = draft.stream(context(), &mut rng(7)).unwrap();
+        let mut body = vec![];
         sealer.seal_chunk(b"on", &mut body).unwrap();
         add_parcel_keys(secrets, member.group(), head.as_bytes());
 

@@ -73,7 +73,8 @@ fn exponents_are_gone_once_their_row_is_made() {
         add_exponents(secrets, "placeholders", &fields, &bytes[36..132]);
 
         let (public, _) = world.authority.key_regis(user("pump"), &mut rng(7)).unwrap();
-        let (id, bytes) = (world.params.id(), public.certificate().to_bytes());
+        let id = world.params.id();
+        let bytes = public.certificate().to_bytes();
         // A certificate ends with its row, proof and signature.
         let row = &bytes[bytes.len() - 96 - 80 - 64..][..96];
         add_exponents(secrets, "key", &[&draws[0], id.as_bytes(), &[0, 1], b"\x04pump"], row);
@@ -95,9 +96,11 @@ fn device_keys_leave_nothing() {
 #[test]
 fn a_member_leaves_nothing_as_it_rotates_loads_and_erases() {
     assert_wiped(|world, secrets| {
-        let (first, valve) = (world.register("pump"), world.register("valve"));
+        let first = world.register("pump");
+        let valve = world.register("valve");
         secrets.add_key(&first.secret.to_secret_bytes());
-        let (mut member, mut node) = (world.member(&first, [&valve]), world.node(&first));
+        let mut member = world.member(&first, [&valve]);
+        let mut node = world.node(&first);
         // Enough former keys for their queue to grow.
         for _ in 0..5 {
             let next = world.register_at(first.slot(), "pump");
@@ -113,7 +116,8 @@ fn a_member_leaves_nothing_as_it_rotates_loads_and_erases() {
 #[test]
 fn sealing_and_opening_leave_nothing() {
     assert_wiped(|world, secrets| {
-        let (pump, valve) = (world.register("pump"), world.register("valve"));
+        let pump = world.register("pump");
+        let valve = world.register("valve");
         secrets.add_key(&pump.secret.to_secret_bytes());
         secrets.add("plaintext", PLAINTEXT);
         let member = world.member(&pump, [&valve]);
@@ -138,8 +142,8 @@ fn sender_keys_and_parcels_leave_nothing() {
         let saved = SenderKey::new(&mut world.rng).to_secret_bytes();
         secrets.add("sender's seed", &saved[2..][..32]);
         secrets.add("plaintext", PLAINTEXT);
-        let (id, key) =
-            (GroupId::closed("plant").unwrap(), SenderKey::from_secret_bytes(&saved).unwrap());
+        let id = GroupId::closed("plant").unwrap();
+        let key = SenderKey::from_secret_bytes(&saved).unwrap();
         let pump = world.register("pump");
         let World { params, authority, rng } = world;
         let grant = authority.grant(&id, pump.public.certificate()).unwrap();

@@ -33,8 +33,8 @@ impl Pair {
         let now = Time::from_millis(FIRST * 3_600_000);
         let [pump, valve, meter] = ["pump", "valve", "meter"].map(|name| world.admit(name));
         let publics = [&pump, &valve, &meter].map(|keys| keys.public.clone());
-        let (World { params, authority, rng }, storage) =
-            (world, StorageKey::from_secret_bytes(STORAGE_KEY));
+        let World { params, authority, rng } = world;
+        let storage = StorageKey::from_secret_bytes(STORAGE_KEY);
         let endpoints = [pump, valve].map(|keys| {
             let kit = Kit::for_member(authority, params, &closed(), &keys.public, &publics);
             Endpoint::member(&kit.unwrap().dated(now), keys.secret, config(), &storage, now, rng)
@@ -75,7 +75,8 @@ impl Pair {
 
     /// The channel's id and its first chain key, by the specification.
     fn channel(&self) -> [[u8; 32]; 2] {
-        let (parcel, valve) = (&self.opening[5..], self.endpoints[1].as_member().unwrap());
+        let parcel = &self.opening[5..];
+        let valve = self.endpoints[1].as_member().unwrap();
         let head = StoredChannel::opening_head(parcel).unwrap().unwrap();
         let mut opener =
             valve.unwrap_parcel(&head, Context::new("nicbe endpoint 3"), None).unwrap();
@@ -86,8 +87,10 @@ impl Pair {
         let issuer = [*group.params().id().as_bytes(), *group.authority().as_bytes()].concat();
         let digest = hash("group", &[&issuer, b"\x85plant"]);
         let sender = group.members().next().unwrap().fingerprint();
-        let (signed, salt, number, readers) =
-            (&terms[..1], &terms[1..9], &terms[9..17], &terms[25..]);
+        let signed = &terms[..1];
+        let salt = &terms[1..9];
+        let number = &terms[9..17];
+        let readers = &terms[25..];
         [
             hash("compact channel", &[&digest, sender.as_bytes(), signed, salt, number, readers]),
             *chain,
@@ -104,7 +107,8 @@ impl Pair {
 /// secrets, which shows that the search would find the others.
 fn forget_hourly(to: To<'_>) -> Vec<&'static str> {
     leaks(|world, secrets| {
-        let (mut pair, mut channel) = (Pair::new(world), None);
+        let mut pair = Pair::new(world);
+        let mut channel = None;
         secrets.add("message", PLAINTEXT);
         for hour in 0..4 {
             pair.endpoints[0].send_confirmed(to, PLAINTEXT, HOUR / 60, pair.now).unwrap();
@@ -113,7 +117,8 @@ fn forget_hourly(to: To<'_>) -> Vec<&'static str> {
             let [id, chain] = channel.get_or_insert_with(|| pair.channel());
             secrets.add("chain key", chain);
             assert!(pair.captured(secrets).iter().all(|found| found.contains(&"chain key")));
-            // On a stack of its own, or padding in the endpoints' blocks could carry these copies away.
+            // On a stack of its own, or padding in the endpoints' blocks could carry these copies
+            // away.
             let step = || {
                 // Only a signed channel's keys follow from the chain alone.
                 secrets.add("packet keys", &expand::<64>(chain, hash("packet keys", &[id])));

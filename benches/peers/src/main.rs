@@ -7,8 +7,9 @@
 //! ```
 //!
 //! Ids are `operation/scheme/members`, and sizes go under the same ids to `peers-bytes.json` beside
-//! criterion's results. Times run from or to bytes on the wire. [`Operation`] says what each row is.
-//! The first run makes nicbe's 800-member group, which takes many minutes; `'/80?$'` leaves it out.
+//! criterion's results. Times run from or to bytes on the wire. [`Operation`] says what each row
+//! is. The first run makes nicbe's 800-member group, which takes many minutes; `'/80?$'` leaves it
+//! out.
 //!
 //! With `--month FILE` it measures the steps of a fleet's month instead: see [`month`]. With
 //! `--stream` it prints the table of a 1 GiB stream.

@@ -58,12 +58,15 @@ pub fn run() {
             stored.clear();
             seal(&mut stored);
         });
-        let (added, opening) = (stored.len() - STREAM_LEN, speed(|| open(&stored)));
+        let added = stored.len() - STREAM_LEN;
+        let opening = speed(|| open(&stored));
         println!("| {name} | {added} | {sealing:.0} | {opening:.0} |");
     };
     time("ChaCha20-Poly1305 alone", &mut seal_bare, &open_bare);
 
-    let (plant, mut rng, context) = (Plant::new(2), rng(), Context::default());
+    let plant = Plant::new(2);
+    let mut rng = rng();
+    let context = Context::default();
     let reader = plant.member(&plant.reader);
     let unsigned =
         Draft::to(reader.group().everyone().unwrap().only_slots([reader.slot()]).unwrap());
@@ -101,7 +104,8 @@ fn nonce(chunk: usize) -> Nonce {
 
 /// The cipher alone, in chunks of the same size, with one copy of each.
 fn seal_bare(output: &mut Vec<u8>) {
-    let (cipher, chunk) = (ChaCha20Poly1305::new(&[2; 32].into()), vec![FILL; CHUNK_LEN]);
+    let cipher = ChaCha20Poly1305::new(&[2; 32].into());
+    let chunk = vec![FILL; CHUNK_LEN];
     for number in 0..CHUNKS {
         let start = output.len();
         output.extend_from_slice(black_box(&chunk));
@@ -111,7 +115,8 @@ fn seal_bare(output: &mut Vec<u8>) {
 }
 
 fn open_bare(input: &[u8]) {
-    let (cipher, mut chunk) = (ChaCha20Poly1305::new(&[2; 32].into()), vec![0; CHUNK_LEN]);
+    let cipher = ChaCha20Poly1305::new(&[2; 32].into());
+    let mut chunk = vec![0; CHUNK_LEN];
     for (number, sealed) in input.chunks(CHUNK_LEN + TAG_LEN).enumerate() {
         chunk.copy_from_slice(&sealed[..CHUNK_LEN]);
         let tag = Tag::try_from(&sealed[CHUNK_LEN..]).unwrap();

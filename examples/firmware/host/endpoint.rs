@@ -1,4 +1,5 @@
-//! The inputs of `src/bin/endpoint.rs`: a valve's flash, and the frames that it exchanges with a controller.
+//! The inputs of `src/bin/endpoint.rs`: a valve's flash, and the frames that it exchanges with a
+//! controller.
 //!
 //! The valve runs here too, with the firmware's seed and clock. So the firmware can check that it
 //! transmits the very frames that the controller accepted.
@@ -30,8 +31,11 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     // The fixed seed makes the figures repeat, and these keys public. Real keys need `SystemRng`.
     let mut rng = ChaCha20Rng::seed_from_u64(2);
     let params = nicbe::globe_setup(Capacity::new(MEMBERS)?, &mut rng);
-    let (mut authority, id) = (Authority::new(&params, &mut rng), GroupId::closed("plant")?);
-    let (mut users, mut keys, mut secrets) = (Vec::new(), Vec::new(), Vec::new());
+    let mut authority = Authority::new(&params, &mut rng);
+    let id = GroupId::closed("plant")?;
+    let mut users = Vec::new();
+    let mut keys = Vec::new();
+    let mut secrets = Vec::new();
     for number in 0..MEMBERS {
         let user = UserId::new(format!("node-{number}"))?;
         let (public, secret) = authority.key_regis(user.clone(), &mut rng)?;
@@ -41,7 +45,8 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
         secrets.push(secret);
     }
 
-    let (mut key, mut seed) = ([0; 32], [0; 32]);
+    let mut key = [0; 32];
+    let mut seed = [0; 32];
     rng.fill_bytes(&mut key);
     rng.fill_bytes(&mut seed);
     let storage = StorageKey::from_secret_bytes(&key);
@@ -56,7 +61,8 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     let region = FlashStore::<Flash>::region_needed(params.capacity())?;
     let mut store = FlashStore::new(Flash::new(region / PAGE, 0), 0..region as u32)?;
     while store.poll(&mut valve, START)?.is_some() {}
-    // The other pages hold only the mark of their erase, which the device's first start makes again.
+    // The other pages hold only the mark of their erase, which the device's first start makes
+    // again.
     let is_used = |page: &&[u8]| page[8..].iter().any(|byte| *byte != 0xff);
     let image =
         store.flash().contents().chunks(PAGE).take_while(is_used).collect::<Vec<_>>().concat();
@@ -119,11 +125,14 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     site.now = site.now + 30 * MINUTE;
     site.poll_valve()?;
 
-    let (heard, transmitted) = (recording(&site.heard), recording(&site.transmitted));
+    let heard = recording(&site.heard);
+    let transmitted = recording(&site.transmitted);
 
     (site.heard, site.transmitted, site.update) = (Vec::new(), Vec::new(), vec![0; UPDATE_LEN]);
     rng.fill_bytes(&mut site.update);
-    let (to, hash, day) = (To::Only(&users[30..31]), Sha256::digest(&site.update), 1440 * MINUTE);
+    let to = To::Only(&users[30..31]);
+    let hash = Sha256::digest(&site.update);
+    let day = 1440 * MINUTE;
     site.controller.offer(to, UPDATE_LEN, &hash, 3 * day, site.now)?;
     site.run_for(day / 2)?;
     restart(&mut site)?;

@@ -112,7 +112,8 @@ impl Usage {
 
 /// The stack is painted at reset and grows down, so the lowest changed word marks its peak.
 fn peak_stack() -> usize {
-    let (mut word, top) = (&raw const _stack_end, &raw const _stack_start);
+    let mut word = &raw const _stack_end;
+    let top = &raw const _stack_start;
     // SAFETY: every word between the two ends of the stack is in RAM.
     while word < top && unsafe { word.read_volatile() } == cortex_m_rt::STACK_PAINT_VALUE {
         word = word.wrapping_add(1);

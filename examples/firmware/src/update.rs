@@ -21,7 +21,8 @@ pub fn fits(offer: &Transfer) -> bool {
         && offer.label().len() == 32
 }
 
-/// Makes room for an image that [fits]. Do this before accepting it, since blocks come in any order.
+/// Makes room for an image that [fits]. Do this before accepting it, since blocks come in any
+/// order.
 pub fn begin(flash: &mut Storage, offer: &Transfer) -> Result<()> {
     flash.erase(START, END)?;
     flash.write(START, &(offer.size() as u32).to_le_bytes())?;
@@ -35,10 +36,13 @@ pub fn store(flash: &mut Storage, block: &Block) -> Result<()> {
 
 /// The image's length, if all of it is there.
 pub fn check(flash: &mut Storage) -> Result<Option<usize>> {
-    let (mut len, mut hash, mut buffer) = ([0; 4], [0; 32], [0; 256]);
+    let mut len = [0; 4];
+    let mut hash = [0; 32];
+    let mut buffer = [0; 256];
     flash.read(START, &mut len)?;
     flash.read(START + 4, &mut hash)?;
-    let (len, mut hasher) = (u32::from_le_bytes(len) as usize, Sha256::new());
+    let len = u32::from_le_bytes(len) as usize;
+    let mut hasher = Sha256::new();
     for offset in (0..len).step_by(buffer.len()) {
         let part = &mut buffer[..(len - offset).min(256)];
         flash.read(IMAGE + offset as u32, part)?;

@@ -41,7 +41,8 @@ fn each_refusal_is_refused_for_its_reason() {
     assert!(cases.iter().all(|cases| !cases.is_empty()));
     let wrong =
         cases.iter().flatten().filter(|case| !is_only_for_live_channels(case)).filter_map(|case| {
-            let (name, why) = (&case["in_place_of"], &case["why"]);
+            let name = &case["in_place_of"];
+            let why = &case["why"];
             let error = format!("{:?}", first_use(name, &hex::decode(&case["hex"]).unwrap()).err());
             (!error.contains(&case["error"])).then(|| format!("{name}: {why}: {error}"))
         });

@@ -134,7 +134,8 @@ impl Parties {
         Self { reader: join(&clients[1], &welcome), sender, clients }
     }
 
-    /// Half of the members have committed a path, which sets every parent: a removal costs O(log n).
+    /// Half of the members have committed a path, which sets every parent: a removal costs O(log
+    /// n).
     ///
     /// Members arrive in pairs, and one of each pair commits at once. Then only three of them have
     /// to follow the group at any time.

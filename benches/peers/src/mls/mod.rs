@@ -31,7 +31,8 @@ fn on_copies<T>(b: &mut Bencher, group: &Group, step: impl FnMut(&mut Group) -> 
 /// In the steady state: the first message of an epoch also walks the secret tree.
 fn whole_group(rows: &mut Rows, parties: &impl Deref<Target = Parties>) {
     let talking = || {
-        let (mut sender, mut reader) = (parties.sender.clone(), parties.reader.clone());
+        let mut sender = parties.sender.clone();
+        let mut reader = parties.reader.clone();
         let message = group::seal(&mut sender);
         group::open(&mut reader, &message);
         (message.len(), sender, reader)
@@ -122,7 +123,8 @@ fn changes(rows: &mut Rows, members: usize, parties: &impl Deref<Target = Partie
     let add = |sender: &mut Group| group::add(sender, [package.clone()]);
     let added = change(rows, [Operation::ADD, Operation::ADD_COMMIT], parties, add);
     rows.time(Operation::MEMBER_KEYS, || {
-        let (welcome, newcomer) = (&added.changes[0].welcome, &newcomer);
+        let welcome = &added.changes[0].welcome;
+        let newcomer = &newcomer;
         group::open(&mut group::join(newcomer, welcome), &added.message);
         (welcome.len(), |b: &mut Bencher| b.iter(|| group::join(newcomer, welcome)))
     });

@@ -30,7 +30,9 @@ pub fn run(
 }
 
 pub fn run_nicbe(steps: &mut Steps, plant: &Plant) {
-    let (reader, mut rng, context) = (plant.member(&plant.reader), rng(), Context::default());
+    let reader = plant.member(&plant.reader);
+    let mut rng = rng();
+    let context = Context::default();
     // The reader's slot, and then the others at random. An audience is the start of this.
     let mut order: Vec<_> = plant.keys.iter().map(|key| key.certificate().slot()).collect();
     order[1..].sort_by_cached_key(|_| rng.next_u64());

@@ -39,7 +39,8 @@ fn encode(operation: &Verified<CgkaOperation>) -> Vec<u8> {
 
 impl Device {
     fn new(rng: &mut StdRng) -> Self {
-        let (signer, secret) = (MemorySigner::generate(rng), ShareSecretKey::generate(rng));
+        let signer = MemorySigner::generate(rng);
+        let secret = ShareSecretKey::generate(rng);
         Self { id: MemberId::from(&signer.0), signer, public: secret.share_key(), secret }
     }
 
@@ -91,13 +92,16 @@ pub fn run(steps: &mut Steps) {
     let rng = &mut StdRng::seed_from_u64(0);
     let id = TreeId::from(&MemorySigner::generate(rng).0);
     let devices: Vec<_> = (0..steps.members).map(|_| Device::new(rng)).collect();
-    let (controller, reader, leaver, newcomer) =
-        (&devices[0], &devices[1], &devices[2], Device::new(rng));
+    let controller = &devices[0];
+    let reader = &devices[1];
+    let leaver = &devices[2];
+    let newcomer = Device::new(rng);
     steps.step("public_key").size(newcomer.id.as_bytes().len() + newcomer.public.as_bytes().len());
 
     let mut founded = None;
     steps.repeat("founding", |step| {
-        let (mut sending, mut reading) = (controller.empty_tree(id), reader.empty_tree(id));
+        let mut sending = controller.empty_tree(id);
+        let mut reading = reader.empty_tree(id);
         let (operations, secret) = step.make(|| {
             let added = devices.iter().map(|device| controller.add(&mut sending, device)).collect();
             controller.update(&mut sending, added, rng)
@@ -110,7 +114,8 @@ pub fn run(steps: &mut Steps) {
 
     let mut last = None;
     steps.repeat("replacement", |step| {
-        let (mut sending, mut reading) = (sending.clone(), reading.clone());
+        let mut sending = sending.clone();
+        let mut reading = reading.clone();
         let (operations, secret) = step.make(|| {
             let changes = vec![
                 controller.remove(&mut sending, leaver),

@@ -1,5 +1,6 @@
-//! The leanest scheme that can be put together by hand, in nicbe's own framing. One key serves the whole
-//! fleet, and the controller wraps it for each member. Each pair has a key too, from their public keys.
+//! The leanest scheme that can be put together by hand, in nicbe's own framing. One key serves the
+//! whole fleet, and the controller wraps it for each member. Each pair has a key too, from their
+//! public keys.
 //!
 //! ```text
 //! head:      sender, 2 bytes | counter, 4 bytes
@@ -31,7 +32,8 @@ fn head(counter: u32) -> Head {
 
 /// Encrypts and decrypts alike. The head is the nonce.
 fn crypt(key: &[u8; 32], head: &Head, text: &[u8]) -> Vec<u8> {
-    let (mut nonce, mut text) = ([0; 12], text.to_vec());
+    let mut nonce = [0; 12];
+    let mut text = text.to_vec();
     nonce[..head.len()].copy_from_slice(head);
     ChaCha20::new(key.into(), &nonce.into()).apply_keystream(&mut text);
     text
@@ -128,7 +130,9 @@ pub fn run_packets(steps: &mut Steps) {
 
 /// The payload is as long as a key, so a message to everyone stands for the fleet's next key.
 pub fn run_wrapping<W: Wrapping>(steps: &mut Steps) {
-    let (scheme, signatures, mut rng) = (W::new(steps.members), Signatures::new(), rng());
+    let scheme = W::new(steps.members);
+    let signatures = Signatures::new();
+    let mut rng = rng();
     steps.step("public_key").size(scheme.public_key_len() + PUBLIC_KEY_LENGTH);
     for (name, count) in [("fleet_key", steps.members), ("command", steps.members / 2)] {
         steps.message(

@@ -1,6 +1,8 @@
-//! Sender keys: Megolm, by vodozemac, with its keys sent over Olm or under a key that the fleet shares.
+//! Sender keys: Megolm, by vodozemac, with its keys sent over Olm or under a key that the fleet
+//! shares.
 //!
-//! Messages are raw bytes, without Matrix's JSON, Base64, addresses or signatures on published keys.
+//! Messages are raw bytes, without Matrix's JSON, Base64, addresses or signatures on published
+//! keys.
 
 use std::mem;
 
@@ -34,7 +36,8 @@ fn decode(bytes: &[u8]) -> OlmMessage {
 
 pub fn run(steps: &mut Steps) {
     let mut outbound = new_session();
-    let (key, id) = (outbound.session_key().to_bytes(), outbound.session_id());
+    let key = outbound.session_key().to_bytes();
+    let id = outbound.session_id();
     let mut inbound = import(&key);
     steps.message(
         "report",
@@ -42,7 +45,8 @@ pub fn run(steps: &mut Steps) {
         |bytes| inbound.decrypt(&MegolmMessage::from_bytes(bytes).unwrap()).unwrap().plaintext,
     );
 
-    let (packets, mut counters) = (Packets::new(&[2; 32]), 0..);
+    let packets = Packets::new(&[2; 32]);
+    let mut counters = 0..;
     steps.repeat("key_in_packet", |step| {
         let bytes = step.send(|| {
             packets.seal(counters.next().unwrap(), &new_session().session_key().to_bytes())
@@ -51,7 +55,8 @@ pub fn run(steps: &mut Steps) {
     });
 
     let (mut one, mut other) = first_contact(steps, &key);
-    // The two take turns, as they do when both replace their keys, so each message turns Olm's ratchet.
+    // The two take turns, as they do when both replace their keys, so each message turns Olm's
+    // ratchet.
     steps.repeat("key_over_olm", |step| {
         mem::swap(&mut one, &mut other);
         let bytes = step.send(|| encrypt(&mut one, &key));
@@ -69,8 +74,9 @@ pub fn run(steps: &mut Steps) {
 
 /// One device starts an Olm session with another by sending `key`. Gives the starter's end first.
 fn first_contact(steps: &mut Steps, key: &[u8]) -> (Session, Session) {
-    let (starter, mut other, config) =
-        (Account::new(), Account::new(), olm::SessionConfig::version_1);
+    let starter = Account::new();
+    let mut other = Account::new();
+    let config = olm::SessionConfig::version_1;
     // A fallback key serves every starter, where one-time keys would be needed for each.
     other.generate_fallback_key();
     let fallback = other.fallback_key().into_values().next().unwrap();

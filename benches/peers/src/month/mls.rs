@@ -14,7 +14,8 @@ pub fn run(steps: &mut Steps) {
 
     let mut parties = None;
     steps.repeat("founding", |step| {
-        let (mut sender, packages) = (group::create(&clients[0]), packages.clone());
+        let mut sender = group::create(&clients[0]);
+        let packages = packages.clone();
         let welcome = step.send(|| group::add(&mut sender, packages).welcome);
         parties = Some((sender, step.receive(|| group::join(&clients[1], &welcome))));
     });
@@ -23,7 +24,8 @@ pub fn run(steps: &mut Steps) {
     let package = group::key_package(&newcomer);
     let mut last = None;
     steps.repeat("replacement", |step| {
-        let (mut sender, mut reader) = (sender.clone(), reader.clone());
+        let mut sender = sender.clone();
+        let mut reader = reader.clone();
         let change = step.make(|| group::replace(&mut sender, 2, package.clone()));
         step.size(change.commit.len());
         step.receive(|| group::follow(&mut reader, &change.commit));

@@ -60,14 +60,16 @@ pub fn run(harness: &mut Harness, members: usize) {
         reader: &reader,
         signer: signed.then(|| &fixture.keys[1].1),
     };
-    let (unsigned, signed) = (LazyCell::new(|| parties(false)), LazyCell::new(|| parties(true)));
+    let unsigned = LazyCell::new(|| parties(false));
+    let signed = LazyCell::new(|| parties(true));
     stateless::run(&mut harness.rows("nicbe_signed", members), members, &signed);
 
     let mut rows = harness.rows("nicbe", members);
     let sent = stateless::run(&mut rows, members, &unsigned);
     let visit = LazyCell::new(|| Visit::new(&fixture, &mut reader.borrow_mut()));
     for (step, operation) in [Operation::ADD, Operation::REMOVE].into_iter().enumerate() {
-        let (visit, reader) = (&visit, &reader);
+        let visit = &visit;
+        let reader = &reader;
         rows.time(operation, || {
             (visit.0[step].len(), move |b: &mut Bencher| {
                 let mut reader = reader.borrow_mut();
@@ -106,7 +108,8 @@ struct Visit([Vec<u8>; 2]);
 impl Visit {
     fn new(fixture: &Fixture, reader: &mut Member) -> Self {
         let key = fixture.newcomer.0.member_part(reader.slot()).unwrap();
-        let (mut group, seat) = (reader.group().clone(), key.certificate());
+        let mut group = reader.group().clone();
+        let seat = key.certificate();
         let mut change = |update| {
             group.key_update(update).unwrap();
             reader.key_update(update).unwrap();

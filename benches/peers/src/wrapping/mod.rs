@@ -42,7 +42,8 @@ pub fn run(harness: &mut Harness, members: usize) {
 }
 
 fn run_one<W: Wrapping>(harness: &mut Harness, name: &str, members: usize) {
-    let (mut rows, scheme) = (harness.rows(name, members), LazyCell::new(|| W::new(members)));
+    let mut rows = harness.rows(name, members);
+    let scheme = LazyCell::new(|| W::new(members));
     if stateless::run(&mut rows, members, &scheme) {
         rows.size(Operation::PUBLISH, scheme.public_key_len());
         rows.size(Operation::SENDER_KEYS, members * scheme.public_key_len());

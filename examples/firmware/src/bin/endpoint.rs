@@ -58,7 +58,8 @@ impl Device {
     fn power_on(&mut self) -> Result<()> {
         let config =
             Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?).forget_after(10 * MINUTE);
-        let (key, mut rng) = (StorageKey::from_secret_bytes(KEY), ChaCha20Rng::from_seed(*SEED));
+        let key = StorageKey::from_secret_bytes(KEY);
+        let mut rng = ChaCha20Rng::from_seed(*SEED);
         self.endpoint = self.store.resume(config, &key, self.now, &mut rng)?;
         Ok(())
     }
@@ -67,7 +68,8 @@ impl Device {
         self.endpoint.as_mut().expect("the factory has saved a state")
     }
 
-    /// Does all that the endpoint asks. The store writes first, so the power may fail at any moment.
+    /// Does all that the endpoint asks. The store writes first, so the power may fail at any
+    /// moment.
     fn poll(&mut self) -> Result<()> {
         let Some(endpoint) = &mut self.endpoint else { return Ok(()) };
         while let Some(output) = self.store.poll(endpoint, self.now)? {
@@ -126,7 +128,8 @@ impl Device {
 
     /// Runs until the report's frame has been transmitted.
     fn report(&mut self, to: &[UserId]) -> Result<()> {
-        let (now, frames) = (self.now, self.expected.0.len());
+        let now = self.now;
+        let frames = self.expected.0.len();
         self.endpoint().send_confirmed(To::Only(to), b"20.5", 5 * MINUTE, now)?;
         self.poll()?;
         while self.expected.0.len() == frames {
@@ -148,7 +151,8 @@ impl Device {
             let pairings = own.endpoint.as_ref().map_or(0, |it| it.status().costly_checks);
             (pairings, own.store.flash().erases)
         };
-        let (before, frames) = (costs(self), self.expected.0.len());
+        let before = costs(self);
+        let frames = self.expected.0.len();
         let instructions = self.count(work)?;
         assert!(costs(self) == before && self.expected.0.len() < frames);
         Ok(instructions)
@@ -182,16 +186,19 @@ fn run() -> Result<()> {
     assert!(device.endpoint().group().members().count() == 32);
 
     // The first command comes with its channel's opening.
-    let (controller, first_frames) = ([UserId::new(CONTROLLER)?], device.heard.clone());
+    let controller = [UserId::new(CONTROLLER)?];
+    let first_frames = device.heard.clone();
     let mut take_command = |plaintext: &[u8]| {
         let instructions = device.count(Device::listen);
         let command = device.commands.pop().expect("no command arrived");
         assert!(command.plaintext() == plaintext && *command.user() == controller[0]);
         instructions
     };
-    let (first, later) = (take_command(b"open 30%")?, take_command(b"close")?);
+    let first = take_command(b"open 30%")?;
+    let later = take_command(b"close")?;
 
-    // The power fails, and the last command is replayed. Only the journal says that it has been obeyed.
+    // The power fails, and the last command is replayed. Only the journal says that it has been
+    // obeyed.
     device.endpoint = None;
     let resume = device.count(Device::power_on)?;
     device.listen()?;
@@ -206,7 +213,8 @@ fn run() -> Result<()> {
         device.poll().and_then(|()| device.listen())
     })?;
 
-    // It reports every 10 minutes. The first opens a channel, and the last follows a time switched off.
+    // It reports every 10 minutes. The first opens a channel, and the last follows a time switched
+    // off.
     device.report(&controller)?;
     let mut report = 0;
     for _ in 0..3 {
@@ -227,7 +235,8 @@ fn run() -> Result<()> {
 
     let usage = board::Usage::so_far();
 
-    // An image that is larger than all its RAM arrives over more than a day, through loss and a power cut.
+    // An image that is larger than all its RAM arrives over more than a day, through loss and a
+    // power cut.
     (device.heard, device.expected) =
         (Frames(recording!("update.heard")), Frames(recording!("update.transmitted")));
     device.listen()?;
@@ -264,8 +273,8 @@ fn run() -> Result<()> {
     Ok(())
 }
 
-/// A recording. Each frame follows its milliseconds since the start and its length, and an empty one
-/// ends a scene.
+/// A recording. Each frame follows its milliseconds since the start and its length, and an empty
+/// one ends a scene.
 #[derive(Clone)]
 struct Frames(&'static [u8]);
 

@@ -12,7 +12,8 @@ pub fn read_packet(channels: &[StoredChannel], packet: &[u8]) -> Result<Opened> 
     Ok(own.ok_or(Error::UnknownChannel)??.1)
 }
 
-/// The `stored` state, if `written` differs from it only in having no channels. Otherwise `written`.
+/// The `stored` state, if `written` differs from it only in having no channels. Otherwise
+/// `written`.
 pub fn with_channels_of(stored: &[u8], written: Vec<u8>) -> Vec<u8> {
     let [old, new] = [stored, &written].map(|state| &state[..state.len() - CHECKSUM_LEN]);
     // The first difference is the last byte of the count of channels.

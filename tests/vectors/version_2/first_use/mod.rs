@@ -260,7 +260,8 @@ fn parcel(name: &str, parcel: &Parcel) -> Result<()> {
 }
 
 fn repair_request(_: &str, request: &RepairRequest) -> Result<()> {
-    let (helper, parcel) = (member("member"), stored!(Parcel, "parcel_from_sender"));
+    let helper = member("member");
+    let parcel = stored!(Parcel, "parcel_from_sender");
     let opener = helper.unwrap_legacy_parcel(parcel.head(), context(), None)?;
     repair("repair_with_signer", &helper.repair_parcel(&opener, request)?)
 }
