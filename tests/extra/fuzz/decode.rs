@@ -13,7 +13,7 @@ use sha2::{Digest, Sha256};
 
 use crate::history::HISTORY;
 use crate::support::{plant, rng, slot};
-use crate::{exercise, exercise_closed, vectors};
+use crate::{exercise, exercise_closed, stored_channels, vectors};
 
 pub fn run(input: &[u8]) {
     if let Ok(text) = str::from_utf8(input) {
@@ -58,20 +58,26 @@ fn decode(bytes: &[u8]) -> Result<()> {
             check!(<$type>::from_secret_bytes(bytes), to_secret_bytes, $exercise)
         };
     }
+    // A state that has channels loads without them, so it is the one input that is saved shorter.
+    macro_rules! saved {
+        ($type:ty, $exercise:path) => {{
+            stored_channels::state(bytes);
+            let saved = <$type>::from_secret_bytes(bytes)?.to_secret_bytes();
+            if saved.len() < bytes.len() {
+                return decode(&saved)
+                    .inspect_err(|error| panic!("it does not load again: {error}"));
+            }
+            secret!($type, $exercise)
+        }};
+    }
     match Kind::of(bytes)? {
         Kind::Params => public!(Params, exercise::params),
         Kind::Certificate => public!(Certificate, exercise::certificate),
         Kind::PublicKey => public!(PublicKey, exercise::public_key),
         Kind::SecretKey => secret!(SecretKey, exercise::secret_key),
         Kind::Authority => secret!(Authority, exercise::authority),
-        Kind::Group => {
-            let trusted = match bytes[0] {
-                1 => HISTORY.world.authority.key(),
-                _ => exercise_closed::group().authority(),
-            };
-            check!(Group::from_bytes(bytes, trusted), to_bytes, exercise::group);
-        }
-        Kind::Member => secret!(Member, exercise::member),
+        Kind::Group => check!(pinned(bytes, Group::from_bytes), to_bytes, exercise::group),
+        Kind::Member => saved!(Member, exercise::member),
         Kind::Address => public!(Address, exercise::address),
         Kind::Sealed => public!(Sealed, exercise::sealed),
         Kind::KeyRequest => public!(KeyRequest, exercise::key_request),
@@ -82,10 +88,14 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::HintRequest => public!(HintRequest, exercise::hint_request),
         Kind::Hint => public!(Hint, exercise::hint),
         Kind::Checkpoint => public!(Checkpoint, exercise::checkpoint),
-        Kind::Observer => public!(Observer, exercise::observer),
-        Kind::Node => secret!(Node, exercise::node),
-        Kind::Relay => public!(Relay, exercise::relay),
-        Kind::Follower => public!(Follower, exercise::follower),
+        Kind::Observer => {
+            check!(pinned(bytes, Observer::from_bytes_pinned), to_bytes, exercise::observer)
+        }
+        Kind::Node => saved!(Node, exercise::node),
+        Kind::Relay => check!(pinned(bytes, Relay::from_bytes_pinned), to_bytes, exercise::relay),
+        Kind::Follower => {
+            check!(pinned(bytes, Follower::from_bytes_pinned), to_bytes, exercise::follower)
+        }
         Kind::Grant => public!(Grant, exercise_closed::grant),
         Kind::Credential => public!(Credential, exercise_closed::credential),
         Kind::SenderKey => secret!(SenderKey, exercise_closed::sender_key),
@@ -94,13 +104,19 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::RepairRequest => public!(RepairRequest, exercise_closed::repair_request),
         Kind::EncryptedState => exercise_closed::encrypted_state(bytes),
         Kind::Kit => public!(Kit, exercise_closed::kit),
+        Kind::Opening => stored_channels::opening(bytes),
+        Kind::Packet => stored_channels::packet(bytes),
         // These kinds have no `from_bytes`. An endpoint must refuse them as frames.
-        Kind::Opening | Kind::Packet | Kind::Control | Kind::Endpoint => {
-            exercise_closed::frame(bytes)
-        }
+        Kind::Control | Kind::Endpoint => exercise_closed::frame(bytes),
         kind => panic!("{kind:?} is not fuzzed"),
     }
     Ok(())
+}
+
+/// Loads an object of either authority that the seeds are from.
+fn pinned<T>(bytes: &[u8], load: fn(&[u8], AuthorityKey) -> Result<T>) -> Result<T> {
+    load(bytes, HISTORY.world.authority.key())
+        .or_else(|_| load(bytes, exercise_closed::group().authority()))
 }
 
 fn parse_all(text: &str) {
@@ -170,6 +186,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
             _ => seeds.push(bytes),
         }
     }
+    seeds.extend(stored_channels::seeds());
     let texts = [authority.key().to_string(), group.key().to_string(), "Pümp%2f.7 ".into()];
     seeds.extend(
         texts.into_iter().chain(["12".into(), "Plant%closed".into()]).map(String::into_bytes),

@@ -25,6 +25,7 @@ mod saved_vectors;
 #[allow(dead_code, reason = "the vector tests use the rest")]
 #[path = "../../vectors/version_3/script.rs"]
 mod script;
+mod stored_channels;
 #[path = "../../support/mod.rs"]
 mod support;
 mod transfers;

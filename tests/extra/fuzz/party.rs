@@ -62,7 +62,10 @@ impl Party {
                 Self::Node(Node::from_encrypted_bytes(&saved, &storage_key()).unwrap().into())
             }
             Self::Observer(observer) => Self::Observer(observer.clone()),
-            Self::Relay(relay) => Self::Relay(Relay::from_bytes(&relay.to_bytes()).unwrap()),
+            Self::Relay(relay) => {
+                let authority = relay.group().authority();
+                Self::Relay(Relay::from_bytes_pinned(&relay.to_bytes(), authority).unwrap())
+            }
         }
     }
 
@@ -72,8 +75,12 @@ impl Party {
         let group = self.group().clone();
         *self = match self {
             Self::Node(_) => Self::Node(Node::from_secret_bytes(&saved).unwrap().into()),
-            Self::Observer(_) => Self::Observer(Observer::from_bytes(&saved).unwrap()),
-            Self::Relay(_) => Self::Relay(Relay::from_bytes(&saved).unwrap()),
+            Self::Observer(_) => {
+                Self::Observer(Observer::from_bytes_pinned(&saved, group.authority()).unwrap())
+            }
+            Self::Relay(_) => {
+                Self::Relay(Relay::from_bytes_pinned(&saved, group.authority()).unwrap())
+            }
         };
         assert_eq!((self.save(), self.group()), (saved, &group));
     }

@@ -232,10 +232,10 @@ fn in_what_the_network_carries_and_its_parties_store() {
     });
     attack(&plant, &valve.leave().unwrap().to_bytes(), 3, Piece::from_bytes);
     attack(&plant, &checkpoint.to_bytes(), 2, Checkpoint::from_bytes);
-    attack(&plant, &follower.to_bytes(), 7, Follower::from_bytes);
-    attack(&plant, &observer.to_bytes(), 11, Observer::from_bytes);
+    attack(&plant, &follower.to_bytes(), 7, |bytes| Follower::from_bytes_pinned(bytes, authority));
+    attack(&plant, &observer.to_bytes(), 11, |bytes| Observer::from_bytes_pinned(bytes, authority));
     attack(&plant, &relay.to_bytes(), 21, |bytes| {
-        let relay = Relay::from_bytes(bytes)?;
+        let relay = Relay::from_bytes_pinned(bytes, authority)?;
         requests.iter().try_for_each(|request| relay.hints(request).map(drop))
     });
 }

@@ -1,5 +1,6 @@
 //! Fresh objects, made by one side and opened by the other.
 
+use nicbe::migrate::StoredChannel;
 use nicbe::net::Timestamp;
 use nicbe::parcel::{self, Parcel, Repair};
 use nicbe::{Error, GroupId, KeyUpdate, Member, Period, SenderKey, StorageKey};
@@ -8,8 +9,9 @@ use super::*;
 use crate::TEXT;
 use crate::parcels::body::CHUNK_LEN;
 use crate::parcels::head::{Head, PARCEL, cut};
-use crate::parcels::sealing::Draft;
+use crate::parcels::sealing::{Draft, packet};
 use crate::parcels::{encrypted, repair};
+use crate::sealed::OPENING;
 use crate::support::{World, context, rng, slot, user};
 
 /// The crate's member from the vectors.
@@ -142,7 +144,7 @@ fn parcels_to_several_groups_open_whole_and_cut_at_every_place() {
 fn dated_parcels_open_from_the_earliest_period_of_freshly_derived_keys() {
     let mut member = native("member");
     for earliest in [0u32, 500_001, 500_100] {
-        member.forget_before(Period::new(earliest.into()).unwrap(), &mut rng(1)).unwrap();
+        member.forget_before_any_step(Period::new(earliest.into()).unwrap(), &mut rng(1)).unwrap();
         let device = Device::load(&member.to_secret_bytes()).unwrap();
         let dated = |period| Draft { period: Some(period), ..to("member", &[1, 2]) };
         for period in [earliest, earliest + 6, (1 << 20) - 1] {
@@ -192,8 +194,27 @@ fn each_side_uses_the_others_repair() {
 }
 
 #[test]
+fn the_crates_migration_reads_the_packets_of_our_channel() {
+    let member = native("member");
+    let key = cloud_key();
+    let draft = Draft { key: Some(&key), period: Some(500_000), ..to("member", &[1, 2]) };
+    for signs_packets in [false, true] {
+        let mode = u8::from(signs_packets);
+        let (opening, bound) = draft.seal(OPENING, CONTEXT, &[mode], mode);
+        let ours = bound.channel(CONTEXT, &[mode]).unwrap();
+        let theirs = StoredChannel::from_opening(&member, &opening, context(), &[], None).unwrap();
+        assert_eq!(*theirs.id(), ours.id);
+        let stored = packet(&ours, 7, TEXT, signs_packets.then_some(&key));
+        let (number, opened) = theirs.open_packet(&stored).unwrap();
+        assert_eq!((number, opened.plaintext()), (7, TEXT));
+        assert_eq!(opened.sender().user().is_some(), signs_packets);
+    }
+}
+
+#[test]
 fn a_page_about_senders_draws_the_same_pieces_from_each_side() {
-    let observer = nicbe::net::Observer::from_bytes(&object("observer")).unwrap();
+    let authority = VALUES["authority_key"].parse().unwrap();
+    let observer = nicbe::net::Observer::from_bytes_pinned(&object("observer"), authority).unwrap();
     let mut ahead = OBSERVER.clone();
     let behind = Observer::load(&object("observer_conflict"));
     ahead.apply(&object("piece_sender_revocation")).unwrap();
@@ -214,7 +235,7 @@ fn a_state_that_is_decrypted_and_encrypted_again_still_loads() {
     let state = encrypted::decrypt(&STORAGE_KEY, 0x07, &saved).unwrap();
     let again = encrypted::encrypt(&[8; 32], &[9; 32], 0x07, &state);
     let loaded = Member::from_encrypted_bytes(&again, &StorageKey::from_secret_bytes(&[8; 32]));
-    assert_eq!(loaded.unwrap().to_secret_bytes()[..], object("member"));
+    assert_eq!(loaded.unwrap().to_secret_bytes(), member.to_secret_bytes());
 }
 
 #[test]
