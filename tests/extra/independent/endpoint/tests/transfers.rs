@@ -346,10 +346,9 @@ fn the_crate_sends_an_object_through_loss_and_learns_that_it_has_arrived() {
             }
             let Some(frame) = link.next_frame(link.now + MINUTE / 60) else { continue };
             shards += usize::from(frame.len() == 1200);
-            if frame.len() != 1200 || shards % 3 != 0 {
-                if let Some(answer) = ours.hear(&frame).unwrap() {
-                    link.send(&answer);
-                }
+            let is_lost = frame.len() == 1200 && shards % 3 == 0;
+            if !is_lost && let Some(answer) = ours.hear(&frame).unwrap() {
+                link.send(&answer);
             }
             if ours.events.len() == 1 && frame[0] != 7 && shards == 0 {
                 ours.accept();
