@@ -8,8 +8,6 @@
 //! With `--month` it runs all 30 days.
 
 mod fleet;
-#[path = "../examples/radio/sim/mod.rs"]
-mod sim;
 
 use std::env;
 use std::process::ExitCode;
@@ -21,7 +19,7 @@ use serde_json::Value;
 use fleet::plans::{COMMANDS_A_DAY, NICBE, PROVISIONED, REPLACEMENTS, Readers, Workload};
 use fleet::sheet::Sheet;
 use fleet::{PAYLOAD, traffic, yardstick};
-use sim::{HOUR, MINUTE, Plan, START, Site, Start};
+use nicbe_testkit::sim::{HOUR, MINUTE, Plan, START, Site, Start};
 
 const USAGE: &str = "usage: cargo bench --bench day -- [--month] [MEMBERS...], from 12 to 100";
 const CONTROLLER: usize = 0;

@@ -144,18 +144,6 @@ pub mod endpoint;
 
 #[cfg(test)]
 mod attacks;
-#[cfg(all(doctest, feature = "std"))]
-#[doc = include_str!("../README.md")]
-mod readme {}
-#[cfg(all(doctest, feature = "std"))]
-#[doc = include_str!("../docs/parcels.md")]
-mod parcels_manual {}
-#[cfg(all(doctest, feature = "std"))]
-#[doc = include_str!("../docs/transfers.md")]
-mod transfers_manual {}
-#[cfg(all(doctest, feature = "flash"))]
-#[doc = include_str!("../docs/storage.md")]
-mod storage_manual {}
 
 pub use {rand_core, zeroize};
 

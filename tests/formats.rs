@@ -1,6 +1,5 @@
 //! What was released still holds, and what is damaged is refused.
 
-mod support;
 mod vectors;
 
 // Only the vectors run as WebAssembly.
@@ -10,3 +9,5 @@ mod damage;
 mod layout;
 #[cfg(not(target_family = "wasm"))]
 mod released;
+
+use nicbe_testkit as support;

@@ -5,4 +5,5 @@ mod files;
 mod heap;
 mod net;
 mod parcels;
-mod support;
+
+use nicbe_testkit as support;

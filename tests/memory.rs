@@ -1,4 +1,5 @@
 //! What is left in memory. These tests need an allocator of their own.
 
-mod support;
 mod wiping;
+
+use nicbe_testkit as support;

@@ -5,4 +5,5 @@ mod inputs;
 mod keys;
 mod messages;
 mod paper;
-mod support;
+
+use nicbe_testkit as support;

@@ -49,7 +49,8 @@ fn notices_shards_and_calls() {
 #[test]
 fn replies() {
     let [mut cloud, mut pump] = ["cloud", "pump"].map(Run::new);
-    let (to, day) = ([user("pump")], Duration::from_secs(86_400));
+    let to = [user("pump")];
+    let day = Duration::from_secs(86_400);
     cloud.endpoint.offer(To::Only(&to), 24, b"", day, cloud.now).unwrap();
     // First the offer goes, and then the call.
     for steps in ["decline", ""] {

@@ -54,8 +54,8 @@ fn sweep(run: &mut Run, frame: &[u8], after: &str, has_acted: impl Fn(&Outcome) 
 
 fn sweep_vectors(names: &[&str]) {
     for name in names {
-        let ((mut run, after), frame) =
-            (Run::up_to_frame(fact(name, "script").unwrap()), object(name));
+        let (mut run, after) = Run::up_to_frame(fact(name, "script").unwrap());
+        let frame = object(name);
         // A reader that has part of a message asks for the rest.
         let is_part = |sort: &String| name.starts_with("segment") && sort == "note_1";
         sweep(&mut run, &frame, after, |outcome| {

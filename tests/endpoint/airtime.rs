@@ -18,7 +18,8 @@ fn command_times(spreading_factor: u8, count: u64, seed: u64) -> (Site, Vec<Dura
     let mut site = lora(12, spreading_factor, 1.0, seed).build().unwrap();
     let times = (0..count).map(|number| {
         site.net.run_for(10 * MINUTE);
-        let (start, others) = (site.net.now(), Vec::from_iter(1..12));
+        let start = site.net.now();
+        let others = Vec::from_iter(1..12);
         site.net.send(0, To::Everyone, &others, &number.to_be_bytes(), Some(HOUR)).unwrap();
         site.expect_confirmed_within(HOUR);
         site.net.now().since(start)
@@ -134,7 +135,8 @@ fn a_device_that_is_on_for_10_seconds_an_hour_gets_every_report_through() {
 fn a_waiting_command_arrives_in_the_5_seconds_after_a_sleepers_report() {
     for seed in seeds(2) {
         let plan = lora(2, 7, 0.01, seed);
-        let (gateway, config) = (Some(plan.config.clone()), plan.config.clone().sleeps());
+        let gateway = Some(plan.config.clone());
+        let config = plan.config.clone().sleeps();
         let mut site = Plan { gateway, config, ..plan }.build().unwrap();
         site.net.air.as_mut().unwrap().listen_briefly(1, 5 * SECOND);
         for round in 0..40u64 {

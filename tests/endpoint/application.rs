@@ -9,7 +9,7 @@ fn a_cancelled_message_is_unconfirmed_and_never_arrives() {
     for seed in seeds(2) {
         let mut site = lora(3, 7, 0.01, seed).build().unwrap();
         site.net.sleep(2);
-        let id = site.send((0, &[1, 2], &[1]), b"open", DAY, |delivery| delivery);
+        let id = site.send(0, &[1, 2], &[1], b"open", DAY, |delivery| delivery);
         site.net.run_for(10 * MINUTE);
         let (endpoint, now) = site.net.endpoint(0);
         assert!(endpoint.cancel(id, now) && !endpoint.cancel(id, now));
@@ -30,7 +30,7 @@ fn an_urgent_message_passes_a_backlog() {
         let mut site = lora(3, 7, 0.01, seed).build().unwrap();
         (0..10).for_each(|number| assert!(site.net.command(0, &[1], &[number; 8000]).is_ok()));
         site.net.run_for(90 * MINUTE);
-        let id = site.send((0, &[1], &[1]), b"alarm", DAY, Delivery::urgent);
+        let id = site.send(0, &[1], &[1], b"alarm", DAY, Delivery::urgent);
         site.expect("the alarm arrives", 2 * MINUTE, |net| net.ledger().has_arrived(0, id, 1));
         assert!(site.count(1, is_message) < 6);
     }
@@ -41,12 +41,12 @@ fn only_the_newest_set_point_reaches_a_sleeper() {
     for seed in seeds(2) {
         let mut site = lora(2, 7, 0.01, seed).build().unwrap();
         site.net.sleep(1);
-        let mut id = site.send((0, &[1], &[]), &[0], DAY, |delivery| delivery);
+        let mut id = site.send(0, &[1], &[], &[0], DAY, |delivery| delivery);
         // More than the outbox holds.
         for point in 1..=100 {
             site.net.run_for(MINUTE);
             let readers = if point == 100 { &[1][..] } else { &[] };
-            id = site.send((0, &[1], readers), &[point], DAY, |delivery| delivery.replacing(id));
+            id = site.send(0, &[1], readers, &[point], DAY, |delivery| delivery.replacing(id));
         }
         site.net.wake(1);
         site.expect_confirmed();
@@ -58,7 +58,8 @@ fn only_the_newest_set_point_reaches_a_sleeper() {
 fn a_device_may_power_off_once_its_report_is_done_and_not_before() {
     for seed in seeds(3) {
         let plan = lora(2, 7, 0.01, seed);
-        let (gateway, config) = (Some(plan.config.clone()), plan.config.clone().sleeps());
+        let gateway = Some(plan.config.clone());
+        let config = plan.config.clone().sleeps();
         let mut site = Plan { gateway, config, ..plan }.build().unwrap();
         let may = |net: &Network| net.devices[1].endpoint().is_some_and(Endpoint::may_power_off);
         for (round, timeout) in [None, Some(HOUR), None, Some(HOUR)].into_iter().enumerate() {
@@ -164,7 +165,7 @@ fn a_message_that_is_held_back_past_its_deadline_is_not_obeyed() {
     for (delay, readers) in [(30 * SECOND, &[1][..]), (2 * MINUTE, &[]), (30 * DAY, &[])] {
         let mut site = Site::new(2, Start::Kits, wired(), 1.0, 1);
         let frames = site.withhold(|site| {
-            site.send((0, &[1], readers), b"unlock", MINUTE, |delivery| {
+            site.send(0, &[1], readers, b"unlock", MINUTE, |delivery| {
                 delivery.expires_after(MINUTE)
             });
         });

@@ -63,7 +63,8 @@ fn a_message_is_sealed_again_only_to_those_who_are_waiting() {
         site.net.command(0, &[1, 2], b"opens a channel").unwrap();
         site.expect_confirmed();
         site.net.run_for(MINUTE);
-        // A thief ignores the record of what was delivered. These have the same keys, and no such record.
+        // A thief ignores the record of what was delivered. These have the same keys, and no such
+        // record.
         let [prompt, sleeper] = [1, 2].map(|device| site.net.devices[device].store.load());
         site.net.sleep(2);
         site.net.send(0, To::Everyone, &[1, 2], b"secret", Some(3 * DAY)).unwrap();
@@ -88,7 +89,8 @@ fn a_repair_arrives_among_460_members_whose_serials_are_far_apart() {
         let mut keys = Vec::new();
         for number in 1..=460 {
             let Factory { authority, id, rng, .. } = &mut factory;
-            // A repair takes 143 bytes, and 6 for each of the 458 serials that this puts far above the reader's.
+            // A repair takes 143 bytes, and 6 for each of the 458 serials that this puts far above
+            // the reader's.
             if number == 3 {
                 authority.resume_from_backup().unwrap();
             }
@@ -102,8 +104,8 @@ fn a_repair_arrives_among_460_members_whose_serials_are_far_apart() {
         }
         let mut net = Network::new(None, 0.0, seed);
         for (public, secret) in keys {
-            let (name, kit) =
-                (public.certificate().user(), factory.kit(Some(&public), &factory.members));
+            let name = public.certificate().user();
+            let kit = factory.kit(Some(&public), &factory.members);
             net.add(name.clone(), &kit.unwrap(), Key::Member(secret), &radio(), Clock::RIGHT)
                 .unwrap();
         }

@@ -23,7 +23,8 @@ fn kills_restores_clock_steps_and_a_thief_break_no_promise() {
         let mut backups = Vec::from_iter((0..HONEST).map(|device| site.net.back_up(device)));
         let loot = site.net.steal(THIEF);
         let revocation = site.factory.revoke(&user("d4")).unwrap().remove(0);
-        let (honest, everyone) = (Vec::from_iter(0..HONEST), To::Everyone);
+        let honest = Vec::from_iter(0..HONEST);
+        let everyone = To::Everyone;
 
         for round in 0..80u32 {
             let device = roll(HONEST);
@@ -53,8 +54,8 @@ fn kills_restores_clock_steps_and_a_thief_break_no_promise() {
                 }
                 _ => {
                     let to = Vec::from_iter((0..HONEST).filter(|to| *to != device && roll(3) > 0));
-                    let (users, plaintext) =
-                        (site.net.users(&to), round.to_be_bytes().repeat([1, 3, 600][roll(3)]));
+                    let users = site.net.users(&to);
+                    let plaintext = round.to_be_bytes().repeat([1, 3, 600][roll(3)]);
                     let timeout = [None, Some(MINUTE), Some(HOUR), Some(HOUR)][roll(4)];
                     let sent = site.net.send(device, To::Only(&users), &to, &plaintext, timeout);
                     assert!(sent.is_ok() || to.is_empty(), "{sent:?}");

@@ -86,7 +86,9 @@ fn what_cannot_be_sent_is_an_error_and_changes_nothing() {
     let mut site = Site::new(2, Start::Kits, radio(), 0.0, 6);
     let (endpoint, now) = site.net.endpoint(0);
     let mut refusal = |to, len| endpoint.send_confirmed(to, &vec![0; len], HOUR, now).err();
-    let (own, stranger, similar) = ([user("d0")], [user("d9")], [user("D1")]);
+    let own = [user("d0")];
+    let stranger = [user("d9")];
+    let similar = [user("D1")];
     assert_eq!(refusal(To::Everyone, Message::MAX_LEN + 1), Some(Error::TooLong(Kind::Packet)));
     assert_eq!(refusal(To::Only(&own), 1), Some(Error::NoRecipients));
     assert_eq!(refusal(To::Only(&stranger), 1), Some(Error::UnknownUser(user("d9"))));

@@ -12,6 +12,14 @@ pub fn is_opening(frame: &[u8]) -> bool {
     frame[0] == 0x06
 }
 
+pub fn is_call(frame: &[u8]) -> bool {
+    frame[0] == 0x07
+}
+
+pub fn is_shard(frame: &[u8]) -> bool {
+    matches!(frame[0], 0x08..=0x0f)
+}
+
 pub fn is_share_request(frame: &[u8]) -> bool {
     frame[0] == 0x12
 }

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use crate::saved::{Case, Decrypted, cases, facts, object, resume};
 
-/// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt and `*` is list.
-/// A `set` and an `id` are both a length and its bytes.
+/// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt and `*` is
+/// list. A `set` and an `id` are both a length and its bytes.
 const TYPES: &[(&str, &str)] = &[
     (
         "sections",
@@ -107,7 +107,8 @@ fn each_string_gives_its_facts_or_its_error() {
 
 #[test]
 fn the_specification_accounts_for_every_byte_after_the_role() {
-    let (mut met, mut forms) = (BTreeSet::new(), BTreeSet::new());
+    let mut met = BTreeSet::new();
+    let mut forms = BTreeSet::new();
     let rarer = cases().into_iter().find(|case| case.why.contains("rarer forms")).unwrap();
     for saved in [rarer.bytes, object("sender")] {
         let state = Decrypted::new(&saved);
@@ -130,9 +131,11 @@ fn the_specification_accounts_for_every_byte_after_the_role() {
 #[test]
 fn no_change_behind_the_encryption_makes_a_load_panic() {
     let good = Decrypted::new(&object("member"));
-    let (mut tried, mut refused) = (0, 0);
+    let mut tried = 0;
+    let mut refused = 0;
     let mut try_it = |state: Decrypted| {
-        (tried, refused) = (tried + 1, refused + usize::from(resume(&state.seal()).is_err()));
+        tried = tried + 1;
+        refused = refused + usize::from(resume(&state.seal()).is_err());
     };
     for at in sections_start(&good.snapshot)..good.snapshot.len() {
         let mut state = good.clone();

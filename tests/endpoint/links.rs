@@ -5,11 +5,14 @@ use nicbe::rand_core::Rng;
 
 use crate::*;
 
-/// Random messages between devices in range, with kills at random points, forged frames and replays.
+/// Random messages between devices in range, with kills at random points, forged frames and
+/// replays.
 fn storm(site: &mut Site, seed: u64) {
-    let (mut dice, count) = (rng(seed), site.net.devices.len());
+    let mut dice = rng(seed);
+    let count = site.net.devices.len();
     let mut roll = move |sides: usize| dice.next_u32() as usize % sides;
-    let (mut heard, mut refused) = (Vec::<Vec<u8>>::new(), 0);
+    let mut heard = Vec::<Vec<u8>>::new();
+    let mut refused = 0;
     for round in 0..25u32 {
         let from = roll(count);
         let to: Vec<_> = (0..count)
@@ -26,7 +29,8 @@ fn storm(site: &mut Site, seed: u64) {
             site.net.restart(victim).unwrap();
         }));
         for _ in 0..10.min(heard.len()) {
-            let (mut frame, listener) = (heard[roll(heard.len())].clone(), roll(count));
+            let mut frame = heard[roll(heard.len())].clone();
+            let listener = roll(count);
             if roll(2) == 0 {
                 let place = roll(frame.len());
                 frame[place] ^= 1 << roll(8);
@@ -66,7 +70,9 @@ fn formed(
 fn one_medium_with_bursts_repeats_and_reordering() {
     for seed in 1..=2 {
         let mut site = formed(5, radio(), 0.3, seed, |link| {
-            (link.burst, link.duplication, link.jitter) = (5.0, 0.1, SECOND);
+            link.burst = 5.0;
+            link.duplication = 0.1;
+            link.jitter = SECOND;
         });
         storm(&mut site, seed);
     }
@@ -88,7 +94,9 @@ fn a_line_with_no_routing() {
 #[test]
 fn a_star_of_peers_with_whole_frames() {
     let mut site = formed(5, wired(), 0.2, 5, |link| {
-        (link.reaches, link.is_addressed, link.jitter) = (topology::star(), true, SECOND / 2);
+        link.reaches = topology::star();
+        link.is_addressed = true;
+        link.jitter = SECOND / 2;
     });
     storm(&mut site, 5);
 }
@@ -121,7 +129,8 @@ fn every_frame_length_carries_every_message_length() {
 #[test]
 fn halves_that_formed_apart_find_each_other() {
     let mut site = Site::new(4, Start::Bare, radio(), 1.0, 8);
-    (site.net.link.loss, site.net.link.reaches) = (0.2, Box::new(|a, b| a / 2 == b / 2));
+    site.net.link.loss = 0.2;
+    site.net.link.reaches = Box::new(|a, b| a / 2 == b / 2);
     site.net.run_for(3 * HOUR);
     assert!(site.net.is_formed(2));
     site.net.link.reaches = topology::all();

@@ -153,7 +153,8 @@ fn a_kit_is_only_for_granted_keys_and_its_own_device() {
     let Factory { authority, params, .. } = &factory;
     assert_eq!(Kit::for_sender(authority, params, &support::plant(), []), Err(Error::OpenGroup));
 
-    let (storage, rng) = (StorageKey::new(&mut rng(1)), &mut rng(2));
+    let storage = StorageKey::new(&mut rng(1));
+    let rng = &mut rng(2);
     let [for_pump, for_sender] =
         [Some(&pump), None].map(|own| factory.kit(own, std::slice::from_ref(&valve)).unwrap());
     let copy = SecretKey::from_secret_bytes(&valve_key.to_secret_bytes()).unwrap();

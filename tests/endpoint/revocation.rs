@@ -20,11 +20,13 @@ fn missed(seed: u64) -> (Site, Vec<Vec<u8>>) {
     (site, frames)
 }
 
-/// Repeats `attack`, which must pass some time. From an informed member's first frame, the stale one has ten minutes.
+/// Repeats `attack`, which must pass some time. From an informed member's first frame, the stale
+/// one has ten minutes.
 #[track_caller]
 fn expect_to_learn(site: &mut Site, mut attack: impl FnMut(&mut Site)) {
     let informed = |site: &Site| site.net.devices[0].bytes + site.net.devices[1].bytes;
-    let (before, mut deadline) = (informed(site), site.net.now() + DAY);
+    let before = informed(site);
+    let mut deadline = site.net.now() + DAY;
     while !knows_is_out(&site.net, STALE, THIEF) {
         assert!(site.net.now() < deadline, "it has not learned of the revocation");
         attack(site);

@@ -94,7 +94,8 @@ fn a_wrong_key_and_any_damage_before_the_last_entry_are_errors_and_a_torn_append
     let device = &site.net.devices[1];
     let resume =
         |bytes: &[u8], key| Endpoint::resume(bytes, wired(), key, START, &mut rng(1)).err();
-    let (saved, other) = (&device.store.load(), StorageKey::new(&mut rng(9)));
+    let saved = &device.store.load();
+    let other = StorageKey::new(&mut rng(9));
     assert!(saved.len() > snapshot_len && !saved.windows(9).any(|bytes| bytes == b"plaintext"));
     assert_eq!(resume(saved, &other), Some(Error::WrongStorageKey));
     assert!(matches!(

@@ -1,4 +1,5 @@
-//! The simulator's own parts: that its physics is no kinder than the world, and that its checks can fail.
+//! The simulator's own parts: that its physics is no kinder than the world, and that its checks can
+//! fail.
 
 use embedded_storage::nor_flash::{NorFlash, NorFlashErrorKind};
 use nicbe::endpoint::{Time, To};
@@ -7,13 +8,16 @@ use crate::*;
 
 const MILLI: Duration = Duration::from_millis(1);
 
-/// Three radios at SF7 start frames of 51 bytes at these milliseconds. It gives each sender, and who heard it.
+/// Three radios at SF7 start frames of 51 bytes at these milliseconds. It gives each sender, and
+/// who heard it.
 fn heard(
     reach: topology::Reach,
     prepare: impl FnOnce(&mut Air),
     frames: &[(u32, usize)],
 ) -> Vec<(usize, Vec<usize>)> {
-    let (mut air, mut heard, mut dice) = (Air::new(Lora::new(7).unwrap()), Vec::new(), rng(1));
+    let mut air = Air::new(Lora::new(7).unwrap());
+    let mut heard = Vec::new();
+    let mut dice = rng(1);
     (0..3).for_each(|_| air.add_radio());
     prepare(&mut air);
     for millis in 0..3000 {
@@ -42,7 +46,8 @@ fn frames_that_overlap_are_lost_wherever_both_are_audible() {
 #[test]
 fn carrier_sense_helps_neither_hidden_devices_nor_those_that_start_together() {
     let sense = |air: &mut Air| air.lora.senses_carrier = true;
-    let (late, lost) = ([(0, 1), (50, 2)], [(1, vec![]), (2, vec![])]);
+    let late = [(0, 1), (50, 2)];
+    let lost = [(1, vec![]), (2, vec![])];
     assert_eq!(heard(topology::all(), sense, &late), [(1, vec![0, 2]), (2, vec![0, 1])]);
     assert_eq!(heard(topology::star(), sense, &late), lost);
     assert_eq!(heard(topology::all(), sense, &[(0, 1), (1, 2)]), lost);
@@ -153,15 +158,14 @@ fn the_ledger_finds_each_broken_promise_and_allows_what_a_restore_does() {
     site.expect_confirmed();
     site.net.send(0, To::Everyone, &[1], b"on", None).unwrap();
     site.expect_confirmed();
-    let (confirmed, message, renamed) = (
-        &site.net.devices[0].events[0],
-        &site.net.devices[1].events[0],
-        &site.net.devices[1].events[1],
-    );
+    let confirmed = &site.net.devices[0].events[0];
+    let message = &site.net.devices[1].events[0];
+    let renamed = &site.net.devices[1].events[1];
     let faults = |story: &dyn Fn(&mut Ledger)| {
         let mut ledger = Ledger::default();
         ["d0", "d1", "d2"].into_iter().for_each(|name| ledger.add_device(user(name)));
-        let (plaintext, recipients) = (Some(b"on".to_vec()), vec![user("d1")]);
+        let plaintext = Some(b"on".to_vec());
+        let recipients = vec![user("d1")];
         ledger.send(Sent { from: 0, id, plaintext, readers: vec![1], recipients, due: None }, true);
         story(&mut ledger);
         ledger.faults().iter().map(|fault| fault.split(' ').next().unwrap()).collect::<String>()

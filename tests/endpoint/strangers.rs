@@ -154,12 +154,14 @@ fn made_up_packets_and_beacons_draw_less_than_three_times_their_bytes_from_the_w
         let mut dice = rng(seed);
         let beacon = site.record(|site| site.net.run_for(HOUR)).remove(0);
         for form in 0..2 {
-            let (before, mut injected) = (site.net.bytes(), 0);
+            let before = site.net.bytes();
+            let mut injected = 0;
             for _ in 0..200 {
                 let mut frame = vec![0; if form == 0 { 90 } else { 84 }];
                 dice.fill_bytes(&mut frame);
                 if form == 0 {
-                    // A packet on an unknown channel of member 1, with the group's bits from a beacon.
+                    // A packet on an unknown channel of member 1, with the group's bits from a
+                    // beacon.
                     frame[..3].copy_from_slice(&[0x40, 0, 0]);
                     frame[3] = frame[3] & 0xc0 | beacon[1] >> 5;
                     frame[4] = frame[4] & 0x3f | beacon[1] << 3 & 0xc0;

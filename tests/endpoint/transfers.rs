@@ -1,4 +1,5 @@
-//! Large objects. The ledger checks each block's bytes and reader, and that no ending is false or changed.
+//! Large objects. The ledger checks each block's bytes and reader, and that no ending is false or
+//! changed.
 
 use std::rc::Rc;
 
@@ -7,7 +8,7 @@ use nicbe::rand_core::Rng;
 
 use crate::*;
 
-/// In frames of 184 bytes.
+/// A block's length, in frames of 184 bytes.
 const BLOCK: usize = 16_288;
 const MONTH: Duration = Duration::from_secs(30 * 86_400);
 
@@ -25,13 +26,19 @@ fn has(net: &Network, id: TransferId, reader: usize) -> usize {
     net.ledger().objects().bytes_at(id, reader)
 }
 
-fn is_shard(frame: &[u8]) -> bool {
-    (0x08..=0x0f).contains(&frame[0])
+/// Transfers from device 0.
+trait Transfers {
+    fn offer(&mut self, to: &[usize], blocks: usize) -> TransferId;
+    fn expect_blocks(&mut self, id: TransferId, reader: usize, blocks: usize);
+    fn expect_ending(&mut self, id: TransferId, reader: usize, ending: Ending);
+    fn expect_complete(&mut self);
+    fn transfers(&self, device: usize) -> Vec<Transfer>;
+    fn shards_in(&mut self, scene: impl FnOnce(&mut Self)) -> usize;
 }
 
-impl Site {
+impl Transfers for Site {
     fn offer(&mut self, to: &[usize], blocks: usize) -> TransferId {
-        self.net.offer((0, to), &image(blocks * BLOCK), MONTH).unwrap()
+        self.net.offer(0, to, &image(blocks * BLOCK), MONTH).unwrap()
     }
 
     #[track_caller]
@@ -67,7 +74,7 @@ fn an_outside_sender_offers_to_some_and_each_accepts_or_declines() {
     let cloud = site.add_sender("cloud", None).unwrap();
     (1..3).for_each(|reader| site.net.devices[reader].accepts_offers = false);
     site.net.run_for(HOUR);
-    let id = site.net.offer((cloud, &[0, 1, 2]), &image(40_000), MONTH).unwrap();
+    let id = site.net.offer(cloud, &[0, 1, 2], &image(40_000), MONTH).unwrap();
     site.expect_ending(id, 0, Ending::Complete);
 
     // An offer that is left unanswered comes again after a restart.
@@ -96,7 +103,7 @@ fn an_outside_sender_offers_to_some_and_each_accepts_or_declines() {
 fn objects_of_every_size_arrive_and_nothing_else_is_taken_on() {
     let mut site = Site::new(4, Start::Kits, broker(2100), 0.0, 1);
     for len in [1, 16_319, 16_320, 16_321, Transfer::MAX_LEN] {
-        site.net.offer((0, &[1]), &image(len), MONTH).unwrap();
+        site.net.offer(0, &[1], &image(len), MONTH).unwrap();
         site.expect_complete();
     }
     let (endpoint, now) = site.net.endpoint(0);
@@ -113,7 +120,8 @@ fn objects_of_every_size_arrive_and_nothing_else_is_taken_on() {
 fn a_reader_takes_one_object_at_a_time_and_a_sender_serves_several() {
     let mut site = site(4, Start::Kits, 0.1, 2);
     site.net.devices[2].accepts_offers = false;
-    let (first, second) = (site.offer(&[1, 2], 3), site.offer(&[2, 3], 2));
+    let first = site.offer(&[1, 2], 3);
+    let second = site.offer(&[2, 3], 2);
     site.expect("both are offered", HOUR, |net| net.devices[2].events.len() == 2);
     let (endpoint, now) = site.net.endpoint(2);
     endpoint.accept(second, now).unwrap();
@@ -134,7 +142,8 @@ fn a_reader_takes_one_object_at_a_time_and_a_sender_serves_several() {
 #[test]
 fn it_carries_on_wherever_either_side_is_killed() {
     for seed in seeds(3) {
-        let (mut site, dice) = (site(4, Start::Dated, 0.1, seed), &mut rng(seed));
+        let mut site = site(4, Start::Dated, 0.1, seed);
+        let dice = &mut rng(seed);
         site.offer(&[1, 2, 3], 8);
         let mut kills = [0; 4];
         while !site.net.ledger().objects().is_all_complete() {
@@ -185,7 +194,7 @@ fn a_reader_that_joins_late_shares_the_rest_and_is_then_sent_the_start() {
         Event::Block(block) => Some(block.offset() / BLOCK),
         _ => None,
     });
-    // It comes in at the end of a block, which it then lacks too.
+    // It accepts during a block, so it misses that one too.
     let missed = first.unwrap() + 1;
     assert!((3..20).contains(&missed), "{missed}");
     assert_eq!(shards, (40 + missed) * 92);
@@ -194,19 +203,21 @@ fn a_reader_that_joins_late_shares_the_rest_and_is_then_sent_the_start() {
 #[test]
 fn a_sleeper_is_not_called_until_it_is_heard_and_then_stays_on() {
     let plan = lora(4, 7, 1.0, 1);
-    let (gateway, config) = (Some(plan.config.clone()), plan.config.clone().sleeps());
+    let gateway = Some(plan.config.clone());
+    let config = plan.config.clone().sleeps();
     let mut site = Plan { gateway, config, ..plan }.build().unwrap();
     site.net.command(1, &[0], b"hello").unwrap();
     site.expect_confirmed();
-    let id = site.net.offer((0, &[1]), &image(30_000), MONTH).unwrap();
+    let id = site.net.offer(0, &[1], &image(30_000), MONTH).unwrap();
     for _ in 0..2 {
         site.net.power_off(1);
         site.net.run_for(HOUR);
         let frames = site.record(|site| site.net.run_for(DAY));
-        assert!(frames.iter().all(|frame| frame[0] != 0x07) && frames.len() < 200);
+        assert!(frames.iter().all(|frame| !is_call(frame)) && frames.len() < 200);
         site.net.restart(1).unwrap();
         site.net.command(1, &[0], b"report").unwrap();
-        let (before, limit) = (has(&site.net, id, 1), 10 * MINUTE);
+        let before = has(&site.net, id, 1);
+        let limit = 10 * MINUTE;
         let is_idle = |net: &Network| net.devices[1].endpoint().unwrap().may_power_off();
         site.expect("a block arrives", limit, |net| is_idle(net) || has(net, id, 1) > before);
         assert!(has(&site.net, id, 1) > before, "it was told that it may power off");
@@ -217,7 +228,7 @@ fn a_sleeper_is_not_called_until_it_is_heard_and_then_stays_on() {
 #[test]
 fn a_reader_stays_on_while_the_rest_of_a_block_waits_for_airtime() {
     let mut site = lora(4, 9, 0.01, 1).build().unwrap();
-    let id = site.net.offer((0, &[1]), &image(5_000), MONTH).unwrap();
+    let id = site.net.offer(0, &[1], &image(5_000), MONTH).unwrap();
     let is_idle = |net: &Network| net.devices[1].endpoint().unwrap().may_power_off();
     site.net.run_for(5 * MINUTE);
     site.expect("it may power off", DAY, is_idle);
@@ -287,7 +298,7 @@ fn both_sides_see_progress_and_either_can_cancel() {
 fn a_dead_reader_holds_up_nobody_and_both_sides_give_up_in_time() {
     let mut site = site(4, Start::Kits, 0.0, 1);
     site.net.power_off(3);
-    let id = site.net.offer((0, &[1, 2, 3]), &image(5 * BLOCK), DAY).unwrap();
+    let id = site.net.offer(0, &[1, 2, 3], &image(5 * BLOCK), DAY).unwrap();
     site.expect_blocks(id, 2, 1);
     site.net.sleep(2);
     site.expect_ending(id, 1, Ending::Complete);
@@ -347,7 +358,8 @@ fn a_strangers_forgeries_and_replays_cost_no_shard() {
     endpoint.accept(id, now).unwrap();
 
     // Every kind of frame is damaged. Whole shards of the block that is wanted would only help.
-    let (dice, mut turn) = (&mut rng(1), heard.iter().cycle().step_by(7));
+    let dice = &mut rng(1);
+    let mut turn = heard.iter().cycle().step_by(7);
     let shards = site.shards_in(|site| {
         while !site.net.ledger().objects().is_all_complete() {
             for frame in turn.by_ref().take(5) {
@@ -370,7 +382,8 @@ fn a_reader_that_never_gets_further_costs_a_bounded_amount_and_the_rest_finish()
     let mut site = site(4, Start::Kits, 0.0, 1);
     let id = site.offer(&[1, 2], 4);
     site.expect("it accepts", MINUTE, |net| !net.devices[2].events.is_empty());
-    let (empty, end) = (site.net.back_up(2), site.net.now() + DAY);
+    let empty = site.net.back_up(2);
+    let end = site.net.now() + DAY;
     let blocks = |net: &Network| net.devices[2].events.len();
     let shards = site.shards_in(|site| {
         while site.net.now() < end {
@@ -387,14 +400,16 @@ fn a_reader_that_never_gets_further_costs_a_bounded_amount_and_the_rest_finish()
 fn it_crosses_links_that_pad_reorder_repeat_and_fade() {
     for seed in seeds(2) {
         let mut site = Site::new(4, Start::Kits, radio(), 0.3, seed);
-        (site.net.link.burst, site.net.link.duplication) = (8.0, 0.2);
-        (site.net.link.jitter, site.net.link.is_addressed) = (2 * SECOND, true);
+        site.net.link.burst = 8.0;
+        site.net.link.duplication = 0.2;
+        site.net.link.jitter = 2 * SECOND;
+        site.net.link.is_addressed = true;
         site.offer(&[1, 2, 3], 2);
         site.expect_complete();
 
         let mut plan = lora(4, 7, 1.0, seed);
         plan.config = Config::for_link(Link::lora(7, 51).unwrap().padded());
-        plan.lora.iter_mut().for_each(|lora| lora.pads_to = 51);
+        plan.lora.as_mut().unwrap().pads_to = 51;
         let mut site = Plan { loss: 0.1, ..plan }.build().unwrap();
         site.offer(&[1, 2, 3], 1);
         site.expect_complete();

@@ -12,15 +12,16 @@ use crate::support::World;
 #[test]
 fn a_reader_of_the_longest_object_takes_under_24_kb_whatever_it_loses() {
     alone(|| {
-        let (mut world, id) = (World::new(2, 1), GroupId::closed("plant").unwrap());
+        let mut world = World::new(2, 1);
+        let id = GroupId::closed("plant").unwrap();
         let keys = ["gate", "pump"]
             .map(|name| world.authority.key_regis(name.parse().unwrap(), &mut world.rng).unwrap());
         let members = keys.each_ref().map(|(public, _)| public.clone());
         for key in &members {
             world.authority.grant(&id, key.certificate()).unwrap();
         }
-        let (mut now, config) =
-            (Time::from_millis(0), Config::for_link(Link::broker(134).unwrap()));
+        let mut now = Time::from_millis(0);
+        let config = Config::for_link(Link::broker(134).unwrap());
         let [mut sender, mut reader] = keys.map(|(public, secret)| {
             let kit = Kit::for_member(&world.authority, &world.params, &id, &public, &members);
             let storage = StorageKey::from_secret_bytes(&[1; 32]);
@@ -31,8 +32,11 @@ fn a_reader_of_the_longest_object_takes_under_24_kb_whatever_it_loses() {
         sender.offer(To::Everyone, Transfer::MAX_LEN, &[0; 96], day, now).unwrap();
 
         // What the reader has gained since it accepted, and the most that this has been.
-        let (mut held, mut most, mut is_accepted) = (0isize, 0, false);
-        let (mut blocks, mut shards) = (0, 0);
+        let mut held = 0isize;
+        let mut most = 0;
+        let mut is_accepted = false;
+        let mut blocks = 0;
+        let mut shards = 0;
         while blocks < 8 {
             let frame = match sender.poll(now) {
                 Some(Output::Transmit { frame, .. }) => frame,
@@ -52,7 +56,8 @@ fn a_reader_of_the_longest_object_takes_under_24_kb_whatever_it_loses() {
                 continue;
             }
             let mut answers = Vec::with_capacity(8);
-            let (before, counts) = (HEAP.current_usage().cast_signed(), is_accepted);
+            let before = HEAP.current_usage().cast_signed();
+            let counts = is_accepted;
             HEAP.reset_peak_usage();
             reader.handle_frame(&frame, now);
             while let Some(output) = reader.poll(now) {

@@ -3,7 +3,7 @@
 use nicbe::net::{Observer, Piece, Summary};
 use nicbe::{Error, GroupId};
 
-use super::party::{Party, feed, pull, refusal};
+use super::party::{Nodes, Party, feed, pull, refusal};
 use crate::support::{World, context, slot};
 
 #[test]

@@ -3,7 +3,7 @@
 use nicbe::net::{Checkpoint, Follower, Timestamp};
 use nicbe::{Error, Group, GroupId, Kind};
 
-use super::party::flip;
+use super::party::{Nodes, flip};
 use crate::support::{World, context, plant, slot};
 
 const NOW: Timestamp = Timestamp::from_secs(100);

@@ -3,7 +3,7 @@
 use nicbe::net::{Checkpoint, Follower, Hint, Node, Timestamp};
 use nicbe::{Audience, Error, Kind, Opened, Result, Sealed};
 
-use super::party::{Party, ask, feed, flip, graft, pull, request};
+use super::party::{Nodes, Party, ask, feed, flip, graft, pull, request};
 use crate::support::{World, context, plant, slot};
 
 fn open(node: &Node, sealed: &Sealed, hints: &[Hint]) -> Result<Opened> {

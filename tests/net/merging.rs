@@ -3,7 +3,7 @@
 use nicbe::net::{Event, Node, Piece};
 use nicbe::{Certificate, Error, Serial, Window};
 
-use super::party::{Party, feed, flip, graft, pull, refusal};
+use super::party::{Nodes, Party, feed, flip, graft, pull, refusal};
 use crate::support::{World, context, plant, slot, user};
 
 fn key(node: &Node) -> Certificate {

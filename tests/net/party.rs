@@ -94,9 +94,22 @@ pub fn ask(relay: &Relay, request: HintRequest) -> Result<Vec<Hint>> {
     hints.iter().map(|hint| Hint::from_bytes(&hint.to_bytes())).collect()
 }
 
-impl World {
+/// Short ways for a [`World`] to make nodes and messages.
+pub trait Nodes {
     /// A new node, whose whole key and Join `relay` has.
-    pub fn enrol(&mut self, name: &str, relay: &mut Relay) -> Node {
+    fn enrol(&mut self, name: &str, relay: &mut Relay) -> Node;
+
+    /// A relay and nodes that have all caught up with each other.
+    fn mesh<const N: usize>(&mut self, names: [&str; N]) -> (Relay, [Node; N]);
+
+    /// Moves `node` to a new key, and gives that key and its Join.
+    fn rotate(&mut self, node: &mut Node) -> (Keys, Piece);
+
+    fn seal_to_all(&mut self, group: &Group, text: &[u8]) -> Sealed;
+}
+
+impl Nodes for World {
+    fn enrol(&mut self, name: &str, relay: &mut Relay) -> Node {
         let keys = self.register(name);
         let node = self.node(&keys);
         relay.add_key(&keys.public, &mut self.rng).unwrap();
@@ -104,8 +117,7 @@ impl World {
         node
     }
 
-    /// A relay and nodes that have all caught up with each other.
-    pub fn mesh<const N: usize>(&mut self, names: [&str; N]) -> (Relay, [Node; N]) {
+    fn mesh<const N: usize>(&mut self, names: [&str; N]) -> (Relay, [Node; N]) {
         let mut relay = self.relay();
         let mut nodes = names.map(|name| self.enrol(name, &mut relay));
         for node in &mut nodes {
@@ -114,8 +126,7 @@ impl World {
         (relay, nodes)
     }
 
-    /// Moves `node` to a new key, and gives that key and its Join.
-    pub fn rotate(&mut self, node: &mut Node) -> (Keys, Piece) {
+    fn rotate(&mut self, node: &mut Node) -> (Keys, Piece) {
         let old = node.member().secret_key().certificate();
         let keys = self.authority.key_regis_at(old.slot(), old.user().clone(), &mut self.rng);
         let (public, secret) = keys.unwrap();
@@ -123,7 +134,7 @@ impl World {
         (Keys { public, secret }, node.join_piece())
     }
 
-    pub fn seal_to_all(&mut self, group: &Group, text: &[u8]) -> Sealed {
+    fn seal_to_all(&mut self, group: &Group, text: &[u8]) -> Sealed {
         group.everyone().unwrap().seal(text, context(), &mut self.rng).unwrap()
     }
 }

@@ -3,7 +3,7 @@
 use nicbe::net::{Node, Relay};
 use nicbe::{Error, Kind, Window};
 
-use super::party::{Party, ask, feed, pull, request};
+use super::party::{Nodes, Party, ask, feed, pull, request};
 use crate::support::{World, context, plant, slot};
 
 #[test]

@@ -6,7 +6,7 @@ use nicbe::net::{Node, Piece, Relay, Summary};
 use nicbe::rand_core::Rng;
 use nicbe::{Audience, Certificate, Error, Fingerprint, Group, PublicKey, Sealed, Slot, Window};
 
-use super::party::{Party, ask};
+use super::party::{Nodes, Party, ask};
 use crate::support::{Keys, World, context, plant, slot};
 
 const MEMBERS: usize = 20;

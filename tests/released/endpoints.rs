@@ -124,7 +124,8 @@ fn words(outcome: &str) -> Vec<&str> {
     outcome.split(' ').collect()
 }
 
-/// The outcomes in order of their text, with each confirmation once, since a restart may repeat one.
+/// The outcomes in order of their text, with each confirmation once, since a restart may repeat
+/// one.
 fn tally(mut outcomes: Vec<String>) -> Vec<String> {
     outcomes.sort();
     outcomes.dedup_by(|a, b| a == b && a.contains(" heard that "));

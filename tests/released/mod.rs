@@ -1,10 +1,6 @@
 //! What each release stored still works, and the constants keep their values.
 
 mod endpoints;
-#[cfg(feature = "flash")]
-#[allow(dead_code, reason = "nothing here cuts the power")]
-#[path = "../../examples/radio/sim/flash.rs"]
-mod flash;
 mod objects;
 mod states;
 mod station;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use nicbe::StorageKey;
 use nicbe::endpoint::{Config, Endpoint, Event, Link, Message, Output, Time};
 #[cfg(feature = "flash")]
-use {super::flash::Flash, nicbe::endpoint::FlashStore};
+use {crate::support::sim::Flash, nicbe::endpoint::FlashStore};
 
 use crate::support::rng;
 
@@ -62,7 +62,8 @@ pub struct Station {
     pub name: String,
     pub endpoint: Endpoint,
     pub storage: Storage,
-    /// By transfer, the whole of an object that it sends, or as much as it has of one that it reads.
+    /// By transfer, the whole of an object that it sends, or as much as it has of one that it
+    /// reads.
     pub objects: BTreeMap<u64, Vec<u8>>,
     /// In the words of the vectors' READMEs.
     pub outcomes: Vec<String>,

@@ -23,15 +23,23 @@ pub struct Site {
     pub credential: Credential,
 }
 
+impl Default for Site {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
 impl Site {
     /// Two of the four slots are free, and everyone has the cloud's credential.
     pub fn new() -> Self {
         let mut world = World::new(4, 11);
         let [pump_keys, valve_keys] = ["pump", "valve"].map(|name| world.admit(name));
         let [pump, valve] = [&pump_keys, &valve_keys].map(|keys| world.node_in(&closed(), keys));
-        let (cloud, cloud_key) = (world.closed_observer(), SenderKey::new(&mut world.rng));
+        let cloud = world.closed_observer();
+        let cloud_key = SenderKey::new(&mut world.rng);
         let credential = world.credential("cloud", &cloud_key, None);
-        let (pump, valve) = (pump.unwrap(), valve.unwrap());
+        let pump = pump.unwrap();
+        let valve = valve.unwrap();
         let pieces = [
             pump.join_piece_for(valve_keys.slot()).unwrap(),
             valve.join_piece_for(pump_keys.slot()).unwrap(),

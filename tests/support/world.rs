@@ -104,7 +104,8 @@ impl World {
     pub fn granted(&mut self, id: &GroupId, keys: &Keys) -> Keys {
         let grant = self.authority.grant(id, keys.public.certificate()).unwrap();
         let grant = Grant::from_bytes(&grant.to_bytes()).unwrap();
-        let (public, secret) = (keys.public.with_grant(&grant), keys.secret.with_grant(&grant));
+        let public = keys.public.with_grant(&grant);
+        let secret = keys.secret.with_grant(&grant);
         Keys { public: public.unwrap(), secret: secret.unwrap() }
     }
 

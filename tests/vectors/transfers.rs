@@ -107,7 +107,8 @@ fn each_sample_gives_its_events_and_its_answer() {
 #[test]
 fn each_refusal_is_refused_for_its_reason() {
     for case in cases(include_str!("v3/transfers/refusals.json")) {
-        let (mut run, why) = (Run::new(&case["script"]), &case["why"]);
+        let mut run = Run::new(&case["script"]);
+        let why = &case["why"];
         let before = (run.events.clone(), run.answers.clone());
         run.handle(&object(&case["hex"]));
         run.wait(PAUSE);

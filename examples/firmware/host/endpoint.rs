@@ -24,7 +24,7 @@ const PAGE: usize = 4096;
 const UPDATE_LEN: usize = 300_000;
 const ERASES_IN_A_LIFE: f64 = 10_000.0;
 
-type Flash = crate::flash::Flash<4, PAGE>;
+type Flash = nicbe_testkit::sim::Flash<4, PAGE>;
 type Result<T, E = FlashError<NorFlashErrorKind>> = std::result::Result<T, E>;
 
 pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {

@@ -1,9 +1,6 @@
 //! The build script. It runs on the host, and makes the inputs that each firmware includes.
 
 mod endpoint;
-#[allow(dead_code, reason = "no power is cut here")]
-#[path = "../../radio/sim/flash.rs"]
-mod flash;
 mod member;
 
 use std::error::Error;

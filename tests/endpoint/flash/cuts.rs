@@ -1,5 +1,5 @@
-//! Power cuts. A device's busy day is recorded, and each of its writes and erases is then made again
-//! with a cut in it. `NICBE_EVERY_WORD=1` cuts at every word, in place of a sample.
+//! Power cuts. A device's busy day is recorded, and each of its writes and erases is then made
+//! again with a cut in it. `NICBE_EVERY_WORD=1` cuts at every word, in place of a sample.
 
 use std::collections::BTreeSet;
 
@@ -24,7 +24,8 @@ fn busy_day<const WORD: usize, const PAGE: usize>() -> (Day, Flash<WORD, PAGE>) 
     let config = wired().forget_after(10 * MINUTE);
     let mut site = Site::new(3, Start::Dated, config, 0.0, WORD as u64);
     let board = Board::<WORD, PAGE>::fit(&mut site, DEVICE);
-    let (first, mut heard) = (board.flash(), Vec::new());
+    let first = board.flash();
+    let mut heard = Vec::new();
     board.polls.take();
     for turn in 0..72 {
         site.net.recording = Some(Vec::new());
@@ -59,8 +60,9 @@ impl Day {
         chip.resume(config, &device.storage_key, now, &mut rng(1)).map(Option::unwrap)
     }
 
-    /// Starts from `flash` as far as the first output, with a second cut on the way, and starts again.
-    /// Gives the flash, its state in a form that can be compared, and whether the second cut came.
+    /// Starts from `flash` as far as the first output, with a second cut on the way, and starts
+    /// again. Gives the flash, its state in a form that can be compared, and whether the second cut
+    /// came.
     fn recover<const WORD: usize, const PAGE: usize>(
         &self,
         mut flash: Flash<WORD, PAGE>,
@@ -87,7 +89,8 @@ impl Day {
 
     /// The power failed in poll number `place`, and has left `flash`.
     fn check<const WORD: usize, const PAGE: usize>(&self, place: usize, flash: Flash<WORD, PAGE>) {
-        let (Poll { now, told: due, .. }, earlier) = (&self.polls[place], &self.polls[..place]);
+        let Poll { now, told: due, .. } = &self.polls[place];
+        let earlier = &self.polls[..place];
         let mut chip = chip(flash);
         let mut endpoint = self.resume(&mut chip, 10 * MINUTE, *now).unwrap();
         let mut told = drain(&mut chip, &mut endpoint, *now);
@@ -103,7 +106,8 @@ impl Day {
         assert!(earlier.iter().flat_map(|poll| &poll.unconfirmed).all(|(used, _)| *used < id));
         endpoint.cancel(id, *now);
 
-        // It hears the last hour again. That brings what it was about to be given, and nothing that it had.
+        // It hears the last hour again. That brings what it was about to be given, and nothing that
+        // it had.
         for (_, frame) in self.heard.iter().filter(|(at, _)| at <= now && *at + HOUR > *now) {
             endpoint.handle_frame(frame, *now);
             told.extend(drain(&mut chip, &mut endpoint, *now));
@@ -120,15 +124,19 @@ impl Day {
 }
 
 fn cut_a_day<const WORD: usize, const PAGE: usize>() {
-    let ((day, mut flash), mut dice) = (busy_day::<WORD, PAGE>(), rng(WORD as u64));
+    let (day, mut flash) = busy_day::<WORD, PAGE>();
+    let mut dice = rng(WORD as u64);
     let mut roll = |sides: usize| dice.next_u32() as usize % sides;
     let is_whole = setting("NICBE_EVERY_WORD", 0) == 1;
     let changes: usize = day.polls.iter().map(|poll| poll.changes.len()).sum();
-    let (mut cuts, mut second_cuts, mut cut_erases) = (0, 0, 0);
+    let mut cuts = 0;
+    let mut second_cuts = 0;
+    let mut cut_erases = 0;
     for (place, poll) in day.polls.iter().enumerate() {
         let mut checked = BTreeSet::new();
         for change in &poll.changes {
-            let (words, is_erase) = (change.len() / WORD, matches!(change, Change::Erase(..)));
+            let words = change.len() / WORD;
+            let is_erase = matches!(change, Change::Erase(..));
             let at = |tear| move |after_words| Cut { after_words, tear };
             let all = (0..words).map(at(Tear::Clean)).chain((0..words).map(at(Tear::Word)));
             let mut all: Vec<_> = all.chain([at(Tear::Whole)(0)]).collect();
@@ -147,7 +155,8 @@ fn cut_a_day<const WORD: usize, const PAGE: usize>() {
                 if checked.insert(state) {
                     day.check(place, recovered);
                 }
-                (cuts, second_cuts) = (cuts + 1, second_cuts + usize::from(was_cut));
+                cuts = cuts + 1;
+                second_cuts = second_cuts + usize::from(was_cut);
                 cut_erases += usize::from(is_erase);
             }
             assert!(change.make(&mut flash));
@@ -177,9 +186,11 @@ fn cuts_on_a_lossy_link_break_no_promise() {
     for seed in seeds(2) {
         let mut site = Site::new(2, Start::Dated, broker(200), 0.1, seed);
         let boards = [0, 1].map(|device| Board::<16, 8192>::fit(&mut site, device));
-        let (mut dice, mut cuts) = (rng(seed), 0);
+        let mut dice = rng(seed);
+        let mut cuts = 0;
         for turn in 0..60u8 {
-            let (victim, tear) = (dice.next_u32() as usize % 2, Tear::ALL[usize::from(turn) % 3]);
+            let victim = dice.next_u32() as usize % 2;
+            let tear = Tear::ALL[usize::from(turn) % 3];
             boards[victim].cut_power(Cut { after_words: dice.next_u32() as usize % 40, tear });
             site.net.command(0, &[1], &[turn]).unwrap();
             cuts += usize::from(

@@ -6,8 +6,9 @@ use crate::support::hash;
 /// The x of each point of a member's period keys, with the first period that it opens.
 fn period_keys(endpoint: &Endpoint) -> Vec<(u64, Vec<u8>)> {
     let key = endpoint.as_member().unwrap().secret_key();
-    let (saved, mut first, mut points) =
-        (key.to_secret_bytes(), key.earliest_period().unwrap().get(), Vec::new());
+    let saved = key.to_secret_bytes();
+    let mut first = key.earliest_period().unwrap().get();
+    let mut points = Vec::new();
     // The nodes follow the certificate, a flag and the period.
     let mut rest = &saved[key.certificate().to_bytes().len() + 4..];
     while first <= Period::MAX.get() {
@@ -39,7 +40,8 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
         let key = &site.net.devices[1].storage_key;
         reader::plaintexts(board.flash().contents(), 4, 4096, key).concat()
     };
-    let (mut forgotten, mut lasting_files) = (Vec::<Vec<u8>>::new(), Vec::new());
+    let mut forgotten = Vec::<Vec<u8>>::new();
+    let mut lasting_files = Vec::new();
     site.net.run_for(20 * MINUTE);
     // The 120th hour starts a subtree of 256 periods, whose key is in the lasting file.
     for hour in 0..124 {
@@ -50,7 +52,8 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
         }
         let endpoint = site.net.devices[1].endpoint().unwrap();
         let period = endpoint.as_member().unwrap().earliest_period().unwrap().get();
-        let (before, mut keys) = (scan(&site), period_keys(endpoint));
+        let before = scan(&site);
+        let mut keys = period_keys(endpoint);
         keys.retain(|(first, _)| *first == period);
         let mut secrets: Vec<_> = keys.into_iter().map(|(_, point)| point).chain([text]).collect();
         assert!(secrets.iter().all(|secret| has(&before, secret)), "the scan is blind");
@@ -73,7 +76,8 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
 
     // The pages take turns, but for the lasting file's.
     let flash = board.flash();
-    let (pages, most) = (flash.erase_counts().len() as u32, flash.erase_counts().iter().max());
+    let pages = flash.erase_counts().len() as u32;
+    let most = flash.erase_counts().iter().max();
     assert!(board.erases() < 4 * 124 && 2 * most.unwrap() * pages < 3 * board.erases());
 }
 
@@ -81,7 +85,8 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
 fn a_start_writes_no_snapshot_and_a_journal_does_not_grow_for_ever() {
     let mut site = Site::new(2, Start::Kits, wired(), 0.0, 2);
     let board = Board::<8, 2048>::fit(&mut site, 1);
-    let (erases, lasting) = (board.erases(), reader::files(&board.load(), 8, 2048).pop_first());
+    let erases = board.erases();
+    let lasting = reader::files(&board.load(), 8, 2048).pop_first();
     for number in 0..200u8 {
         site.net.restart(1).unwrap();
         site.net.command(1, &[0], &[number]).unwrap();

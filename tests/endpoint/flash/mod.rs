@@ -190,8 +190,8 @@ impl<const WORD: usize, const PAGE: usize> Store for Board<WORD, PAGE> {
             assert_eq!(error, FlashError::Driver(NorFlashErrorKind::Other));
             NorFlashErrorKind::Other
         })?;
-        let (changes, told) =
-            (std::mem::take(&mut chip.flash().changes), output.as_ref().and_then(Told::of));
+        let changes = std::mem::take(&mut chip.flash().changes);
+        let told = output.as_ref().and_then(Told::of);
         if told.is_some() || !changes.is_empty() {
             let unconfirmed = endpoint.status().unconfirmed;
             self.polls.borrow_mut().push(Poll { now, changes, told, unconfirmed });

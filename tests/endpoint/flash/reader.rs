@@ -20,7 +20,8 @@ fn unit(word: usize) -> usize {
 
 /// It fails unless every page is erased, or in one of two files.
 pub fn files(flash: &[u8], word: usize, page_len: usize) -> Files {
-    let (unit, mut pages) = (unit(word), BTreeMap::new());
+    let unit = unit(word);
+    let mut pages = BTreeMap::new();
     let whole_at = unit + 24usize.next_multiple_of(unit);
     for page in flash.chunks(page_len) {
         assert!(page.starts_with(b"nicbe/3e"), "a page has no mark of its erase");
@@ -46,19 +47,22 @@ pub fn files(flash: &[u8], word: usize, page_len: usize) -> Files {
     files
 }
 
-/// The plaintext of the lasting file, and of the hourly one with its journal. It fails unless all that
-/// is written decrypts.
+/// The plaintext of the lasting file, and of the hourly one with its journal. It fails unless all
+/// that is written decrypts.
 pub fn plaintexts(flash: &[u8], word: usize, page_len: usize, key: &StorageKey) -> Vec<Vec<u8>> {
-    let (unit, mut first_link) = (unit(word), [0; 16]);
+    let unit = unit(word);
+    let mut first_link = [0; 16];
     let decrypt = |file: Vec<u8>| {
         assert_eq!(file[..2], [3, 0x52]);
-        let (salt, mut file_key) = (&file[2..34], [0; 32]);
+        let salt = &file[2..34];
+        let mut file_key = [0; 32];
         let kdf = hkdf::Hkdf::<sha2::Sha256>::new(None, key.expose_secret());
         kdf.expand(&hash("storage key", &[salt]), &mut file_key).unwrap();
         let cipher = ChaCha20Poly1305::new(&file_key.into());
         let mut link = std::mem::replace(&mut first_link, *salt.first_chunk().unwrap());
-        let (mut at, mut number, mut plaintext) =
-            (42usize.next_multiple_of(unit), 0u32, Vec::new());
+        let mut at = 42usize.next_multiple_of(unit);
+        let mut number = 0u32;
+        let mut plaintext = Vec::new();
         while !is_blank(&file[at..]) {
             let block = &file[at..];
             if block.starts_with(&salt[..8]) {
@@ -68,12 +72,14 @@ pub fn plaintexts(flash: &[u8], word: usize, page_len: usize, key: &StorageKey) 
             let len = u32::from_be_bytes(*block.first_chunk().unwrap()) as usize;
             let nonce: [u8; 12] =
                 [&block[4..12], &number.to_be_bytes()].concat().try_into().unwrap();
-            let (covered, mut body) = ([&link, &block[..4]].concat(), block[12..][..len].to_vec());
+            let covered = [&link, &block[..4]].concat();
+            let mut body = block[12..][..len].to_vec();
             link = *block[12 + len..].first_chunk().unwrap();
             let buffer = (&mut body[..]).into();
             cipher.decrypt_inout_detached(&nonce.into(), &covered, buffer, &link.into()).unwrap();
             plaintext.extend(body);
-            (at, number) = (at + (28 + len).next_multiple_of(unit), number + 1);
+            at = at + (28 + len).next_multiple_of(unit);
+            number = number + 1;
         }
         plaintext
     };

@@ -50,7 +50,8 @@ fn a_region_is_whole_pages_of_flash_that_it_can_use_and_nothing_outside_is_touch
     assert!(is_refused(FlashStore::new(Flash::<64, 4096>::new(40, 1), 0..4096).err()));
     assert!(is_refused(FlashStore::new(Flash::<4, 128>::new(40, 1), 0..128).err()));
 
-    let (mut site, mut store) = (pair(), FlashStore::new(flash(), 4096..39 * 4096).unwrap());
+    let mut site = pair();
+    let mut store = FlashStore::new(flash(), 4096..39 * 4096).unwrap();
     let (endpoint, now) = site.net.endpoint(0);
     store.poll(endpoint, now).unwrap();
     let flash = store.into_flash();
@@ -83,7 +84,8 @@ fn the_longest_names_and_32_senders_in_the_worst_hour_are_within_the_allowance()
     }
     let (own, secret) = keys.swap_remove(0);
     let kit = factory.kit(Some(&own), &factory.members).unwrap().dated(now);
-    let (config, key) = (wired().forget_after(Duration::ZERO), StorageKey::new(&mut rng(1)));
+    let config = wired().forget_after(Duration::ZERO);
+    let key = StorageKey::new(&mut rng(1));
     let mut endpoint = Endpoint::member(&kit, secret, config, &key, now, &mut rng(1)).unwrap();
     for number in 1..5 {
         for piece in factory.revoke(&name(number)).unwrap() {
@@ -126,7 +128,8 @@ fn no_message_in_either_direction_can_outgrow_the_region() {
 fn a_state_that_is_too_large_to_move_over_waits_until_its_messages_are_cancelled() {
     let mut site = pair();
     let board = Board::<4, 4096>::fit(&mut site, 1);
-    let (before, mut chip) = (board.load(), board.chip.borrow_mut());
+    let before = board.load();
+    let mut chip = board.chip.borrow_mut();
     let (endpoint, now) = site.net.endpoint(0);
     let mut send = || endpoint.send_confirmed(To::Everyone, &[7; 60_000], HOUR, now).unwrap();
     let ids = [send(), send()];
@@ -144,11 +147,13 @@ fn a_first_save_is_whole_or_absent_whatever_the_flash_held() {
     let pages = Chip::<32, 2048>::region_needed(site.factory.params.capacity()).unwrap() / 2048;
     let mut used = Flash::<32, 2048>::new(pages, 1);
     used.write(0, &b"some other firmware's old data. ".repeat(pages * 64)).unwrap();
-    let (mut outcomes, erased) = (Vec::new(), pages * 65);
+    let mut outcomes = Vec::new();
+    let erased = pages * 65;
     for (after_words, tear) in (erased - 70..erased + 300).step_by(3).zip(Tear::ALL.repeat(999)) {
         let mut flash = used.clone();
         flash.cut_power(Cut { after_words, tear });
-        let ((endpoint, now), mut first) = (site.net.endpoint(0), chip(flash));
+        let (endpoint, now) = site.net.endpoint(0);
+        let mut first = chip(flash);
         let is_saved = first.poll(endpoint, now).is_ok();
         first.flash().flash.power_on();
         let is_there = resume(&site, 0, &mut first).unwrap().is_some();
@@ -167,8 +172,8 @@ fn a_state_that_version_2_saved_moves_over_with_its_messages() {
     let file: serde_json::Value =
         serde_json::from_str(include_str!("../../vectors/v2/endpoint/objects.json")).unwrap();
     let saved = hex::decode(file["endpoint_member"].as_str().unwrap()).unwrap();
-    let (key, now) =
-        (StorageKey::from_secret_bytes(&[7; 32]), Time::from_millis(1_048_501 * 3_600_000));
+    let key = StorageKey::from_secret_bytes(&[7; 32]);
+    let now = Time::from_millis(1_048_501 * 3_600_000);
     let mut old = Endpoint::resume(&saved, wired(), &key, now, &mut rng(1)).unwrap();
     let mut chip = chip(Flash::<4, 4096>::new(48, 1));
     drain(&mut chip, &mut old, now);
@@ -198,7 +203,8 @@ fn a_journal_goes_on_only_for_the_endpoint_that_wrote_it_and_where_it_last_wrote
 fn two_copies_of_one_flash_go_on_under_different_nonces() {
     let mut site = pair();
     let flash = Board::<4, 4096>::fit(&mut site, 1).flash();
-    let (device, now) = (&site.net.devices[1], site.net.now());
+    let device = &site.net.devices[1];
+    let now = site.net.now();
     let [one, other] = [1, 2].map(|seed| {
         let mut chip = chip(flash.clone());
         let resumed = chip.resume(device.config.clone(), &device.storage_key, now, &mut rng(seed));
@@ -219,7 +225,8 @@ fn damage_to_any_byte_is_refused_or_loses_nothing() {
         site.net.command(0, &[1], &[turn; 150]).unwrap();
         site.expect_confirmed();
     }
-    let (flash, now) = (board.flash(), site.net.now());
+    let flash = board.flash();
+    let now = site.net.now();
     let state_in = |bytes: &[u8]| {
         let mut flash = Flash::<4, 512>::new(bytes.len() / 512, 1);
         flash.write(0, bytes).unwrap();
@@ -232,7 +239,8 @@ fn damage_to_any_byte_is_refused_or_loses_nothing() {
         let Some(Output::Save(state)) = endpoint.poll(now) else { panic!("it did not save") };
         Some(state)
     };
-    let (good, mut refused) = (state_in(flash.contents()).unwrap(), 0);
+    let good = state_in(flash.contents()).unwrap();
+    let mut refused = 0;
     let used = flash.contents().chunks(512).rposition(|page| page[8] != 0xff).unwrap() + 2;
     // Every byte of the journal's last pages, the heads of the rest, and a sample of their bodies.
     let is_tried = |at: &usize| {

@@ -28,7 +28,8 @@ fn the_second_reader_finds_each_tier_in_its_file() {
         panic!("there are two files");
     };
     // The earliest period, and from it the keys of heights 0, 1 and 4, but not that of height 8.
-    let (earliest, keys) = (&1_048_301u32.to_be_bytes()[1..], 3 * 288 + 5 * 96);
+    let earliest = &1_048_301u32.to_be_bytes()[1..];
+    let keys = 3 * 288 + 5 * 96;
     assert!(lasting.starts_with(&[3, 0]) && hourly.starts_with(earliest));
     assert!(
         hourly[3 + keys..]

@@ -25,9 +25,9 @@ fn edit_flash(mut edits: &[u8]) {
     use embedded_storage::nor_flash::NorFlash;
     use nicbe::endpoint::FlashStore;
 
-    use crate::flash::Flash;
     use crate::saved_vectors::{NOW, config, key};
     use crate::support::rng;
+    use crate::support::sim::Flash;
 
     const REGION: usize = 128 * 1024;
     const PAGE: usize = 1024;

@@ -16,8 +16,6 @@ mod primitives;
 mod refusals;
 mod sealed;
 mod session;
-#[path = "../../support/mod.rs"]
-mod support;
 mod wire;
 
 use std::sync::LazyLock;
@@ -25,6 +23,7 @@ use std::sync::LazyLock;
 use ark_ec::PrimeGroup;
 use ark_ff::PrimeField;
 use nicbe::KeyUpdate;
+use nicbe_testkit as support;
 use sha2::{Digest, Sha256};
 
 use group::Group;

@@ -1,7 +1,7 @@
 //! LoRa radios on one frequency: time on air, half duplex, collisions, and each radio's driver.
 //!
-//! A frame is received only if nothing else that the listener can hear overlaps it, and the listener
-//! is listening for all of it. There is no capture effect.
+//! A frame is received only if nothing else that the listener can hear overlaps it, and the
+//! listener is listening for all of it. There is no capture effect.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -164,7 +164,8 @@ impl Air {
                 }
             }
             let radio = &mut self.radios[from];
-            (radio.sends_until, radio.receiving) = (Some(end), None);
+            radio.sends_until = Some(end);
+            radio.receiving = None;
             radio.meter.add(now.since(START), airtime);
             let frame = radio.queue.pop_front().expect("it was just seen");
             on_start(from, &frame);

@@ -1,4 +1,5 @@
-//! The part of a mesh node that floods others' frames. It has no keys, and shares the device's radio.
+//! The part of a mesh node that floods others' frames. It has no keys, and shares the device's
+//! radio.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -22,7 +23,8 @@ pub struct Forwarder {
 }
 
 impl Forwarder {
-    /// It waits for up to this many airtimes of a frame, so that neighbours seldom repeat it at once.
+    /// It waits for up to this many airtimes of a frame, so that neighbours seldom repeat it at
+    /// once.
     pub const MAX_WAIT: u32 = 8;
 
     /// `allowance` is the device's duty cycle, less the share that is kept for its endpoint.
@@ -64,7 +66,8 @@ impl Forwarder {
         self.waiting.iter().map(|(time, _)| *time).min()
     }
 
-    /// A frame whose wait is over. `spent` gives the device's airtime in this hour, with a frame's added.
+    /// A frame whose wait is over. `spent` gives the device's airtime in this hour, with a frame's
+    /// added.
     pub fn poll(&mut self, now: Time, spent: impl Fn(&[u8]) -> Duration) -> Option<Vec<u8>> {
         loop {
             let place = self.waiting.iter().position(|(time, _)| *time <= now)?;

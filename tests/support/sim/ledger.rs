@@ -33,7 +33,8 @@ pub enum Outcome {
 pub struct Score {
     pub delivered: usize,
     pub intended: usize,
-    /// Deliveries to someone else or with other bytes, and outcomes that are false, stray or changed.
+    /// Deliveries to someone else or with other bytes, and outcomes that are false, stray or
+    /// changed.
     pub wrong: usize,
     pub repeats: usize,
 }
@@ -90,10 +91,11 @@ impl Ledger {
         self.last
     }
 
-    /// A message that is not `is_owed` may arrive and be reported, and need not: its sender was killed
-    /// before it had saved it.
+    /// `is_owed` is false if the sender was killed before it saved the message. The message may
+    /// then arrive and be reported, but need not.
     pub fn send(&mut self, sent: Sent, is_owed: bool) {
-        let (place, sender) = (self.entries.len(), &self.accounts[sent.from]);
+        let place = self.entries.len();
+        let sender = &self.accounts[sent.from];
         self.by_id.entry((sender.user.clone(), sent.id)).or_default().push(place);
         if is_owed && sent.plaintext.is_some() {
             self.undelivered.extend(sent.readers.iter().map(|reader| (place, *reader)));
@@ -123,8 +125,8 @@ impl Ledger {
         self.accounts[device].booted = self.mark();
     }
 
-    /// The device may now deliver and report again whatever it has since `backup`, and knows nothing
-    /// of what it has sent since.
+    /// The device may now deliver and report again whatever it has since `backup`, and knows
+    /// nothing of what it has sent since.
     pub fn restore(&mut self, device: usize, backup: Mark) {
         let now = self.mark();
         self.accounts[device].restored.push((backup, now));
@@ -133,7 +135,8 @@ impl Ledger {
         });
     }
 
-    /// A thief is owed no outcomes. It is still to read only what is sent to it.
+    /// A stolen device is owed no outcomes. It must still read only the messages that are sent to
+    /// it.
     pub fn steal(&mut self, device: usize) {
         self.accounts[device].is_thief = true;
         self.unreported.retain(|(place, _)| self.entries[*place].sent.from != device);
@@ -148,7 +151,8 @@ impl Ledger {
     }
 
     pub fn observe(&mut self, device: usize, event: &Event) {
-        let marks = (self.accounts[device].booted, self.mark());
+        let booted = self.accounts[device].booted;
+        let now = self.mark();
         let checked = match event {
             Event::Message(message) => self.deliver(device, message, false),
             Event::MaybeDelivered(message) => self.deliver(device, message, true),
@@ -156,10 +160,10 @@ impl Ledger {
             Event::Unconfirmed { id, user, .. } => {
                 self.report(device, *id, user, Outcome::Unconfirmed)
             }
-            Event::Block(block) => self.objects.give(device, block, marks),
+            Event::Block(block) => self.objects.give(device, block, booted, now),
             Event::TransferEnded { id, user, ending, .. } => {
                 let other = self.accounts.iter().position(|account| account.user == *user);
-                let end = |other| self.objects.end((*id, *ending), (device, other), marks);
+                let end = |other| self.objects.end(*id, *ending, device, other, booted, now);
                 other.map_or(Err(Fault::StrayOutcome), end)
             }
             _ => Ok(()),
@@ -275,8 +279,8 @@ impl Ledger {
 
     /// An object counts as one message.
     pub fn score(&self) -> Score {
-        let (Score { delivered, intended, .. }, (whole, offered)) =
-            (self.score, self.objects.score());
+        let Score { delivered, intended, .. } = self.score;
+        let (whole, offered) = self.objects.score();
         Score { delivered: delivered + whole, intended: intended + offered, ..self.score }
     }
 

@@ -23,6 +23,9 @@ pub struct Network {
     /// Each frame that an endpoint hands out, and its device, while this is present.
     pub recording: Option<Vec<(usize, Vec<u8>)>>,
     pub rng: ChaCha20Rng,
+    /// Dropping it panics if a promise was broken. A program that reports faults itself clears
+    /// this.
+    pub panics_on_fault: bool,
     now: Time,
     /// When each endpoint is next polled.
     wakes: Vec<Option<Time>>,
@@ -46,6 +49,7 @@ impl Network {
             devices: Vec::new(),
             recording: None,
             rng: ChaCha20Rng::seed_from_u64(!seed),
+            panics_on_fault: true,
             now: START,
             wakes: Vec::new(),
             ledger: Ledger::default(),
@@ -64,14 +68,17 @@ impl Network {
         mut clock: Clock,
     ) -> Result<usize> {
         clock.boot(self.now);
-        let (now, rng) = (clock.read(self.now), &mut self.rng);
+        let now = clock.read(self.now);
+        let rng = &mut self.rng;
         let storage = StorageKey::new(rng);
         let endpoint = match key {
             Key::Member(key) => Endpoint::member(kit, key, config.clone(), &storage, now, rng)?,
             Key::Sender(key) => Endpoint::sender(kit, key, config.clone(), &storage, now, rng)?,
         };
         self.ledger.add_device(user.clone());
-        self.air.iter_mut().for_each(Air::add_radio);
+        if let Some(air) = &mut self.air {
+            air.add_radio();
+        }
         self.wakes.push(Some(self.now));
         let device = Device::new(user, config.clone(), storage, clock);
         self.devices.push(Device { endpoint: Some(endpoint), ..device });
@@ -83,7 +90,8 @@ impl Network {
         self.now
     }
 
-    /// The endpoint of a device that is on, and the time on its clock. It is polled when time next runs.
+    /// The endpoint of a device that is on, and the time on its clock. It is polled when time next
+    /// runs.
     pub fn endpoint(&mut self, device: usize) -> (&mut Endpoint, Time) {
         self.wakes[device] = Some(self.now);
         let Device { endpoint, clock, .. } = &mut self.devices[device];
@@ -154,7 +162,8 @@ impl Network {
     /// Offers an object to these devices, by name.
     pub fn offer(
         &mut self,
-        (from, to): (usize, &[usize]),
+        from: usize,
+        to: &[usize],
         data: &Rc<[u8]>,
         timeout: Duration,
     ) -> Result<TransferId> {
@@ -201,7 +210,9 @@ impl Network {
     fn switch(&mut self, device: usize, what: &str) {
         let is_on = self.devices[device].is_running();
         self.wakes[device] = is_on.then_some(self.now);
-        self.air.iter_mut().for_each(|air| air.switch(device, is_on));
+        if let Some(air) = &mut self.air {
+            air.switch(device, is_on);
+        }
         if !is_on && let Some(forwarder) = &mut self.devices[device].forwarder {
             forwarder.stop();
         }
@@ -220,8 +231,8 @@ impl Network {
         self.restart(backup.device)
     }
 
-    /// The device is now a thief's, who keeps no duty cycle. Restoring the copy that this gives undoes
-    /// whatever it has since heard, such as its revocation.
+    /// The device is now a thief's, who keeps no duty cycle. Restoring the copy that this gives
+    /// undoes whatever it has since heard, such as its revocation.
     pub fn steal(&mut self, device: usize) -> Backup {
         self.devices[device].duty = None;
         self.ledger.steal(device);
@@ -229,8 +240,8 @@ impl Network {
         self.back_up(device)
     }
 
-    /// Steps a device's clock to this many milliseconds ahead of the true time, and gives the readings
-    /// before and after.
+    /// Steps a device's clock to this many milliseconds ahead of the true time, and gives the
+    /// readings before and after.
     pub fn skew_clock(&mut self, device: usize, millis: i64) -> (Time, Time) {
         let to = Time::from_millis(self.now.as_millis().saturating_add_signed(millis));
         let from = self.devices[device].clock.read(self.now);
@@ -309,19 +320,19 @@ impl Network {
             .chain(unreported.take(5))
             .map(|line| line + "\n")
             .collect();
-        let (seed, time) = (self.seed, self.now.since(START));
+        let seed = self.seed;
+        let time = self.now.since(START);
         format!("{}{lines}seed {seed}, after {time:?}: {}", self.trace, self.ledger.score())
     }
 }
 
-/// Every test's run is checked, whatever else it asserts, and any failure shows how it came about.
-#[cfg(test)]
+/// Each run is checked, whatever else its test asserts, and a failure shows how it came about.
 impl Drop for Network {
     fn drop(&mut self) {
         super::digests::write(&self.devices);
         if std::thread::panicking() {
             eprintln!("{}", self.account());
-        } else {
+        } else if self.panics_on_fault {
             assert!(self.faults().is_empty(), "a promise was broken\n{}", self.account());
         }
     }

@@ -7,7 +7,8 @@ use rand_chacha::ChaCha20Rng;
 
 use super::{Cut, Flash};
 
-/// A write with a `cut` loses power. Its place is counted round and round the write, so it always falls inside.
+/// A write with a `cut` loses power. The cut's place is taken modulo the write's length, so that it
+/// always falls inside.
 pub trait Store {
     fn save(&mut self, bytes: &[u8], cut: Option<Cut>);
     fn append(&mut self, bytes: &[u8], cut: Option<Cut>);
@@ -59,8 +60,9 @@ impl Store for File {
     }
 }
 
-/// The plainest store on NOR flash. A save goes to the spare one of two banks, whose header is written
-/// last. Every write is padded with `ff` to whole words, and `resume` is given the whole bank.
+/// The plainest store on NOR flash. A save goes to the spare one of two banks, whose header is
+/// written last. Every write is padded with `ff` to whole words, and `resume` is given the whole
+/// bank.
 #[derive(Clone)]
 pub struct Banks<const WORD: usize, const PAGE: usize = 4096> {
     flash: Flash<WORD, PAGE>,
@@ -119,7 +121,8 @@ impl<const WORD: usize, const PAGE: usize> Banks<WORD, PAGE> {
 
 impl<const WORD: usize, const PAGE: usize> Store for Banks<WORD, PAGE> {
     fn save(&mut self, bytes: &[u8], cut: Option<Cut>) {
-        let (words, bank_len) = (Self::padded(bytes), self.bank_len());
+        let words = Self::padded(bytes);
+        let bank_len = self.bank_len();
         assert!(HEADER_LEN + words.len() <= bank_len, "the state fits in a bank");
         let (generation, old) = self.current().unwrap_or((0, bank_len));
         let new = bank_len - old;
@@ -134,7 +137,8 @@ impl<const WORD: usize, const PAGE: usize> Store for Banks<WORD, PAGE> {
     }
 
     fn append(&mut self, bytes: &[u8], cut: Option<Cut>) {
-        let (words, end) = (Self::padded(bytes), self.end.expect("a save follows a cut write"));
+        let words = Self::padded(bytes);
+        let end = self.end.expect("a save follows a cut write");
         let (_, start) = self.current().expect("something has been saved");
         assert!(end + words.len() <= start + self.bank_len(), "the journal fits in a bank");
         self.run(words.len(), cut, |flash| {

@@ -1,9 +1,8 @@
-//! The simulator of the `radio` example, the tests and the benchmarks, which include this one path.
+//! The simulator of the `radio` example, the tests and the benchmarks.
 //!
 //! A [`Network`] runs devices in simulated time, on an ideal link or on LoRa radios, and its ledger
-//! checks the promises of `docs/endpoint.md` against what their applications saw. A [`Plan`] builds one.
-
-#![allow(dead_code, unused_imports, reason = "each program uses its own share of this")]
+//! checks the promises of `docs/endpoint.md` against what their applications saw. A [`Plan`] builds
+//! one.
 
 mod air;
 mod clock;
@@ -20,6 +19,7 @@ mod objects;
 mod scenario;
 mod site;
 mod store;
+mod testing;
 pub mod topology;
 mod trace;
 
@@ -29,11 +29,11 @@ use nicbe::endpoint::Time;
 
 pub use air::{Air, Lora};
 pub use clock::Clock;
-pub use device::Kill;
+pub use device::{Device, Kill};
 pub use factory::{Factory, Key};
 pub use flash::{Cut, Flash, Tear};
 pub use forwarder::Forwarder;
-pub use ledger::{Ledger, Outcome, Score, Sent};
+pub use ledger::{Ledger, Mark, Outcome, Score, Sent};
 pub use medium::Medium;
 pub use meter::Meter;
 pub use network::{Backup, Network};

@@ -1,4 +1,5 @@
-//! What the vectors of kits and saved endpoints are for. Each has a script: a start, and perhaps a piece.
+//! What the vectors of kits and saved endpoints are for. Each has a script: a start, and perhaps a
+//! piece.
 
 use std::time::Duration;
 
@@ -6,7 +7,7 @@ use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time};
 use nicbe::*;
 
 use super::{TEXT, VALUES, has_holders, is, object, storage_key, words};
-use crate::support::rng;
+use crate::rng;
 
 /// The start of period 1,048,501. It is near the last, which keeps the period keys short.
 pub const START: Time = Time::from_millis(1_048_501 * 3_600_000);
@@ -24,7 +25,8 @@ pub fn resume(saved: &[u8]) -> Result<Endpoint> {
 
 /// A first start, as a member or a sender according to the key.
 pub fn start(kit: &Kit, key: &[u8], config: Config) -> Result<Endpoint> {
-    let (storage, rng) = (storage_key(), &mut rng(1));
+    let storage = storage_key();
+    let rng = &mut rng(1);
     if Kind::of(key)? == Kind::SenderKey {
         return Endpoint::sender(
             kit,

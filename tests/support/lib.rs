@@ -1,9 +1,10 @@
-//! What the tests share: a seeded [`World`] that builds groups, and the fixtures made with it.
-
-#![allow(dead_code, reason = "each test binary uses its own share of this")]
+//! What the tests, benchmarks, fuzzers and firmware share: a seeded [`World`] that builds groups,
+//! the fixtures made with it, the [simulator](sim), and the players of the [vectors].
 
 mod plant;
+pub mod sim;
 pub mod site;
+pub mod vectors;
 mod world;
 
 use nicbe::rand_core::SeedableRng;
@@ -11,9 +12,7 @@ use nicbe::*;
 pub use rand_chacha::ChaCha20Rng;
 use sha2::{Digest, Sha256};
 
-#[allow(unused_imports, reason = "not every test binary starts from a plant")]
 pub use plant::{METER, PUMP, Plant, VALVE};
-#[allow(unused_imports, reason = "not every test binary names the keys' type")]
 pub use world::{Keys, World};
 
 pub const CHECKSUM_LEN: usize = 16;

@@ -43,17 +43,21 @@ pub struct Factory {
 impl Factory {
     pub fn new(capacity: Capacity, mut rng: ChaCha20Rng) -> Result<Self> {
         let params = nicbe::globe_setup(capacity, &mut rng);
-        let (authority, id) = (Authority::new(&params, &mut rng), GroupId::closed("radio")?);
+        let authority = Authority::new(&params, &mut rng);
+        let id = GroupId::closed("radio")?;
         Ok(Self { params, authority, id, members: Vec::new(), dated: None, rng })
     }
 
-    /// A factory that has registered `members` users, each named `prefix` and a number from 0, and their
-    /// secret keys. The keys are made once for each shape, so `rng` decides only what comes after.
+    /// A factory that has registered `members` users, each named `prefix` and a number from 0, and
+    /// their secret keys. The keys are made once for each shape, so `rng` decides only what comes
+    /// after.
     pub fn stocked(
-        (capacity, members, prefix): Shape,
+        capacity: u16,
+        members: u16,
+        prefix: &str,
         rng: ChaCha20Rng,
     ) -> Result<(Self, Vec<SecretKey>)> {
-        let shape = (capacity, members, prefix.clone());
+        let shape = (capacity, members, prefix.to_owned());
         let batch =
             BATCHES.lock().expect("nothing fails under it").entry(shape).or_default().clone();
         let batch = batch.get_or_init(|| {
@@ -109,7 +113,10 @@ impl Factory {
             Some(own) => Kit::for_member(&self.authority, &self.params, &self.id, own, members)?,
             None => Kit::for_sender(&self.authority, &self.params, &self.id, members)?,
         };
-        Ok(self.dated.into_iter().fold(kit, Kit::dated))
+        Ok(match self.dated {
+            Some(now) => kit.dated(now),
+            None => kit,
+        })
     }
 
     pub fn revoke(&mut self, user: &UserId) -> Result<Vec<Piece>> {

@@ -1,11 +1,10 @@
 //! The vectors in `v2`. Its README tells their story.
 
-pub mod first_use;
-
 use std::collections::BTreeSet;
 
 use nicbe::Kind;
 
+pub use crate::support::vectors::version_2 as first_use;
 use crate::vectors::Table;
 use crate::vectors::stored_channels::is_only_for_live_channels;
 use first_use::{OBJECTS, first_use, object};
@@ -36,7 +35,7 @@ fn each_object_loads_works_and_is_written_back_unchanged() {
 
 #[test]
 fn each_refusal_is_refused_for_its_reason() {
-    let files = [include_str!("../v2/refusals.json"), include_str!("../v2/endpoint/refusals.json")];
+    let files = [include_str!("v2/refusals.json"), include_str!("v2/endpoint/refusals.json")];
     let cases = files.map(|file| serde_json::from_str::<Vec<Table>>(file).unwrap());
     assert!(cases.iter().all(|cases| !cases.is_empty()));
     let wrong =

@@ -41,7 +41,8 @@ pub struct Flash<const WORD: usize, const PAGE: usize> {
 
 impl<const WORD: usize, const PAGE: usize> Flash<WORD, PAGE> {
     pub fn new(pages: usize, seed: u64) -> Self {
-        let (bytes, noise) = (vec![0xff; pages * PAGE], ChaCha20Rng::seed_from_u64(seed));
+        let bytes = vec![0xff; pages * PAGE];
+        let noise = ChaCha20Rng::seed_from_u64(seed);
         Self { bytes, erases: vec![0; pages], cut: None, has_power: true, noise }
     }
 
@@ -51,7 +52,8 @@ impl<const WORD: usize, const PAGE: usize> Flash<WORD, PAGE> {
     }
 
     pub fn power_on(&mut self) {
-        (self.cut, self.has_power) = (None, true);
+        self.cut = None;
+        self.has_power = true;
     }
 
     /// What someone who takes the chip can read.
@@ -68,7 +70,8 @@ impl<const WORD: usize, const PAGE: usize> Flash<WORD, PAGE> {
         if self.has_power { Ok(()) } else { Err(NorFlashErrorKind::Other) }
     }
 
-    /// Changes `len` bytes from `start`, each by its place and its old value, as far as the power lasts.
+    /// Changes `len` bytes from `start`, each by its place and its old value, as far as the power
+    /// lasts.
     fn change(
         &mut self,
         start: usize,
@@ -82,7 +85,11 @@ impl<const WORD: usize, const PAGE: usize> Flash<WORD, PAGE> {
             *byte = new(place, *byte);
         }
         match cut.map(|cut| cut.tear) {
-            None => self.cut.iter_mut().for_each(|cut| cut.after_words -= len / WORD),
+            None => {
+                if let Some(later) = &mut self.cut {
+                    later.after_words -= len / WORD;
+                }
+            }
             Some(Tear::Clean) => {}
             Some(Tear::Word) => self.noise.fill_bytes(&mut touched[done..done + WORD]),
             Some(Tear::Whole) => self.noise.fill_bytes(touched),

@@ -1,4 +1,4 @@
-//! What each object in `v2` is for, among the others. The damage sweep and fuzzers use this too.
+//! What each object in `v2` is for, among the others.
 
 pub mod channels;
 pub mod endpoint;
@@ -12,16 +12,22 @@ use nicbe::net::*;
 use nicbe::parcel::{Parcel, Repair, RepairRequest};
 use nicbe::*;
 
-use crate::support::{context, rng, user};
+use crate::{context, rng, user};
 use channels::{read_packet, with_channels_of};
 
 type Table = BTreeMap<String, String>;
 
 pub static OBJECTS: LazyLock<Table> = LazyLock::new(|| {
-    merged([include_str!("../../v2/objects.json"), include_str!("../../v2/endpoint/objects.json")])
+    merged([
+        include_str!("../../../vectors/v2/objects.json"),
+        include_str!("../../../vectors/v2/endpoint/objects.json"),
+    ])
 });
 pub static VALUES: LazyLock<Table> = LazyLock::new(|| {
-    merged([include_str!("../../v2/values.json"), include_str!("../../v2/endpoint/values.json")])
+    merged([
+        include_str!("../../../vectors/v2/values.json"),
+        include_str!("../../../vectors/v2/endpoint/values.json"),
+    ])
 });
 
 pub const TEXT: &[u8] = b"open 30%";

@@ -18,7 +18,8 @@ const INTERVAL: Duration = Duration::from_secs(600);
 const LONGEST_WAKE: Duration = Duration::from_secs(30);
 /// The part of a mesh node's duty cycle that is kept for its own endpoint.
 const OWN_SHARE: f64 = 0.1;
-/// By then nearly every channel of a mesh is open. The reports that the openings held up take hours more.
+/// After this long nearly every channel of a mesh is open, so its steady cost is measured from then
+/// on.
 const WARM_UP: Duration = Duration::from_secs(2 * 3600);
 
 #[derive(Clone, Copy)]
@@ -59,7 +60,9 @@ type Agenda = BTreeSet<(Time, Task, usize)>;
 
 impl Scenario {
     pub fn new(members: u16, seed: u64) -> Self {
-        let (frame_len, spreading_factor, span) = (51, 7, 2 * DAY);
+        let frame_len = 51;
+        let spreading_factor = 7;
+        let span = 2 * DAY;
         Self {
             members,
             frame_len,
@@ -92,7 +95,8 @@ impl Scenario {
 
     /// 100 confirmed commands of 8 bytes from one member to all the others.
     pub fn command(&self) -> Result<Run> {
-        let (mut run, others) = (Run::new(self.plan()?)?, Vec::from_iter(1..self.members.into()));
+        let mut run = Run::new(self.plan()?)?;
+        let others = Vec::from_iter(1..self.members.into());
         for number in 0..100u64 {
             run.site.net.run_for(if number == 0 { Duration::ZERO } else { INTERVAL });
             run.site.net.send(0, To::Everyone, &others, &number.to_be_bytes(), Some(DAY))?;
@@ -103,8 +107,10 @@ impl Scenario {
 
     /// Ten messages of 8,000 bytes for one reader, all at once, and an urgent one behind them.
     pub fn backlog(&self) -> Result<Run> {
-        let (mut run, timeout) = (Run::new(self.plan()?)?, 30 * DAY);
-        let (net, alarm) = (&mut run.site.net, b"alarm");
+        let mut run = Run::new(self.plan()?)?;
+        let timeout = 30 * DAY;
+        let net = &mut run.site.net;
+        let alarm = b"alarm";
         let reader = net.users(&[1]);
         let to = To::Only(&reader);
         for number in 0..10 {
@@ -119,15 +125,19 @@ impl Scenario {
 
     /// One member sends all the others an image of `size` bytes: once, or else to each `in_turn`.
     pub fn update(&self, size: usize, in_turn: bool) -> Result<Run> {
-        let (mut run, others) = (Run::new(self.plan()?)?, Vec::from_iter(1..self.members.into()));
-        let (net, mut image) = (&mut run.site.net, vec![0; size]);
+        let mut run = Run::new(self.plan()?)?;
+        let others = Vec::from_iter(1..self.members.into());
+        let net = &mut run.site.net;
+        let mut image = vec![0; size];
         net.rng.fill_bytes(&mut image);
-        let (image, timeout) = (Rc::from(image), 365 * DAY);
+        let image = Rc::from(image);
+        let timeout = 365 * DAY;
         for readers in others.chunks(if in_turn { 1 } else { others.len() }) {
-            net.offer((0, readers), &image, timeout)?;
+            net.offer(0, readers, &image, timeout)?;
             let _ = net.run_until(timeout, |net| net.ledger().objects().is_all_complete());
         }
-        (run.messages, run.image_len) = (1, Some(size));
+        run.messages = 1;
+        run.image_len = Some(size);
         Ok(run)
     }
 
@@ -142,7 +152,8 @@ impl Scenario {
         Ok(run.finish(DAY))
     }
 
-    /// The same on a square grid with the gateway in a corner, whose sensors flood what must travel.
+    /// The same on a square grid with the gateway in a corner, whose sensors flood what must
+    /// travel.
     pub fn mesh(&self) -> Result<Run> {
         let width = usize::from(self.members - 1).isqrt() + 1;
         let hops = width as u8 - 1;
@@ -173,11 +184,12 @@ impl Scenario {
         Ok(run.finish(DAY))
     }
 
-    /// As [`reports`](Self::reports), but each sensor resumes from storage for each report, and is sent
-    /// a command a day.
+    /// As [`reports`](Self::reports), but each sensor resumes from storage for each report, and is
+    /// sent a command a day.
     pub fn sleepers(&self) -> Result<Run> {
         let plan = self.plan()?;
-        let (gateway, config) = (Some(plan.config.clone()), plan.config.clone().sleeps());
+        let gateway = Some(plan.config.clone());
+        let config = plan.config.clone().sleeps();
         let mut run = Run::new(Plan { gateway, config, ..plan })?;
         let net = &mut run.site.net;
         net.link.reaches = topology::star();
@@ -194,7 +206,7 @@ impl Scenario {
         while let Some((time, task, sensor)) = agenda.first().copied() {
             let net = &mut run.site.net;
             if net.run_until(time.since(net.now()), |net| idle_sensor(net).is_some()) {
-                idle_sensor(net).into_iter().for_each(|sensor| net.power_off(sensor));
+                net.power_off(idle_sensor(net).expect("that is why the run stopped"));
                 continue;
             }
             agenda.pop_first();
@@ -254,7 +266,8 @@ impl Run {
     }
 
     fn perform(&mut self, task: Task, sensor: usize) -> Result<()> {
-        let (net, number) = (&mut self.site.net, self.messages.to_be_bytes());
+        let net = &mut self.site.net;
+        let number = self.messages.to_be_bytes();
         match (task, net.devices[sensor].is_running()) {
             (Task::Report | Task::Boot, false) => net.restart(sensor)?,
             (Task::PowerOff, true) => net.power_off(sensor),
@@ -296,12 +309,14 @@ impl fmt::Display for Run {
             writeln!(f, "once channels are open: bytes_per_hour={bytes}")?;
         }
         if let Some(len) = self.image_len {
-            let (net, hour) = (&self.site.net, HOUR.as_secs_f64());
-            let (times, hours) =
-                (net.bytes() as f64 / len as f64, net.now().since(START).as_secs_f64() / hour);
+            let net = &self.site.net;
+            let hour = HOUR.as_secs_f64();
+            let times = net.bytes() as f64 / len as f64;
+            let hours = net.now().since(START).as_secs_f64() / hour;
             writeln!(f, "times_the_image={times:.3} hours={hours:.1}")?;
         }
-        let (score, bytes) = (self.site.net.ledger().score(), self.bytes_per_message());
+        let score = self.site.net.ledger().score();
+        let bytes = self.bytes_per_message();
         let worst = self.site.net.worst_airtime().as_micros().div_ceil(1000);
         write!(f, "{score} bytes_per_message={bytes} worst_airtime_ms={worst}")
     }

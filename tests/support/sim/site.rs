@@ -74,14 +74,14 @@ impl Plan {
     }
 
     fn add_group(&self, net: &mut Network, prefix: &str) -> Result<Factory> {
-        let shape = (self.members + self.spare_slots, self.members, prefix.to_owned());
-        let (mut factory, secrets) =
-            Factory::stocked(shape, ChaCha20Rng::seed_from_u64(self.seed))?;
+        let capacity = self.members + self.spare_slots;
+        let rng = ChaCha20Rng::seed_from_u64(self.seed);
+        let (mut factory, secrets) = Factory::stocked(capacity, self.members, prefix, rng)?;
         factory.dated = (self.start == Start::Dated).then_some(START);
         let known = if self.start == Start::Bare { &[][..] } else { &factory.members };
         for (number, (public, secret)) in factory.members.iter().zip(secrets).enumerate() {
-            let (user, kit) =
-                (public.certificate().user().clone(), factory.kit(Some(public), known)?);
+            let user = public.certificate().user().clone();
+            let kit = factory.kit(Some(public), known)?;
             let config = self.gateway.as_ref().filter(|_| number == 0).unwrap_or(&self.config);
             let device = net.add(user, &kit, Key::Member(secret), config, self.clock)?;
             self.equip(net, device);
@@ -99,7 +99,8 @@ impl Plan {
 impl Site {
     /// Switches on a new member, whose kit has the others.
     pub fn add_member(&mut self, name: &str) -> Result<usize> {
-        let (user, others) = (UserId::new(name)?, self.factory.members.clone());
+        let user = UserId::new(name)?;
+        let others = self.factory.members.clone();
         let (public, secret) = self.factory.register(user.clone())?;
         let kit = self.factory.kit(Some(&public), &others)?;
         let device =

@@ -1,4 +1,4 @@
-//! Who is in range and which frames fade, on any link; and the ideal link, whose frames take no airtime.
+//! Range and loss, which every link has. This is also the ideal link, whose frames take no airtime.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -47,7 +47,8 @@ impl Medium {
 
     /// Whether the listener misses its next frame.
     pub fn is_lost(&mut self, listener: usize, rng: &mut ChaCha20Rng) -> bool {
-        // Drawing afresh only now and then keeps the share of losses, and bunches them.
+        // A listener stays in or out of a fade for `burst` frames on average. That bunches the
+        // losses, and keeps their share.
         if uniform(rng) < 1.0 / self.burst {
             self.in_fade.insert(listener, uniform(rng) < self.loss);
         }

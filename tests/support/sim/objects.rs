@@ -10,7 +10,8 @@ use super::ledger::{Fault, Mark};
 struct Object {
     from: usize,
     data: Rc<[u8]>,
-    /// The devices that may be given it, each with the length of the block at each offset, and when.
+    /// The devices that may be given it, each with the length of the block at each offset, and
+    /// when.
     given: BTreeMap<usize, BTreeMap<usize, (usize, Mark)>>,
     /// By the device that was told, and the other party.
     endings: BTreeMap<(usize, usize), (Ending, Mark)>,
@@ -31,12 +32,14 @@ impl Objects {
         self.0.insert(id, Object { from, data, given, endings: BTreeMap::new() });
     }
 
-    /// Only what was given before the reader last `booted` may be given again.
+    /// A reader is given a block. That may be a repeat only if the reader has `booted` since it was
+    /// last given.
     pub(super) fn give(
         &mut self,
         reader: usize,
         block: &Block,
-        (booted, now): (Mark, Mark),
+        booted: Mark,
+        now: Mark,
     ) -> Result<(), Fault> {
         let Object { data, given, .. } = self.0.get_mut(&block.id()).ok_or(Fault::StrayDelivery)?;
         let is_true = data.get(block.offset()..).is_some_and(|rest| rest.starts_with(block.data()));
@@ -47,11 +50,15 @@ impl Objects {
         }
     }
 
+    /// The device `told` is given an ending of its transfer with `other`.
     pub(super) fn end(
         &mut self,
-        (id, ending): (TransferId, Ending),
-        (told, other): (usize, usize),
-        (booted, now): (Mark, Mark),
+        id: TransferId,
+        ending: Ending,
+        told: usize,
+        other: usize,
+        booted: Mark,
+        now: Mark,
     ) -> Result<(), Fault> {
         let object = self.0.get_mut(&id).ok_or(Fault::StrayOutcome)?;
         let (from, reader) = if told == object.from { (told, other) } else { (other, told) };

@@ -1,4 +1,4 @@
-//! Plays the scripts of `v3/endpoint` to an endpoint. The damage sweep and the fuzzer use this too.
+//! Plays the scripts of `v3/endpoint` to an endpoint.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -7,15 +7,16 @@ use std::time::Duration;
 use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time};
 use nicbe::{Error, Kind, SecretKey, SenderKey, StorageKey};
 
-use crate::support::rng;
+use crate::rng;
 
 type Table = BTreeMap<String, String>;
 
-static GROUP: LazyLock<Table> = LazyLock::new(|| table(include_str!("../v3/endpoint/group.json")));
+static GROUP: LazyLock<Table> =
+    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/group.json")));
 pub static OBJECTS: LazyLock<Table> =
-    LazyLock::new(|| table(include_str!("../v3/endpoint/objects.json")));
+    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/objects.json")));
 pub static VALUES: LazyLock<Table> =
-    LazyLock::new(|| table(include_str!("../v3/endpoint/values.json")));
+    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/values.json")));
 
 pub const TEXT: &[u8] = b"open 30%";
 pub const START: Time = Time::from_millis(1_048_501 * 3_600_000);
@@ -44,7 +45,8 @@ pub fn scripts() -> impl Iterator<Item = (&'static str, &'static str)> {
 pub fn start(name: &str, config: Config) -> Endpoint {
     let kit = Kit::from_bytes(&object(&format!("{name}.kit"))).unwrap();
     let key = object(&format!("{}.key", name.trim_end_matches("_dated")));
-    let (storage, rng) = (StorageKey::from_secret_bytes(&[7; 32]), &mut rng(1));
+    let storage = StorageKey::from_secret_bytes(&[7; 32]);
+    let rng = &mut rng(1);
     let endpoint = if Kind::of(&key) == Ok(Kind::SenderKey) {
         let key = SenderKey::from_secret_bytes(&key).unwrap();
         Endpoint::sender(&kit, key, config, &storage, START, rng)

@@ -1,4 +1,5 @@
-//! The vectors in `v3/saved`, and how to get behind their encryption. The fuzz targets use this too.
+//! The vectors in `v3/saved`, and how to get behind their encryption. The fuzz targets use this
+//! too.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -8,14 +9,15 @@ use nicbe::endpoint::{Config, Endpoint, Event, Link, Output, Time};
 use nicbe::{Result, StorageKey};
 use serde_json::Value;
 
-use crate::support::{hash, rng};
+use crate::{hash, rng};
 
 /// Half past period 1,048,302. It is near the last, which keeps the period keys short.
 pub const NOW: Time = Time::from_millis(1_048_302 * 3_600_000 + 1_800_000);
 const HEAD_LEN: usize = 47;
 
-static OBJECTS: LazyLock<BTreeMap<String, String>> =
-    LazyLock::new(|| serde_json::from_str(include_str!("v3/saved/objects.json")).unwrap());
+static OBJECTS: LazyLock<BTreeMap<String, String>> = LazyLock::new(|| {
+    serde_json::from_str(include_str!("../../vectors/v3/saved/objects.json")).unwrap()
+});
 
 pub fn object(name: &str) -> Vec<u8> {
     hex::decode(&OBJECTS[name]).unwrap()
@@ -46,12 +48,16 @@ pub fn cases() -> Vec<Case> {
         let text = |field: &str| case[field].as_str().map(String::from);
         let number = |field: &str| case[field].as_u64().unwrap_or(0) as usize;
         let name = text("object").unwrap();
-        let (mut bytes, new) = (object(&name), hex::decode(text("hex").unwrap_or_default()));
+        let mut bytes = object(&name);
+        let new = hex::decode(text("hex").unwrap_or_default());
         bytes.splice(number("at")..number("at") + number("remove"), new.unwrap());
         let expected = text("facts").ok_or_else(|| text("error").unwrap());
         Case { name, why: text("why").unwrap(), bytes, expected }
     };
-    let files = [include_str!("v3/saved/values.json"), include_str!("v3/saved/refusals.json")];
+    let files = [
+        include_str!("../../vectors/v3/saved/values.json"),
+        include_str!("../../vectors/v3/saved/refusals.json"),
+    ];
     files.iter().flat_map(|it| serde_json::from_str::<Vec<Value>>(it).unwrap()).map(case).collect()
 }
 
@@ -99,7 +105,8 @@ impl Decrypted {
         let sealed = saved.split_off(..len(&state.head[HEAD_LEN - 4..]) + 16).unwrap();
         state.snapshot = state.encrypt(0, &[], &sealed[..sealed.len() - 16]).0;
         while let Some(head) = saved.split_off(..8) {
-            let (sealed, number) = (saved.split_off(..len(head)).unwrap(), state.entries.len() + 1);
+            let sealed = saved.split_off(..len(head)).unwrap();
+            let number = state.entries.len() + 1;
             state.entries.push(state.encrypt(number as u32, &[], &sealed[..sealed.len() - 16]).0);
         }
         state
@@ -110,7 +117,8 @@ impl Decrypted {
     }
 
     fn encrypt(&self, number: u32, head: &[u8], plaintext: &[u8]) -> (Vec<u8>, [u8; 16]) {
-        let (mut nonce, mut body) = ([0; 12], plaintext.to_vec());
+        let mut nonce = [0; 12];
+        let mut body = plaintext.to_vec();
         nonce[8..].copy_from_slice(&number.to_be_bytes());
         let cipher = ChaCha20Poly1305::new(&self.state_key().into());
         let tag = cipher.encrypt_inout_detached(&nonce.into(), head, (&mut body[..]).into());

@@ -3,7 +3,7 @@
 use nicbe::migrate::StoredChannel;
 use nicbe::{Error, Opened, Result};
 
-use crate::support::CHECKSUM_LEN;
+use crate::CHECKSUM_LEN;
 
 /// Opens a packet with whichever of `channels` it is on.
 pub fn read_packet(channels: &[StoredChannel], packet: &[u8]) -> Result<Opened> {

@@ -57,8 +57,9 @@ impl Network {
     /// Polls a device, which may have just been given a message to send.
     pub(super) fn poll_after(&mut self, from: usize, sent: Option<Sent>) {
         let device = &mut self.devices[from];
-        let (was_on, writes, seen) =
-            (device.endpoint.is_some(), device.writes, device.events.len());
+        let was_on = device.endpoint.is_some();
+        let writes = device.writes;
+        let seen = device.events.len();
         let frames = device.poll(self.now);
         let has_died = was_on && device.endpoint.is_none();
         if let Some(sent) = sent {
@@ -78,7 +79,9 @@ impl Network {
     }
 
     fn transmit(&mut self, from: usize, frame: Vec<u8>, to: &[Party]) {
-        self.recording.iter_mut().for_each(|recording| recording.push((from, frame.clone())));
+        if let Some(recording) = &mut self.recording {
+            recording.push((from, frame.clone()));
+        }
         if let Some(air) = &mut self.air {
             if let Some(forwarder) = &mut self.devices[from].forwarder {
                 forwarder.remember(&frame, self.now);
@@ -131,7 +134,8 @@ impl Network {
     }
 
     fn forward(&mut self) {
-        let (Some(air), now) = (&mut self.air, self.now) else { return };
+        let Some(air) = &mut self.air else { return };
+        let now = self.now;
         for (number, device) in self.devices.iter_mut().enumerate() {
             while let Some(forwarder) = &mut device.forwarder
                 && let Some(frame) = forwarder

@@ -29,9 +29,9 @@ pub struct Device {
     /// The share of any hour that it may transmit for, if the law limits that.
     pub duty: Option<f64>,
     pub kill: Option<Kill>,
-    /// This is also where it keeps the blocks that it is given.
+    /// All that its application has been told, the blocks of transfers included.
     pub events: Vec<Event>,
-    /// The objects that it has offered, and whether it accepts those that it is offered.
+    /// The objects that it has offered.
     pub objects: BTreeMap<TransferId, Rc<[u8]>>,
     pub accepts_offers: bool,
     /// The bytes that it has put on the link, its forwarder's too.
@@ -82,13 +82,15 @@ impl Device {
     pub(super) fn resume(&mut self, now: Time, rng: &mut ChaCha20Rng) -> Result<()> {
         let now = self.clock.read(now);
         let endpoint = self.store.resume(self.config.clone(), &self.storage_key, now, rng)?;
-        (self.endpoint, self.kill) = (Some(endpoint), None);
+        self.endpoint = Some(endpoint);
+        self.kill = None;
         Ok(())
     }
 
     /// Does all that the endpoint asks, and gives the frames to transmit. This is the part to copy.
     pub(super) fn poll(&mut self, now: Time) -> Vec<(Vec<u8>, Vec<Party>)> {
-        let (now, mut frames) = (self.clock.read(now), Vec::new());
+        let now = self.clock.read(now);
+        let mut frames = Vec::new();
         while let Some(output) = self.next_output(now) {
             self.digests.add(now, &output);
             if self.dies_at(&output) {
@@ -127,7 +129,7 @@ impl Device {
 
     /// Counts an output, and loses power during it if its time has come.
     fn dies_at(&mut self, output: &Output) -> bool {
-        // A write ends with a tag, which serves as dice.
+        // A write ends with a tag, whose random bytes choose where it is cut.
         let anywhere = |bytes: &[u8]| {
             let dice = bytes.iter().rev().take(3).fold(0, |n, byte| n << 8 | usize::from(*byte));
             Some(Cut { after_words: dice / 3, tear: Tear::ALL[dice % 3] })

@@ -1,9 +1,8 @@
 //! The vectors in `v3/endpoint`. Its README says how a script is played.
 
-pub mod script;
-
 use nicbe::Error;
 
+pub use crate::support::vectors::script;
 use crate::vectors::Table;
 use script::{PAUSE, Run, object, scripts};
 
@@ -23,7 +22,8 @@ fn assert_none(wrong: impl Iterator<Item = String>) {
 fn each_frame_has_its_effect_and_one_with_a_counter_has_it_once() {
     assert!(scripts().count() > 40);
     assert_none(scripts().filter_map(|(name, script)| {
-        let ((mut run, after), frame) = (Run::up_to_frame(script), object(name));
+        let (mut run, after) = Run::up_to_frame(script);
+        let frame = object(name);
         let outcome = run.finish(&frame, after);
         if matches!(frame[0], 4 | 5 | 0x10..=0x13 | 0x15) {
             assert_eq!(run.finish(&frame, "").refusals, [Error::Replayed], "{name}");
@@ -35,7 +35,7 @@ fn each_frame_has_its_effect_and_one_with_a_counter_has_it_once() {
 
 #[test]
 fn each_refusal_is_refused_for_its_reason() {
-    assert_none(cases(include_str!("../v3/endpoint/refusals.json")).iter().filter_map(|case| {
+    assert_none(cases(include_str!("v3/endpoint/refusals.json")).iter().filter_map(|case| {
         let (mut run, after) = Run::up_to_frame(&case["script"]);
         let mut outcome = run.finish(&object(&case["hex"]), after);
         // A sender that repeats a packet has missed its confirmation.
@@ -54,7 +54,7 @@ fn each_refusal_is_refused_for_its_reason() {
 
 #[test]
 fn the_recorded_frames_give_their_messages() {
-    for recording in cases(include_str!("../v3/endpoint/recorded.json")) {
+    for recording in cases(include_str!("v3/endpoint/recorded.json")) {
         let (mut run, _) = Run::up_to_frame(&recording["script"]);
         run.wait(PAUSE);
         assert_eq!(run.take().events.join(", "), recording["events"]);

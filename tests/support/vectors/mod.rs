@@ -1,0 +1,5 @@
+//! How to use the files in `tests/vectors`, for the tests, the damage sweep and the fuzzers.
+
+pub mod saved;
+pub mod script;
+pub mod version_2;
