@@ -52,9 +52,10 @@ impl Device {
     }
 
     pub fn load(object: &[u8]) -> Result<Self> {
-        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x07)?;
+        let (mut reader, version) = Reader::up_to_version_4(object, 0x07)?;
+        let is_v2 = version >= 2;
         let reader = &mut reader;
-        let view = View::read(reader, is_v2)?;
+        let view = View::read_in_version(reader, version)?;
         let name = view.name;
         let n = view.params.n.into();
         let read_own = |reader: &mut Reader| {

@@ -48,6 +48,18 @@ impl<'a> Reader<'a> {
         Self::either(object, kind)
     }
 
+    /// The body of a `Group` or `Member`, and its version.
+    pub fn up_to_version_4(bytes: &'a [u8], kind: u8) -> Result<(Self, u8)> {
+        let (object, checksum) = bytes.split_last_chunk::<16>().ok_or("length")?;
+        require(hash("checksum", &[object])[..16] == *checksum, "checksum")?;
+        match object {
+            [version @ (1 | 2 | 4), found, body @ ..] if *found == kind => {
+                Ok((Self(body), *version))
+            }
+            _ => Err("version and kind"),
+        }
+    }
+
     pub fn u16(&mut self) -> Result<u16> {
         self.array().map(u16::from_be_bytes)
     }

@@ -196,7 +196,7 @@ impl Kit {
         })?;
         let _founder = reader.flag()?;
 
-        let view = View { params, name, holders: [].into(), bars: [].into() };
+        let view = View { params, name, holders: [].into(), bars: [].into(), revoked_keys: vec![] };
         let mut observer = Observer { view, evidence: [].into() };
         let mut shares = Vec::new();
         reader.list(limit.into(), |reader| {

@@ -23,14 +23,32 @@ pub struct View {
     /// By party.
     pub holders: BTreeMap<u16, Identity>,
     pub bars: BTreeMap<u16, Bar>,
+    pub revoked_keys: Vec<[u8; 32]>,
 }
 
 impl View {
     pub fn load(object: &[u8]) -> Result<Self> {
-        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x06)?;
-        let view = Self::read(&mut reader, is_v2)?;
-        require(is_v2 == view.name.is_closed, "lowest version")?;
+        let (mut reader, version) = Reader::up_to_version_4(object, 0x06)?;
+        let view = Self::read_in_version(&mut reader, version)?;
+        require((version >= 2) == view.name.is_closed, "lowest version")?;
         reader.end().map(|()| view)
+    }
+
+    /// Reads the `Group` in an object that may be of version 4.
+    pub fn read_in_version(reader: &mut Reader, version: u8) -> Result<Self> {
+        let mut view = Self::read(reader, version >= 2)?;
+        if version == 4 {
+            view.revoked_keys = reader.list(8192, |reader| reader.array())?;
+            require(!view.revoked_keys.is_empty() && view.name.is_closed, "lowest version")?;
+            require_ascending(&view.revoked_keys)?;
+            let mut senders = view.holders.values().filter(|holder| holder.cert.is_none());
+            require(!senders.any(|sender| view.is_revoked_key(sender)), "revoked")?;
+        }
+        Ok(view)
+    }
+
+    fn is_revoked_key(&self, key: &Identity) -> bool {
+        self.revoked_keys.contains(key.key.as_bytes())
     }
 
     /// Reads a `Group`, with any part of the parameters.
@@ -50,7 +68,8 @@ impl View {
         require_ascending(bars.iter().map(|(party, _)| party))?;
 
         let holders = holders.into_iter().map(|holder| (holder.party, holder)).collect();
-        let view = Self { params, name, holders, bars: bars.into_iter().collect() };
+        let view =
+            Self { params, name, holders, bars: bars.into_iter().collect(), revoked_keys: vec![] };
         view.holders.keys().chain(view.bars.keys()).try_for_each(|&p| view.require_place(p))?;
         require(view.bars.keys().all(|party| !view.holders.contains_key(party)), "bar")?;
         Ok(view)
@@ -77,8 +96,9 @@ impl View {
         Group { params: &self.params, issuer, digest, members: members.collect() }.roster_id()
     }
 
-    /// The first two rows of the table of standings.
+    /// The first three rows of the table of standings.
     pub fn require_not_replaced(&self, key: &Identity) -> Result {
+        require(!self.is_revoked_key(key), "revoked")?;
         if let Some(holder) = self.holders.get(&key.party) {
             let is_rival = holder.serial == key.serial && holder.fingerprint != key.fingerprint;
             require(holder.serial <= key.serial && !is_rival, "superseded")?;

@@ -2,6 +2,7 @@
 
 mod exchange;
 mod refusals;
+mod revoked_keys;
 mod steps;
 mod strict;
 mod vectors;

@@ -72,7 +72,10 @@ fn open_with_key(bytes: &[u8]) -> Result<Facts> {
     let params = Params::load(&object("params")).unwrap();
     let id = [&own.cert.issuer.authority.as_bytes()[..], b"\x85plant"].concat();
     let name = Name::read(&mut Reader(&id), params.id, true).unwrap();
-    let mut device = Device::new(View { params, name, holders: [].into(), bars: [].into() }, own)?;
+    let mut device = Device::new(
+        View { params, name, holders: [].into(), bars: [].into(), revoked_keys: vec![] },
+        own,
+    )?;
 
     let (certificate, key) = Certificate::load_public_key(&object("public_key_valve")).unwrap();
     let valve = name.admit(&certificate).unwrap();
