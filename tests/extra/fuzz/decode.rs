@@ -1,5 +1,6 @@
 //! Any bytes, given to the decoder that they name. What decodes must be canonical and safe to use.
 
+use std::collections::BTreeMap;
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
@@ -174,7 +175,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.extend(history.messages[6..9].iter().map(|sent| sent.bytes.clone()));
     let (request, hints) = history.hints(&history.messages[4]).unwrap();
     seeds.extend(hints.iter().map(Hint::to_bytes).chain([request.to_bytes()]));
-    for bytes in vectors::OBJECTS.keys().map(|name| vectors::object(name)) {
+    let revoked_keys = include_str!("../../vectors/v4/revoked-keys/objects.json");
+    let revoked_keys: BTreeMap<String, String> = serde_json::from_str(revoked_keys).unwrap();
+    for text in vectors::OBJECTS.values().chain(revoked_keys.values()) {
+        let bytes = hex::decode(text).unwrap();
         match Kind::of(&bytes) {
             // The longest seed sets the length of every input.
             _ if bytes.len() > 16 << 10 => {}
