@@ -83,6 +83,22 @@ fn a_wild_clock_forgets_nothing_until_it_is_confirmed() {
 }
 
 #[test]
+fn a_confirmed_gap_may_be_longer_than_a_members_own_longest_step() {
+    let mut site = Site::new(2, Start::Dated, wired(), 0.0, 3);
+    site.net.run_for(MINUTE);
+    site.net.skip(1000 * DAY);
+    for device in 0..2 {
+        let (endpoint, now) = site.net.endpoint(device);
+        endpoint.confirm_clock(now);
+    }
+    site.net.command(1, &[0], b"on").unwrap();
+    site.expect_confirmed();
+    let (endpoint, now) = site.net.endpoint(0);
+    let earliest = endpoint.as_member().unwrap().earliest_period().unwrap();
+    assert!(Period::containing(now.into()).unwrap().get() - earliest.get() < 24);
+}
+
+#[test]
 fn a_wild_clock_at_the_first_start_or_in_a_senders_message_forgets_nothing() {
     let mut site = Site::new(2, Start::Dated, wired(), 0.0, 4);
     site.plan.clock.set(START, Time::from_millis(u64::MAX));
