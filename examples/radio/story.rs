@@ -152,7 +152,10 @@ impl Story {
 
     fn wait(&mut self, is_done: impl Fn(&Network) -> bool) -> Result {
         let has_settled = self.site.net.run_until(DAY, is_done);
-        if has_settled { Ok(()) } else { Err("it did not settle in a day".into()) }
+        if !has_settled {
+            return Err(format!("it did not settle in a day\n{}", self.site.net.account()).into());
+        }
+        Ok(())
     }
 
     fn idle(&mut self, minutes: u32) -> Result {

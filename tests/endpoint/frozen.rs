@@ -134,8 +134,8 @@ fn no_change_behind_the_encryption_makes_a_load_panic() {
     let mut tried = 0;
     let mut refused = 0;
     let mut try_it = |state: Decrypted| {
-        tried = tried + 1;
-        refused = refused + usize::from(resume(&state.seal()).is_err());
+        tried += 1;
+        refused += usize::from(resume(&state.seal()).is_err());
     };
     for at in sections_start(&good.snapshot)..good.snapshot.len() {
         let mut state = good.clone();

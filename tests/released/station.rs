@@ -114,11 +114,9 @@ impl Station {
             Event::TransferEnded { id, user, ending, .. } => {
                 self.outcomes.push(format!("{own} ended {id} with {user} as {ending:?}"));
             }
-            Event::Offered(offer) => {
-                // While it reads another object this fails, and the offer comes again later.
-                if self.endpoint.accept(offer.id(), now).is_ok() {
-                    self.objects.insert(offer.id().get(), vec![0xff; offer.size()]);
-                }
+            // While it reads another object, accepting fails, and the offer comes again later.
+            Event::Offered(offer) if self.endpoint.accept(offer.id(), now).is_ok() => {
+                self.objects.insert(offer.id().get(), vec![0xff; offer.size()]);
             }
             Event::Block(block) => {
                 let object = self.objects.get_mut(&block.id().get()).expect("it was accepted");

@@ -155,8 +155,8 @@ fn cut_a_day<const WORD: usize, const PAGE: usize>() {
                 if checked.insert(state) {
                     day.check(place, recovered);
                 }
-                cuts = cuts + 1;
-                second_cuts = second_cuts + usize::from(was_cut);
+                cuts += 1;
+                second_cuts += usize::from(was_cut);
                 cut_erases += usize::from(is_erase);
             }
             assert!(change.make(&mut flash));

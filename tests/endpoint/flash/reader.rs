@@ -78,8 +78,8 @@ pub fn plaintexts(flash: &[u8], word: usize, page_len: usize, key: &StorageKey) 
             let buffer = (&mut body[..]).into();
             cipher.decrypt_inout_detached(&nonce.into(), &covered, buffer, &link.into()).unwrap();
             plaintext.extend(body);
-            at = at + (28 + len).next_multiple_of(unit);
-            number = number + 1;
+            at += (28 + len).next_multiple_of(unit);
+            number += 1;
         }
         plaintext
     };
