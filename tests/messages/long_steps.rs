@@ -83,7 +83,9 @@ fn a_state_that_an_earlier_release_saved_is_measured_from_its_earliest_period() 
         serde_json::from_str(include_str!("../vectors/v2/objects.json")).unwrap();
     let bytes = hex::decode(objects["member_forgetful"].as_str().unwrap()).unwrap();
     let mut member = Member::from_secret_bytes(&bytes).unwrap();
-    let from = member.earliest_period().unwrap().get();
-    let to = from + LONGEST_STEP + 1;
-    assert_eq!(refused_step(member.forget_before(period(to), &mut rng(1))), [from, to]);
+    // Measured from this time, the step would be over a century.
+    member.set_time(Timestamp::from_secs(0));
+    let next = period(member.earliest_period().unwrap().get() + 1);
+    assert_eq!(member.forget_before(next, &mut rng(1)), Ok(()));
+    assert_eq!(member.earliest_period(), Some(next));
 }

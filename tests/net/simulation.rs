@@ -198,7 +198,9 @@ impl Simulation {
     /// Whether the matter is closed. The relay helps the unintended as readily as the intended.
     fn read(&mut self, device: usize, message: &Message) -> bool {
         let at = address(&self.devices[device]);
-        let mut outcome = self.devices[device].member().open(&message.sealed, context());
+        // The signer may be out by now. What is tested is who can read, and not whom they obey.
+        let member = self.devices[device].member();
+        let mut outcome = member.open_from_any_signer(&message.sealed, context(), &[]);
         if let Err(Error::UnknownRoster(request) | Error::UnknownSigner(request)) = outcome {
             if !self.crosses(at, RELAY) {
                 return false;
@@ -209,7 +211,8 @@ impl Simulation {
                 return false;
             }
             let member = self.devices[device].member();
-            outcome = hints.and_then(|h| member.open_with_hints(&message.sealed, context(), &h));
+            outcome =
+                hints.and_then(|h| member.open_from_any_signer(&message.sealed, context(), &h));
         }
         let is_intended = message.intended.contains(&device);
         assert_eq!(outcome.is_ok(), is_intended, "device {device}, {}: {outcome:?}", message.text);

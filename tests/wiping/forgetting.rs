@@ -201,7 +201,14 @@ fn an_endpoint_leaves_no_forgotten_key_or_delivered_message() {
             for endpoint in &endpoints {
                 add_nodes(secrets, endpoint.as_member().unwrap().secret_key(), next);
             }
+            // Of a step of several hours, an endpoint forgets only one until the step is confirmed.
+            for endpoint in &mut endpoints {
+                endpoint.confirm_clock(at(next));
+            }
             exchange(&mut endpoints, at(next), &mut saved);
+            for endpoint in &endpoints {
+                assert_eq!(endpoint.as_member().unwrap().earliest_period(), Period::new(next).ok());
+            }
         }
         endpoints
     });
