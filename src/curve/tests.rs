@@ -82,14 +82,17 @@ fn a_term_with_the_identity_is_one() {
 #[test]
 fn products_of_pairings_are_the_same_on_both_back_ends() {
     let mut digest = Sha256::new();
-    for [a, b, c] in scalars().as_chunks().0 {
+    // The back ends draw different random scalars from one seed, so these come from a hash.
+    let hashed = |number: u8| reduce::<32>(&Sha256::digest([number]).into());
+    for round in 0..16 {
+        let [a, b, c] = [0, 1, 2].map(|index| hashed(3 * round + index));
         let [p1, p2] = [a, b].map(|scalar| (G1::generator() * scalar).to_affine());
         let [q1, q2] = [b, c].map(|scalar| (G2::generator() * scalar).to_affine());
         digest.update(&pairings(&[(p1, &Prepared::once(q1)), (p2, &q2.into())])[..]);
     }
     assert_eq!(
         hex::encode(digest.finalize()),
-        "0ce31fcc9147a4c9b491a9d6ba112f210c732ec27bad7daa27da16ee1b4768ef"
+        "2eaea872069f5d04cff790d95bdf46f0b43f672efc46c2730c42dfe511f4e673"
     );
 }
 
