@@ -1,4 +1,4 @@
-//! An endpoint's own generator, so that its calls need not take one.
+//! An endpoint's own generators, so that its calls need not take one. Neither is ever saved.
 
 use core::convert::Infallible;
 use core::time::Duration;
@@ -11,36 +11,44 @@ use crate::curve::{Secret, wiping_stack};
 use crate::encoding::{Encode, Hasher};
 use crate::error::Result;
 
-/// Its state moves on one way, so a thief learns no earlier draw from it. It is never saved.
-pub(super) struct Ratchet {
-    state: Secret<[u8; 32]>,
-    /// For timers, which keep no secret and are drawn too often to pay for hashing.
-    dice: ChaCha8Rng,
+pub(crate) struct Randomness {
+    pub(crate) secret: SecretRng,
+    pub(crate) dice: Dice,
 }
 
-impl Ratchet {
-    pub(super) fn new(seed: Hasher) -> Self {
-        let dice = ChaCha8Rng::from_seed(seed.clone().field(b"timers").digest());
-        Self { state: Secret::new(seed.digest()), dice }
+impl Randomness {
+    pub(crate) fn new(seed: Hasher) -> Self {
+        let dice = Dice(ChaCha8Rng::from_seed(seed.clone().field(b"timers").digest()));
+        Self { secret: SecretRng { state: Secret::new(seed.digest()) }, dice }
     }
 
-    /// From the caller's generator and a `secret`, so that a weak generator alone gives nothing away.
-    pub(super) fn hedged(secret: &impl Encode, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
+    /// From the caller's generator and a `secret`, so that a weak generator gives nothing away.
+    pub(crate) fn hedged(secret: &impl Encode, rng: &mut (impl CryptoRng + ?Sized)) -> Self {
         wiping_stack(|| Self::new(Hasher::random("endpoint", rng).field(secret)))
     }
+}
 
-    /// A number below `sides`, which is not for secrets.
-    pub(super) fn roll(&mut self, sides: u32) -> u32 {
-        self.dice.next_u32() % sides.max(1)
+/// For timers and other public choices, which are drawn too often to pay for hashing.
+pub(crate) struct Dice(ChaCha8Rng);
+
+impl Dice {
+    /// A number below `sides`.
+    pub(crate) fn roll(&mut self, sides: u32) -> u32 {
+        self.0.next_u32() % sides.max(1)
     }
 
     /// A span from zero up to `limit`.
-    pub(super) fn jitter(&mut self, limit: Duration) -> Duration {
+    pub(crate) fn jitter(&mut self, limit: Duration) -> Duration {
         limit / 1024 * self.roll(1024)
     }
 }
 
-impl TryRng for Ratchet {
+/// For keys. Its state moves on by hashing, so a thief learns no earlier draw from it.
+pub(crate) struct SecretRng {
+    state: Secret<[u8; 32]>,
+}
+
+impl TryRng for SecretRng {
     type Error = Infallible;
 
     fn try_next_u32(&mut self) -> Result<u32, Infallible> {
@@ -61,4 +69,4 @@ impl TryRng for Ratchet {
     }
 }
 
-impl TryCryptoRng for Ratchet {}
+impl TryCryptoRng for SecretRng {}

@@ -4,10 +4,13 @@ use alloc::format;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::parts::Parts;
+use super::driver::Driver;
+use super::view::Keys;
+use super::wire::{Content, LinkKey, Metadata, Receipt};
 use super::{Config, Delivery, Endpoint, Event, Kit, Link, MessageId, Output, Time, To};
-use crate::attacks::{Lab, rng};
-use crate::{GroupId, PublicKey, SecretKey, StorageKey, UserId};
+use crate::attacks::{Lab, rng, slot};
+use crate::net::Piece;
+use crate::{GroupId, Party, PublicKey, SecretKey, StorageKey, UserId};
 
 /// The first of January 2030.
 pub(super) const START: Time = Time::from_millis(1_893_456_000_000);
@@ -19,6 +22,18 @@ pub(super) fn broker() -> Config {
 
 pub(super) fn user(device: usize) -> UserId {
     UserId::new(format!("d{device}")).unwrap()
+}
+
+/// Of a plain message that is to be confirmed.
+pub(super) fn metadata(id: u64) -> Metadata {
+    Metadata {
+        id: MessageId(id),
+        wants_confirmation: true,
+        content: Content::Application,
+        deadline: None,
+        receipt: Receipt::default(),
+        salt: None,
+    }
 }
 
 fn storage() -> StorageKey {
@@ -37,8 +52,25 @@ impl Device {
         Self { endpoint, saved: Vec::new(), events: Vec::new() }
     }
 
-    pub(super) fn parts(&mut self) -> &mut Parts {
-        &mut self.endpoint.parts
+    pub(super) fn driver(&mut self) -> &mut Driver {
+        &mut self.endpoint.driver
+    }
+
+    pub(super) fn keys(&mut self) -> Keys<'_> {
+        let Driver { keyring, env, .. } = self.driver();
+        keyring.keys(&env.view)
+    }
+
+    /// The key that it shares with another device.
+    pub(super) fn link_key(&mut self, other: u16) -> LinkKey {
+        let peer = self.driver().env.view.peer(Party::Member(slot(other + 1))).unwrap();
+        self.keys().link_key(&peer).unwrap().clone()
+    }
+
+    /// Changes its view of the group, and tells none of its parts.
+    pub(super) fn merge_quietly(&mut self, piece: &Piece) {
+        let Driver { env, journal, .. } = self.driver();
+        env.view.merge(piece, env.clock.now(), journal).unwrap();
     }
 
     /// Does all that is due, and gives the frames.

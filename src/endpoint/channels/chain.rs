@@ -1,4 +1,4 @@
-//! A version 3 channel's keys, and the sealing of its packets.
+//! A channel's keys, and the sealing of its packets.
 //!
 //! ```text
 //! m     = HMAC(mac key; channel id, message id, period, head, plaintext)
@@ -18,22 +18,21 @@ use sha2::Sha256;
 use subtle::ConstantTimeEq;
 use zeroize::Zeroizing;
 
-use crate::channel::ChannelId;
 use crate::crypto::{Plaintext, Signature, SigningKey, Verifier};
 use crate::curve::{Secret, wiping_stack};
 use crate::encoding::{self, Hasher, Kind, Writer, fields, hash};
-use crate::endpoint::MessageId;
-use crate::endpoint::wire::{CompactPacket, LinkKey, PacketHead, Receipt};
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{ChannelId, LinkKey, Packet, PacketHead, Receipt};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
 
-/// A chain is moved on by no more periods at once. It is more than a channel lives.
+/// The most periods that a chain is moved on by at once, which is longer than a channel lives.
 const LONGEST_STEP: u64 = 24 * 45;
 const SHORT_TAG_LEN: usize = 8;
 
 /// A channel's key for the earliest period that has not been forgotten. Later ones follow by hashing.
 #[derive(Clone)]
-pub(super) struct Chain {
+pub(crate) struct Chain {
     pub(super) id: ChannelId,
     pub(super) period: Option<Period>,
     pub(super) key: Secret<[u8; 32]>,
@@ -106,34 +105,37 @@ impl PacketKeys {
         Derived { channel: self.channel, period: self.period, keys }
     }
 
-    /// Also gives the start of the tag.
+    /// The receipt is the start of the tag.
     pub(super) fn seal(
         &self,
-        name: (PacketHead, MessageId),
+        head: PacketHead,
+        id: MessageId,
         plaintext: &[u8],
         signer: Option<&SigningKey>,
-    ) -> (CompactPacket, Receipt) {
-        wiping_stack(|| self.derive().seal(name, plaintext, signer))
+    ) -> (Packet, Receipt) {
+        wiping_stack(|| self.derive().seal(head, id, plaintext, signer))
     }
 
     /// Gives nothing of the plaintext unless the tag is good for this whole id.
     pub(super) fn open(
         &self,
-        packet: (&CompactPacket, MessageId),
+        packet: &Packet,
+        id: MessageId,
         signer: Option<&Verifier>,
     ) -> Result<(Plaintext, Receipt)> {
-        wiping_stack(|| self.derive().open(packet, signer))
+        wiping_stack(|| self.derive().open(packet, id, signer))
     }
 }
 
 impl Derived {
-    /// It covers the whole values for which the head has short names.
+    /// It covers the whole channel id, message id and period, of which the head has only a few bits.
     fn mac(&self, head: &PacketHead, id: MessageId, plaintext: &[u8]) -> Zeroizing<[u8; 32]> {
         // HMAC pads a shorter key with zeros to this length, and this constructor cannot fail.
         let mut key = Zeroizing::new([0; 64]);
         key[..32].copy_from_slice(&self.keys[..32]);
         let mut mac = <Hmac<Sha256> as KeyInit>::new((&*key).into());
-        let (head, period) = (encoding::bare(head), self.period.map_or(0, Period::get) as u32);
+        let head = encoding::bare(head);
+        let period = self.period.map_or(0, Period::get) as u32;
         Writer::new(&mut |chunk| mac.update(chunk))
             .put(&(self.channel, (id, period)))
             .put(&(head.len() as u8, (&head[..], plaintext)));
@@ -149,10 +151,11 @@ impl Derived {
 
     fn seal(
         &self,
-        (head, id): (PacketHead, MessageId),
+        head: PacketHead,
+        id: MessageId,
         plaintext: &[u8],
         signer: Option<&SigningKey>,
-    ) -> (CompactPacket, Receipt) {
+    ) -> (Packet, Receipt) {
         let mac = self.mac(&head, id, plaintext);
         let signature = signer.map(|key| key.sign(signed(&mac)).0);
         let receipt = Receipt(signature.as_ref().map_or(hash::prefix(&mac), hash::prefix));
@@ -161,12 +164,13 @@ impl Derived {
         sealed.extend(plaintext);
         self.apply_keystream(id, tag, &mut sealed);
         sealed.extend(tag);
-        (CompactPacket { head, sealed }, receipt)
+        (Packet { head, sealed }, receipt)
     }
 
     fn open(
         &self,
-        (packet, id): (&CompactPacket, MessageId),
+        packet: &Packet,
+        id: MessageId,
         signer: Option<&Verifier>,
     ) -> Result<(Plaintext, Receipt)> {
         let tag_len = if signer.is_some() { Signature::LEN } else { SHORT_TAG_LEN };

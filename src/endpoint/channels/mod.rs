@@ -1,8 +1,7 @@
-//! The channels that an endpoint sends and reads on.
+//! Channels, which let a sender reach the same readers again and again with no pairing.
 //!
-//! Version 2's are the [`channel`](crate::channel) module's. They count their nonces, so their sender
-//! never saves them, and in a dated group opens them again each hour. Version 3's take each nonce from
-//! the packet's tag, so they are saved, and they ratchet from one period to the next.
+//! A signed parcel, the *opening*, gives the readers a key. Each message is then a *packet* under
+//! that key. In a dated group both sides hash the key forward every hour, and erase the old one.
 
 mod chain;
 mod inbound;
@@ -14,22 +13,10 @@ mod saved_inbound;
 mod saved_outbound;
 #[cfg(test)]
 mod tests;
+mod writer;
 
-use crate::message::Context;
-pub(super) use inbound::{Arrival, Inbound};
-pub(super) use outbound::{OpeningJob, Outbound};
-pub(super) use packets::AnyPacket;
-pub(super) use saved_inbound::{InboundChange, InboundChannel, SavedInbound};
-pub(super) use saved_outbound::SavedOutbound;
-
-/// These set an endpoint's channels apart from any other use of the same keys.
-const CONTEXT_2: Context<'static> = Context(b"nicbe endpoint");
-const CONTEXT_3: Context<'static> = Context(b"nicbe endpoint 3");
-
-/// The channels that a reader keeps for one sender. The sender counts them for each reader the same
-/// way, so none that it uses has been evicted.
-const CHANNELS_PER_READER: usize = 8;
-
-/// In version 2, a packet's number has its sender's place above this many bits, so that a reader that
-/// lacks the channel knows whom to ask.
-const PACKET_COUNTER_BITS: u32 = 20;
+pub(crate) use inbound::{Arrival, Inbound};
+pub(crate) use outbound::{OpeningJob, Outbound};
+pub(crate) use saved_inbound::{InboundChange, InboundChannel, SavedInbound};
+pub(crate) use saved_outbound::SavedOutbound;
+pub(crate) use writer::ChannelWriter;

@@ -2,56 +2,45 @@
 
 use alloc::vec::Vec;
 
-use super::CHANNELS_PER_READER;
 use super::chain::Chain;
-use crate::channel::ChannelId;
-use crate::curve::Secret;
+
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
-use crate::endpoint::MessageId;
-use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Address, Counter};
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{ChannelAddress, Counter};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party, Period};
 
-pub(in crate::endpoint) struct InboundChannel {
-    pub(super) number: Counter,
-    /// In version 2 its key is the cipher's, and does not move on.
-    pub(super) chain: Chain,
-    /// Absent in version 2.
-    pub(super) compact: Option<ReaderTerms>,
+/// The channels that a reader keeps for one sender. The sender counts them for each reader in the
+/// same way, so it never uses one that has been evicted.
+pub(super) const CHANNELS_PER_READER: usize = 8;
+
+pub(crate) struct InboundChannel {
+    pub(crate) number: Counter,
+    pub(crate) chain: Chain,
+    pub(crate) terms: ReaderTerms,
 }
 
-fields!(InboundChannel { number, chain, compact });
+fields!(InboundChannel { number, chain, terms });
 
-/// What a reader keeps of a version 3 channel's terms.
+/// What a reader keeps of a channel's terms.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct ReaderTerms {
+pub(crate) struct ReaderTerms {
     pub(super) is_signed: bool,
-    pub(super) address: Address,
+    pub(super) address: ChannelAddress,
     pub(super) anchor: MessageId,
-    /// Its place among the readers, and so its slot for confirming.
+    /// Its place among the readers, and so its turn for confirming.
     pub(super) rank: u16,
 }
 
 fields!(ReaderTerms { is_signed, address, anchor, rank });
 
-impl InboundChannel {
-    pub(in crate::endpoint) fn of_version_2(
-        number: Counter,
-        id: ChannelId,
-        key: Secret<[u8; 32]>,
-        period: Option<Period>,
-    ) -> Self {
-        Self { number, chain: Chain { id, period, key }, compact: None }
-    }
-}
-
 /// Each sender's, in ascending order of number.
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedInbound(SortedMap<Party, Vec<InboundChannel>>);
+pub(crate) struct SavedInbound(SortedMap<Party, Vec<InboundChannel>>);
 
-pub(in crate::endpoint) enum InboundChange {
+pub(crate) enum InboundChange {
     /// In place of one with its id, or else of the lowest if there is no room.
     Add(Party, InboundChannel),
     Remove(Party),
@@ -92,13 +81,14 @@ impl Saved for SavedInbound {
             InboundChange::Remove(party) => drop(self.0.remove(&party)),
             InboundChange::Clear => self.0.clear(),
             InboundChange::ForgetBefore(earliest) => self.0.retain(|_, held| {
-                held.retain_mut(|channel| match channel.compact {
-                    Some(_) => channel.chain.forget_before(earliest),
-                    None => channel.chain.period >= Some(earliest),
-                });
+                held.retain_mut(|channel| channel.chain.forget_before(earliest));
                 !held.is_empty()
             }),
         }
+    }
+
+    fn erases_secret(&self, change: &InboundChange) -> bool {
+        matches!(change, InboundChange::ForgetBefore(_))
     }
 }
 

@@ -3,14 +3,14 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use super::CHANNELS_PER_READER;
 use super::chain::Chain;
+use super::saved_inbound::CHANNELS_PER_READER;
 use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields, forms};
-use crate::endpoint::MessageId;
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Address, Counter, Terms};
+use crate::endpoint::env::Env;
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{ChannelAddress, ChannelTerms, Counter};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Capacity, Period, Slot, SlotSet};
@@ -18,43 +18,41 @@ use crate::names::{Capacity, Period, Slot, SlotSet};
 /// A hash of the fingerprints of a channel's sender and readers, and of whether its opening said that the
 /// sender sleeps.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct Holders([u8; 16]);
+pub(super) struct KeysDigest([u8; 16]);
 
-fields!(Holders { 0 });
+fields!(KeysDigest { 0 });
 
-impl Holders {
+impl KeysDigest {
     /// Of the keys that the group has now, or none if it lacks one.
-    pub(super) fn new(Base { roster, config, .. }: &Base, readers: &SlotSet) -> Option<Self> {
+    pub(super) fn new(Env { view, config, .. }: &Env, readers: &SlotSet) -> Option<Self> {
         let own = Hasher::new("channel holders")
-            .field(&roster.own().ok()?.fingerprint())
+            .field(&view.own().ok()?.fingerprint())
             .fields(config.sleeps.then_some(true));
         let add =
-            |hasher: Hasher, slot| Some(hasher.field(&roster.group().member(slot)?.fingerprint()));
+            |hasher: Hasher, slot| Some(hasher.field(&view.group().member(slot)?.fingerprint()));
         readers.iter().try_fold(own, add).map(|hasher| Self(hasher.short()))
     }
 }
 
-/// A version 3 channel.
-pub(in crate::endpoint) struct OutboundChannel {
-    pub(super) terms: Terms,
+pub(crate) struct OutboundChannel {
+    pub(super) terms: ChannelTerms,
     pub(super) chain: Chain,
-    pub(super) holders: Holders,
-    pub(super) expires: Steady,
+    pub(super) keys: KeysDigest,
+    pub(super) expires: Instant,
 }
 
-fields!(OutboundChannel { terms, chain, holders, expires });
+fields!(OutboundChannel { terms, chain, keys, expires });
 
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedOutbound {
+pub(crate) struct SavedOutbound {
     channels: SortedMap<Counter, Box<OutboundChannel>>,
-    /// The numbers of the channels that each reader still has, closed or not, in either version.
+    /// The numbers of the channels that each reader still has, closed or not.
     kept: SortedMap<Slot, Vec<Counter>>,
 }
 
-pub(in crate::endpoint) enum OutboundChange {
+pub(crate) enum OutboundChange {
     Open(Box<OutboundChannel>),
-    /// A version 2 channel has been opened to these readers.
-    Count(Counter, Box<SlotSet>),
+
     Anchor(Counter, MessageId),
     Close(Counter),
     ForgetBefore(Period),
@@ -62,7 +60,7 @@ pub(in crate::endpoint) enum OutboundChange {
 
 forms!(OutboundChange {
     1 => Open(channel),
-    2 => Count(number, readers),
+
     3 => Anchor(number, id),
     4 => Close(number),
     5 => ForgetBefore(period),
@@ -77,19 +75,17 @@ impl SavedOutbound {
         self.channels.values().map(Box::as_ref)
     }
 
-    /// Whether none of its readers has had to evict this channel.
-    pub(super) fn is_kept(&self, number: Counter, readers: &SlotSet) -> bool {
-        readers.iter().all(|slot| self.kept.get(&slot).is_some_and(|kept| kept.contains(&number)))
-    }
-
     /// Whether one of several `readers` may hold another channel with the address that this one would have.
     pub(super) fn shares_address(&self, number: Counter, readers: &SlotSet) -> bool {
         let mut kept = readers.iter().filter_map(|slot| self.kept.get(&slot)).flatten();
         readers.only().is_none()
-            && kept.any(|other| Address::new(*other, readers) == Address::new(number, readers))
+            && kept.any(|other| {
+                ChannelAddress::new(*other, readers) == ChannelAddress::new(number, readers)
+            })
     }
 
-    fn count(&mut self, number: Counter, readers: &SlotSet) {
+    /// Each of these readers has been sent a channel, and may evict its oldest to make room.
+    pub(crate) fn count(&mut self, number: Counter, readers: &SlotSet) {
         for slot in readers.iter() {
             let kept = self.kept.entry(slot).or_default();
             if kept.len() == CHANNELS_PER_READER {
@@ -110,7 +106,7 @@ impl Saved for SavedOutbound {
                 self.count(channel.terms.number, &channel.terms.readers);
                 self.channels.insert(channel.terms.number, channel);
             }
-            OutboundChange::Count(number, readers) => self.count(number, &readers),
+
             OutboundChange::Anchor(number, id) => {
                 self.channels.entry(number).and_modify(|channel| channel.terms.anchor = id);
             }
@@ -121,9 +117,8 @@ impl Saved for SavedOutbound {
         }
     }
 
-    /// A restart closes every version 2 channel, so they matter only to those of version 3.
-    fn is_transient(&self, change: &OutboundChange) -> bool {
-        matches!(change, OutboundChange::Count(..)) && self.channels.is_empty()
+    fn erases_secret(&self, change: &OutboundChange) -> bool {
+        matches!(change, OutboundChange::ForgetBefore(_))
     }
 }
 

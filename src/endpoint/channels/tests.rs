@@ -1,4 +1,4 @@
-//! The rules that version 3's channels rest on. Each attacker has the keys that its test names, and first
+//! The rules that channels rest on. Each attacker has the keys that its test names, and first
 //! shows that it can make a packet that is taken when it keeps the rule.
 
 mod restoring;
@@ -7,50 +7,59 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::chain::Chain;
-use super::openings;
 use super::saved_outbound::OutboundChannel;
+use super::{ChannelWriter, openings};
 use crate::attacks::slot;
 use crate::encoding;
-use crate::endpoint::link::Lane;
-use crate::endpoint::parts::Parts;
-use crate::endpoint::testing::{DAY, Device, START, broker, group, user};
+use crate::endpoint::driver::Driver;
+use crate::endpoint::link::{Due, Lane};
+use crate::endpoint::testing::{DAY, Device, START, broker, group, metadata, user};
 use crate::endpoint::timing::{CHANNEL_LIFE, HOUR};
+use crate::endpoint::types::{Delivery, MessageId, Time, To};
 use crate::endpoint::wire::{
-    Confirmation, Content, Counter, Envelope, LinkKey, Object, PacketHead, Position, Receipt,
-    Segment, Shortfall, Terms, Version,
+    ChannelTerms, Confirmation, Content, Counter, Delivered, LinkKey, Object, PacketHead, Position,
+    Receipt, Segment, Shortfall,
 };
-use crate::endpoint::{Delivery, MessageId, Time, To};
 use crate::{Error, Flaw, Kind, Party, Period};
 
 const FORGED: Error = Error::Damaged { kind: Kind::Packet, flaw: Flaw::Authentication };
 
 /// The latest channel that a device sends on.
 fn channel(sender: &mut Device) -> OutboundChannel {
-    let own = sender.parts().outbound.saved().iter().last().unwrap();
+    let own = sender.driver().outbound.saved().iter().last().unwrap();
     OutboundChannel { chain: own.chain.clone(), ..*own }
 }
 
-fn link_key(device: &mut Device, other: u16) -> LinkKey {
-    let base = &mut device.parts().base;
-    let peer = base.roster.peer(Party::Member(slot(other + 1))).unwrap();
-    base.peers.link_key(&base.roster, &peer).unwrap().clone()
+fn opening(sender: &mut Device, channel: &OutboundChannel, late: Option<crate::Slot>) -> Vec<u8> {
+    let Driver { keyring, env, .. } = sender.driver();
+    openings::write(channel, late, env, &keyring.keys(&env.view)).unwrap()
 }
 
 /// A packet with a short tag, in the name of device 0. Its head is for `id`, and its tag for `whole_id`.
 fn forge(
     any: &mut Device,
-    terms: &Terms,
+    terms: &ChannelTerms,
     chain: &Chain,
     key: Option<&LinkKey>,
-    (id, whole_id): (u64, u64),
+    id: u64,
+    whole_id: u64,
 ) -> Vec<Vec<u8>> {
-    let envelope =
-        Envelope { version: Version::Three, ..Envelope::of_version_2(MessageId(id), true) };
-    let segment = Segment { envelope, position: Position::WHOLE, data: b"forged".to_vec().into() };
-    let name = (any.parts().base.roster.digest(), Party::Member(slot(1)), terms.address());
-    let head = PacketHead::new(name, chain.period, terms.anchor, &segment);
+    let segment = Segment {
+        metadata: metadata(id),
+        position: Position::WHOLE,
+        data: b"forged".to_vec().into(),
+    };
+    let group = any.driver().env.view.digest();
+    let head = PacketHead::new(
+        group,
+        Party::Member(slot(1)),
+        terms.address(),
+        chain.period,
+        terms.anchor,
+        &segment,
+    );
     vec![encoding::bare(
-        &chain.packet_keys(key).seal((head, MessageId(whole_id)), &segment.data, None).0,
+        &chain.packet_keys(key).seal(head, MessageId(whole_id), &segment.data, None).0,
     )]
 }
 
@@ -83,15 +92,15 @@ fn another_reader_cannot_choose_a_short_tag_and_no_opening_gives_one_to_two_read
     let (_, [mut sender, mut reader, _]) = group(&broker(), false);
     let (MessageId(id), frames) = sender.send(&[1, 2], b"real", START);
     reader.hear(&frames, START);
-    let (mut shared, key) = (channel(&mut sender), link_key(&mut reader, 0));
+    let mut shared = channel(&mut sender);
+    let key = reader.link_key(0);
     for key in [None, Some(&key)] {
-        reader
-            .hear(&forge(&mut sender, &shared.terms, &shared.chain, key, (id + 1, id + 1)), START);
+        reader.hear(&forge(&mut sender, &shared.terms, &shared.chain, key, id + 1, id + 1), START);
     }
     assert_eq!(reader.messages(), [b"real"]);
 
     shared.terms.is_signed = false;
-    reader.hear(&[openings::write_compact(&shared, None, &sender.parts().base).unwrap()], START);
+    reader.hear(&[opening(&mut sender, &shared, None)], START);
     assert_eq!(refusal(&reader), Some(Kind::Opening.damaged(Flaw::Field("recipients"))));
 }
 
@@ -101,13 +110,13 @@ fn whoever_reads_the_opening_cannot_write_without_the_link_key() {
     let (MessageId(id), frames) = sender.send(&[1], b"real", START);
     reader.hear(&frames, START);
     let OutboundChannel { terms, chain, .. } = channel(&mut sender);
-    for key in [None, Some(&link_key(&mut other, 1))] {
-        reader.hear(&forge(&mut other, &terms, &chain, key, (id + 1, id + 1)), START);
+    for key in [None, Some(&other.link_key(1))] {
+        reader.hear(&forge(&mut other, &terms, &chain, key, id + 1, id + 1), START);
         assert_eq!((reader.messages().len(), refusal(&reader)), (1, Some(FORGED)));
     }
     // The reader's own keys do forge to it.
-    let key = link_key(&mut reader, 0);
-    reader.hear(&forge(&mut other, &terms, &chain, Some(&key), (id + 1, id + 1)), START);
+    let key = reader.link_key(0);
+    reader.hear(&forge(&mut other, &terms, &chain, Some(&key), id + 1, id + 1), START);
     assert_eq!(reader.messages(), [&b"real"[..], b"forged"]);
 }
 
@@ -151,9 +160,9 @@ fn the_tag_covers_the_whole_id_so_an_old_packet_does_not_come_round_again() {
     let (_, [mut sender, mut reader]) = group(&broker(), false);
     let (MessageId(id), frames) = sender.send(&[1], b"real", START);
     reader.hear(&frames, START);
-    let (OutboundChannel { terms, chain, .. }, key) =
-        (channel(&mut sender), link_key(&mut reader, 0));
-    let packet = forge(&mut sender, &terms, &chain, Some(&key), (id + 1, id + 1 - (1 << 14)));
+    let OutboundChannel { terms, chain, .. } = channel(&mut sender);
+    let key = reader.link_key(0);
+    let packet = forge(&mut sender, &terms, &chain, Some(&key), id + 1, id + 1 - (1 << 14));
     reader.hear(&packet, START);
     assert_eq!((reader.messages().len(), refusal(&reader)), (1, Some(FORGED)));
 }
@@ -162,12 +171,8 @@ fn the_tag_covers_the_whole_id_so_an_old_packet_does_not_come_round_again() {
 fn ids_that_are_far_apart_on_one_channel_still_arrive() {
     let (_, [mut sender, mut reader]) = group(&broker(), false);
     for skip in [0, 5000, 0, 1 << 20, 0] {
-        let base = &mut sender.parts().base;
-        base.sequences.move_past(
-            MessageId(base.sequences.next_id().0 + skip),
-            Counter(0),
-            &mut base.journal,
-        );
+        let Driver { sequences, journal, .. } = sender.driver();
+        sequences.move_past(MessageId(sequences.next_id().0 + skip), Counter(0), journal);
         let frames = sender.send(&[1], b"", START).1;
         assert_eq!(frames.last().unwrap().len(), if skip == 0 { 14 } else { 23 });
         sender.hear(&reader.hear(&frames, START), START);
@@ -179,9 +184,12 @@ fn ids_that_are_far_apart_on_one_channel_still_arrive() {
 fn a_confirmation_vouches_only_for_the_packet_that_was_delivered() {
     let (_, [mut sender, mut reader]) = group(&broker(), false);
     let (id, frames) = sender.send(&[1], b"real", START);
-    let (key, view) = (link_key(&mut reader, 0), reader.parts().base.roster.view());
-    let parties = (Party::Member(slot(2)), Party::Member(slot(1)));
-    let write = |id, receipt| Confirmation::write(&key, parties, (view, false), &[(id, receipt)]);
+    let key = reader.link_key(0);
+    let view = reader.driver().env.view.hash();
+    let [from, to] = [2, 1].map(|number| Party::Member(slot(number)));
+    let write = |id, receipt| {
+        Confirmation::write(&key, from, to, view, false, &[Delivered { id, receipt }])
+    };
     let tag = Receipt(*frames[1].last_chunk().unwrap());
     sender.hear(&[write(id, Receipt([0; 8])), write(MessageId(id.0 + (1 << 14)), tag)], START);
     assert_eq!(sender.confirmed(), 0);
@@ -206,14 +214,13 @@ fn nothing_is_sealed_once_a_slot_has_another_key_or_the_channel_is_old() {
         .enrolment(sender.endpoint.group().scope(), heir.certificate())
         .unwrap();
 
-    // Only the roster hears of it, and nothing closes the channel.
-    let parts = sender.parts();
-    parts.base.roster.merge(&join, parts.base.clock.now(), &mut parts.base.journal).unwrap();
-    assert_eq!(parts.base.roster.group().member(slot(3)).unwrap().user(), &user(7));
-    assert!(parts.outbound.readers(shared, &parts.base).is_none());
-    assert!(parts.outbound.readers(kept, &parts.base).is_some());
-    parts.advance_time(START + CHANNEL_LIFE);
-    assert!(parts.outbound.readers(kept, &parts.base).is_none());
+    sender.merge_quietly(&join);
+    let driver = sender.driver();
+    assert_eq!(driver.env.view.group().member(slot(3)).unwrap().user(), &user(7));
+    assert!(driver.outbound.readers(shared, &driver.env).is_none());
+    assert!(driver.outbound.readers(kept, &driver.env).is_some());
+    driver.advance_time(START + CHANNEL_LIFE);
+    assert!(driver.outbound.readers(kept, &driver.env).is_none());
 }
 
 #[test]
@@ -243,9 +250,9 @@ fn a_packet_from_the_future_moves_no_clock_and_erases_nothing() {
         reader.hear(&frames[frames.len() - 1..], START);
     }
     assert_eq!(reader.messages(), [&b"next"[..], b"present"]);
-    let parts = reader.parts();
-    assert_eq!(parts.base.clock.trusted(), START);
-    assert_eq!(parts.inbound.saved().of(Party::Member(slot(1)))[0].chain.period, period(0));
+    let driver = reader.driver();
+    assert_eq!(driver.env.clock.trusted(), START);
+    assert_eq!(driver.inbound.saved().of(Party::Member(slot(1)))[0].chain.period, period(0));
 }
 
 /// The thief has each side's storage and its key, and every frame. It tries each chain key that it finds,
@@ -264,23 +271,20 @@ fn forgetting_costs_no_bytes_and_a_captured_reader_or_sender_gives_up_no_forgott
         recorded.push((id, frames));
     }
     sender.poll(hour(11));
-    let key = link_key(&mut sender, 1);
+    let key = sender.link_key(1);
     let mut thieves = [&sender, &reader].map(|device| Device::resume(&device.saved, hour(11), 1));
     let from_reader =
-        thieves[1].parts().inbound.saved().of(Party::Member(slot(1)))[0].chain.clone();
+        thieves[1].driver().inbound.saved().of(Party::Member(slot(1)))[0].chain.clone();
     for stolen in [channel(&mut thieves[0]).chain, from_reader] {
         assert_eq!(keys.iter().position(|key| *key == *stolen.key), Some(10));
         for (hours, (id, frames)) in (0..).zip(&recorded) {
-            let Ok(Object::CompactPacket(packet)) = Object::parse(frames.last().unwrap()) else {
+            let Ok(Object::Packet(packet)) = Object::parse(frames.last().unwrap()) else {
                 panic!("no packet")
             };
             let chain = stolen
                 .at(period(hours))
                 .unwrap_or(Chain { period: period(hours), ..stolen.clone() });
-            assert_eq!(
-                chain.packet_keys(Some(&key)).open((&packet, *id), None).is_ok(),
-                hours >= 10
-            );
+            assert_eq!(chain.packet_keys(Some(&key)).open(&packet, *id, None).is_ok(), hours >= 10);
         }
     }
     for (hours, (_, frames)) in (0..).zip(&recorded) {
@@ -295,27 +299,13 @@ fn a_late_reader_gets_an_opening_of_its_own_with_the_present_key_only() {
     let (_, [mut sender, mut reader, mut other]) = group(&broker(), true);
     let missed = sender.send(&[1, 2], b"missed", START).1;
     sender.poll(hour(1));
-    let late = openings::write_compact(&channel(&mut sender), Some(slot(2)), &sender.parts().base)
-        .unwrap();
+    let shared = channel(&mut sender);
+    let late = opening(&mut sender, &shared, Some(slot(2)));
     let present = sender.send(&[1, 2], b"present", hour(1)).1;
     let frames = [vec![late], missed[1..].to_vec(), present].concat();
     reader.hear(&frames, hour(1));
     other.hear(&frames, hour(1));
     assert_eq!((reader.messages(), other.messages().len()), (vec![&b"present"[..]], 0));
-}
-
-#[test]
-fn a_reader_that_refuses_version_2_spends_no_pairing_on_it() {
-    let (_, [mut sender, _]) = group(&crate::endpoint::Config::new(1200).unwrap(), false);
-    let frames = sender.send(&[1], b"old", START).1;
-    for (config, read) in [(broker(), 1), (broker().refuse_version_2(), 0)] {
-        let (_, [_, mut reader]) = group(&config, false);
-        reader.hear(&frames, START + DAY);
-        assert_eq!(
-            (reader.messages().len(), reader.endpoint.status().costly_checks),
-            (read, read as u64)
-        );
-    }
 }
 
 #[test]
@@ -332,25 +322,19 @@ fn channels_that_are_opened_after_different_restarts_all_go_on_being_read() {
 #[test]
 fn only_the_first_opening_holds_packets_up_and_it_is_as_urgent_as_they_are() {
     let (_, [mut sender, _, _]) = group(&broker(), false);
-    let Parts { outbound, base, .. } = sender.parts();
+    let Driver { outbound, keyring, sequences, random, env, journal, .. } = sender.driver();
+    let mut writer =
+        ChannelWriter::new(outbound, keyring.keys(&env.view), sequences, &mut random.secret);
     let readers = [slot(2), slot(3)].into_iter().collect();
-    let number = outbound
-        .open((Version::Three, readers), MessageId(1), (Lane::Bulk, base.now()), base)
-        .unwrap();
-    assert!(outbound.wait_for(number, (Lane::Urgent, base.now())));
+    let due = Due { lane: Lane::Bulk, at: env.now(), job: () };
+    let number = writer.open(readers, due.map(|()| MessageId(1)), env, journal).unwrap();
+    assert!(writer.wait_for(number, Due { lane: Lane::Urgent, ..due }));
     assert!(outbound.jobs().map(|due| due.lane).eq([Lane::Urgent]));
     sender.poll(START);
 
-    let Parts { outbound, base, .. } = sender.parts();
-    outbound.on_request(
-        (number, slot(2)),
-        (Shortfall(0), false),
-        (Lane::Message, base.now()),
-        base,
-    );
-    assert!(
-        outbound.jobs().count() == 1 && !outbound.wait_for(number, (Lane::Message, base.now()))
-    );
+    let Driver { outbound, env, journal, .. } = sender.driver();
+    outbound.on_request(due.map(|()| number), slot(2), Shortfall(0), env, journal);
+    assert!(outbound.jobs().count() == 1 && !outbound.is_opening(number));
 }
 
 #[test]
@@ -359,8 +343,8 @@ fn a_senders_last_piece_uses_up_no_id_of_the_key_that_replaces_it() {
     factory.lab.authority.release(slot(1)).unwrap();
     let (heir, scope) = (factory.register(7).0, sender.endpoint.group().scope());
     let join = factory.lab.authority.enrolment(scope, heir.certificate()).unwrap().0.to_bytes();
-    sender.parts().send((To::Everyone, Content::Piece, &join), Delivery::confirmed(DAY)).unwrap();
+    sender.driver().send(To::Everyone, Content::Piece, &join, Delivery::confirmed(DAY)).unwrap();
     reader.hear(&sender.poll(START), START);
     assert_eq!(reader.endpoint.group().member(slot(1)).unwrap().user(), &user(7));
-    assert_eq!(reader.parts().inbox.anchors(Party::Member(slot(1))), [None; 2]);
+    assert_eq!(reader.driver().inbox.anchors(Party::Member(slot(1))), [None; 2]);
 }

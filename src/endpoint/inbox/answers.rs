@@ -1,36 +1,35 @@
-//! The confirmations and other answers that are owed, each with its slot.
+//! The confirmations and other answers that are owed, each with its turn.
 
 use alloc::vec;
 use alloc::vec::Vec;
 
-use crate::endpoint::MessageId;
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
-use crate::endpoint::wire::{Confirmation, Note, Receipt, Version};
+use crate::endpoint::env::Env;
+use crate::endpoint::link::{Due, Lane, Transmission};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{Confirmation, Delivered, Note, Receipt, Unsigned};
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Answer {
-    /// In version 3.
     Confirmation(Receipt),
-    Note(Version, Note),
+    Note(Note),
 }
 
-struct Owed {
+struct OwedAnswer {
     to: Party,
     /// There is one answer at a time about each message, and the latest stands.
     about: Option<MessageId>,
     answer: Answer,
-    at: Steady,
+    at: Instant,
 }
 
-pub(super) struct Answers {
-    owed: Vec<Owed>,
+pub(crate) struct Answers {
+    owed: Vec<OwedAnswer>,
     room: usize,
     /// The last message confirmed to each party, and until when a copy of it is only the link's repeat.
-    echoes: SortedMap<Party, (MessageId, Steady)>,
+    echoes: SortedMap<Party, (MessageId, Instant)>,
 }
 
 impl Answers {
@@ -39,14 +38,14 @@ impl Answers {
     }
 
     /// If there is no room the oldest is dropped. Its sender will ask again.
-    pub(super) fn owe(&mut self, to: Party, about: Option<MessageId>, answer: Answer, at: Steady) {
+    pub(super) fn owe(&mut self, to: Party, about: Option<MessageId>, answer: Answer, at: Instant) {
         self.owed.retain(|owed| (owed.to, owed.about) != (to, about));
         self.owed.drain(..self.owed.len().saturating_sub(self.room - 1));
-        self.owed.push(Owed { to, about, answer, at });
+        self.owed.push(OwedAnswer { to, about, answer, at });
     }
 
     /// Whether a confirmation of this message is about to leave, or has only just.
-    pub(super) fn is_confirming(&self, to: Party, id: MessageId, now: Steady) -> bool {
+    pub(super) fn is_confirming(&self, to: Party, id: MessageId, now: Instant) -> bool {
         self.owed.iter().any(|owed| (owed.to, owed.about) == (to, Some(id)))
             || self.echoes.get(&to).is_some_and(|(last, until)| *last == id && now < *until)
     }
@@ -55,7 +54,7 @@ impl Answers {
         self.owed.retain(|owed| owed.to != to);
     }
 
-    pub(super) fn jobs(&self) -> impl Iterator<Item = Due<Party>> {
+    pub(crate) fn jobs(&self) -> impl Iterator<Item = Due<Party>> {
         self.owed.iter().map(|owed| Due { lane: Lane::Answer, at: owed.at, job: owed.to })
     }
 
@@ -64,14 +63,15 @@ impl Answers {
     pub(super) fn start(
         &mut self,
         to: Party,
-        (has_more, highest): (bool, Option<MessageId>),
-        base: &mut Base,
+        has_more: bool,
+        highest: Option<MessageId>,
+        env: &Env,
     ) -> Option<Transmission> {
-        let now = base.now();
+        let now = env.now();
         let first = self.owed.iter().position(|owed| owed.to == to && owed.at <= now)?;
-        if let Answer::Note(version, note) = self.owed[first].answer {
+        if let Answer::Note(note) = self.owed[first].answer {
             self.owed.remove(first);
-            return base.note(to, version, Lane::Answer, note);
+            return Some(Transmission::note(Lane::Answer, to, note));
         }
         let mut messages = Vec::new();
         self.owed.retain(|owed| match (owed.about, owed.answer) {
@@ -80,25 +80,20 @@ impl Answers {
                     && owed.at <= now
                     && messages.len() < Confirmation::MAX_MESSAGES =>
             {
-                messages.push((id, receipt));
+                messages.push(Delivered { id, receipt });
                 false
             }
             _ => true,
         });
-        self.echoes
-            .extend(messages.last().map(|(id, _)| (to, (*id, now.after(base.timing.echo())))));
-        let (own, peer) = (base.roster.party()?, base.roster.peer(to).ok()?);
-        let key = base.peers.link_key(&base.roster, &peer).ok()?;
-        // A restored sender must not take this for proof that it is up to date.
-        let has_more = has_more || messages.iter().all(|(id, _)| Some(*id) < highest);
-        let bytes = Confirmation::write(key, (own, to), (base.roster.view(), has_more), &messages);
+        if let Some(last) = messages.last() {
+            self.echoes.insert(to, (last.id, now.after(env.timing.echo())));
+        }
+        // If it has had a higher id, a restored sender must not conclude that it is up to date.
+        let has_more = has_more || messages.iter().all(|message| Some(message.id) < highest);
         Some(Transmission::new(
-            Purpose::Other,
             Lane::Answer,
-            Version::Three,
-            bytes,
             vec![to],
-            Amount::Exact,
+            Unsigned::Confirmation { to, has_more, messages },
         ))
     }
 }

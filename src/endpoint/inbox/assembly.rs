@@ -5,25 +5,24 @@ use alloc::vec::Vec;
 
 use crate::crypto::Plaintext;
 use crate::encoding::Kind;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::timing::Timing;
-use crate::endpoint::wire::{Envelope, Missing, Segment};
-use crate::endpoint::{Message, MessageId};
+use crate::endpoint::timing::{Instant, Timing};
+use crate::endpoint::types::{Message, MessageId};
+use crate::endpoint::wire::{Metadata, Missing, Segment};
 use crate::error::{Error, Limit, Result};
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party};
 
-struct Partial {
+struct PartialMessage {
     party: Party,
-    envelope: Envelope,
+    metadata: Metadata,
     count: u16,
     segments: SortedMap<u16, Plaintext>,
     /// When its last new segment came.
-    grown_at: Steady,
+    grown_at: Instant,
 }
 
 pub(super) struct Assembly {
-    partials: Vec<Partial>,
+    partials: Vec<PartialMessage>,
     room: usize,
     /// The last message of each sender that found no room.
     turned_away: SortedMap<Party, MessageId>,
@@ -41,8 +40,9 @@ impl Assembly {
         }
     }
 
-    /// Messages that are under way are left to finish. If each pushed out the last, none would.
-    fn evictable(&self, party: Party, now: Steady, timing: &Timing) -> Option<usize> {
+    /// A message that has stopped growing, and so may make way. If every new one pushed out the
+    /// last, none would finish.
+    fn evictable(&self, party: Party, now: Instant, timing: &Timing) -> Option<usize> {
         self.partials.iter().position(|held| {
             let patience = if held.party == party {
                 timing.segment_patience()
@@ -57,33 +57,40 @@ impl Assembly {
     pub(super) fn add(
         &mut self,
         party: Party,
-        (segment, max_len): (Segment, usize),
-        now: Steady,
+        segment: Segment,
+        max_len: usize,
+        now: Instant,
         timing: &Timing,
     ) -> Result<Option<Plaintext>> {
-        let Segment { envelope, position, data } = segment;
+        let Segment { metadata, position, data } = segment;
         if position.count == 1 {
             return Ok(Some(data));
-        } else if self.too_long.get(&party) == Some(&envelope.id) {
+        } else if self.too_long.get(&party) == Some(&metadata.id) {
             return Err(Error::Limit(Limit::MessageRoom));
         }
-        // The envelope has the message's random name, so two messages with one id are never mixed.
-        let is_it = |held: &Partial| {
-            (held.party, held.envelope, held.count) == (party, envelope, position.count)
+        // The metadata has the message's random name, so two messages with one id are never mixed.
+        let is_it = |held: &PartialMessage| {
+            (held.party, held.metadata, held.count) == (party, metadata, position.count)
         };
         let place = match self.partials.iter().position(is_it) {
             Some(place) => place,
             None => {
-                self.partials.retain(|held| (held.party, held.envelope.id) != (party, envelope.id));
+                self.partials.retain(|held| (held.party, held.metadata.id) != (party, metadata.id));
                 if self.partials.len() == self.room {
-                    self.turned_away.insert(party, envelope.id);
+                    self.turned_away.insert(party, metadata.id);
                     let place =
                         self.evictable(party, now, timing).ok_or(Error::Limit(Limit::Arrivals))?;
                     self.partials.remove(place);
                 }
                 self.turned_away.remove(&party);
-                let (count, segments) = (position.count, SortedMap::new());
-                self.partials.push(Partial { party, envelope, count, segments, grown_at: now });
+
+                self.partials.push(PartialMessage {
+                    party,
+                    metadata,
+                    count: position.count,
+                    segments: SortedMap::new(),
+                    grown_at: now,
+                });
                 self.partials.len() - 1
             }
         };
@@ -97,7 +104,7 @@ impl Assembly {
             return Err(Error::TooLong(Kind::Packet));
         } else if len > max_len {
             self.partials.remove(place);
-            self.too_long.insert(party, envelope.id);
+            self.too_long.insert(party, metadata.id);
             return Err(Error::Limit(Limit::MessageRoom));
         }
         if partial.segments.len() < partial.count.into() {
@@ -112,11 +119,11 @@ impl Assembly {
         &self,
         party: Party,
         id: MessageId,
-        now: Steady,
+        now: Instant,
         timing: &Timing,
     ) -> Option<Missing> {
         let Some(partial) =
-            self.partials.iter().find(|held| (held.party, held.envelope.id) == (party, id))
+            self.partials.iter().find(|held| (held.party, held.metadata.id) == (party, id))
         else {
             let is_full =
                 self.partials.len() == self.room && self.evictable(party, now, timing).is_none();
@@ -138,8 +145,8 @@ impl Assembly {
     }
 
     /// Plaintext that will never be delivered is wiped when a period is forgotten. A message that is still
-    /// growing is kept, since on a rationed link it may take many periods.
-    pub(super) fn drop_stale(&mut self, now: Steady, timing: &Timing) {
+    /// growing is kept, since on a link with an hourly limit it may take many periods.
+    pub(super) fn drop_stale(&mut self, now: Instant, timing: &Timing) {
         self.partials.retain(|held| now.since(held.grown_at) < timing.message_patience());
     }
 }

@@ -2,60 +2,86 @@
 
 use alloc::vec::Vec;
 
-use crate::channel::ReplayFilter;
-use crate::encoding::{Decode, Encode, Reader, Writer, forms};
-use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Receipt, Version};
-use crate::endpoint::{Message, MessageId};
+use super::dedup::Dedup;
+use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::types::{Message, MessageId, Payload};
+use crate::endpoint::wire::{Delivered, Metadata, Receipt};
 use crate::error::Result;
 use crate::map::SortedMap;
-use crate::names::{Capacity, Party};
+use crate::names::{Capacity, Party, UserId};
 
-/// A message is given up once this many gaps have opened in its sender's later ids.
-const MAX_GAPS: usize = 128;
 /// As many as a sender can have waiting for one recipient.
 const MAX_RECEIPTS: usize = 64;
 
-/// Messages are told from replays by id, so it does not matter which channel brings one.
+/// A whole message, with all that its confirmation needs.
+#[derive(Clone)]
+pub(crate) struct Received {
+    pub(crate) party: Party,
+    pub(crate) user: UserId,
+    pub(crate) metadata: Metadata,
+    pub(crate) plaintext: Payload,
+}
+
+fields!(Received { party, user, metadata, plaintext });
+
+impl From<Received> for Message {
+    fn from(Received { party, user, metadata, plaintext }: Received) -> Self {
+        let sent_at = metadata.deadline.map(|deadline| deadline.sent);
+        Self { party, user, id: metadata.id, sent_at, plaintext }
+    }
+}
+
+/// What has been delivered from one sender. Replays are told by id, so it does not matter which
+/// channel brings a message.
 #[derive(Default)]
-struct Delivered {
-    ids: ReplayFilter<u64, MAX_GAPS>,
-    /// Of the latest messages in version 3, oldest first.
-    receipts: Vec<(MessageId, Receipt)>,
+pub(crate) struct History {
+    ids: Dedup,
+    /// Of the latest messages, oldest first.
+    receipts: Vec<Delivered>,
 }
 
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedInbox {
-    senders: SortedMap<Party, Delivered>,
-    handing_over: Option<Message>,
+pub(crate) struct SavedInbox {
+    senders: SortedMap<Party, History>,
+    handing_over: Option<Received>,
 }
 
-pub(in crate::endpoint) enum InboxChange {
+pub(crate) enum InboxChange {
     /// Marks its id as delivered, and makes it the one that the application is being given.
-    HandingOver(Message),
+    HandingOver(Received),
     HandedOver,
     /// These ids are delivered, and no others.
-    Delivered(Party, ReplayFilter<u64, MAX_GAPS>),
+    Delivered(Party, Dedup),
 }
 
 forms!(InboxChange { 1 => HandingOver(message), 2 => HandedOver, 3 => Delivered(party, ids) });
 
 impl SavedInbox {
+    /// Reads the senders, and then any message that is being handed over with `message`.
+    pub(crate) fn read(
+        input: &mut Reader<'_>,
+        message: fn(&mut Reader<'_>) -> Result<Received>,
+    ) -> Result<Self> {
+        let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, Reader::get)?;
+        Ok(Self { senders, handing_over: input.optional(message)? })
+    }
+
     /// Refuses an id that has been, or may have been, delivered.
-    pub(super) fn check(&self, party: Party, id: MessageId) -> Result<()> {
+    pub(crate) fn check(&self, party: Party, id: MessageId) -> Result<()> {
         self.senders.get(&party).map_or(Ok(()), |sender| sender.ids.check(id.0).map(drop))
     }
 
-    pub(super) fn receipt(&self, party: Party, id: MessageId) -> Option<Receipt> {
+    pub(crate) fn receipt(&self, party: Party, id: MessageId) -> Option<Receipt> {
         let mut receipts = self.senders.get(&party)?.receipts.iter();
-        receipts.find(|(held, _)| *held == id).map(|(_, receipt)| *receipt)
+        receipts.find(|held| held.id == id).map(|held| held.receipt)
     }
 
-    pub(super) fn highest(&self, party: Party) -> Option<MessageId> {
+    pub(crate) fn highest(&self, party: Party) -> Option<MessageId> {
         self.senders.get(&party)?.ids.highest().map(MessageId)
     }
 
-    pub(super) fn handing_over(&self) -> Option<&Message> {
+    pub(crate) fn handing_over(&self) -> Option<&Received> {
         self.handing_over.as_ref()
     }
 }
@@ -67,29 +93,29 @@ impl Saved for SavedInbox {
     fn apply(&mut self, change: InboxChange) {
         match change {
             InboxChange::HandingOver(message) => {
-                let (sender, envelope) =
-                    (self.senders.entry(message.party).or_default(), message.envelope);
-                if sender.ids.insert(envelope.id.0).is_ok() && envelope.version == Version::Three {
+                let Metadata { id, receipt, .. } = message.metadata;
+                let sender = self.senders.entry(message.party).or_default();
+                if sender.ids.insert(id.0).is_ok() {
                     sender.receipts.drain(..sender.receipts.len().saturating_sub(MAX_RECEIPTS - 1));
-                    sender.receipts.push((envelope.id, envelope.receipt));
+                    sender.receipts.push(Delivered { id, receipt });
                 }
                 self.handing_over = Some(message);
             }
             InboxChange::HandedOver => self.handing_over = None,
             InboxChange::Delivered(party, ids) => {
-                self.senders.insert(party, Delivered { ids, receipts: Vec::new() });
+                self.senders.insert(party, History { ids, receipts: Vec::new() });
             }
         }
     }
 }
 
-impl Encode for Delivered {
+impl Encode for History {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.ids).list(&self.receipts);
     }
 }
 
-impl Decode for Delivered {
+impl Decode for History {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         Ok(Self { ids: input.get()?, receipts: input.list(MAX_RECEIPTS, Reader::get)? })
     }
@@ -103,7 +129,6 @@ impl Encode for SavedInbox {
 
 impl Decode for SavedInbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, Reader::get)?;
-        Ok(Self { senders, handing_over: input.get()? })
+        Self::read(input, Received::decode)
     }
 }

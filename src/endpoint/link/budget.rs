@@ -3,26 +3,25 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::Lane;
+use super::transmission::Lane;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields};
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::config::Config;
-use crate::endpoint::store::{Durable, Saved, Section};
-use crate::endpoint::timers::Bucket;
-use crate::endpoint::wire::Version;
+use crate::endpoint::env::Env;
+use crate::endpoint::journal::{Durable, Journal, Saved, Section};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::Config;
 use crate::error::Result;
 
 /// An hour's whole allowance. Costs are in millionths of it.
 const WHOLE: u32 = 1_000_000;
-/// The most that is saved as spent ahead of need. A restart loses it, and it spares a write for each frame.
+/// It saves up to this much more than it has spent, so that not every frame needs a write. A restart
+/// loses the difference.
 const MOST_AHEAD: u32 = WHOLE / 32;
-/// A minute's spending counts for this many more. The last is for a frame that ran over the minute's
-/// end, and for a clock that runs fast.
+/// What is spent in a minute counts for an hour after it, and one minute more. That allows for a
+/// frame that ran over the end of the minute, and for a clock that runs fast.
 const MINUTES_COUNTED: u64 = 61;
 
 #[derive(Clone, Copy)]
-pub(in crate::endpoint) struct Minute {
+pub(crate) struct Minute {
     number: u64,
     spent: u32,
 }
@@ -30,19 +29,19 @@ pub(in crate::endpoint) struct Minute {
 fields!(Minute { number, spent });
 
 impl Minute {
-    fn counts_until(self) -> Steady {
-        Steady::from_minute(self.number + 1 + MINUTES_COUNTED)
+    fn counts_until(self) -> Instant {
+        Instant::from_minute(self.number + 1 + MINUTES_COUNTED)
     }
 }
 
 /// What was spent in each of the minutes that may still count, oldest first.
 #[derive(Clone, Default)]
-pub(in crate::endpoint) struct SavedAirtime(Vec<Minute>);
+pub(crate) struct SavedAirtime(Vec<Minute>);
 
 impl SavedAirtime {
     /// A time that is known to have come.
-    pub(in crate::endpoint) fn last_minute(&self) -> Steady {
-        Steady::from_minute(self.0.last().map_or(0, |minute| minute.number))
+    pub(crate) fn last_minute(&self) -> Instant {
+        Instant::from_minute(self.0.last().map_or(0, |minute| minute.number))
     }
 
     fn spent_in(&self, number: u64) -> u32 {
@@ -55,7 +54,7 @@ impl Saved for SavedAirtime {
     const SECTION: Section = Section::Airtime;
 
     fn apply(&mut self, latest: Minute) {
-        let start = Steady::from_minute(latest.number);
+        let start = Instant::from_minute(latest.number);
         self.0.retain(|minute| minute.number < latest.number && minute.counts_until() > start);
         self.0.push(latest);
     }
@@ -73,17 +72,11 @@ impl Decode for SavedAirtime {
     }
 }
 
-enum Limit {
-    None,
-    /// Version 2 spreads its bytes evenly, and saves nothing.
-    Paced(Bucket),
-    /// Exactly what has been spent. The saved amounts are never less.
-    Hourly(SavedAirtime),
-}
-
 pub(super) struct Budget {
+    /// Never less than what has been spent.
     saved: Durable<SavedAirtime>,
-    limit: Limit,
+    /// Exactly what has been spent, or none if the link has no limit.
+    exact: Option<SavedAirtime>,
 }
 
 /// The larger of a frame's shares of the hour's airtime and of the hour's bytes.
@@ -100,17 +93,8 @@ fn cost(len: usize, config: &Config) -> u32 {
 }
 
 impl Budget {
-    pub(super) fn new(saved: Durable<SavedAirtime>, config: &Config, now: Steady) -> Self {
-        let frame_len = config.link.payload_len() as u32;
-        let limit = match (config.version, config.bytes_per_hour) {
-            // It starts with one frame's worth, so that restarts gain next to nothing.
-            (Version::Two, Some(rate)) => {
-                Limit::Paced(Bucket::new(rate, frame_len.max(rate / 60), frame_len, now))
-            }
-            _ if cost(1, config) == 0 => Limit::None,
-            _ => Limit::Hourly(saved.clone()),
-        };
-        Self { saved, limit }
+    pub(super) fn new(saved: SavedAirtime, config: &Config) -> Self {
+        Self { exact: (cost(1, config) > 0).then(|| saved.clone()), saved: Durable::new(saved) }
     }
 
     pub(super) fn saved(&self) -> &SavedAirtime {
@@ -118,43 +102,32 @@ impl Budget {
     }
 
     /// When `lane` may send a frame of `len` bytes, if it ever may.
-    pub(super) fn ready_at(&self, len: usize, lane: Lane, base: &Base) -> Option<Steady> {
-        let SavedAirtime(minutes) = match &self.limit {
-            Limit::None => return Some(Steady::default()),
-            Limit::Paced(bucket) => return bucket.ready_at(len as u32),
-            Limit::Hourly(spent) => spent,
-        };
-        let cost = Some(cost(len, &base.config)).filter(|cost| *cost <= WHOLE)?;
+    pub(super) fn ready_at(&self, len: usize, lane: Lane, config: &Config) -> Option<Instant> {
+        let Some(SavedAirtime(minutes)) = &self.exact else { return Some(Instant::default()) };
+        let cost = Some(cost(len, config)).filter(|cost| *cost <= WHOLE)?;
         // A frame that is larger than its lane's share goes when the hour is otherwise empty.
         let mut room = (WHOLE / 100 * lane.share()).saturating_sub(cost);
         let last_to_go = minutes
             .iter()
             .rfind(|minute| room.checked_sub(minute.spent).map(|rest| room = rest).is_none());
-        Some(last_to_go.map_or(Steady::default(), |minute| minute.counts_until()))
+        Some(last_to_go.map_or(Instant::default(), |minute| minute.counts_until()))
     }
 
     /// Saves a frame's cost before it is spent, so that no restart forgets it.
-    pub(super) fn reserve(&mut self, len: usize, base: &mut Base) {
-        let Limit::Hourly(exact) = &self.limit else { return };
-        let number = base.now().minute();
-        let (spent, cost) = (exact.spent_in(number), cost(len, &base.config));
+    pub(super) fn reserve(&mut self, len: usize, env: &Env, journal: &mut Journal) {
+        let Some(exact) = &self.exact else { return };
+        let number = env.now().minute();
+        let spent = exact.spent_in(number);
+        let cost = cost(len, &env.config);
         if self.saved.spent_in(number) < spent + cost {
             let spent = spent + cost + (2 * spent).min(MOST_AHEAD);
-            self.saved.commit(Minute { number, spent }, &mut base.journal);
+            self.saved.commit(Minute { number, spent }, journal);
         }
     }
 
-    pub(super) fn spend(&mut self, len: usize, base: &Base) {
-        match &mut self.limit {
-            Limit::None => {}
-            Limit::Paced(bucket) => _ = bucket.take(len as u32, base.now()),
-            Limit::Hourly(exact) => {
-                let number = base.now().minute();
-                exact.apply(Minute {
-                    number,
-                    spent: exact.spent_in(number) + cost(len, &base.config),
-                });
-            }
-        }
+    pub(super) fn spend(&mut self, len: usize, env: &Env) {
+        let Some(exact) = &mut self.exact else { return };
+        let number = env.now().minute();
+        exact.apply(Minute { number, spent: exact.spent_in(number) + cost(len, &env.config) });
     }
 }

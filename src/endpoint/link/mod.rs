@@ -1,110 +1,143 @@
-//! Who goes next, and when: the radio's turns, and its allowance of airtime.
+//! Which frame goes next, and when: sharing the air, and the hourly limit on airtime.
 //!
-//! Nothing is queued here. When there is room, the endpoint asks its parts for their most urgent object,
-//! and that is cut into frames. Before each frame the part that made it is asked whether it is still wanted.
+//! Nothing is queued here. When there is room, the driver asks the parts for their most urgent
+//! object, and that is cut into frames. Before each frame, the part that made the object is asked
+//! whether it is still wanted.
 
 mod budget;
-mod description;
 mod reassembly;
 #[cfg(test)]
 mod tests;
 mod transmission;
 
 use alloc::vec::Vec;
+use core::time::Duration;
 
-use super::base::Base;
-use super::clock::Steady;
-use super::store::Durable;
-use super::wire::{self, Confirmation, Fragment, Shard};
-use budget::Budget;
-pub(super) use budget::SavedAirtime;
-pub use description::Link;
-pub(super) use reassembly::Reassembly;
-pub(super) use transmission::{Amount, Due, Lane, Purpose, Transmission};
-use transmission::{Burst, TRACKS};
-
+use super::env::Env;
+use super::journal::Journal;
+use super::random::Dice;
+use super::timing::Instant;
+use super::wire::{self, Confirmation, Shard};
 use crate::names::Party;
+use budget::Budget;
+pub(crate) use budget::SavedAirtime;
+pub(crate) use reassembly::Reassembly;
+use transmission::TRACKS;
+pub(crate) use transmission::{Amount, Burst, Due, Lane, Purpose, Transmission};
+
+/// An answer to a frame that anyone could have made is at most this many times as long.
+pub(crate) const AMPLIFICATION: usize = 3;
 
 /// What the link can do next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Action {
+pub(crate) enum Action {
     /// Take on the job that is due in this lane.
     Start(Lane),
     /// Send the next frame of the object that was started in this lane.
     Continue(Lane),
 }
 
-/// An object whose last frame has been handed out.
-pub(super) struct Finished {
-    pub(super) purpose: Purpose,
-    /// When that frame will have left, and when the slots for answers to it end.
-    pub(super) left_at: Steady,
-    pub(super) answered_at: Steady,
+/// A frame that is leaving.
+pub(crate) struct Departure {
+    pub(crate) frame: Vec<u8>,
+    pub(crate) to: Vec<Party>,
+    /// Present if this was its object's last frame.
+    pub(crate) finished: Option<Finished>,
 }
 
-pub(super) struct Transmitter {
-    /// One object at a time for each track. A higher track's frames go between a lower one's.
+/// An object whose last frame has been handed out.
+pub(crate) struct Finished {
+    pub(crate) purpose: Purpose,
+    /// When that frame will have left.
+    pub(crate) left_at: Instant,
+    /// When the turns for answers to it end.
+    pub(crate) answered_at: Instant,
+}
+
+/// Keeping quiet until another's frames have ended, which stands in for carrier sense.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Deferral {
+    ends: Instant,
+    /// How far into the contention window after that it starts, in 1,024ths.
+    draw: u32,
+}
+
+impl Deferral {
+    fn new(frame_len: usize, frames_left: u8, env: &Env, dice: &mut Dice) -> Self {
+        let ends = env.now().after(env.timing.spacing(frame_len) * frames_left.into());
+        Self { ends, draw: dice.roll(1024) }
+    }
+
+    fn clear_at(self, contention: Duration) -> Instant {
+        self.ends.after(contention / 1024 * self.draw)
+    }
+}
+
+pub(crate) struct Transmitter {
+    /// One object at a time for each track. A more urgent track's frames go between the others'.
     tracks: [Option<Burst>; TRACKS],
     budget: Budget,
     /// When its last frame has left, or the caller has the radio free again.
-    free_at: Steady,
-    /// Until then, this lane and those below it keep quiet for the answers to their last object.
-    listening: (Steady, Lane),
-    /// When another's frames will end, and this endpoint's draw, in 1,024ths, for how soon it follows.
-    yielding: (Steady, u32),
-    /// The same for shards. Their sender stops for answers, so they put no slot off.
-    yielding_to_shards: (Steady, u32),
-    membership_at: Steady,
+    free_at: Instant,
+    /// Until then, `listener` and the lanes below it keep quiet for the answers to its last object.
+    listening_until: Instant,
+    listener: Lane,
+    for_fragments: Deferral,
+    /// This is kept apart, because a transfer pauses for answers and so need not delay their turns.
+    for_shards: Deferral,
+    /// No membership object starts before this.
+    membership_at: Instant,
     /// Until then an answer, or a message that has waited for this device, may be on its way.
-    awake_until: Steady,
+    awake_until: Instant,
 }
 
 impl Transmitter {
-    pub(super) fn new(airtime: Durable<SavedAirtime>, base: &mut Base) -> Self {
-        let never = Steady::default();
+    pub(crate) fn new(airtime: SavedAirtime, env: &Env, dice: &mut Dice) -> Self {
         Self {
             tracks: Default::default(),
-            budget: Budget::new(airtime, &base.config, base.now()),
-            free_at: never,
-            listening: (never, Lane::Answer),
-            yielding: (never, 0),
-            yielding_to_shards: (never, 0),
-            awake_until: never,
+            budget: Budget::new(airtime, &env.config),
+            free_at: Instant::default(),
+            listening_until: Instant::default(),
+            listener: Lane::Answer,
+            for_fragments: Deferral::default(),
+            for_shards: Deferral::default(),
             // Devices that are switched on together all have something to say.
-            membership_at: base.now().after(base.rng.jitter(base.timing.membership_contention())),
+            membership_at: env.now().after(dice.jitter(env.timing.membership_contention())),
+            awake_until: Instant::default(),
         }
     }
 
-    pub(super) fn saved(&self) -> &SavedAirtime {
+    pub(crate) fn saved(&self) -> &SavedAirtime {
         self.budget.saved()
     }
 
-    /// The action that is ready at `now`, or else the first that will be, given when each lane's job is `due`.
-    pub(super) fn next(
+    /// The action that is ready now, or else the first that will be. `due` says when each lane's
+    /// first job is.
+    pub(crate) fn next(
         &self,
-        due: impl Fn(Lane) -> Option<Steady>,
-        base: &Base,
-    ) -> Option<(Steady, Action)> {
-        let mut first: Option<(Steady, Action)> = None;
+        due: impl Fn(Lane) -> Option<Instant>,
+        env: &Env,
+    ) -> Option<(Instant, Action)> {
+        let mut first: Option<(Instant, Action)> = None;
         for lane in Lane::ALL {
             let burst = self.tracks[lane.track()].as_ref();
             let next = match burst {
                 Some(burst) => {
-                    let ready = self.ready_at(burst.lane(), burst.frame_len(), base);
-                    ready.map(|time| (time, Action::Continue(burst.lane())))
+                    let ready = self.ready_at(burst.lane, burst.frame_len(), env);
+                    ready.map(|time| (time, Action::Continue(burst.lane)))
                 }
                 None => due(lane)
-                    .and_then(|due| Some((self.start_at(lane, due, base)?, Action::Start(lane)))),
+                    .and_then(|due| Some((self.start_at(lane, due, env)?, Action::Start(lane)))),
             };
-            // Nothing starts that would still be on the air when an answer's slot comes.
-            let clashes = |(time, _): &(Steady, Action)| {
-                let ends = base.now().max(*time).after(base.timing.spacing(usize::MAX));
-                first.is_some_and(|(slot, action)| {
-                    action == Action::Start(Lane::Answer) && slot < ends
+            // Nothing starts that would still be on the air when an answer's turn comes.
+            let clashes = |(time, _): &(Instant, Action)| {
+                let ends = env.now().max(*time).after(env.timing.spacing(usize::MAX));
+                first.is_some_and(|(turn, action)| {
+                    action == Action::Start(Lane::Answer) && turn < ends
                 })
             };
             if let Some((time, action)) = next.filter(|next| !clashes(next)) {
-                if time <= base.now() {
+                if time <= env.now() {
                     return next;
                 }
                 first = first.filter(|(sooner, _)| *sooner <= time).or(Some((time, action)));
@@ -117,127 +150,115 @@ impl Transmitter {
         first
     }
 
-    fn ready_at(&self, lane: Lane, len: usize, base: &Base) -> Option<Steady> {
-        let (until, listener) = self.listening;
-        let quiet_until = if lane.track() >= listener.track() && lane != Lane::Answer {
-            until
-        } else {
-            self.free_at
-        };
-        Some(self.budget.ready_at(len, lane, base)?.max(self.free_at).max(quiet_until))
+    fn ready_at(&self, lane: Lane, len: usize, env: &Env) -> Option<Instant> {
+        let must_listen = lane.track() >= self.listener.track() && lane != Lane::Answer;
+        let ready = self.budget.ready_at(len, lane, &env.config)?.max(self.free_at);
+        Some(if must_listen { ready.max(self.listening_until) } else { ready })
     }
 
-    fn start_at(&self, lane: Lane, due: Steady, base: &Base) -> Option<Steady> {
-        let (timing, (ends, draw)) = (&base.timing, self.yielding.max(self.yielding_to_shards));
+    fn start_at(&self, lane: Lane, due: Instant, env: &Env) -> Option<Instant> {
+        let timing = &env.timing;
         let (due, contention) = match lane {
-            // An answer has its slot.
-            Lane::Answer => return Some(due.max(self.ready_at(lane, Confirmation::LEN, base)?)),
+            // An answer has its turn.
+            Lane::Answer => return Some(due.max(self.ready_at(lane, Confirmation::LEN, env)?)),
             Lane::Removal | Lane::Urgent => (due, timing.contention() / 4),
             Lane::Membership => (due.max(self.membership_at), timing.membership_contention() / 4),
             Lane::Message | Lane::Bulk | Lane::Transfer => (due, timing.contention()),
         };
-        let ready = due.max(self.ready_at(lane, Confirmation::LEN, base)?);
-        let clear = ends.after(contention / 1024 * draw);
+        let ready = due.max(self.ready_at(lane, Confirmation::LEN, env)?);
+        let clear = self.for_fragments.max(self.for_shards).clear_at(contention);
         Some(ready.max(clear.min(due.max(self.free_at).after(timing.longest_yield()))))
     }
 
-    /// Takes on an object. Its lane's track is free, since [`next`](Self::next) gave a lane at or below it.
-    pub(super) fn start(&mut self, transmission: Transmission, base: &mut Base) {
-        let burst = Burst::new(transmission, base);
-        let track = burst.lane().track();
+    /// Takes on an object. Its track is free, since [`next`](Self::next) has offered to start it.
+    pub(crate) fn start(&mut self, burst: Burst) {
+        let track = burst.lane.track();
         self.tracks[track] = Some(burst);
     }
 
-    /// Has the airtime of this lane's next frame saved, which must be written before that frame leaves.
-    pub(super) fn reserve(&mut self, lane: Lane, base: &mut Base) {
+    /// Records the airtime of this lane's next frame. That must be saved before the frame leaves.
+    pub(crate) fn reserve(&mut self, lane: Lane, env: &Env, journal: &mut Journal) {
         if let Some(burst) = &self.tracks[lane.track()] {
-            self.budget.reserve(burst.frame_len(), base);
+            self.budget.reserve(burst.frame_len(), env, journal);
         }
     }
 
-    /// The next frame of this lane's object, who needs it, and the object if that was its last.
-    pub(super) fn transmit(
-        &mut self,
-        lane: Lane,
-        base: &mut Base,
-    ) -> Option<(Vec<u8>, Vec<Party>, Option<Finished>)> {
+    /// The next frame of this lane's object.
+    pub(crate) fn transmit(&mut self, lane: Lane, env: &Env, dice: &mut Dice) -> Option<Departure> {
         let track = &mut self.tracks[lane.track()];
         let burst = track.as_mut()?;
-        let (now, len) = (base.now(), burst.frame_len());
-        let (mut frame, to) = burst.next_frame();
-        if base.config.link.is_padded() {
+        let len = burst.frame_len();
+        let to = burst.to.clone();
+        let mut frame = burst.next_frame();
+        if env.config.link.is_padded() {
             wire::mark_end(&mut frame);
         }
-        self.budget.spend(len, base);
-        self.free_at = now.after(base.timing.spacing(len));
-        self.awake_until = self.free_at.after(base.timing.listening());
+        self.budget.spend(len, env);
+        self.free_at = env.now().after(env.timing.spacing(len));
+        self.awake_until = self.free_at.after(env.timing.listening());
 
         let finished = track.take_if(|burst| burst.is_finished()).map(|burst| {
-            let left_at = now.after(base.config.link.airtime(len));
-            let answered_at = left_at.after(burst.slots());
-            if !burst.slots().is_zero() && answered_at > self.listening.0 {
-                self.listening = (answered_at, lane);
+            let left_at = env.now().after(env.config.link.airtime(len));
+            let answered_at = left_at.after(burst.answer_time);
+            if !burst.answer_time.is_zero() && answered_at > self.listening_until {
+                self.listening_until = answered_at;
+                self.listener = lane;
             }
             if lane == Lane::Membership {
-                self.membership_at =
-                    left_at.after(base.rng.jitter(base.timing.membership_contention()));
+                self.membership_at = left_at.after(dice.jitter(env.timing.membership_contention()));
             }
-            Finished { purpose: burst.purpose(), left_at, answered_at }
+            Finished { purpose: burst.purpose, left_at, answered_at }
         });
-        Some((frame, to, finished))
+        Some(Departure { frame, to, finished })
     }
 
     /// Drops the objects that are no longer wanted, begun or not, and says what they were for.
-    pub(super) fn retain(&mut self, is_wanted: impl Fn(Purpose) -> bool) -> Vec<Purpose> {
+    pub(crate) fn retain(&mut self, is_wanted: impl Fn(Purpose) -> bool) -> Vec<Purpose> {
         let dropped = self
             .tracks
             .iter_mut()
-            .filter_map(|track| track.take_if(|burst| !is_wanted(burst.purpose())));
-        dropped.map(|burst| burst.purpose()).collect()
+            .filter_map(|track| track.take_if(|burst| !is_wanted(burst.purpose)));
+        dropped.map(|burst| burst.purpose).collect()
     }
 
-    /// Keeps quiet while the rest of another's frames go by, which stands in for carrier sense.
-    pub(super) fn hear(&mut self, fragment: &Fragment<'_>, frame_len: usize, base: &mut Base) {
-        if let Some(left) = fragment.left() {
-            let ends = base.now().after(base.timing.spacing(frame_len) * left.into());
-            self.yielding = (ends, base.rng.roll(1024));
-        }
+    /// Another's fragment of `frame_len` bytes says that `left` more follow.
+    pub(crate) fn on_fragment(&mut self, frame_len: usize, left: u8, env: &Env, dice: &mut Dice) {
+        self.for_fragments = Deferral::new(frame_len, left, env, dice);
     }
 
-    pub(super) fn hear_shard(&mut self, shard: &Shard<'_>, base: &mut Base) {
-        let ends = base.now().after(base.timing.spacing(shard.frame_len()) * shard.left.into());
-        self.yielding_to_shards = (ends, base.rng.roll(1024));
+    pub(crate) fn on_shard(&mut self, shard: &Shard<'_>, env: &Env, dice: &mut Dice) {
+        self.for_shards = Deferral::new(shard.frame_len(), shard.left, env, dice);
     }
 
-    /// When the frames that are being heard will end, which is when the slots for answers start.
-    pub(super) fn burst_end(&self, now: Steady) -> Steady {
-        self.yielding.0.max(now)
+    /// When the frames that are being heard will end, which is when the turns for answers start.
+    pub(crate) fn burst_end(&self, now: Instant) -> Instant {
+        self.for_fragments.ends.max(now)
     }
 
     /// Every answer that it was keeping quiet for has come.
-    pub(super) fn stop_listening(&mut self, now: Steady) {
-        self.listening.0 = self.listening.0.min(now);
+    pub(crate) fn stop_listening(&mut self, now: Instant) {
+        self.listening_until = self.listening_until.min(now);
     }
 
-    pub(super) fn hold_until(&mut self, time: Steady) {
+    pub(crate) fn hold_until(&mut self, time: Instant) {
         self.free_at = self.free_at.max(time);
     }
 
-    pub(super) fn is_idle(&self) -> bool {
+    pub(crate) fn is_idle(&self) -> bool {
         self.tracks.iter().all(Option::is_none)
     }
 
     /// A peer has said whether it has more for this device.
-    pub(super) fn expect_more(&mut self, has_more: bool, base: &Base) {
+    pub(crate) fn expect_more(&mut self, has_more: bool, env: &Env) {
         self.awake_until =
-            if has_more { base.now().after(base.timing.listening()) } else { self.free_at };
+            if has_more { env.now().after(env.timing.listening()) } else { self.free_at };
     }
 
-    pub(super) fn awake_until(&self) -> Steady {
+    pub(crate) fn awake_until(&self) -> Instant {
         self.awake_until
     }
 
-    pub(super) fn bytes_left(&self) -> usize {
+    pub(crate) fn bytes_left(&self) -> usize {
         self.tracks.iter().flatten().map(Burst::bytes_left).sum()
     }
 }

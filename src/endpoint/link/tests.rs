@@ -3,10 +3,11 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::*;
+use crate::endpoint::driver::Driver;
 use crate::endpoint::testing::{Device, START, broker, group};
 use crate::endpoint::timing::HOUR;
-use crate::endpoint::wire::{Cut, Version};
-use crate::endpoint::{Config, Time};
+use crate::endpoint::wire::Unsigned;
+use crate::endpoint::{Config, Link, Time};
 
 fn radio(duty_cycle: f64) -> Device {
     let (_, [device, _]) =
@@ -14,33 +15,29 @@ fn radio(duty_cycle: f64) -> Device {
     device
 }
 
-fn object(lane: Lane, len: usize) -> Transmission {
-    Transmission::new(
-        Purpose::Other,
-        lane,
-        Version::Three,
-        vec![lane as u8; len],
-        Vec::new(),
-        Amount::Exact,
-    )
+fn object(lane: Lane, len: usize, env: &Env, dice: &mut Dice) -> Burst {
+    let bytes = vec![lane as u8; len];
+    let transmission = Transmission::new(lane, Vec::new(), Unsigned::Bytes(Vec::new()));
+    Burst::new(transmission.signed(|_| Ok::<_, ()>(bytes)).unwrap(), env, dice)
 }
 
 /// Sends objects of one frame in `lane` for as long as the link lets it, and gives each frame's time.
-fn saturate(link: &mut Transmitter, lane: Lane, base: &mut Base, until: Time) -> Vec<Time> {
+fn saturate(device: &mut Device, lane: Lane, until: Time) -> Vec<Time> {
+    let Driver { transmitter: link, env, journal, random, .. } = device.driver();
     let mut times = Vec::new();
     loop {
         let (at, action) =
-            link.next(|due| (due == lane).then_some(Steady::default()), base).unwrap();
-        let now = base.clock.reading_at(at);
+            link.next(|due| (due == lane).then_some(Instant::default()), env).unwrap();
+        let now = env.clock.reading_at(at);
         if now >= until {
             return times;
         }
-        base.clock.read(now, &mut base.journal);
+        env.clock.read(now, journal);
         match action {
-            Action::Start(lane) => link.start(object(lane, 51), base),
+            Action::Start(lane) => link.start(object(lane, 51, env, &mut random.dice)),
             Action::Continue(lane) => {
-                link.reserve(lane, base);
-                times.extend(link.transmit(lane, base).map(|_| now));
+                link.reserve(lane, env, journal);
+                times.extend(link.transmit(lane, env, &mut random.dice).map(|_| now));
             }
         }
     }
@@ -49,11 +46,11 @@ fn saturate(link: &mut Transmitter, lane: Lane, base: &mut Base, until: Time) ->
 #[test]
 fn no_hour_has_more_than_its_share_of_airtime_even_with_restarts() {
     let mut device = radio(0.01);
-    let (base, mut times) = (&mut device.parts().base, Vec::new());
-    let mut link = Transmitter::new(Durable::default(), base);
+    let mut times = Vec::new();
     for restart in 1..=40 {
-        times.extend(saturate(&mut link, Lane::Answer, base, START + restart * HOUR / 10));
-        link = Transmitter::new(Durable::new(link.saved().clone()), base);
+        times.extend(saturate(&mut device, Lane::Answer, START + restart * HOUR / 10));
+        let Driver { transmitter: link, env, random, .. } = device.driver();
+        *link = Transmitter::new(link.saved().clone(), env, &mut random.dice);
     }
     let busiest = times
         .iter()
@@ -69,26 +66,24 @@ fn no_hour_has_more_than_its_share_of_airtime_even_with_restarts() {
 #[test]
 fn a_backlog_leaves_airtime_for_each_lane_above_it() {
     let mut device = radio(0.01);
-    let base = &mut device.parts().base;
-    let mut link = Transmitter::new(Durable::default(), base);
+
     let frames = [Lane::Bulk, Lane::Message, Lane::Urgent, Lane::Answer]
-        .map(|lane| saturate(&mut link, lane, base, START + HOUR / 2).len());
+        .map(|lane| saturate(&mut device, lane, START + HOUR / 2).len());
     assert!(frames[0] > 290 && frames[1..].iter().all(|count| *count > 5), "{frames:?}");
 }
 
 #[test]
 fn an_urgent_object_goes_between_the_frames_of_a_long_one_which_can_be_dropped() {
     let mut device = radio(1.0);
-    let base = &mut device.parts().base;
-    let mut link = Transmitter::new(Durable::default(), base);
-    link.start(object(Lane::Bulk, 2000), base);
-    link.transmit(Lane::Bulk, base).unwrap();
-    base.clock.read(START + HOUR, &mut base.journal);
+    let Driver { transmitter: link, env, journal, random, .. } = device.driver();
+    link.start(object(Lane::Bulk, 2000, env, &mut random.dice));
+    link.transmit(Lane::Bulk, env, &mut random.dice).unwrap();
+    env.clock.read(START + HOUR, journal);
     let next = |link: &Transmitter, lane| {
-        link.next(|due| (due == lane).then_some(base.now()), base).map(|next| next.1)
+        link.next(|due| (due == lane).then_some(env.now()), env).map(|next| next.1)
     };
-    assert_eq!(next(&link, Lane::Urgent), Some(Action::Start(Lane::Urgent)));
-    assert_eq!(next(&link, Lane::Bulk), Some(Action::Continue(Lane::Bulk)));
+    assert_eq!(next(link, Lane::Urgent), Some(Action::Start(Lane::Urgent)));
+    assert_eq!(next(link, Lane::Bulk), Some(Action::Continue(Lane::Bulk)));
     assert_eq!(link.retain(|_| false), [Purpose::Other]);
     assert!(link.is_idle());
 }
@@ -96,18 +91,17 @@ fn an_urgent_object_goes_between_the_frames_of_a_long_one_which_can_be_dropped()
 #[test]
 fn it_waits_for_anothers_frames_to_end_but_not_for_ever() {
     let mut device = radio(1.0);
-    let base = &mut device.parts().base;
-    let (mut link, due) = (Transmitter::new(Durable::default(), base), base.now());
-    let frame = Cut::new(Version::Three, base.roster.digest(), vec![0; 200], None, 51).frame(0, 15);
+    let Driver { transmitter: link, env, journal, random, .. } = device.driver();
+    let due = env.now();
     let mut waited = Duration::ZERO;
     loop {
-        link.hear(&Fragment::parse(&frame).unwrap().unwrap(), 51, base);
-        if link.next(|lane| (lane == Lane::Message).then_some(due), base).unwrap().0 <= base.now() {
+        link.on_fragment(51, 15, env, &mut random.dice);
+        if link.next(|lane| (lane == Lane::Message).then_some(due), env).unwrap().0 <= env.now() {
             break;
         }
         waited += Duration::from_secs(1);
         assert!(waited < Duration::from_secs(20));
-        base.clock.read(START + waited, &mut base.journal);
+        env.clock.read(START + waited, journal);
     }
     assert!(waited > Duration::from_secs(9));
 }

@@ -3,18 +3,19 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use crate::endpoint::MessageId;
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::wire::{Challenge, Counter, Cut, Shortfall, Version};
+use crate::endpoint::env::Env;
+use crate::endpoint::random::Dice;
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{Body, Challenge, Counter, Fragmenter, Note, Shortfall, Unsigned};
 use crate::names::Party;
 
 pub(super) const TRACKS: usize = 5;
 
-/// What goes before what, most urgent first.
+/// The priorities of outgoing objects, most urgent first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::endpoint) enum Lane {
-    /// Confirmations and the like, which are one frame each and have their slots.
+pub(crate) enum Lane {
+    /// Confirmations and the like, which are one frame each and have their turns.
     Answer,
     /// A revocation or a Leave.
     Removal,
@@ -28,7 +29,7 @@ pub(in crate::endpoint) enum Lane {
 }
 
 impl Lane {
-    pub(in crate::endpoint) const ALL: [Self; 7] = [
+    pub(crate) const ALL: [Self; 7] = [
         Self::Answer,
         Self::Removal,
         Self::Urgent,
@@ -38,7 +39,7 @@ impl Lane {
         Self::Transfer,
     ];
 
-    /// Lanes that share a track take turns by whole objects.
+    /// A track sends one whole object after another. Lanes on different tracks interleave frames.
     pub(super) fn track(self) -> usize {
         match self {
             Self::Answer => 0,
@@ -49,8 +50,8 @@ impl Lane {
         }
     }
 
-    /// How much of an hour's allowance may be gone when it sends, in hundredths. The rest is kept for
-    /// the lanes above it.
+    /// It may send until this percentage of the hour's allowance is gone. The rest is kept for the
+    /// lanes above it.
     pub(super) fn share(self) -> u32 {
         match self {
             Self::Answer | Self::Removal => 100,
@@ -64,26 +65,26 @@ impl Lane {
 
 /// A `job` that a part could start `at` some time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Due<J> {
-    pub(in crate::endpoint) lane: Lane,
-    pub(in crate::endpoint) at: Steady,
-    pub(in crate::endpoint) job: J,
+pub(crate) struct Due<J = ()> {
+    pub(crate) lane: Lane,
+    pub(crate) at: Instant,
+    pub(crate) job: J,
 }
 
 impl<J> Due<J> {
-    pub(in crate::endpoint) fn map<K>(self, wrap: impl FnOnce(J) -> K) -> Due<K> {
+    pub(crate) fn map<K>(self, wrap: impl FnOnce(J) -> K) -> Due<K> {
         Due { lane: self.lane, at: self.at, job: wrap(self.job) }
     }
 }
 
 /// What an object is for, by which its part is asked about it and told of its end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum Purpose {
-    /// The opening of the channel with this number, or a repair of it.
+pub(crate) enum Purpose {
+    /// The opening of the channel with this number.
     Opening(Counter),
     Segment(MessageId),
     Question(MessageId),
-    /// A shard or a call, of the transfer that has this challenge.
+    /// A shard or a roll call, of the transfer that has this challenge.
     Transfer(Challenge),
     /// Nothing makes it unwanted, and nothing waits for it.
     Other,
@@ -91,7 +92,7 @@ pub(in crate::endpoint) enum Purpose {
 
 /// How many frames of an object to send.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum Amount {
+pub(crate) enum Amount {
     /// Its own fragments alone, where a listener can cheaply ask for more.
     Exact,
     /// Enough spares too that most of its listeners get it at 20% loss.
@@ -102,49 +103,64 @@ pub(in crate::endpoint) enum Amount {
     More(Shortfall),
 }
 
-pub(in crate::endpoint) struct Transmission {
-    pub(in crate::endpoint) purpose: Purpose,
-    pub(in crate::endpoint) lane: Lane,
-    pub(in crate::endpoint) version: Version,
-    pub(in crate::endpoint) bytes: Vec<u8>,
+/// An object that a part wants to send, and how.
+pub(crate) struct Transmission<T = Unsigned> {
+    pub(crate) object: T,
+    pub(crate) purpose: Purpose,
+    pub(crate) lane: Lane,
     /// Who needs it, or nobody in particular.
-    pub(in crate::endpoint) to: Vec<Party>,
-    pub(in crate::endpoint) amount: Amount,
+    pub(crate) to: Vec<Party>,
+    pub(crate) amount: Amount,
     /// How long the answers to it take, for which its sender keeps quiet.
-    pub(in crate::endpoint) slots: Duration,
+    pub(crate) answer_time: Duration,
 }
 
 impl Transmission {
-    pub(in crate::endpoint) fn new(
-        purpose: Purpose,
-        lane: Lane,
-        version: Version,
-        bytes: Vec<u8>,
-        to: Vec<Party>,
-        amount: Amount,
-    ) -> Self {
-        Self { purpose, lane, version, bytes, to, amount, slots: Duration::ZERO }
+    /// With no spare fragments, and with nothing waiting for its end or for an answer.
+    pub(crate) fn new(lane: Lane, to: Vec<Party>, object: Unsigned) -> Self {
+        Self {
+            object,
+            purpose: Purpose::Other,
+            lane,
+            to,
+            amount: Amount::Exact,
+            answer_time: Duration::ZERO,
+        }
+    }
+
+    pub(crate) fn note(lane: Lane, to: Party, note: Note) -> Self {
+        Self::new(lane, Vec::from([to]), Unsigned::Control(Body::Note(to, note)))
+    }
+
+    /// The same, with the bytes that `sign` makes of its object.
+    pub(crate) fn signed<E>(
+        self,
+        sign: impl FnOnce(Unsigned) -> Result<Vec<u8>, E>,
+    ) -> Result<Transmission<Vec<u8>>, E> {
+        let Self { object, purpose, lane, to, amount, answer_time } = self;
+        Ok(Transmission { object: sign(object)?, purpose, lane, to, amount, answer_time })
     }
 }
 
-/// An object on its way out.
-pub(super) struct Burst {
-    purpose: Purpose,
-    lane: Lane,
-    cut: Cut,
-    to: Vec<Party>,
-    slots: Duration,
+/// The frames of an object that is on its way out.
+pub(crate) struct Burst {
+    pub(super) purpose: Purpose,
+    pub(super) lane: Lane,
+    pub(super) to: Vec<Party>,
+    pub(super) answer_time: Duration,
+    fragmenter: Fragmenter,
     next_index: usize,
     frames_left: usize,
     is_padded: bool,
 }
 
 impl Burst {
-    pub(super) fn new(transmission: Transmission, base: &mut Base) -> Self {
-        let Transmission { purpose, lane, version, bytes, to, amount, slots } = transmission;
-        let (link, only) = (&base.config.link, to.first().copied().filter(|_| to.len() == 1));
-        let cut = Cut::new(version, base.roster.digest(), bytes, only, link.payload_len());
-        let count = cut.count();
+    pub(crate) fn new(transmission: Transmission<Vec<u8>>, env: &Env, dice: &mut Dice) -> Self {
+        let Transmission { object, purpose, lane, to, amount, answer_time } = transmission;
+        let link = &env.config.link;
+        let only = to.first().copied().filter(|_| to.len() == 1);
+        let fragmenter = Fragmenter::new(env.view.digest(), object, only, link.payload_len());
+        let count = fragmenter.count();
         let (next_index, frames_left) = match amount {
             _ if count == 1 => (0, 1),
             Amount::Exact => (0, count),
@@ -153,28 +169,17 @@ impl Burst {
             Amount::WithSpares => (0, count + count.div_ceil(2).min(count / 4 + 4)),
             Amount::More(Shortfall(lacking)) => {
                 let lacking = usize::from(lacking).clamp(1, count);
-                let first = count + base.rng.roll((cut.indices() - count) as u32) as usize;
+                let first = count + dice.roll((Fragmenter::INDICES - count) as u32) as usize;
                 (first, lacking + lacking / 3)
             }
         };
-        Self { purpose, lane, cut, to, slots, next_index, frames_left, is_padded: link.is_padded() }
-    }
-
-    pub(super) fn purpose(&self) -> Purpose {
-        self.purpose
-    }
-
-    pub(super) fn lane(&self) -> Lane {
-        self.lane
-    }
-
-    pub(super) fn slots(&self) -> Duration {
-        self.slots
+        let is_padded = link.is_padded();
+        Self { purpose, lane, to, answer_time, fragmenter, next_index, frames_left, is_padded }
     }
 
     /// With any mark at its end.
     pub(super) fn frame_len(&self) -> usize {
-        self.cut.frame_len() + usize::from(self.is_padded)
+        self.fragmenter.frame_len() + usize::from(self.is_padded)
     }
 
     pub(super) fn bytes_left(&self) -> usize {
@@ -185,9 +190,9 @@ impl Burst {
         self.frames_left == 0
     }
 
-    pub(super) fn next_frame(&mut self) -> (Vec<u8>, Vec<Party>) {
+    pub(super) fn next_frame(&mut self) -> Vec<u8> {
         self.frames_left = self.frames_left.saturating_sub(1);
         self.next_index += 1;
-        (self.cut.frame(self.next_index - 1, self.frames_left), self.to.clone())
+        self.fragmenter.frame(self.next_index - 1, self.frames_left)
     }
 }

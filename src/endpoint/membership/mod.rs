@@ -1,10 +1,10 @@
 //! Keeping every party's view of the group the same, and fetching shares.
 //!
-//! A signed beacon has a hash of the view. On a mismatch, summaries follow, and then the pieces that they
-//! show to be missing.
+//! A signed beacon has a hash of its writer's view. On a mismatch, summaries follow, and then the
+//! pieces that they show to be missing.
 
 mod beacons;
-mod offers;
+mod gossip;
 mod shares;
 #[cfg(test)]
 mod tests;
@@ -13,269 +13,267 @@ use alloc::vec::Vec;
 use core::mem;
 use core::time::Duration;
 
-use super::base::Base;
-use super::clock::Steady;
-use super::link::{Amount, Due, Lane, Reassembly, Transmission};
-use super::roster::Merged;
-use super::store::Durable;
-use super::wire::{Beacon, Counter, Cut, ObjectName, Shortfall, Version};
+use super::env::Env;
+use super::journal::Journal;
+use super::link::{AMPLIFICATION, Amount, Due, Lane, Reassembly, Transmission};
+use super::random::{Dice, Randomness};
+use super::timing::Instant;
+use super::view::{Merged, PairingBudget};
+use super::wire::{Beacon, Counter, Fragmenter, Shortfall};
 use crate::error::Result;
 use crate::keys::Identity;
-use crate::names::{Party, Serial, Slot};
+use crate::names::{Party, Serial};
 use crate::net::{self, Piece};
 use beacons::Beacons;
-pub(super) use beacons::SavedMembership;
-use offers::Offers;
+pub(crate) use beacons::SavedMembership;
+use gossip::Gossip;
 use shares::{ShareJob, Shares};
 
-/// An answer to a frame that anyone could have made is at most this many times as long.
-pub(super) const AMPLIFICATION: usize = 3;
 /// More than any Join takes.
 const MAX_INTRODUCTION: usize = 1024;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum MembershipJob {
-    Offer(Party),
+pub(crate) enum MembershipJob {
+    /// Pass on the piece for this place.
+    Piece(Party),
     Beacon,
     Share(ShareJob),
 }
 
-pub(super) struct Membership {
-    beacons: Beacons,
-    offers: Offers,
-    shares: Shares,
+pub(crate) struct Membership {
+    pub(crate) beacons: Beacons,
+    pub(crate) gossip: Gossip,
+    pub(crate) shares: Shares,
     /// It sends its own Join or credential with each beacon, until someone shows that they know it.
     is_announcing: bool,
     /// The bytes that it may spend on sending that to parties whose beacons it cannot verify.
     introduction_credit: usize,
 }
 
-fn cost(piece: &Piece, base: &Base) -> usize {
-    Cut::cost_for(piece.to_bytes().len(), base.config.link.payload_len())
+/// The bytes that a piece takes on the link.
+fn cost(piece: &Piece, env: &Env) -> usize {
+    Fragmenter::cost_for(piece.to_bytes().len(), env.config.link.payload_len())
 }
 
 impl Membership {
-    pub(super) fn new(saved: Durable<SavedMembership>, is_resumed: bool, base: &mut Base) -> Self {
-        let (offers, shares, is_announcing, introduction_credit) = Default::default();
-        let beacons = Beacons::new(saved, is_resumed, base);
-        let mut membership = Self { beacons, offers, shares, is_announcing, introduction_credit };
-        membership.shares.expect(Duration::ZERO, base);
+    pub(crate) fn new(
+        saved: SavedMembership,
+        is_resumed: bool,
+        env: &Env,
+        dice: &mut Dice,
+    ) -> Self {
+        let mut membership = Self {
+            beacons: Beacons::new(saved, is_resumed, env, dice),
+            gossip: Gossip::default(),
+            shares: Shares::default(),
+            is_announcing: false,
+            introduction_credit: 0,
+        };
+        membership.shares.expect(Duration::ZERO, env, dice);
         // A sender's credential is often in the members' kits, so it waits until it has to send,
         // unless it has yet to learn who the members are.
-        if base.roster.member().is_some() || base.roster.group().members().next().is_none() {
-            membership.announce(base);
+        if env.view.reading_slot().is_some() || env.view.member_count() == 0 {
+            membership.announce(env, dice);
         }
         membership
     }
 
-    pub(super) fn saved(&self) -> &SavedMembership {
-        self.beacons.saved()
-    }
-
-    pub(super) fn is_announcing(&self) -> bool {
+    pub(crate) fn is_announcing(&self) -> bool {
         self.is_announcing
     }
 
     /// Starts to send its own Join or credential, unless someone is known to have it.
-    pub(super) fn announce(&mut self, base: &mut Base) {
+    pub(crate) fn announce(&mut self, env: &Env, dice: &mut Dice) {
         if !self.beacons.is_introduced() && !mem::replace(&mut self.is_announcing, true) {
-            self.beacons.on_change(false, base);
-            base.roster.party().into_iter().for_each(|own| self.spread(own, base));
+            self.beacons.on_change(env, dice);
+            if let Some(own) = env.view.party() {
+                self.gossip.spread(own, Amount::ForEveryone, env);
+            }
         }
     }
 
     /// Someone has shown that they know its key.
-    pub(super) fn note_introduced(&mut self, base: &mut Base) {
+    pub(crate) fn on_introduced(&mut self, journal: &mut Journal) {
         self.is_announcing = false;
-        self.beacons.set_introduced(true, base);
+        self.beacons.set_introduced(true, journal);
     }
 
-    pub(super) fn on_own_key_changed(&mut self, base: &mut Base) {
+    pub(crate) fn on_own_key_changed(&mut self, journal: &mut Journal) {
         self.is_announcing = false;
-        self.beacons.set_introduced(false, base);
+        self.beacons.set_introduced(false, journal);
     }
 
-    pub(super) fn spread(&mut self, party: Party, base: &Base) {
-        self.offers.spread(party, Amount::ForEveryone, base);
-    }
-
-    pub(super) fn catch_up(&mut self, base: &mut Base) {
-        self.beacons.catch_up(base);
-    }
-
-    pub(super) fn hear_fragment(&mut self, name: ObjectName) {
-        self.offers.hear_fragment(name);
-    }
-
-    /// Whether a piece from the link is worth applying, and can be paid for.
-    pub(super) fn hear_piece(&mut self, piece: &Piece, base: &mut Base) -> Result<bool> {
-        self.offers.hear_piece(piece, base);
-        let Some(own) = base.roster.member().filter(|own| piece.share_for() == Some(own.slot()))
-        else {
+    /// Whether a piece from the link is worth applying. A share for this member costs pairings.
+    pub(crate) fn on_piece(
+        &mut self,
+        piece: &Piece,
+        env: &Env,
+        pairings: &mut PairingBudget,
+    ) -> Result<bool> {
+        self.gossip.on_piece(piece, env);
+        if env.view.reading_slot().is_none_or(|own| piece.share_for() != Some(own)) {
             return Ok(piece.announcement.is_some());
-        };
-        if own.column().share(piece.slot()).is_none() || piece.announcement.is_some() {
-            base.pay_for_pairings()?;
+        }
+        if !env.view.has_share_from(piece.slot()) || piece.announcement.is_some() {
+            pairings.spend(env.now())?;
         }
         Ok(true)
     }
 
-    /// The roster has applied a piece.
-    pub(super) fn on_merged(&mut self, piece: &Piece, merged: &Merged, base: &mut Base) {
+    /// The view has taken a piece in.
+    pub(crate) fn on_merged(
+        &mut self,
+        piece: &Piece,
+        merged: &Merged,
+        env: &Env,
+        journal: &mut Journal,
+        dice: &mut Dice,
+    ) {
         for event in &merged.events {
             match event {
                 net::Event::Refused { .. } | net::Event::ShareRefused(_) => {}
                 // A share is sent only by a member that has heard of this one.
                 net::Event::ShareStored(slot) => {
-                    self.note_introduced(base);
+                    self.on_introduced(journal);
                     self.shares.stop_asking(*slot);
                 }
-                _ => {
-                    self.beacons.on_change(offers::is_removal(piece), base);
-                    if offers::is_removal(piece) {
-                        self.offers.note_removal(piece.party());
-                    }
+                _ if gossip::is_removal(piece) => {
+                    self.beacons.on_removal(env, dice);
+                    self.gossip.on_removal(piece.party());
                 }
+                _ => self.beacons.on_change(env, dice),
             }
         }
         match (&merged.old, &merged.new) {
-            (_, Some(Identity::Member(newcomer))) => self.shares.welcome(newcomer.slot(), base),
+            (_, Some(Identity::Member(newcomer))) => {
+                self.shares.welcome(newcomer.slot(), env, dice)
+            }
             (Some(Identity::Member(old)), None) => self.shares.stop_asking(old.slot()),
             _ => {}
         }
     }
 
-    /// Takes a fresh beacon from a party in good standing.
-    pub(super) fn on_beacon(
+    /// Takes a fresh beacon from a party in good standing, and says whether their views agree.
+    pub(crate) fn on_beacon(
         &mut self,
-        (from, version, counter): (Party, Version, Counter),
+        from: Party,
+        counter: Counter,
         beacon: &Beacon,
-        base: &mut Base,
-    ) -> Result<()> {
-        let announcements = base.roster.announcements();
+        env: &Env,
+        journal: &mut Journal,
+        dice: &mut Dice,
+    ) -> Result<bool> {
+        let announcements = env.view.announcements();
         let answers = beacon.pages.iter().map(|page| announcements.answer(page));
         let lacked = answers.collect::<Result<Vec<_>>>()?.concat();
         let is_behind = beacon.pages.iter().any(|page| announcements.is_behind(page));
-        if beacon.view == base.roster.view().in_beacon(version, counter)
-            && !is_behind
-            && lacked.is_empty()
-        {
-            self.note_introduced(base);
-            self.beacons.on_agreement(from, beacon.wants_answer, base);
-            return Ok(());
+        if beacon.view == env.view.hash().salted(counter) && !is_behind && lacked.is_empty() {
+            self.on_introduced(journal);
+            self.beacons.on_agreement(from, beacon.wants_answer, env, dice);
+            return Ok(true);
         }
         if is_behind || lacked.is_empty() {
-            self.beacons.on_disagreement(from, false, base);
+            self.beacons.on_disagreement(from, false, env, dice);
         } else {
-            self.beacons.on_change(false, base);
+            self.beacons.on_change(env, dice);
             self.beacons.settle_doubt(from);
         }
         if !lacked.is_empty() {
-            self.offers.answer(from, &lacked, beacon.shortfall, base);
+            self.gossip.answer(from, &lacked, beacon.shortfall, env, dice);
         }
-        Ok(())
+        Ok(false)
     }
 
     /// Takes a beacon of `len` bytes whose key is unknown or out, and which anyone could have made.
-    pub(super) fn on_unverified_beacon(
+    pub(crate) fn on_unverified_beacon(
         &mut self,
         party: Party,
         serial: Serial,
         len: usize,
-        base: &mut Base,
+        env: &Env,
+        dice: &mut Dice,
     ) {
-        if !base.roster.group().standing_at(party, serial).is_out() {
+        if !env.view.group().standing_at(party, serial).is_out() {
             self.introduction_credit =
                 (self.introduction_credit + len * AMPLIFICATION).min(MAX_INTRODUCTION);
-        } else if let [piece] = &base.roster.announcements().evidence(party)[..]
-            && cost(piece, base) <= AMPLIFICATION * len
+        } else if let [piece] = &env.view.announcements().evidence(party)[..]
+            && cost(piece, env) <= AMPLIFICATION * len
         {
-            self.offers.offer(party, Amount::Exact, true, base);
+            self.gossip.pass_on(party, Amount::Exact, true, env, dice);
         }
     }
 
     /// A confirmation has shown whether this party's view is the same.
-    pub(super) fn on_confirmation(&mut self, party: Party, agrees: bool, base: &mut Base) {
+    pub(crate) fn on_confirmation(
+        &mut self,
+        party: Party,
+        agrees: bool,
+        env: &Env,
+        dice: &mut Dice,
+    ) {
         match agrees {
-            true => self.beacons.on_agreement(party, false, base),
-            false => self.beacons.on_disagreement(party, true, base),
+            true => self.beacons.on_agreement(party, false, env, dice),
+            false => self.beacons.on_disagreement(party, true, env, dice),
         }
     }
 
-    pub(super) fn on_share_request(
-        &mut self,
-        asker: Slot,
-        version: Version,
-        shortfall: Shortfall,
-        base: &Base,
-    ) {
-        self.shares.on_request(asker, version, shortfall, base);
-    }
-
-    /// A fresh and authentic frame has come from this member.
-    pub(super) fn hear(&mut self, slot: Slot, base: &Base) {
-        self.shares.hear(slot, base);
-    }
-
     /// Moves the beacon's timer on. What goes with a beacon is sent just before it.
-    pub(super) fn advance(&mut self, base: &mut Base) {
-        let (true, Some(own)) = (self.beacons.advance(base), base.roster.party()) else { return };
-        self.offers.repeat_removals(base);
+    pub(crate) fn advance(&mut self, env: &Env, dice: &mut Dice) {
+        let is_due = self.beacons.advance(env, dice);
+        let Some(own) = env.view.party().filter(|_| is_due) else { return };
+        self.gossip.repeat_removals(env);
         // Two halves of a group that have never met can verify nothing until one says who it is.
-        let price = |pieces: Vec<Piece>| pieces.iter().map(|piece| cost(piece, base) * 4 / 3).sum();
-        let rest = (self.introduction_credit > 0 && !self.is_announcing)
-            .then(|| {
-                self.introduction_credit
-                    .checked_sub(price(base.roster.announcements().evidence(own)))
-            })
-            .flatten();
-        if self.is_announcing || rest.is_some() {
-            self.introduction_credit = rest.unwrap_or(self.introduction_credit);
-            self.offers.spread(own, Amount::More(Shortfall::EVERYTHING), base);
+        if self.is_announcing || self.pay_for_introduction(own, env) {
+            self.gossip.spread(own, Amount::More(Shortfall::EVERYTHING), env);
             // A neighbour that has this key already then sends its own, which this endpoint may lack.
             self.beacons.add_summary();
         }
     }
 
-    pub(super) fn next_turn(&self) -> Steady {
-        self.beacons.next_turn()
+    fn pay_for_introduction(&mut self, own: Party, env: &Env) -> bool {
+        if self.introduction_credit == 0 {
+            return false;
+        }
+        let pieces = env.view.announcements().evidence(own);
+        let price = pieces.iter().map(|piece| cost(piece, env) * 4 / 3).sum();
+        let rest = self.introduction_credit.checked_sub(price);
+        rest.map(|rest| self.introduction_credit = rest).is_some()
     }
 
-    /// Until when a device should stay on for membership, unless that is until something has been sent.
-    pub(super) fn busy_until(&self) -> Option<Steady> {
-        (!self.beacons.is_busy() && self.offers.jobs().next().is_none())
-            .then(|| self.beacons.answered_by())
+    /// Until when a device should stay on for membership, or none while it has something to send.
+    pub(crate) fn busy_until(&self) -> Option<Instant> {
+        self.beacons.busy_until().filter(|_| self.gossip.jobs().next().is_none())
     }
 
-    pub(super) fn jobs(&self) -> impl Iterator<Item = Due<MembershipJob>> {
-        let beacon = self.beacons.due().map(|at| Due {
-            lane: Lane::Membership,
-            at,
-            job: MembershipJob::Beacon,
-        });
-        let offers = self.offers.jobs().map(|due| due.map(MembershipJob::Offer));
-        offers.chain(beacon).chain(self.shares.jobs().map(|due| due.map(MembershipJob::Share)))
+    pub(crate) fn jobs(&self) -> impl Iterator<Item = Due<MembershipJob>> {
+        let pieces = self.gossip.jobs().map(|due| due.map(MembershipJob::Piece));
+        let beacon = |at| Due { lane: Lane::Membership, at, job: MembershipJob::Beacon };
+        let shares = self.shares.jobs().map(|due| due.map(MembershipJob::Share));
+        pieces.chain(self.beacons.due().map(beacon)).chain(shares)
     }
 
-    pub(super) fn start(
+    pub(crate) fn start(
         &mut self,
         job: MembershipJob,
         reassembly: &Reassembly,
-        base: &mut Base,
-    ) -> Result<Option<Transmission>> {
+        env: &Env,
+        journal: &mut Journal,
+        random: &mut Randomness,
+    ) -> Option<Transmission> {
         match job {
-            MembershipJob::Offer(party) => Ok(self.offers.start(party, base)),
-            MembershipJob::Beacon => self.beacons.start(reassembly.shortfall(), base),
+            MembershipJob::Piece(party) => self.gossip.start(party, env),
+            MembershipJob::Beacon => {
+                self.beacons.start(reassembly.shortfall(), env, journal, &mut random.secret)
+            }
             MembershipJob::Share(job) => {
-                Ok(self.shares.start(job, reassembly.share_shortfall(), base))
+                self.shares.start(job, reassembly.share_shortfall(), env, &mut random.dice)
             }
         }
     }
 
-    /// About how many bytes of pieces are waiting for their turn.
-    pub(super) fn bytes_due(&self, base: &Base) -> usize {
-        let pieces =
-            self.offers.jobs().flat_map(|due| base.roster.announcements().evidence(due.job));
-        pieces.map(|piece| cost(&piece, base)).sum()
+    /// About how many bytes of pieces are waiting to be sent.
+    pub(crate) fn bytes_due(&self, env: &Env) -> usize {
+        let pieces = self.gossip.jobs().flat_map(|due| env.view.announcements().evidence(due.job));
+        pieces.map(|piece| cost(&piece, env)).sum()
     }
 }

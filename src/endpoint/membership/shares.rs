@@ -4,62 +4,49 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
-use crate::endpoint::timers::Backoff;
-use crate::endpoint::wire::{Note, Shortfall, Version};
+use crate::endpoint::env::Env;
+use crate::endpoint::link::{Amount, Due, Lane, Transmission};
+use crate::endpoint::random::Dice;
+use crate::endpoint::timing::{Backoff, Instant};
+use crate::endpoint::wire::{Note, Shortfall, Unsigned};
 use crate::map::SortedMap;
 use crate::names::{Party, Slot};
-use crate::net::Piece;
 
 /// This many asks are for only the fragments that it lacks. After them the link is evidently bad,
 /// so each is for the whole share.
 const PARTIAL_ASKS: u32 = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum ShareJob {
+pub(crate) enum ShareJob {
     Give(Slot),
     Ask(Slot),
 }
 
 #[derive(Default)]
-pub(super) struct Shares {
-    owed: SortedMap<Slot, (Steady, Version, Amount)>,
+pub(crate) struct Shares {
+    owed: SortedMap<Slot, (Instant, Amount)>,
     asks: SortedMap<Slot, Backoff>,
 }
 
 impl Shares {
     /// Sending it unasked saves a request.
-    pub(super) fn welcome(&mut self, newcomer: Slot, base: &mut Base) {
-        let wait = base.timing.share_wait() + base.rng.jitter(base.timing.round_trip());
-        self.owed.insert(newcomer, (base.now().after(wait), base.config.version, Amount::Exact));
+    pub(super) fn welcome(&mut self, newcomer: Slot, env: &Env, dice: &mut Dice) {
+        let wait = env.timing.share_wait() + dice.jitter(env.timing.round_trip());
+        self.owed.insert(newcomer, (env.now().after(wait), Amount::Exact));
         self.asks.remove(&newcomer);
-        self.expect(base.timing.share_ask_wait(), base);
+        self.expect(env.timing.share_ask_wait(), env, dice);
     }
 
-    pub(super) fn on_request(
-        &mut self,
-        asker: Slot,
-        version: Version,
-        shortfall: Shortfall,
-        base: &Base,
-    ) {
-        self.owed.insert(asker, (base.now(), version, Amount::More(shortfall)));
+    pub(crate) fn on_request(&mut self, asker: Slot, shortfall: Shortfall, env: &Env) {
+        self.owed.insert(asker, (env.now(), Amount::More(shortfall)));
     }
 
     /// Starts the timers for the shares that it lacks, and stops the others.
-    pub(super) fn expect(&mut self, wait: Duration, base: &mut Base) {
-        let missing: Vec<_> = base
-            .roster
-            .member()
-            .into_iter()
-            .flat_map(|own| own.missing_shares())
-            .map(|key| key.slot())
-            .collect();
+    pub(super) fn expect(&mut self, wait: Duration, env: &Env, dice: &mut Dice) {
+        let missing: Vec<_> = env.view.missing_shares().map(|key| key.slot()).collect();
         self.asks.retain(|slot, _| missing.contains(slot));
         for slot in missing {
-            let first = base.now().after(wait + base.rng.jitter(base.timing.share_asks().first));
+            let first = env.now().after(wait + dice.jitter(env.timing.share_asks().first));
             self.asks.entry(slot).or_insert(Backoff::starting_at(first));
         }
     }
@@ -70,10 +57,10 @@ impl Shares {
     }
 
     /// An owner has just been heard, so it is worth asking again soon.
-    pub(super) fn hear(&mut self, owner: Slot, base: &Base) {
-        self.asks
-            .entry(owner)
-            .and_modify(|asks| asks.restart(base.now().after(base.timing.share_asks().first)));
+    pub(crate) fn on_heard(&mut self, owner: Slot, env: &Env) {
+        if let Some(asks) = self.asks.get_mut(&owner) {
+            asks.restart(env.now().after(env.timing.share_asks().first));
+        }
     }
 
     pub(super) fn jobs(&self) -> impl Iterator<Item = Due<ShareJob>> {
@@ -86,40 +73,28 @@ impl Shares {
         &mut self,
         job: ShareJob,
         shortfall: Shortfall,
-        base: &mut Base,
+        env: &Env,
+        dice: &mut Dice,
     ) -> Option<Transmission> {
         match job {
             ShareJob::Give(slot) => {
-                let (_, version, amount) = self.owed.remove(&slot)?;
-                let node = base.roster.node().filter(|_| base.roster.party().is_some())?;
-                let share = node.public_key().packed_share(slot).ok()?.clone();
-                let bytes = Piece::share(
-                    node.group().scope(),
-                    node.public_key().certificate(),
-                    slot,
-                    share,
-                )
-                .to_bytes();
-                Some(Transmission::new(
-                    Purpose::Other,
-                    Lane::Membership,
-                    version,
-                    bytes,
-                    vec![Party::Member(slot)],
+                let (_, amount) = self.owed.remove(&slot)?;
+                let share = Unsigned::Bytes(env.view.share_for(slot)?.to_bytes());
+                Some(Transmission {
                     amount,
-                ))
+                    ..Transmission::new(Lane::Membership, vec![Party::Member(slot)], share)
+                })
             }
             ShareJob::Ask(slot) => {
                 let asks = self.asks.get_mut(&slot)?;
                 let shortfall =
                     if asks.tries() < PARTIAL_ASKS { shortfall } else { Shortfall::EVERYTHING };
-                asks.advance(base.now(), base.timing.share_asks(), &mut base.rng);
-                base.note(
-                    Party::Member(slot),
-                    base.config.version,
+                asks.advance(env.now(), env.timing.share_asks(), dice);
+                Some(Transmission::note(
                     Lane::Membership,
+                    Party::Member(slot),
                     Note::WantShare(shortfall),
-                )
+                ))
             }
         }
     }

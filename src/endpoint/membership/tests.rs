@@ -2,35 +2,33 @@ use alloc::vec::Vec;
 
 use super::*;
 use crate::attacks::rng;
-use crate::endpoint::parts::Parts;
+use crate::endpoint::driver::Driver;
 use crate::endpoint::testing::{Device, START, broker, group, user};
 use crate::endpoint::timing::HOUR;
-use crate::endpoint::wire::View;
+use crate::endpoint::wire::{ObjectName, ViewHash};
 
 /// A beacon with this device's view and summary.
 fn beacon(device: &mut Device, has_summary: bool) -> Beacon {
-    let roster = &device.parts().base.roster;
-    let pages = if has_summary { roster.announcements().summary(&mut rng(1)) } else { Vec::new() };
-    let (view, shortfall) =
-        (roster.view().in_beacon(Version::Three, Counter(1)), Shortfall::EVERYTHING);
+    let view = &device.driver().env.view;
     Beacon {
         serial: Serial::MIN,
-        view,
-        shortfall,
-        pages,
-        group: None,
+        view: view.hash().salted(Counter(1)),
+        shortfall: Shortfall::EVERYTHING,
+        pages: if has_summary { view.announcements().summary(&mut rng(1)) } else { Vec::new() },
+        group: [0; 2],
         wants_answer: false,
         period: None,
     }
 }
 
-fn hear(parts: &mut Parts, from: u16, beacon: &Beacon) {
-    let from = (Party::Member(crate::attacks::slot(from + 1)), Version::Three, Counter(1));
-    parts.membership.on_beacon(from, beacon, &mut parts.base).unwrap();
+fn hear(driver: &mut Driver, from: u16, beacon: &Beacon) {
+    let Driver { membership, env, journal, random, .. } = driver;
+    let from = Party::Member(crate::attacks::slot(from + 1));
+    membership.on_beacon(from, Counter(1), beacon, env, journal, &mut random.dice).unwrap();
 }
 
-fn is_due(parts: &Parts, is_it: impl Fn(MembershipJob) -> bool) -> bool {
-    parts.membership.jobs().any(|due| is_it(due.job))
+fn is_due(driver: &Driver, is_it: impl Fn(MembershipJob) -> bool) -> bool {
+    driver.membership.jobs().any(|due| is_it(due.job))
 }
 
 /// Device 0 has heard that device 2 is revoked, and device 1 has not.
@@ -38,7 +36,7 @@ fn after_a_revocation() -> (Piece, [Device; 3]) {
     let (mut factory, mut devices) = group(&broker(), false);
     let revocation =
         factory.lab.authority.revoke(devices[0].endpoint.group(), &user(2)).unwrap().remove(0);
-    devices[0].parts().merge(&revocation).unwrap();
+    devices[0].driver().merge(&revocation).unwrap();
     (revocation, devices)
 }
 
@@ -46,9 +44,9 @@ fn after_a_revocation() -> (Piece, [Device; 3]) {
 fn silence(stale: &mut Device, thief: &mut Device) -> Option<u32> {
     let agreement = beacon(thief, false);
     (0..86_400).find(|second| {
-        hear(stale.parts(), 2, &agreement);
-        stale.parts().advance_time(START + *second * HOUR / 3600);
-        is_due(stale.parts(), |job| job == MembershipJob::Beacon)
+        hear(stale.driver(), 2, &agreement);
+        stale.driver().advance_time(START + *second * HOUR / 3600);
+        is_due(stale.driver(), |job| job == MembershipJob::Beacon)
     })
 }
 
@@ -60,21 +58,21 @@ fn agreement_keeps_an_endpoint_quiet_for_hours_at_most_and_for_a_minute_once_it_
             .is_some_and(|seconds| (12 * 3600..13 * 3600).contains(&seconds))
     );
     let (_, [mut informed, mut stale, mut thief]) = after_a_revocation();
-    hear(stale.parts(), 0, &beacon(&mut informed, false));
+    hear(stale.driver(), 0, &beacon(&mut informed, false));
     assert!(silence(&mut stale, &mut thief).is_some_and(|seconds| seconds < 60));
 }
 
 #[test]
 fn a_removal_is_left_to_another_only_for_the_whole_piece_and_only_a_few_times() {
     let (revocation, [mut informed, mut stale, _]) = after_a_revocation();
-    let (summary, parts) = (beacon(&mut stale, true), informed.parts());
-    let name = ObjectName::new(Version::Three, parts.base.roster.digest(), &revocation.to_bytes());
+    let (summary, driver) = (beacon(&mut stale, true), informed.driver());
+    let name = ObjectName::new(driver.env.view.digest(), &revocation.to_bytes());
     let is_offered = [(); 4].map(|()| {
-        hear(parts, 1, &summary);
-        parts.membership.hear_fragment(name);
-        assert!(is_due(parts, |job| matches!(job, MembershipJob::Offer(_))));
-        parts.membership.hear_piece(&revocation, &mut parts.base).unwrap();
-        is_due(parts, |job| matches!(job, MembershipJob::Offer(_)))
+        hear(driver, 1, &summary);
+        driver.membership.gossip.on_fragment(name);
+        assert!(is_due(driver, |job| matches!(job, MembershipJob::Piece(_))));
+        driver.membership.on_piece(&revocation, &driver.env, &mut driver.pairings).unwrap();
+        is_due(driver, |job| matches!(job, MembershipJob::Piece(_)))
     });
     assert!(!is_offered[0] && is_offered[3]);
 }
@@ -82,19 +80,12 @@ fn a_removal_is_left_to_another_only_for_the_whole_piece_and_only_a_few_times() 
 #[test]
 fn views_that_collide_do_so_for_one_beacon_and_never_hide_a_summary() {
     let [one, other] =
-        [0, 1].map(|last| View(core::array::from_fn(|at| if at == 31 { last } else { 7 })));
-    assert_eq!(one.in_beacon(Version::Two, Counter(1)), other.in_beacon(Version::Two, Counter(2)));
-    assert_ne!(
-        one.in_beacon(Version::Three, Counter(1)),
-        other.in_beacon(Version::Three, Counter(1))
-    );
-    assert_ne!(
-        one.in_beacon(Version::Three, Counter(1)),
-        one.in_beacon(Version::Three, Counter(2))
-    );
+        [0, 1].map(|last| ViewHash(core::array::from_fn(|at| if at == 31 { last } else { 7 })));
+    assert_ne!(one.salted(Counter(1)), other.salted(Counter(1)));
+    assert_ne!(one.salted(Counter(1)), one.salted(Counter(2)));
 
     let (_, [mut informed, mut stale, _]) = after_a_revocation();
     let colliding = Beacon { view: beacon(&mut informed, false).view, ..beacon(&mut stale, true) };
-    hear(informed.parts(), 1, &colliding);
-    assert!(is_due(informed.parts(), |job| matches!(job, MembershipJob::Offer(_))));
+    hear(informed.driver(), 1, &colliding);
+    assert!(is_due(informed.driver(), |job| matches!(job, MembershipJob::Piece(_))));
 }

@@ -1,57 +1,53 @@
 //! When each message's segments and questions are due.
 //!
-//! A message is sent in rounds. After each, its recipients have their slots in which to confirm. Those
-//! who are late are asked, and the next round has what they say that they lack.
+//! A message is sent in rounds. After each, its recipients have their turns in which to confirm.
+//! Those who are late are asked, and the next round has what they say that they lack.
 
-use alloc::vec::Vec;
+use core::time::Duration;
 
-use super::compose::{self, existing_channel, may_read};
-use super::flight::{Flight, Progress, Round};
-use super::recipients::Recipients;
-use super::saved::{MAX_SEALS, Outgoing, SavedOutbox, Seal};
+use super::compose;
+use super::flight::{Flight, FlightState, Round};
+use super::reachability::Reachability;
+use super::saved::{MAX_SENT, OutgoingMessage, SavedOutbox, SentPacket};
 use crate::crypto::Signature;
-use crate::endpoint::MessageId;
-use crate::endpoint::base::Base;
-use crate::endpoint::channels::Outbound;
-use crate::endpoint::clock::Steady;
+use crate::endpoint::channels::{ChannelWriter, Outbound};
+use crate::endpoint::env::Env;
+use crate::endpoint::journal::Journal;
 use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
-use crate::endpoint::timers::{RoundTrip, Schedule};
-use crate::endpoint::wire::{Content, Missing, PacketHead, Shortfall, Version};
+use crate::endpoint::random::Dice;
+use crate::endpoint::timing::{RetryPolicy, RoundTrip};
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{Content, Lack, PacketHead};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Slot, SlotSet};
 
 /// A message with more bytes than this goes behind all the shorter ones.
 const BULK_LEN: usize = 512;
-/// After a loss, this many messages that need no mending bring the spare fragments to an end.
+/// After a loss, messages get spare fragments until this many have needed no mending.
 const LOSS_MEMORY: u8 = 8;
 /// After this many rounds that got nobody any further, a device need not stay on for the message.
 const PATIENT_ROUNDS: u32 = 4;
+/// For this many readers, one signed question takes fewer bytes than a note each.
+const ASK_TOGETHER_FROM: usize = 4;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum MessageJob {
+pub(crate) enum MessageJob {
     Send(MessageId),
     Ask(MessageId),
 }
 
-impl MessageJob {
-    pub(super) fn id(self) -> MessageId {
-        let (Self::Send(id) | Self::Ask(id)) = self;
-        id
-    }
-}
-
-pub(super) struct Dispatcher {
+pub(crate) struct Dispatcher {
     flights: SortedMap<MessageId, Flight>,
-    recipients: Recipients,
+    pub(super) reachability: Reachability,
     round_trip: RoundTrip,
     /// While this is above zero, the link has lately lost fragments.
     recent_loss: u8,
 }
 
-fn first_round(message: &Outgoing, to: SlotSet, base: &Base) -> Round {
-    let limit = if message.envelope.wants_confirmation {
-        base.timing.segments_at_once()
+fn first_round(message: &OutgoingMessage, to: SlotSet, env: &Env) -> Round {
+    let limit = if message.metadata.wants_confirmation {
+        env.timing.segments_at_once()
     } else {
         usize::MAX
     };
@@ -59,58 +55,61 @@ fn first_round(message: &Outgoing, to: SlotSet, base: &Base) -> Round {
 }
 
 /// About the length of its packet, if it has just one.
-fn packet_len(message: &Outgoing) -> usize {
+fn packet_len(message: &OutgoingMessage) -> usize {
     PacketHead::LEN
         + message.len()
         + if message.audience.only().is_some() { 8 } else { Signature::LEN }
 }
 
 impl Dispatcher {
-    pub(super) fn new(saved: &SavedOutbox, is_resumed: bool, base: &mut Base) -> Self {
-        let (now, timing) = (base.now(), &base.timing);
-        let round_trip = RoundTrip::new(timing.round_trip(), timing.round_trip_bounds());
+    /// After a restart it does not know who has what, so it starts by asking about each message.
+    pub(super) fn new(saved: &SavedOutbox, env: &Env, dice: &mut Dice) -> Self {
+        let round_trip = RoundTrip::new(env.timing.round_trip(), env.timing.round_trip_bounds());
         let mut flights = SortedMap::new();
         for message in saved.iter() {
-            let late_at = now.after(base.rng.jitter(round_trip.timeout()));
-            flights.insert(message.envelope.id, Flight::new(Progress::Awaiting(late_at), false));
+            let late_at = env.now().after(dice.jitter(round_trip.timeout()));
+            flights.insert(message.metadata.id, Flight::new(FlightState::Awaiting(late_at)));
         }
-        let everyone = base.roster.group().params().capacity().slots();
-        let recipients = Recipients::new(everyone.filter(|_| is_resumed).collect());
-        Self { flights, recipients, round_trip, recent_loss: 0 }
+        Self { flights, reachability: Reachability::default(), round_trip, recent_loss: 0 }
     }
 
-    pub(super) fn add(&mut self, message: &Outgoing, outbound: &Outbound, base: &mut Base) {
-        let (now, envelope) = (base.now(), message.envelope);
-        let is_held = envelope.wants_confirmation
-            && message.waiting.iter().all(|slot| self.recipients.is_asleep(slot, base));
-        let mut at = now;
-        if self.lane(message, &message.waiting, base) == Lane::Message {
-            // Slots in one block of 8 always get different turns, and others differ by chance.
-            let slot = base.roster.party().map_or(0, |own| own.slot().index() as u32);
-            let turn = slot + slot / 8 * base.rng.roll(8);
-            let has_opening = !outbound.may_have(envelope.version, &message.waiting, base);
-            at = now.after(base.timing.stagger(turn, packet_len(message), has_opening));
+    pub(super) fn add(
+        &mut self,
+        message: &OutgoingMessage,
+        outbound: &Outbound,
+        env: &Env,
+        dice: &mut Dice,
+    ) {
+        let mut at = env.now();
+        if self.lane(message, &message.waiting, env) == Lane::Message {
+            // Slots in one block of 8 always wait for different times, and others do by chance.
+            let slot = env.view.party().map_or(0, |own| own.slot().index() as u32);
+            let order = slot + slot / 8 * dice.roll(8);
+            let has_opening = !outbound.may_have(&message.waiting, env);
+            at = at.after(env.timing.stagger(order, packet_len(message), has_opening));
         }
-        let progress = match is_held {
-            true => Progress::Awaiting(now),
-            false => Progress::Due(first_round(message, message.waiting, base).into(), at),
+        let waits_for_sleepers = message.metadata.wants_confirmation
+            && message.waiting.iter().all(|slot| self.reachability.is_asleep(slot, env));
+        let state = match waits_for_sleepers {
+            true => FlightState::Awaiting(env.now()),
+            false => FlightState::Due(first_round(message, message.waiting, env).into(), at),
         };
-        self.flights.insert(envelope.id, Flight::new(progress, true));
+        self.flights.insert(message.metadata.id, Flight::new(state));
     }
 
     pub(super) fn remove(&mut self, id: MessageId) {
         self.flights.remove(&id);
     }
 
-    fn schedule(&self, base: &Base) -> Schedule {
-        base.timing.retries(self.round_trip.timeout())
+    fn retries(&self, env: &Env) -> RetryPolicy {
+        env.timing.retries(self.round_trip.timeout())
     }
 
-    fn lane(&self, message: &Outgoing, to: &SlotSet, base: &Base) -> Lane {
+    fn lane(&self, message: &OutgoingMessage, to: &SlotSet, env: &Env) -> Lane {
         match message.len() > BULK_LEN {
             _ if message.is_urgent => Lane::Urgent,
             true => Lane::Bulk,
-            false if to.iter().any(|slot| self.recipients.has_just_woken(slot, base)) => {
+            false if to.iter().any(|slot| self.reachability.has_just_woken(slot, env)) => {
                 Lane::Urgent
             }
             false => Lane::Message,
@@ -121,281 +120,254 @@ impl Dispatcher {
         &'a self,
         saved: &'a SavedOutbox,
         outbound: &'a Outbound,
-        base: &'a Base,
+        env: &'a Env,
     ) -> impl Iterator<Item = Due<MessageJob>> {
-        // A reader has room for few long messages at once, so each one's go in turn.
+        // A reader has room for few long messages at once, so it is sent one after another.
         let mut occupied = SlotSet::EMPTY;
-        saved.iter().filter(|_| !base.clock.has_jumped()).filter_map(move |message| {
-            let (id, flight) = (message.envelope.id, self.flights.get(&message.envelope.id)?);
+        saved.iter().filter(|_| !env.clock.has_jumped()).filter_map(move |message| {
+            let id = message.metadata.id;
+            let flight = self.flights.get(&id)?;
             if message.segment_count() > 1 && !message.is_urgent {
                 let is_behind =
-                    !occupied.and(&message.waiting).is_empty() && message.seals.is_empty();
-                if self.is_busy(message, base) {
-                    occupied = occupied.or(&message
+                    !occupied.and(&message.waiting).is_empty() && message.sent.is_empty();
+                if self.is_busy(message, env) {
+                    let present = message
                         .waiting
                         .iter()
-                        .filter(|slot| !self.recipients.is_away(*slot, base))
-                        .collect());
+                        .filter(|slot| !self.reachability.is_away(*slot, env));
+                    occupied = occupied.or(&present.collect());
                 }
                 if is_behind {
                     return None;
                 }
             }
-            match &flight.progress {
-                Progress::Due(..)
-                    if flight.sent.channel.is_some_and(|number| outbound.is_opening(number)) =>
+            match &flight.state {
+                FlightState::Due(..)
+                    if flight.sealing.channel.is_some_and(|number| outbound.is_opening(number)) =>
                 {
                     None
                 }
-                Progress::Due(round, at) => Some(Due {
-                    lane: self.lane(message, &round.to, base),
+                FlightState::Due(round, at) => Some(Due {
+                    lane: self.lane(message, &round.to, env),
                     at: *at,
                     job: MessageJob::Send(id),
                 }),
-                Progress::Awaiting(late_at) => {
+                FlightState::Awaiting(late_at) => {
                     let at = message
                         .waiting
                         .iter()
-                        .filter_map(|slot| self.recipients.ask_at(slot, *late_at, base))
+                        .filter_map(|slot| self.reachability.ask_at(slot, *late_at, env))
                         .min()?;
-                    let lane = self.lane(message, &message.waiting, base).min(Lane::Message);
+                    let lane = self.lane(message, &message.waiting, env).min(Lane::Message);
                     Some(Due { lane, at, job: MessageJob::Ask(id) })
                 }
-                Progress::OnAir(..) | Progress::Asking(..) => None,
+                FlightState::OnAir(..) | FlightState::Asking(..) => None,
             }
         })
     }
 
-    /// What to transmit, if anything, and how the message has been sealed for it.
-    pub(super) fn start(
+    /// The next segment of a round, if it can go.
+    pub(super) fn send(
         &mut self,
-        message: &Outgoing,
-        due: Due<MessageJob>,
-        outbound: &mut Outbound,
-        base: &mut Base,
-    ) -> Result<(Option<Transmission>, Option<Seal>)> {
-        match due.job {
-            MessageJob::Send(id) => match self.flights.get_mut(&id) {
-                Some(flight) => compose::segment(
-                    message,
-                    flight,
-                    (due.lane, self.recent_loss > 0),
-                    outbound,
-                    base,
-                ),
-                None => Ok((None, None)),
-            },
-            MessageJob::Ask(_) => Ok((self.ask(message, due.lane, outbound, base)?, None)),
-        }
+        message: &OutgoingMessage,
+        lane: Lane,
+        writer: &mut ChannelWriter<'_>,
+        env: &Env,
+        journal: &mut Journal,
+    ) -> Result<Option<(Transmission, SentPacket)>> {
+        let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return Ok(None) };
+        compose::segment(message, flight, lane, self.recent_loss > 0, writer, env, journal)
     }
 
     /// Asks those who are late, or else makes the message due again.
-    fn ask(
+    pub(super) fn ask(
         &mut self,
-        message: &Outgoing,
+        message: &OutgoingMessage,
         lane: Lane,
         outbound: &Outbound,
-        base: &mut Base,
+        env: &Env,
+        dice: &mut Dice,
     ) -> Result<Option<Transmission>> {
-        let (envelope, now, schedule) = (message.envelope, base.now(), self.schedule(base));
-        let Some(flight) = self.flights.get_mut(&envelope.id) else { return Ok(None) };
-        let Progress::Awaiting(late_at) = flight.progress else { return Ok(None) };
+        let now = env.now();
+        let policy = self.retries(env);
+        let reachability = &mut self.reachability;
+        let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return Ok(None) };
+        let FlightState::Awaiting(late_at) = flight.state else { return Ok(None) };
         let late: SlotSet =
-            message.waiting.iter().filter(|slot| !self.recipients.is_asleep(*slot, base)).collect();
+            message.waiting.iter().filter(|slot| !reachability.is_asleep(*slot, env)).collect();
         let is_due =
-            |slot: &Slot| self.recipients.ask_at(*slot, late_at, base).is_some_and(|at| at <= now);
+            |slot: &Slot| reachability.ask_at(*slot, late_at, env).is_some_and(|at| at <= now);
         let Some(slot) = late.iter().find(is_due) else { return Ok(None) };
-        let allowed = may_read(message, base)?;
-        let channel = existing_channel(message, flight, (&slot.into(), &allowed), outbound, base);
+        let channel = compose::existing_channel(message, flight, &slot.into(), outbound, env)?;
 
-        // To send a short packet again takes fewer bytes than to ask. One try in four is a question all
-        // the same, since only that finds out what is wrong.
-        let is_short =
-            envelope.version == Version::Three && base.timing.frames_in(packet_len(message)) == 1;
-        // An offer most often opens a channel, and all its readers wait for the last, so it is asked about.
-        let is_worth_repeating = is_short
-            && envelope.content != Content::Transfer
-            && message.seals.len() < MAX_SEALS / 2
-            && self.recipients.tries(slot) % 4 != 2
-            && channel.is_some_and(|number| !outbound.is_unproven(number));
-        if message.seals.is_empty() || is_worth_repeating {
-            let tried = late.iter().filter(|_| !message.seals.is_empty());
-            tried.for_each(|slot| self.recipients.tried(slot, now, schedule, base));
-            flight.progress = Progress::Due(first_round(message, late, base).into(), now);
+        // To send a short packet again takes fewer bytes than to ask. One try in four is a question
+        // all the same, since only that finds out what is wrong. A transfer's offer is always asked
+        // about, because its readers most often lack the opening too.
+        let is_worth_repeating = env.timing.frames_in(packet_len(message)) == 1
+            && message.metadata.content != Content::Transfer
+            && message.sent.len() < MAX_SENT / 2
+            && reachability.tries(slot) % 4 != 2
+            && channel.is_some_and(|number| !outbound.is_unconfirmed(number));
+        if message.sent.is_empty() || is_worth_repeating {
+            for slot in late.iter().filter(|_| !message.sent.is_empty()) {
+                reachability.on_try(slot, now, policy, env, dice);
+            }
+            flight.state = FlightState::Due(first_round(message, late, env).into(), now);
             return Ok(None);
         }
 
-        let (transmission, asked) = compose::question(
-            message,
-            (slot, late),
-            channel.and_then(|number| outbound.tag(number)),
-            lane,
-            base,
-        )?;
-        let Some(transmission) = transmission else {
-            self.recipients.tried(slot, now, schedule, base);
-            return Ok(None);
-        };
-        flight.progress = Progress::Asking(asked.into(), late_at);
-        let (purpose, slots) =
-            (Purpose::Question(envelope.id), base.timing.answer_slots(asked.len()));
-        Ok(Some(Transmission { purpose, slots, ..transmission }))
+        let asked = if late.len() >= ASK_TOGETHER_FROM { late } else { slot.into() };
+        let tag = channel.and_then(|number| outbound.tag(number));
+        let question = compose::question(message, asked, tag, lane, env)?;
+        flight.state = FlightState::Asking(asked.into(), late_at);
+        Ok(Some(question))
     }
 
     /// Timers start here, when the last frame has left. Says whether a round has ended.
     pub(super) fn on_sent(
         &mut self,
-        message: &Outgoing,
+        id: MessageId,
         finished: &Finished,
         outbound: &Outbound,
-        base: &mut Base,
+        env: &Env,
+        dice: &mut Dice,
     ) -> bool {
-        let schedule = self.schedule(base);
-        let Some(flight) = self.flights.get_mut(&message.envelope.id) else { return false };
-        let is_question = match &flight.progress {
-            Progress::Asking(asked, late_at) => {
-                asked.iter().for_each(|slot| {
-                    self.recipients.tried(slot, finished.answered_at, schedule, base)
-                });
-                flight.progress = Progress::Awaiting(if asked.len() > 1 {
-                    finished.answered_at
-                } else {
-                    *late_at
-                });
-                true
+        let Finished { left_at, answered_at, .. } = *finished;
+        let policy = self.retries(env);
+        let Some(flight) = self.flights.get_mut(&id) else { return false };
+        let is_round = !matches!(flight.state, FlightState::Asking(..));
+        let late_at = if let FlightState::Asking(asked, late_at) = &flight.state {
+            for slot in asked.iter() {
+                self.reachability.on_try(slot, answered_at, policy, env, dice);
             }
-            _ => false,
+            if asked.len() > 1 { answered_at } else { *late_at }
+        } else if flight.finish_segment(left_at) {
+            let is_first =
+                flight.sealing.channel.is_some_and(|number| outbound.is_unconfirmed(number));
+            let allowance = if is_first { env.timing.opening_allowance() } else { Duration::ZERO };
+            answered_at.after(allowance + policy.wait(flight.fruitless, dice))
+        } else {
+            return false;
         };
-        if !is_question {
-            if !flight.finish_segment(finished.left_at) {
-                return false;
-            }
-            let is_first_on_channel =
-                flight.sent.channel.is_some_and(|number| outbound.is_unproven(number));
-            let allowance = if is_first_on_channel {
-                base.timing.opening_allowance()
-            } else {
-                Default::default()
-            };
-            let wait = allowance
-                + base.timing.resends(schedule.first).wait(flight.fruitless, &mut base.rng);
-            flight.progress = Progress::Awaiting(finished.answered_at.after(wait));
-        }
-        flight.tries = (flight.tries.0.saturating_add(1), finished.left_at);
-        flight.answered_at = finished.answered_at;
-        !is_question
+        flight.state = FlightState::Awaiting(late_at);
+        flight.tries = flight.tries.saturating_add(1);
+        flight.left_at = left_at;
+        flight.answered_at = answered_at;
+        is_round
     }
 
-    pub(super) fn on_lacks(
+    pub(super) fn on_lack(
         &mut self,
-        message: &Outgoing,
+        message: &OutgoingMessage,
         slot: Slot,
-        (missing, shortfall): (Missing, Shortfall),
-        base: &mut Base,
-    ) -> Option<(Lane, Steady)> {
-        let (id, lane) = (message.envelope.id, self.lane(message, &slot.into(), base));
-        let has_progressed = self.recipients.lacks(slot, (id, missing, shortfall));
-        let flight = self.flights.get_mut(&id)?;
-        let segments: Vec<_> =
-            missing.indices().filter(|index| *index < message.segment_count()).collect();
-        if segments.iter().any(|index| flight.sent.segments.contains(index)) {
+        lack: Lack,
+        env: &Env,
+    ) -> Option<Due> {
+        let lane = self.lane(message, &slot.into(), env);
+        let has_progressed = self.reachability.on_lack(slot, lack);
+        let flight = self.flights.get_mut(&lack.id)?;
+        let segments = lack.segments.indices().filter(|index| *index < message.segment_count());
+        let round = Round {
+            to: slot.into(),
+            segments: segments.collect(),
+            shortfall: Some(lack.shortfall),
+        };
+        if round.segments.iter().any(|index| flight.sealing.segments.contains(index)) {
             self.recent_loss = LOSS_MEMORY;
         }
         if has_progressed {
             flight.fruitless = 0;
-        } else if matches!(flight.progress, Progress::Awaiting(_)) {
+        } else if matches!(flight.state, FlightState::Awaiting(_)) {
             flight.fruitless += 1;
         }
-        // One resend serves every recipient that asks in its slot, or in version 2 soon after this one.
-        let at = match message.envelope.version {
-            Version::Two if message.waiting.len() > 1 => base.now().after(base.timing.gathering()),
-            Version::Three if message.waiting.len() > 1 => flight.answered_at.max(base.now()),
-            _ => base.now(),
-        };
-        let round = Round {
-            to: slot.into(),
-            segments: segments.into_iter().collect(),
-            shortfall: Some(shortfall),
-        };
-        flight.want(round, base.timing.segments_at_once(), at);
-        Some((lane, at))
+        // It waits for the others' turns, so that one resend serves all who ask.
+        let at =
+            if message.waiting.len() > 1 { flight.answered_at.max(env.now()) } else { env.now() };
+        flight.want(round, env.timing.segments_at_once(), at);
+        Some(Due { lane, at, job: () })
     }
 
     pub(super) fn on_confirmed(
         &mut self,
-        message: &Outgoing,
+        message: &OutgoingMessage,
         slot: Slot,
         outbound: &mut Outbound,
-        base: &Base,
+        env: &Env,
     ) {
-        let Some(flight) = self.flights.get_mut(&message.envelope.id) else { return };
+        let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return };
         flight.fruitless = 0;
+        // Waiting for a turn, or reading an opening, is no part of the round trip.
         let is_timed = message.audience.only().is_some()
-            && flight.sent.channel.is_some_and(|number| !outbound.is_unproven(number));
+            && flight.sealing.channel.is_some_and(|number| !outbound.is_unconfirmed(number));
         match flight.tries {
-            (1, left_at) if is_timed => self.round_trip.measure(base.now().since(left_at)),
-            (2.., _) if is_timed && message.segment_count() == 1 => self.round_trip.lengthen(),
+            1 if is_timed => self.round_trip.measure(env.now().since(flight.left_at)),
+            2.. if is_timed && message.segment_count() == 1 => self.round_trip.lengthen(),
             _ => {}
         }
-        if message.waiting.len() == 1 && flight.tries.0 == 1 {
+        if message.waiting.len() == 1 && flight.tries == 1 {
             self.recent_loss = self.recent_loss.saturating_sub(1);
         }
-        flight.sent.channel.into_iter().for_each(|number| outbound.prove(number, slot));
-    }
-
-    /// `slot` has confirmed this message, and has had no higher id than those that it confirmed with it.
-    pub(super) fn on_latest(&mut self, message: &Outgoing, slot: Slot) {
-        if message.envelope.salt.is_some() && self.is_new(message.envelope.id) {
-            self.recipients.check(slot);
+        if let Some(number) = flight.sealing.channel {
+            outbound.on_confirmed(number, slot);
         }
     }
 
-    /// A recipient that has been away is answered at once, while it listens.
-    pub(super) fn hear(&mut self, saved: &SavedOutbox, slot: Slot, base: &Base) {
-        if self.recipients.hear(slot, base) {
-            for message in saved.iter().filter(|message| message.waiting.contains(slot)) {
-                if let Some(Flight { progress: Progress::Awaiting(late_at), .. }) =
-                    self.flights.get_mut(&message.envelope.id)
-                {
-                    *late_at = base.now().min(*late_at);
-                }
+    /// A recipient that has been away is tried at once, while it listens.
+    pub(super) fn on_heard(&mut self, saved: &SavedOutbox, slot: Slot, env: &Env) {
+        if !self.reachability.on_heard(slot, env) {
+            return;
+        }
+        for message in saved.iter().filter(|message| message.waiting.contains(slot)) {
+            let flight = self.flights.get_mut(&message.metadata.id);
+            if let Some(Flight { state: FlightState::Awaiting(late_at), .. }) = flight {
+                *late_at = env.now().min(*late_at);
             }
         }
     }
 
-    /// A message could not be sealed, and is left for a while.
-    pub(super) fn postpone(&mut self, id: MessageId, base: &Base) {
-        let late_at = base.now().after(self.schedule(base).longest);
-        self.flights.entry(id).and_modify(|flight| flight.progress = Progress::Awaiting(late_at));
+    /// This recipient cannot read the present period, so it is left alone for a while.
+    pub(crate) fn on_clock_mismatch(&mut self, slot: Slot, env: &Env) {
+        self.reachability.leave_alone(slot, env.now().after(self.retries(env).longest));
     }
 
-    pub(super) fn interrupt(&mut self, id: MessageId, base: &Base) {
-        self.flights.entry(id).and_modify(|flight| flight.interrupt(base.now()));
+    pub(super) fn postpone(&mut self, id: MessageId, env: &Env) {
+        let late_at = env.now().after(self.retries(env).longest);
+        if let Some(flight) = self.flights.get_mut(&id) {
+            flight.state = FlightState::Awaiting(late_at);
+        }
     }
 
-    /// A segment that has waited out the next period too may be of one that its readers have forgotten.
-    pub(super) fn is_wanted(&self, purpose: Purpose, base: &Base) -> bool {
+    /// What was leaving for this message has been dropped.
+    pub(crate) fn on_dropped(&mut self, id: MessageId, env: &Env) {
+        if let Some(flight) = self.flights.get_mut(&id) {
+            flight.interrupt(env.now());
+        }
+    }
+
+    /// Whether an object that is leaving should go on. A segment is dropped once it has waited for
+    /// airtime through a whole period, since its readers may have forgotten its date.
+    pub(crate) fn is_wanted(&self, purpose: Purpose, env: &Env) -> bool {
         match purpose {
             Purpose::Segment(id) => self.flights.get(&id).is_some_and(|flight| {
-                matches!(flight.progress, Progress::OnAir(..))
-                    && flight.sent.period.is_none_or(|period| base.clock.is_near(period))
+                matches!(flight.state, FlightState::OnAir(..))
+                    && flight.sealing.period.is_none_or(|period| env.clock.is_near(period))
             }),
             Purpose::Question(id) => self
                 .flights
                 .get(&id)
-                .is_some_and(|flight| matches!(flight.progress, Progress::Asking(..))),
+                .is_some_and(|flight| matches!(flight.state, FlightState::Asking(..))),
             Purpose::Opening(_) | Purpose::Transfer(_) | Purpose::Other => true,
         }
     }
 
-    pub(super) fn is_busy(&self, message: &Outgoing, base: &Base) -> bool {
-        self.flights.get(&message.envelope.id).is_some_and(|flight| match flight.progress {
-            _ if base.clock.has_jumped() => false,
-            Progress::Awaiting(late_at) => {
+    pub(super) fn is_busy(&self, message: &OutgoingMessage, env: &Env) -> bool {
+        self.flights.get(&message.metadata.id).is_some_and(|flight| match flight.state {
+            _ if env.clock.has_jumped() => false,
+            FlightState::Awaiting(late_at) => {
                 let may_answer = |slot| {
-                    let soon = base.now().after(self.schedule(base).longest / 2);
-                    !self.recipients.is_away(slot, base)
-                        && self.recipients.ask_at(slot, late_at, base).is_some_and(|at| at < soon)
+                    let soon = env.now().after(self.retries(env).longest / 2);
+                    !self.reachability.is_away(slot, env)
+                        && self.reachability.ask_at(slot, late_at, env).is_some_and(|at| at < soon)
                 };
                 flight.fruitless < PATIENT_ROUNDS && message.waiting.iter().any(may_answer)
             }
@@ -403,45 +375,17 @@ impl Dispatcher {
         })
     }
 
-    /// Whether any message's recipients still have slots to answer in.
-    pub(super) fn is_awaiting_slots(&self, base: &Base) -> bool {
-        self.flights.values().any(|flight| flight.answered_at > base.now())
+    /// Whether any message's recipients still have turns to answer in.
+    pub(crate) fn is_awaiting_answers(&self, env: &Env) -> bool {
+        self.flights.values().any(|flight| flight.answered_at > env.now())
     }
 
-    pub(super) fn bytes_due(&self, message: &Outgoing) -> usize {
-        match self.flights.get(&message.envelope.id).map(|flight| &flight.progress) {
-            Some(Progress::Due(round, _) | Progress::OnAir(round, _)) => {
+    pub(super) fn bytes_due(&self, message: &OutgoingMessage) -> usize {
+        match self.flights.get(&message.metadata.id).map(|flight| &flight.state) {
+            Some(FlightState::Due(round, _) | FlightState::OnAir(round, _)) => {
                 (round.segments.len() * usize::from(message.segment_len)).min(packet_len(message))
             }
             _ => 0,
         }
-    }
-
-    pub(super) fn is_new(&self, id: MessageId) -> bool {
-        self.flights.get(&id).is_some_and(|flight| flight.is_new)
-    }
-
-    pub(super) fn is_away(&self, slot: Slot, base: &Base) -> bool {
-        self.recipients.is_away(slot, base)
-    }
-
-    pub(super) fn any_unchecked(&self, slots: &SlotSet) -> bool {
-        self.recipients.any_unchecked(slots)
-    }
-
-    pub(super) fn note_ahead(&mut self, slot: Slot, highest: MessageId) {
-        self.recipients.note_ahead(slot, highest);
-    }
-
-    pub(super) fn is_ahead(&self, slot: Slot, id: MessageId) -> bool {
-        self.recipients.is_ahead(slot, id)
-    }
-
-    pub(super) fn leave_alone(&mut self, slot: Slot, base: &Base) {
-        self.recipients.leave_alone(slot, base.now().after(self.schedule(base).longest));
-    }
-
-    pub(super) fn retire(&mut self, slot: Slot) {
-        self.recipients.remove(slot);
     }
 }

@@ -1,12 +1,12 @@
 //! Where one message has got to. None of this is saved: after a restart, questions find out what is needed.
 
 use alloc::boxed::Box;
-use alloc::vec::Vec;
+
 use core::mem;
 
-use crate::endpoint::clock::Steady;
+use crate::endpoint::timing::Instant;
 use crate::endpoint::wire::{Counter, Shortfall};
-use crate::map::{SortedMap, SortedSet};
+use crate::map::SortedSet;
 use crate::names::{Period, SlotSet};
 
 /// Segments that are to be sent, and who needs them.
@@ -29,103 +29,106 @@ impl Round {
     }
 }
 
-pub(super) enum Progress {
+pub(super) enum FlightState {
     /// The round's first segment may go from this time.
-    Due(Box<Round>, Steady),
+    Due(Box<Round>, Instant),
     /// This segment of the round is leaving.
     OnAir(Box<Round>, u16),
     /// All has left. Those who have not confirmed by this time are late.
-    Awaiting(Steady),
+    Awaiting(Instant),
     /// A question to these is leaving.
-    Asking(Box<SlotSet>, Steady),
+    Asking(Box<SlotSet>, Instant),
 }
 
 /// What has been sent on one channel in one period, and so would be the same bytes if sent again.
 #[derive(Default)]
-pub(super) struct Sent {
+pub(super) struct Sealing {
     pub(super) channel: Option<Counter>,
     pub(super) period: Option<Period>,
     pub(super) segments: SortedSet<u16>,
-    /// Version 2 cannot make a packet again, so they are kept.
-    pub(super) packets: SortedMap<u16, Vec<u8>>,
 }
 
 pub(super) struct Flight {
-    pub(super) progress: Progress,
-    pub(super) sent: Sent,
-    /// The rounds and questions so far, and when the last of them left.
-    pub(super) tries: (u32, Steady),
-    /// When the slots for answers to it end.
-    pub(super) answered_at: Steady,
+    pub(super) state: FlightState,
+    pub(super) sealing: Sealing,
+    /// How many rounds and questions have left, and when the last of them did.
+    pub(super) tries: u32,
+    pub(super) left_at: Instant,
+    /// When the turns for answers to it end.
+    pub(super) answered_at: Instant,
     /// The rounds in a row after which nobody was any further on.
     pub(super) fruitless: u32,
-    /// It was made since the last restart, so every receipt that it has had is known.
-    pub(super) is_new: bool,
 }
 
 impl Flight {
-    pub(super) fn new(progress: Progress, is_new: bool) -> Self {
-        let (sent, tries, answered_at, fruitless) = Default::default();
-        Self { progress, sent, tries, answered_at, fruitless, is_new }
+    pub(super) fn new(state: FlightState) -> Self {
+        Self {
+            state,
+            sealing: Sealing::default(),
+            tries: 0,
+            left_at: Instant::default(),
+            answered_at: Instant::default(),
+            fruitless: 0,
+        }
     }
 
-    fn change(&mut self, change: impl FnOnce(Progress) -> Progress) {
-        self.progress =
-            change(mem::replace(&mut self.progress, Progress::Awaiting(Steady::default())));
+    fn change(&mut self, change: impl FnOnce(FlightState) -> FlightState) {
+        self.state =
+            change(mem::replace(&mut self.state, FlightState::Awaiting(Instant::default())));
     }
 
     /// Someone needs these segments, which may go `at` that time unless a round is under way.
-    pub(super) fn want(&mut self, wanted: Round, limit: usize, at: Steady) {
+    pub(super) fn want(&mut self, wanted: Round, limit: usize, at: Instant) {
         let mut round =
             Box::new(Round { to: SlotSet::EMPTY, segments: SortedSet::new(), shortfall: None });
-        match &mut self.progress {
-            Progress::Due(round, _) | Progress::OnAir(round, _) => {
+        match &mut self.state {
+            FlightState::Due(round, _) | FlightState::OnAir(round, _) => {
                 round.merge(wanted, limit.max(round.segments.len()))
             }
-            Progress::Awaiting(_) | Progress::Asking(..) => {
+            FlightState::Awaiting(_) | FlightState::Asking(..) => {
                 round.merge(wanted, limit);
-                self.progress = Progress::Due(round, at);
+                self.state = FlightState::Due(round, at);
             }
         }
     }
 
     pub(super) fn start_segment(&mut self, index: u16) {
-        self.change(|progress| match progress {
-            Progress::Due(round, _) => Progress::OnAir(round, index),
+        self.change(|state| match state {
+            FlightState::Due(round, _) => FlightState::OnAir(round, index),
             other => other,
         });
     }
 
-    /// A segment has left `at` this time. Says whether that ends the round, for the caller to set the wait.
-    pub(super) fn finish_segment(&mut self, at: Steady) -> bool {
-        self.change(|progress| match progress {
-            Progress::OnAir(mut round, index) => {
+    /// A segment has left `at` this time. Says whether that ends the round.
+    pub(super) fn finish_segment(&mut self, at: Instant) -> bool {
+        self.change(|state| match state {
+            FlightState::OnAir(mut round, index) => {
                 round.segments.remove(&index);
                 // Going to the back lets others through between the segments of a long message.
                 if round.segments.is_empty() {
-                    Progress::Awaiting(at)
+                    FlightState::Awaiting(at)
                 } else {
-                    Progress::Due(round, at)
+                    FlightState::Due(round, at)
                 }
             }
             other => other,
         });
-        matches!(self.progress, Progress::Awaiting(_))
+        matches!(self.state, FlightState::Awaiting(_))
     }
 
     /// What was leaving has been dropped, and is to be made again.
-    pub(super) fn interrupt(&mut self, now: Steady) {
-        self.change(|progress| match progress {
-            Progress::OnAir(round, _) => Progress::Due(round, now),
-            Progress::Asking(_, late_at) => Progress::Awaiting(late_at),
+    pub(super) fn interrupt(&mut self, now: Instant) {
+        self.change(|state| match state {
+            FlightState::OnAir(round, _) => FlightState::Due(round, now),
+            FlightState::Asking(_, late_at) => FlightState::Awaiting(late_at),
             other => other,
         });
     }
 
     /// Moves to this channel and period. What was sent on others no longer adds up with what will be.
     pub(super) fn use_channel(&mut self, channel: Counter, period: Option<Period>) {
-        if (self.sent.channel, self.sent.period) != (Some(channel), period) {
-            self.sent = Sent { channel: Some(channel), period, ..Sent::default() };
+        if (self.sealing.channel, self.sealing.period) != (Some(channel), period) {
+            self.sealing = Sealing { channel: Some(channel), period, ..Sealing::default() };
         }
     }
 }
@@ -142,13 +145,13 @@ mod tests {
 
     #[test]
     fn one_round_serves_every_asker_up_to_its_limit_and_survives_an_interruption() {
-        let now = Steady::default();
-        let mut flight = Flight::new(Progress::Awaiting(now), true);
+        let now = Instant::default();
+        let mut flight = Flight::new(FlightState::Awaiting(now));
         flight.want(round(1, &[4, 5, 6], 2), 2, now);
         flight.want(round(2, &[1], 7), 2, now);
         flight.start_segment(1);
         flight.interrupt(now);
-        let Progress::Due(round, _) = &flight.progress else { panic!("it is not due") };
+        let FlightState::Due(round, _) = &flight.state else { panic!("it is not due") };
         assert_eq!((round.to.len(), round.shortfall), (2, Some(Shortfall(7))));
         assert_eq!(*round.segments, [1, 4]);
         let ends = [1, 4].map(|index| {

@@ -1,454 +1,338 @@
 //! The messages that an endpoint has been given to send, until each recipient has an outcome.
 //!
-//! This file has what becomes of a message. [`Dispatcher`] has when and how it is sent.
+//! [`Intake`] takes a message on, [`Dispatcher`] decides when and how it is sent, and this file has
+//! what becomes of it.
 
 mod admission;
 mod compose;
 mod dispatch;
 mod flight;
-mod recipients;
+mod intake;
+mod reachability;
 mod saved;
 #[cfg(test)]
 mod tests;
 
 use alloc::vec::Vec;
-use core::time::Duration;
 
-use super::base::Base;
-use super::channels::Outbound;
-use super::clock::Steady;
-use super::delivery::{Delivery, To};
-use super::link::{Due, Finished, Lane, Purpose, Transmission};
-use super::message::MessageId;
-use super::output::Event;
-use super::store::Durable;
-use super::wire::{Confirmation, Content, Envelope, Missing, Shortfall, Used, Version};
+use super::channels::{ChannelWriter, Outbound};
+use super::env::Env;
+use super::events::Events;
+use super::journal::{Durable, Journal};
+use super::link::{Due, Finished, Transmission};
+use super::random::Dice;
+use super::timing::Instant;
+use super::types::{Event, MessageId};
+use super::wire::{Confirmation, Delivered, Lack, LinkKey};
 use crate::encoding::Kind;
-use crate::error::{Error, Flaw, Result};
-use crate::keys::{Certificate, Identity};
-use crate::names::{Party, Slot, SlotSet, UserId};
-pub(super) use admission::audience;
+use crate::error::{Flaw, Result};
+use crate::keys::Certificate;
+use crate::names::{Party, Period, Slot, SlotSet, UserId};
+pub(crate) use admission::audience;
 use dispatch::Dispatcher;
-pub(super) use dispatch::MessageJob;
-use saved::{MAX_SEALS, Seal};
-pub(super) use saved::{OutboxChange, Outcome, Outgoing, SavedOutbox};
+pub(crate) use dispatch::MessageJob;
+pub(crate) use intake::{Intake, NewMessage};
+pub(crate) use saved::{MAX_SENT, OutboxChange, Outcome, OutgoingMessage, SavedOutbox, SentPacket};
 
-/// What a confirmation in version 3 has shown.
-pub(super) struct Confirmed {
-    /// Whether its writer seems to have this endpoint's view, if that can be told.
-    pub(super) agrees: Option<bool>,
+/// What an authentic confirmation has shown, beside that its messages arrived.
+#[derive(Default)]
+pub(crate) struct Confirmed {
+    /// Whether its writer seems to have this endpoint's view of the group, if that can be told.
+    pub(crate) agrees: Option<bool>,
+    /// The periods that the messages were dated to.
+    pub(crate) periods: Vec<Period>,
+    /// The latest of the messages that had a salt.
+    pub(crate) latest_salted: Option<MessageId>,
+    /// Its writer has had nothing from this key that is later than these messages.
+    pub(crate) has_nothing_later: bool,
 }
 
-pub(super) struct Outbox {
+pub(crate) struct Outbox {
     saved: Durable<SavedOutbox>,
-    dispatcher: Dispatcher,
+    pub(crate) dispatcher: Dispatcher,
     /// How many of the saved outcomes are with the application, or on their way to it.
     given: u32,
 }
 
 impl Outbox {
-    pub(super) fn new(saved: Durable<SavedOutbox>, is_resumed: bool, base: &mut Base) -> Self {
-        Self { dispatcher: Dispatcher::new(&saved, is_resumed, base), saved, given: 0 }
+    pub(crate) fn new(saved: SavedOutbox, env: &Env, dice: &mut Dice) -> Self {
+        Self {
+            dispatcher: Dispatcher::new(&saved, env, dice),
+            saved: Durable::new(saved),
+            given: 0,
+        }
     }
 
-    pub(super) fn saved(&self) -> &SavedOutbox {
+    pub(crate) fn saved(&self) -> &SavedOutbox {
         &self.saved
     }
 
-    /// Takes a message on, or else changes nothing.
-    pub(super) fn send(
-        &mut self,
-        (to, content, plaintext): (To<'_>, Content, &[u8]),
-        delivery: Delivery,
-        outbound: &Outbound,
-        base: &mut Base,
-    ) -> Result<MessageId> {
-        let (audience, version) = (admission::audience(to, plaintext, base)?, base.config.version);
-        if version == Version::Two
-            && (delivery.lifetime.is_some() || content != Content::Application)
-        {
-            return Err(Error::NeedsVersion3);
-        }
-        let is_away = |slot| self.dispatcher.is_away(slot, base);
-        let full = admission::full_recipients(
-            &self.saved,
-            (&audience, plaintext.len()),
-            delivery.replaces,
-            is_away,
-        )?;
-        // A revocation must get out however many reports are waiting.
-        if content == Content::Application {
-            admission::check_room(&self.saved, (plaintext.len(), &delivery), base.message_room)?;
-        }
-        self.end_where(|message| Some(message.known_as) == delivery.replaces, base);
-
-        let is_unchecked = self.dispatcher.any_unchecked(&audience);
-        let message =
-            admission::outgoing((audience, content, plaintext), delivery, is_unchecked, base);
-        let (id, wants_confirmation) = (message.known_as, message.envelope.wants_confirmation);
-        self.add(message, outbound, base);
-        full.iter()
-            .filter(|_| wants_confirmation)
-            .for_each(|slot| self.settle(id, slot, false, base));
-        Ok(id)
-    }
-
-    /// Takes on a message about a transfer, which has no outcomes. It leaves out those who have no room.
-    pub(super) fn send_notice(
-        &mut self,
-        (known_as, audience, plaintext): (MessageId, SlotSet, &[u8]),
-        timeout: Duration,
-        outbound: &Outbound,
-        base: &mut Base,
-    ) -> Result<()> {
-        if base.config.version == Version::Two {
-            return Err(Error::NeedsVersion3);
-        }
-        let is_away = |slot| self.dispatcher.is_away(slot, base);
-        let load = (&audience, plaintext.len());
-        let full = admission::full_recipients(&self.saved, load, None, is_away)?;
-        let is_unchecked = self.dispatcher.any_unchecked(&audience);
-        let notice = (audience.without(&full), Content::Transfer, plaintext);
-        let message = admission::outgoing(notice, Delivery::confirmed(timeout), is_unchecked, base);
-        self.add(Outgoing { known_as, ..message }, outbound, base);
-        Ok(())
-    }
-
     /// Those who have yet to confirm a message that is known as this.
-    pub(super) fn waiting(&self, known_as: MessageId) -> SlotSet {
+    pub(crate) fn waiting(&self, known_as: MessageId) -> SlotSet {
         let messages = self.saved.iter().filter(|message| message.known_as == known_as);
         messages.fold(SlotSet::EMPTY, |all, message| all.or(&message.waiting))
     }
 
-    fn add(&mut self, message: Outgoing, outbound: &Outbound, base: &mut Base) {
-        self.dispatcher.add(&message, outbound, base);
-        self.saved.commit(OutboxChange::Add(message.into()), &mut base.journal);
+    pub(crate) fn has_waiting(&self, party: Party) -> bool {
+        let Party::Member(slot) = party else { return false };
+        self.saved.iter().any(|message| message.waiting.contains(slot))
     }
 
-    fn settle(&mut self, id: MessageId, slot: Slot, is_confirmed: bool, base: &mut Base) {
-        let user = base.roster.group().member(slot).map(|key| key.user().clone());
-        self.settle_as(id, slot, user.map(|user| (user, is_confirmed)), base);
+    /// Each message that is to be confirmed, with each recipient that has yet to.
+    pub(crate) fn unconfirmed(&self) -> impl Iterator<Item = (MessageId, Slot)> {
+        let confirmable = self.saved.iter().filter(|message| message.has_outcomes());
+        confirmable.flat_map(|message| message.waiting.iter().map(|slot| (message.known_as, slot)))
     }
 
-    /// Ends the wait for one recipient. The outcome is saved before it is reported, so it is final.
-    fn settle_as(
+    /// Gives a message its outcome for the present holder of `slot`.
+    pub(crate) fn settle(
         &mut self,
         id: MessageId,
         slot: Slot,
-        outcome: Option<(UserId, bool)>,
-        base: &mut Base,
+        is_confirmed: bool,
+        env: &Env,
+        journal: &mut Journal,
+    ) {
+        let user = env.view.group().member(slot).map(Certificate::user);
+        self.stop_waiting(id, slot, user.map(|user| (user, is_confirmed)), journal);
+    }
+
+    /// An `outcome` is a user, and whether it confirmed. That is saved before it is reported, so it
+    /// is final.
+    fn stop_waiting(
+        &mut self,
+        id: MessageId,
+        slot: Slot,
+        outcome: Option<(&UserId, bool)>,
+        journal: &mut Journal,
     ) {
         let Some(message) = self.saved.get(id).filter(|message| message.waiting.contains(slot))
         else {
             return;
         };
-        let outcome = outcome.filter(|_| message.has_outcomes());
-        let outcome = outcome.map(|(user, is_confirmed)| Outcome {
-            id: message.known_as,
-            user,
-            is_confirmed,
+        let outcome = outcome.filter(|_| message.has_outcomes()).map(|(user, is_confirmed)| {
+            Outcome { id: message.known_as, user: user.clone(), is_confirmed }
         });
-        self.saved.commit(OutboxChange::Settle(id, slot, outcome), &mut base.journal);
+        self.saved.commit(OutboxChange::Settle(id, slot, outcome), journal);
         if self.saved.get(id).is_none() {
             self.dispatcher.remove(id);
         }
     }
 
     /// Ends each message of which this is true, and says whether there was one.
-    fn end_where(&mut self, is_ended: impl Fn(&Outgoing) -> bool, base: &mut Base) -> bool {
+    fn end_where(
+        &mut self,
+        is_ended: impl Fn(&OutgoingMessage) -> bool,
+        env: &Env,
+        journal: &mut Journal,
+    ) -> bool {
         let ended = self.saved.iter().filter(|message| is_ended(message));
-        let ended: Vec<_> = ended.map(|message| (message.envelope.id, message.waiting)).collect();
+        let ended: Vec<_> = ended.map(|message| (message.metadata.id, message.waiting)).collect();
         for (id, waiting) in &ended {
-            waiting.iter().for_each(|slot| self.settle(*id, slot, false, base));
+            for slot in waiting.iter() {
+                self.settle(*id, slot, false, env, journal);
+            }
         }
         !ended.is_empty()
     }
 
-    pub(super) fn cancel(&mut self, id: MessageId, base: &mut Base) -> bool {
-        self.end_where(|message| message.known_as == id, base)
+    pub(crate) fn cancel(&mut self, id: MessageId, env: &Env, journal: &mut Journal) -> bool {
+        self.end_where(|message| message.known_as == id, env, journal)
     }
 
-    pub(super) fn expire(&mut self, base: &mut Base) {
-        let now = base.now();
-        self.end_where(|message| message.ends.is_some_and(|ends| ends <= now), base);
+    pub(crate) fn expire(&mut self, env: &Env, journal: &mut Journal) {
+        self.end_where(|message| message.ends.is_some_and(|ends| ends <= env.now()), env, journal);
     }
 
-    pub(super) fn next_expiry(&self) -> Option<Steady> {
+    pub(crate) fn next_expiry(&self) -> Option<Instant> {
         self.saved.iter().filter_map(|message| message.ends).min()
     }
 
-    /// Its own key has changed. Readers tell repeats apart by key, so a message that was sent again under
-    /// the new one could be delivered twice.
-    pub(super) fn abandon(&mut self, base: &mut Base) {
-        self.end_where(|_| true, base);
+    /// Readers tell repeats apart by their sender's key, so a message that was sent again under the
+    /// new one could be delivered twice.
+    pub(crate) fn on_own_key_changed(&mut self, env: &Env, journal: &mut Journal) {
+        self.end_where(|_| true, env, journal);
     }
 
-    /// A recipient's key is out. If its user `keeps_slot` with a new key, its messages are sealed again to that.
-    pub(super) fn retire(&mut self, old: &Certificate, keeps_slot: bool, base: &mut Base) {
-        self.dispatcher.retire(old.slot());
+    /// A recipient's key is out. If its user `keeps_slot` with a new key, its messages are sealed
+    /// again to that.
+    pub(crate) fn on_key_out(
+        &mut self,
+        old: &Certificate,
+        keeps_slot: bool,
+        journal: &mut Journal,
+    ) {
+        self.dispatcher.reachability.remove(old.slot());
         if !keeps_slot {
-            for id in self.saved.iter().map(|message| message.envelope.id).collect::<Vec<_>>() {
-                self.settle_as(id, old.slot(), Some((old.user().clone(), false)), base);
+            for id in self.saved.iter().map(|message| message.metadata.id).collect::<Vec<_>>() {
+                self.stop_waiting(id, old.slot(), Some((old.user(), false)), journal);
             }
-            self.saved.commit(OutboxChange::Exclude(old.slot()), &mut base.journal);
+            self.saved.commit(OutboxChange::Exclude(old.slot()), journal);
         }
     }
 
-    pub(super) fn has_outcomes(&self) -> bool {
+    pub(crate) fn has_work(&self) -> bool {
         !self.saved.outcomes().is_empty()
     }
 
-    /// Finishes with the last outcomes, and reports the next. Call it only when the application has been
-    /// given every event.
-    pub(super) fn report(&mut self, base: &mut Base) {
+    /// Finishes with the last outcomes, and reports the next. Call it only when the application has
+    /// been given every event.
+    pub(crate) fn hand_over(&mut self, journal: &mut Journal, events: &mut Events) {
         if self.given > 0 {
-            self.saved.commit(OutboxChange::Reported(self.given), &mut base.journal);
+            self.saved.commit(OutboxChange::Reported(self.given), journal);
         }
         self.given = self.saved.outcomes().len() as u32;
         for Outcome { id, user, is_confirmed } in self.saved.outcomes().iter().cloned() {
-            base.report.push(if is_confirmed {
-                Event::Confirmed { id, user }
-            } else {
-                Event::Unconfirmed { id, user }
+            events.push(match is_confirmed {
+                true => Event::Confirmed { id, user },
+                false => Event::Unconfirmed { id, user },
             });
         }
     }
 
-    /// The messages in this version that `slot` has yet to confirm.
-    fn waiting_for(&self, slot: Slot, version: Version) -> impl Iterator<Item = &Outgoing> {
-        let is_it = move |Outgoing { envelope, waiting, .. }: &&Outgoing| {
-            envelope.version == version && envelope.wants_confirmation && waiting.contains(slot)
-        };
-        self.saved.iter().filter(is_it)
-    }
-
-    pub(super) fn has_waiting(&self, party: Party) -> bool {
-        matches!(party, Party::Member(slot) if self.saved.iter().any(|message| message.waiting.contains(slot)))
-    }
-
-    /// Each message that is to be confirmed, with each recipient that has yet to.
-    pub(super) fn unconfirmed(&self) -> impl Iterator<Item = (MessageId, Slot)> {
-        let confirmable = self.saved.iter().filter(|message| message.has_outcomes());
-        confirmable.flat_map(|message| message.waiting.iter().map(|slot| (message.known_as, slot)))
-    }
-
-    fn confirm(
+    /// `slot` has shown that it has delivered this message.
+    pub(crate) fn confirm(
         &mut self,
-        (id, seal): (MessageId, Seal),
-        slot: Slot,
-        outbound: &mut Outbound,
-        base: &mut Base,
-    ) {
-        // A reader takes nothing that is more than a period ahead of its clock.
-        seal.period.into_iter().for_each(|period| base.clock.hear(period));
-        self.hear(slot, base);
-        self.saved
-            .get(id)
-            .into_iter()
-            .for_each(|message| self.dispatcher.on_confirmed(message, slot, outbound, base));
-        self.settle(id, slot, true, base);
-    }
-
-    /// A confirmation in version 2. It names only an id, so it counts for no message of version 3.
-    pub(super) fn on_delivered(
-        &mut self,
-        slot: Slot,
         id: MessageId,
+        slot: Slot,
         outbound: &mut Outbound,
-        base: &mut Base,
+        env: &Env,
+        journal: &mut Journal,
     ) {
-        if self.waiting_for(slot, Version::Two).any(|message| message.envelope.id == id) {
-            self.confirm((id, Seal::default()), slot, outbound, base);
+        self.dispatcher.on_heard(&self.saved, slot, env);
+        if let Some(message) = self.saved.get(id) {
+            self.dispatcher.on_confirmed(message, slot, outbound, env);
         }
+        self.settle(id, slot, true, env, journal);
     }
 
-    pub(super) fn on_confirmation(
+    /// A confirmation names no message. Its MACs are tried against each that waits for its writer.
+    pub(crate) fn on_confirmation(
         &mut self,
         confirmation: &Confirmation<'_>,
-        reader: &Identity,
+        key: &LinkKey,
         outbound: &mut Outbound,
-        base: &mut Base,
+        env: &Env,
+        journal: &mut Journal,
     ) -> Result<Confirmed> {
-        let Party::Member(slot) = reader.party() else { return Err(Error::WrongRole) };
-        let key = base.peers.link_key(&base.roster, reader)?;
-        let find = |message: &Outgoing| {
-            let id = message.envelope.id;
-            message
-                .seals
-                .iter()
-                .find_map(|seal| Some((confirmation.position(key, (id, seal.receipt))?, id, *seal)))
-        };
-        let found: Vec<_> = self.waiting_for(slot, Version::Three).filter_map(find).collect();
-        if found.is_empty() {
+        let slot = confirmation.from.slot();
+        let mut confirmed = Confirmed::default();
+        let mut ids = Vec::new();
+        for message in self.saved.iter().filter(|message| message.awaits(slot)) {
+            let id = message.metadata.id;
+            let find = |sent: &SentPacket| {
+                Some((confirmation.position(key, Delivered { id, receipt: sent.receipt })?, *sent))
+            };
+            let Some((place, SentPacket { receipt, period })) = message.sent.iter().find_map(find)
+            else {
+                continue;
+            };
+            if place == 0 {
+                confirmed.agrees =
+                    Some(confirmation.agrees(env.view.hash(), Delivered { id, receipt }));
+            }
+            if message.metadata.salt.is_some() {
+                confirmed.latest_salted = Some(id);
+            }
+            confirmed.periods.extend(period);
+            ids.push(id);
+        }
+        if ids.is_empty() {
             return Err(Kind::Control.damaged(Flaw::Authentication));
         }
-        let first = found.iter().find(|(place, ..)| *place == 0);
-        let agrees =
-            first.map(|(_, id, seal)| confirmation.agrees(base.roster.view(), (*id, seal.receipt)));
-        // A message that it cannot place may be one that a later copy of this state sent.
-        let has_nothing_later =
-            !confirmation.has_more && found.len() == confirmation.message_count();
-        for (_, id, seal) in found {
-            if let Some(message) = self.saved.get(id).filter(|_| has_nothing_later) {
-                self.dispatcher.on_latest(message, slot);
-            }
-            self.confirm((id, seal), slot, outbound, base);
+        // A MAC that fits no message may be for one that a later copy of this state sent.
+        confirmed.has_nothing_later =
+            !confirmation.has_more && ids.len() == confirmation.message_count();
+        for id in ids {
+            self.confirm(id, slot, outbound, env, journal);
         }
-        Ok(Confirmed { agrees })
+        Ok(confirmed)
     }
 
-    /// Whether a reader says that it has another message under the id of one that waits for it.
-    pub(super) fn is_contradicted(&self, slot: Slot, used: &Used) -> bool {
-        let Some((id, Some(receipt))) = used.message else { return false };
-        let mut same_id =
-            self.waiting_for(slot, Version::Three).filter(|message| message.envelope.id == id);
-        same_id.any(|message| {
-            message.seals.len() < MAX_SEALS
-                && message.seals.iter().all(|seal| seal.receipt != receipt)
-        })
-    }
-
-    /// A reader says that an id is used. `is_ahead` says that it has had more than this state has sent.
-    pub(super) fn on_used(
-        &mut self,
-        slot: Slot,
-        used: &Used,
-        is_ahead: bool,
-        outbound: &mut Outbound,
-        base: &mut Base,
-    ) {
-        if is_ahead {
-            self.dispatcher.note_ahead(slot, used.highest_id);
-        }
-        let Some((id, receipt)) = used.message else { return };
-        let Some(message) =
-            self.waiting_for(slot, Version::Three).find(|message| message.envelope.id == id)
-        else {
-            return;
-        };
-        if let Some(seal) = message.seals.iter().find(|seal| Some(seal.receipt) == receipt) {
-            return self.confirm((id, *seal), slot, outbound, base);
-        }
-        // A message from before the restart may be the very one that another copy of this state sent.
-        let is_another = self.is_contradicted(slot, used)
-            || (receipt.is_none() && self.dispatcher.is_ahead(slot, id));
-        if !is_another || !self.dispatcher.is_new(id) || base.sequences.next_id() <= used.highest_id
-        {
-            return self.settle(id, slot, false, base);
-        }
-        // It goes again to this reader alone, since the others may have had it under its first id.
-        let is_twin = |other: &&Outgoing| {
-            other.known_as == message.known_as && other.envelope.id > used.highest_id.max(id)
-        };
-        let twin = self.saved.iter().find(is_twin).map(|twin| twin.envelope.id);
-        match twin {
-            Some(twin) => self.saved.commit(OutboxChange::Include(twin, slot), &mut base.journal),
-            None => {
-                let envelope =
-                    Envelope { id: base.sequences.take_id(&mut base.journal), ..message.envelope };
-                let twin = Outgoing {
-                    envelope,
-                    audience: slot.into(),
-                    waiting: slot.into(),
-                    seals: Vec::new(),
-                    ..message.clone()
-                };
-                self.add(twin, outbound, base);
-            }
-        }
-        self.settle_as(id, slot, None, base);
-    }
-
-    /// Gives the lane and time for anything else that the reader needs first.
-    pub(super) fn on_lacks(
-        &mut self,
-        (slot, version): (Slot, Version),
-        (id, missing, shortfall): (MessageId, Missing, Shortfall),
-        base: &mut Base,
-    ) -> Option<(Lane, Steady)> {
-        let message = self.saved.get(id).filter(|message| {
-            message.envelope.version == version && message.waiting.contains(slot)
-        })?;
-        self.dispatcher.on_lacks(message, slot, (missing, shortfall), base)
+    /// A reader has said what it lacks. Gives when that will be sent, if the message still waits.
+    pub(crate) fn on_lack(&mut self, slot: Slot, lack: Lack, env: &Env) -> Option<Due> {
+        let message = self.saved.get(lack.id).filter(|message| message.waiting.contains(slot))?;
+        self.dispatcher.on_lack(message, slot, lack, env)
     }
 
     /// A fresh and authentic frame has come from this recipient.
-    pub(super) fn hear(&mut self, slot: Slot, base: &Base) {
-        self.dispatcher.hear(&self.saved, slot, base);
+    pub(crate) fn on_heard(&mut self, slot: Slot, env: &Env) {
+        self.dispatcher.on_heard(&self.saved, slot, env);
     }
 
-    /// This recipient cannot read the present period.
-    pub(super) fn on_clock_mismatch(&mut self, slot: Slot, base: &Base) {
-        self.dispatcher.leave_alone(slot, base);
-    }
-
-    pub(super) fn jobs<'a>(
+    pub(crate) fn jobs<'a>(
         &'a self,
         outbound: &'a Outbound,
-        base: &'a Base,
+        env: &'a Env,
     ) -> impl Iterator<Item = Due<MessageJob>> {
-        self.dispatcher.jobs(&self.saved, outbound, base)
+        self.dispatcher.jobs(&self.saved, outbound, env)
     }
 
-    pub(super) fn start(
+    pub(crate) fn start(
         &mut self,
-        job: Due<MessageJob>,
-        outbound: &mut Outbound,
-        base: &mut Base,
+        due: Due<MessageJob>,
+        writer: &mut ChannelWriter<'_>,
+        env: &Env,
+        journal: &mut Journal,
+        dice: &mut Dice,
     ) -> Result<Option<Transmission>> {
-        let Some(message) = self.saved.get(job.job.id()) else { return Ok(None) };
-        let (id, is_once) = (message.envelope.id, !message.envelope.wants_confirmation);
-        match self.dispatcher.start(message, job, outbound, base) {
-            Ok((transmission, seal)) => {
-                if let Some(seal) = seal.filter(|seal| !message.seals.contains(seal)) {
-                    self.saved.commit(OutboxChange::Sealed(id, seal), &mut base.journal);
+        let (MessageJob::Send(id) | MessageJob::Ask(id)) = due.job;
+        let Some(message) = self.saved.get(id) else { return Ok(None) };
+        let started = match due.job {
+            MessageJob::Ask(_) => {
+                self.dispatcher.ask(message, due.lane, writer.channels(), env, dice)
+            }
+            MessageJob::Send(_) => {
+                match self.dispatcher.send(message, due.lane, writer, env, journal) {
+                    Ok(Some((transmission, sent))) => {
+                        if !message.sent.contains(&sent) {
+                            self.saved.commit(OutboxChange::Sent(id, sent), journal);
+                        }
+                        Ok(Some(transmission))
+                    }
+                    other => other.map(|_| None),
                 }
-                Ok(transmission)
             }
-            Err(error) => {
-                self.dispatcher.postpone(id, base);
-                self.end_where(|message| is_once && message.envelope.id == id, base);
-                Err(error)
-            }
-        }
+        };
+        started.inspect_err(|_| self.on_failure(id, env, journal))
     }
 
-    pub(super) fn is_wanted(&self, purpose: Purpose, base: &Base) -> bool {
-        self.dispatcher.is_wanted(purpose, base)
-    }
-
-    /// What was leaving for this message has been dropped.
-    pub(super) fn interrupt(&mut self, id: MessageId, base: &Base) {
-        self.dispatcher.interrupt(id, base);
+    /// A message could not be sealed or asked about. It is left for a while, or if it was to be sent
+    /// once, dropped.
+    pub(crate) fn on_failure(&mut self, id: MessageId, env: &Env, journal: &mut Journal) {
+        self.dispatcher.postpone(id, env);
+        self.end_where(
+            |message| message.metadata.id == id && !message.metadata.wants_confirmation,
+            env,
+            journal,
+        );
     }
 
     /// A segment of this message, or a question about it, has left.
-    pub(super) fn on_sent(
+    pub(crate) fn on_sent(
         &mut self,
         id: MessageId,
         finished: &Finished,
         outbound: &Outbound,
-        base: &mut Base,
+        env: &Env,
+        journal: &mut Journal,
+        dice: &mut Dice,
     ) {
-        let Some(message) = self.saved.get(id) else { return };
-        if self.dispatcher.on_sent(message, finished, outbound, base)
-            && !message.envelope.wants_confirmation
+        let has_round_ended = self.dispatcher.on_sent(id, finished, outbound, env, dice);
+        if has_round_ended
+            && self.saved.get(id).is_some_and(|message| !message.metadata.wants_confirmation)
         {
-            self.saved.commit(OutboxChange::Remove(id), &mut base.journal);
+            self.saved.commit(OutboxChange::Remove(id), journal);
             self.dispatcher.remove(id);
         }
     }
 
     /// Whether a message has yet to leave, or is waiting for a recipient that may well answer.
-    pub(super) fn is_busy(&self, base: &Base) -> bool {
-        self.saved.iter().any(|message| self.dispatcher.is_busy(message, base))
+    pub(crate) fn is_busy(&self, env: &Env) -> bool {
+        self.saved.iter().any(|message| self.dispatcher.is_busy(message, env))
     }
 
-    pub(super) fn is_awaiting_slots(&self, base: &Base) -> bool {
-        self.dispatcher.is_awaiting_slots(base)
-    }
-
-    pub(super) fn bytes_due(&self) -> usize {
+    pub(crate) fn bytes_due(&self) -> usize {
         self.saved.iter().map(|message| self.dispatcher.bytes_due(message)).sum()
     }
 }

@@ -1,145 +1,125 @@
 //! The messages that are under way, and the outcomes that have yet to be reported, as they are saved.
 
 use alloc::boxed::Box;
-use alloc::vec;
 use alloc::vec::Vec;
 
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
-use crate::endpoint::MessageId;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::message::Payload;
-use crate::endpoint::store::{Saved, Section};
-use crate::endpoint::wire::{Content, Envelope, Position, Receipt, Segment};
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::{MessageId, Payload};
+use crate::endpoint::wire::{Content, Metadata, Position, Receipt, Segment};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
 /// The receipts that are kept for one message. It gets a new one in each period and on each channel.
-pub(super) const MAX_SEALS: usize = 16;
+pub(crate) const MAX_SENT: usize = 16;
 
 /// One form in which a message has left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::endpoint) struct Seal {
-    pub(super) receipt: Receipt,
-    pub(super) period: Option<Period>,
+pub(crate) struct SentPacket {
+    pub(crate) receipt: Receipt,
+    pub(crate) period: Option<Period>,
 }
 
-fields!(Seal { receipt, period });
+fields!(SentPacket { receipt, period });
 
 #[derive(Clone)]
-pub(in crate::endpoint) struct Outgoing {
+pub(crate) struct OutgoingMessage {
     /// Its receipt is the name of its segments, if it has several.
-    pub(super) envelope: Envelope,
-    /// The id that the application has for it. It differs from the envelope's only after a restore.
-    pub(super) known_as: MessageId,
-    pub(super) plaintext: Payload,
-    pub(super) segment_len: u16,
-    pub(super) is_urgent: bool,
+    pub(crate) metadata: Metadata,
+    /// The id that the application has for it. It differs from the metadata's only after a restore.
+    pub(crate) known_as: MessageId,
+    pub(crate) plaintext: Payload,
+    pub(crate) segment_len: u16,
+    pub(crate) is_urgent: bool,
     /// When it is given up. One that is sent once may have no such time.
-    pub(super) ends: Option<Steady>,
+    pub(crate) ends: Option<Instant>,
     /// The recipients whose keys are still in the group, and those of them that have no outcome yet.
-    pub(super) audience: SlotSet,
-    pub(super) waiting: SlotSet,
-    /// The first, and the latest after it.
-    pub(super) seals: Vec<Seal>,
+    pub(crate) audience: SlotSet,
+    pub(crate) waiting: SlotSet,
+    /// The forms in which it has left: the first, and then the latest ones.
+    pub(crate) sent: Vec<SentPacket>,
 }
 
-impl Outgoing {
-    /// A message from a state that version 2 saved, which may have been sent in any period.
-    pub(in crate::endpoint) fn of_version_2(
-        id: MessageId,
-        plaintext: Payload,
-        ends: Steady,
-        audience: SlotSet,
-        waiting: SlotSet,
-    ) -> Self {
-        let (envelope, segment_len) = (Envelope::of_version_2(id, true), Segment::MAX_LEN as u16);
-        let (ends, seals) = (Some(ends), vec![Seal::default()]);
-        Self {
-            envelope,
-            known_as: id,
-            plaintext,
-            segment_len,
-            is_urgent: false,
-            ends,
-            audience,
-            waiting,
-            seals,
-        }
+impl OutgoingMessage {
+    /// Reads the fields that follow `metadata`.
+    pub(crate) fn read_after(metadata: Metadata, input: &mut Reader<'_>) -> Result<Self> {
+        let message = Self {
+            metadata,
+            known_as: input.get::<Option<_>>()?.unwrap_or(metadata.id),
+            plaintext: input.get()?,
+            segment_len: input.get()?,
+            is_urgent: input.get()?,
+            ends: input.get()?,
+            audience: input.get()?,
+            waiting: input.get()?,
+            sent: input.list(MAX_SENT, Reader::get)?,
+        };
+        let is_in_range = (256..=Segment::MAX_LEN).contains(&message.segment_len.into());
+        input.require(is_in_range, "segment").map(|()| message)
     }
 
     /// Whether the application is told what becomes of it.
-    pub(super) fn has_outcomes(&self) -> bool {
-        self.envelope.wants_confirmation && self.envelope.content != Content::Transfer
+    pub(crate) fn has_outcomes(&self) -> bool {
+        self.metadata.wants_confirmation && self.metadata.content != Content::Transfer
     }
 
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn awaits(&self, slot: Slot) -> bool {
+        self.metadata.wants_confirmation && self.waiting.contains(slot)
+    }
+
+    pub(crate) fn len(&self) -> usize {
         self.plaintext.0.len()
     }
 
-    pub(super) fn segment_count(&self) -> u16 {
+    pub(crate) fn segment_count(&self) -> u16 {
         self.len().div_ceil(self.segment_len.into()).max(1) as u16
     }
 
-    pub(super) fn segment(&self, index: u16) -> Segment {
+    pub(crate) fn segment(&self, index: u16) -> Segment {
         let data =
             self.plaintext.0.chunks(self.segment_len.into()).nth(index.into()).unwrap_or_default();
         let position = Position { index, count: self.segment_count() };
-        Segment { envelope: self.envelope, position, data: data.to_vec().into() }
+        Segment { metadata: self.metadata, position, data: data.to_vec().into() }
     }
 }
 
-impl Encode for Outgoing {
+impl Encode for OutgoingMessage {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.envelope).put(&(self.known_as != self.envelope.id).then_some(self.known_as));
+        out.put(&self.metadata).put(&(self.known_as != self.metadata.id).then_some(self.known_as));
         out.put(&self.plaintext).put(&self.segment_len).put(&self.is_urgent).put(&self.ends);
-        out.put(&self.audience).put(&self.waiting).list(&self.seals);
+        out.put(&self.audience).put(&self.waiting).list(&self.sent);
     }
 }
 
-impl Decode for Outgoing {
+impl Decode for OutgoingMessage {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let ((envelope, known_as), (plaintext, segment_len)): ((Envelope, Option<_>), _) =
-            input.get()?;
-        input.require((256..=Segment::MAX_LEN as u16).contains(&segment_len), "segment")?;
-        let (known_as, (is_urgent, ends), (audience, waiting)) =
-            (known_as.unwrap_or(envelope.id), input.get()?, input.get()?);
-        let seals = input.list(MAX_SEALS, Reader::get)?;
-        Ok(Self {
-            envelope,
-            known_as,
-            plaintext,
-            segment_len,
-            is_urgent,
-            ends,
-            audience,
-            waiting,
-            seals,
-        })
+        Self::read_after(input.get()?, input)
     }
 }
 
 /// What became of a message for one recipient.
 #[derive(Clone)]
-pub(in crate::endpoint) struct Outcome {
-    pub(in crate::endpoint) id: MessageId,
-    pub(in crate::endpoint) user: UserId,
-    pub(in crate::endpoint) is_confirmed: bool,
+pub(crate) struct Outcome {
+    pub(crate) id: MessageId,
+    pub(crate) user: UserId,
+    pub(crate) is_confirmed: bool,
 }
 
 fields!(Outcome { id, user, is_confirmed });
 
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedOutbox {
+pub(crate) struct SavedOutbox {
     /// Those that are sent once are here too, but are left out of snapshots and the journal.
-    messages: SortedMap<MessageId, Box<Outgoing>>,
+    messages: SortedMap<MessageId, Box<OutgoingMessage>>,
     /// Oldest first.
     outcomes: Vec<Outcome>,
 }
 
-pub(in crate::endpoint) enum OutboxChange {
-    Add(Box<Outgoing>),
-    Sealed(MessageId, Seal),
+pub(crate) enum OutboxChange {
+    Add(Box<OutgoingMessage>),
+    Sent(MessageId, SentPacket),
     /// A recipient stops waiting. The message goes when none is left.
     Settle(MessageId, Slot, Option<Outcome>),
     /// A recipient starts waiting.
@@ -153,7 +133,7 @@ pub(in crate::endpoint) enum OutboxChange {
 
 forms!(OutboxChange {
     1 => Add(outgoing),
-    2 => Sealed(id, seal),
+    2 => Sent(id, sent),
     3 => Settle(id, slot, outcome),
     4 => Include(id, slot),
     5 => Exclude(slot),
@@ -162,20 +142,39 @@ forms!(OutboxChange {
 });
 
 impl SavedOutbox {
-    pub(super) fn get(&self, id: MessageId) -> Option<&Outgoing> {
+    /// Reads each message with `message`, and then the outcomes.
+    pub(crate) fn read(
+        input: &mut Reader<'_>,
+        message: &dyn Fn(&mut Reader<'_>) -> Result<OutgoingMessage>,
+    ) -> Result<Self> {
+        let entry = |input: &mut Reader<'_>| {
+            message(input).map(|message| (message.metadata.id, message.into()))
+        };
+        Ok(Self {
+            messages: input.map(usize::MAX, entry)?,
+            outcomes: input.list(usize::MAX, Reader::get)?,
+        })
+    }
+
+    /// The message with this id, if `slot` has yet to confirm it.
+    pub(crate) fn awaiting(&self, id: MessageId, slot: Slot) -> Option<&OutgoingMessage> {
+        self.get(id).filter(|message| message.awaits(slot))
+    }
+
+    pub(crate) fn get(&self, id: MessageId) -> Option<&OutgoingMessage> {
         self.messages.get(&id).map(Box::as_ref)
     }
 
     /// In order of id.
-    pub(super) fn iter(&self) -> impl Iterator<Item = &Outgoing> + Clone {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &OutgoingMessage> + Clone {
         self.messages.values().map(Box::as_ref)
     }
 
-    pub(super) fn outcomes(&self) -> &[Outcome] {
+    pub(crate) fn outcomes(&self) -> &[Outcome] {
         &self.outcomes
     }
 
-    fn change(&mut self, id: MessageId, change: impl FnOnce(&mut Outgoing)) {
+    fn change(&mut self, id: MessageId, change: impl FnOnce(&mut OutgoingMessage)) {
         let Some(message) = self.messages.get_mut(&id) else { return };
         change(message);
         if message.waiting.is_empty() {
@@ -191,12 +190,12 @@ impl Saved for SavedOutbox {
     fn apply(&mut self, change: OutboxChange) {
         match change {
             OutboxChange::Add(message) if message.waiting.is_empty() => {}
-            OutboxChange::Add(message) => drop(self.messages.insert(message.envelope.id, message)),
-            OutboxChange::Sealed(id, seal) => self.change(id, |message| {
-                if message.seals.len() == MAX_SEALS {
-                    message.seals.remove(1);
+            OutboxChange::Add(message) => drop(self.messages.insert(message.metadata.id, message)),
+            OutboxChange::Sent(id, sent) => self.change(id, |message| {
+                if message.sent.len() == MAX_SENT {
+                    message.sent.remove(1);
                 }
-                message.seals.push(seal);
+                message.sent.push(sent);
             }),
             OutboxChange::Settle(id, slot, outcome) => {
                 self.change(id, |message| _ = message.waiting.remove(slot));
@@ -218,33 +217,25 @@ impl Saved for SavedOutbox {
 
     fn is_transient(&self, change: &OutboxChange) -> bool {
         let message = match change {
-            // An undated seal in version 2 says only that the message has left, which a restart can do without.
-            OutboxChange::Sealed(_, seal) if *seal == Seal::default() => return true,
             OutboxChange::Add(message) => Some(&**message),
-            OutboxChange::Sealed(id, _)
-            | OutboxChange::Settle(id, ..)
-            | OutboxChange::Remove(id) => self.get(*id),
+            OutboxChange::Sent(id, _) | OutboxChange::Settle(id, ..) | OutboxChange::Remove(id) => {
+                self.get(*id)
+            }
             _ => None,
         };
-        message.is_some_and(|message| !message.envelope.wants_confirmation)
+        message.is_some_and(|message| !message.metadata.wants_confirmation)
     }
 }
 
 impl Encode for SavedOutbox {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.list(self.iter().filter(|message| message.envelope.wants_confirmation))
+        out.list(self.iter().filter(|message| message.metadata.wants_confirmation))
             .list(&self.outcomes);
     }
 }
 
 impl Decode for SavedOutbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let message = |input: &mut Reader<'_>| {
-            input.get().map(|message: Box<Outgoing>| (message.envelope.id, message))
-        };
-        Ok(Self {
-            messages: input.map(usize::MAX, message)?,
-            outcomes: input.list(usize::MAX, Reader::get)?,
-        })
+        Self::read(input, &OutgoingMessage::decode)
     }
 }

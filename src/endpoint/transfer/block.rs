@@ -13,38 +13,39 @@ use alloc::vec::Vec;
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher};
 
-use super::TransferId;
 use crate::crypto::{Plaintext, Signature, SigningKey, VerifyingKey};
 use crate::encoding::{Hasher, Kind};
-use crate::endpoint::wire::{BlockIndex, Layout, Manifest, Shard, TransferKey, erasure};
+use crate::endpoint::types::TransferId;
+use crate::endpoint::wire::{BlockIndex, Description, Layout, Shard, TransferKey, erasure};
 use crate::error::{Error, Result};
 use crate::keys::Identity;
 use crate::names::GroupDigest;
 
 /// What a transfer's sender and its readers all hold.
 #[derive(Clone)]
-pub(in crate::endpoint) struct Terms {
+pub(crate) struct TransferTerms {
     pub(super) id: TransferId,
-    pub(super) manifest: Manifest,
+    pub(super) description: Description,
     pub(super) key: TransferKey,
 }
 
-crate::encoding::fields!(Terms { id, manifest, key });
+crate::encoding::fields!(TransferTerms { id, description, key });
 
-impl Terms {
+impl TransferTerms {
     /// The id covers the sender, so no reader can pass an offer on as its own under the same id.
     pub(super) fn new(
-        (group, sender): (GroupDigest, &Identity),
-        manifest: Manifest,
+        group: GroupDigest,
+        sender: &Identity,
+        description: Description,
         key: TransferKey,
     ) -> Self {
         let id =
-            Hasher::new("transfer").field(&group).field(&sender.fingerprint()).field(&manifest);
-        Self { id: TransferId(u64::from_be_bytes(id.short())), manifest, key }
+            Hasher::new("transfer").field(&group).field(&sender.fingerprint()).field(&description);
+        Self { id: TransferId(u64::from_be_bytes(id.short())), description, key }
     }
 
     pub(super) fn layout(&self) -> Layout {
-        self.manifest.layout
+        self.description.layout
     }
 
     fn signed(&self, block: BlockIndex, data: &[u8]) -> Hasher {
@@ -91,8 +92,9 @@ impl Gathered {
     }
 
     /// Keeps a shard if it is of this block, and says whether it was.
-    pub(super) fn add(&mut self, shard: &Shard<'_>, terms: &Terms) -> bool {
-        let (len, lacking) = (terms.layout().shard_len(), self.lacking(terms.layout()));
+    pub(super) fn add(&mut self, shard: &Shard<'_>, terms: &TransferTerms) -> bool {
+        let len = terms.layout().shard_len();
+        let lacking = self.lacking(terms.layout());
         let is_of_block = shard.data.len() == len && shard.is_of(&terms.key, self.block);
         if is_of_block && lacking > 0 && !self.indices.contains(&shard.index) {
             self.bytes.reserve_exact(lacking * len);
@@ -103,8 +105,9 @@ impl Gathered {
     }
 
     /// The block's data, once no shard is lacking. It gives nothing that `sender` has not signed.
-    pub(super) fn open(mut self, terms: &Terms, sender: VerifyingKey) -> Result<Plaintext> {
-        let (layout, refusal) = (terms.layout(), Error::BadSignature(Kind::Packet));
+    pub(super) fn open(mut self, terms: &TransferTerms, sender: VerifyingKey) -> Result<Plaintext> {
+        let layout = terms.layout();
+        let refusal = Error::BadSignature(Kind::Packet);
         erasure::recover_in_place(&mut self.indices, &mut self.bytes, layout.shard_len());
         let len = layout.range(self.block).len();
         let signature = self.bytes.get(len..).and_then(<[u8]>::first_chunk);

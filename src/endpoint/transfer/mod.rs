@@ -12,139 +12,172 @@ mod saved;
 mod sending;
 #[cfg(test)]
 mod tests;
-mod types;
 
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::base::Base;
-use super::channels::Outbound;
-use super::clock::Steady;
-use super::delivery::To;
+use super::env::Env;
+use super::events::Events;
+use super::inbox::Received;
+use super::journal::{Durable, Journal};
 use super::link::{Due, Finished, Lane, Transmission};
-use super::message::{Message, Payload};
-use super::outbox::{self, Outbox};
-use super::output::Event;
-use super::store::Durable;
+use super::outbox::{self, Intake, NewMessage, Outbox};
+use super::random::{Dice, Randomness, SecretRng};
+use super::timing::Instant;
+use super::types::{Ending, Event, Payload, To, Transfer, TransferId};
+use super::view::Keys;
 use super::wire::{
-    Call, Challenge, Layout, Manifest, Notice, Reply, Shard, Stance, TransferKey, Version,
+    Challenge, Description, Layout, LinkKey, Notice, ReaderStatus, Reply, Shard, TransferKey,
 };
+use crate::crypto::SigningKey;
 use crate::curve::Secret;
 use crate::encoding::{Hasher, Kind};
 use crate::error::{Error, Flaw, Limit, Result};
 use crate::keys::Identity;
 use crate::names::{Party, Slot, SlotSet, UserId};
-use block::Terms;
+use block::TransferTerms;
 use receiving::Receiving;
-pub(super) use saved::SavedTransfers;
-use saved::{Ended, Incoming, MAX_TRANSFERS, Outgoing, Past, TransferChange};
+pub(crate) use saved::SavedTransfers;
+use saved::{
+    Ended, IncomingTransfer, MAX_TRANSFERS, OutgoingTransfer, PastTransfer, TransferChange,
+};
 use sending::Sending;
-pub use types::{Block, Ending, Transfer, TransferId};
 
-/// The parts that carry a transfer's notices.
-pub(super) type Post<'a> = (&'a mut Outbox, &'a Outbound);
+/// An object that the application wants to send.
+pub(crate) struct NewTransfer<'a> {
+    pub(crate) to: To<'a>,
+    pub(crate) len: usize,
+    pub(crate) label: &'a [u8],
+    pub(crate) timeout: Duration,
+}
 
 #[derive(Clone, Copy)]
-pub(super) enum TransferJob {
+pub(crate) enum TransferJob {
     Reply,
     Send(TransferId),
 }
 
-pub(super) struct Transfers {
+pub(crate) struct Transfers {
     saved: Durable<SavedTransfers>,
     /// One for each outgoing transfer.
     sending: Vec<(TransferId, Sending)>,
-    receiving: Receiving,
+    pub(crate) receiving: Receiving,
     /// How many of the saved endings are with the application, or on their way to it.
     given: u32,
 }
 
 /// Should the generator repeat, a key still differs from the `last`, which a revoked reader has.
-fn new_key(last: Option<&TransferKey>, base: &mut Base) -> TransferKey {
-    TransferKey(Secret::new(Hasher::random("transfer key", &mut base.rng).field(&last).digest()))
+fn new_key(last: Option<&TransferKey>, rng: &mut SecretRng) -> TransferKey {
+    TransferKey(Secret::new(Hasher::random("transfer key", rng).field(&last).digest()))
 }
 
 fn send_offer(
-    it: &Outgoing,
+    it: &OutgoingTransfer,
     to: SlotSet,
-    (outbox, outbound): Post<'_>,
-    base: &mut Base,
+    intake: &mut Intake<'_>,
+    env: &Env,
+    journal: &mut Journal,
+    random: &mut Randomness,
 ) -> Result<()> {
-    let (left, Terms { manifest, key, .. }) = (it.ends.since(base.now()), it.terms.clone());
+    let TransferTerms { description, key, .. } = it.terms.clone();
+    let left = it.ends.since(env.now());
     let seconds = left.as_secs().saturating_add(1).try_into().unwrap_or(u32::MAX);
-    let offer = Notice::Offer(manifest, key, seconds).to_plaintext();
-    outbox.send_notice((it.notices, to, &offer), left, outbound, base)
+    let offer = Notice::Offer(description, key, seconds).to_plaintext();
+    intake.send_notice(it.notices, &NewMessage::notice(to, &offer, left), env, journal, random)
 }
 
 impl Transfers {
-    pub(super) fn new(saved: Durable<SavedTransfers>, base: &mut Base) -> Self {
-        receiving::repeat_offers(&saved, base);
+    pub(crate) fn new(
+        saved: SavedTransfers,
+        env: &Env,
+        dice: &mut Dice,
+        events: &mut Events,
+    ) -> Self {
+        receiving::repeat_offers(&saved, events);
         let sending = saved.all_outgoing().iter();
-        let sending = sending.map(|it| (it.terms.id, Sending::new(&it.waiting, base))).collect();
-        Self { saved, sending, receiving: Receiving::default(), given: 0 }
+        let sending =
+            sending.map(|it| (it.terms.id, Sending::new(&it.waiting, env, dice))).collect();
+        Self { saved: Durable::new(saved), sending, receiving: Receiving::default(), given: 0 }
     }
 
-    pub(super) fn saved(&self) -> &SavedTransfers {
+    pub(crate) fn saved(&self) -> &SavedTransfers {
         &self.saved
     }
 
-    fn outgoing(&self) -> impl Iterator<Item = (&Outgoing, &Sending)> {
+    fn outgoing(&self) -> impl Iterator<Item = (&OutgoingTransfer, &Sending)> {
         self.sending.iter().filter_map(|(id, sending)| Some((self.saved.outgoing(*id)?, sending)))
     }
 
-    fn outgoing_mut(&mut self, id: TransferId) -> Option<(&Outgoing, &mut Sending)> {
+    fn outgoing_mut(&mut self, id: TransferId) -> Option<(&OutgoingTransfer, &mut Sending)> {
         let (_, sending) = self.sending.iter_mut().find(|(own, _)| *own == id)?;
         Some((self.saved.outgoing(id)?, sending))
     }
 
     /// Takes a transfer on, or else changes nothing.
-    pub(super) fn offer(
+    pub(crate) fn offer(
         &mut self,
-        (to, len, label): (To<'_>, usize, &[u8]),
-        timeout: Duration,
-        post: Post<'_>,
-        base: &mut Base,
+        new: &NewTransfer<'_>,
+        intake: &mut Intake<'_>,
+        env: &Env,
+        journal: &mut Journal,
+        random: &mut Randomness,
     ) -> Result<TransferId> {
-        let layout = Layout::new(len, base.config.link.payload_len())
+        let layout = Layout::new(new.len, env.config.link.payload_len())
             .ok_or(Error::OutOfRange("an object of 1 byte to 16 MiB"))?;
-        if label.len() > Transfer::MAX_LABEL_LEN {
+        if new.label.len() > Transfer::MAX_LABEL_LEN {
             return Err(Error::OutOfRange("a label of at most 96 bytes"));
-        } else if base.config.version == Version::Two {
-            return Err(Error::NeedsVersion3);
         } else if self.sending.len() == MAX_TRANSFERS {
             return Err(Error::Limit(Limit::Transfers));
         }
-        let (readers, notices) = (outbox::audience(to, &[], base)?, base.sequences.next_id());
-        let salt = Hasher::random("transfer salt", &mut base.rng).field(&notices).short();
-        let manifest = Manifest { salt, layout, label: Payload(label.to_vec().into()) };
-        let key = new_key(None, base);
-        let terms = Terms::new((base.roster.digest(), &base.roster.own()?), manifest, key);
-        let (id, ends) = (terms.id, base.now().after(timeout));
-        let outgoing = Outgoing { terms, notices, ends, holders: readers, waiting: readers };
-        send_offer(&outgoing, readers, post, base)?;
-        self.saved.commit(TransferChange::Send(outgoing.into()), &mut base.journal);
-        let mut sending = Sending::new(&readers, base);
-        sending.gather(readers.len(), base);
+        let readers = outbox::audience(new.to, env)?;
+        let notices = intake.next_id();
+        let salt = Hasher::random("transfer salt", &mut random.secret).field(&notices).short();
+        let description = Description { salt, layout, label: Payload(new.label.to_vec().into()) };
+        let key = new_key(None, &mut random.secret);
+        let terms = TransferTerms::new(env.view.digest(), &env.view.own()?, description, key);
+        let id = terms.id;
+        let ends = env.now().after(new.timeout);
+        let outgoing =
+            OutgoingTransfer { terms, notices, ends, holders: readers, waiting: readers };
+        send_offer(&outgoing, readers, intake, env, journal, random)?;
+        self.saved.commit(TransferChange::Send(outgoing.into()), journal);
+        let mut sending = Sending::new(&readers, env, &mut random.dice);
+        sending.gather(readers.len(), env, &mut random.dice);
         self.sending.push((id, sending));
         Ok(id)
     }
 
-    pub(super) fn supply(
+    pub(crate) fn supply(
         &mut self,
         id: TransferId,
-        block: (usize, &[u8]),
-        base: &mut Base,
+        offset: usize,
+        data: &[u8],
+        signer: &SigningKey,
+        dice: &mut Dice,
     ) -> Result<()> {
-        self.outgoing_mut(id).map_or(Ok(()), |(it, sending)| sending.supply(&it.terms, block, base))
+        let Some((it, sending)) = self.outgoing_mut(id) else { return Ok(()) };
+        sending.supply(&it.terms, offset, data, signer, dice)
     }
 
-    pub(super) fn accept(&mut self, id: TransferId, base: &mut Base) -> Result<()> {
-        self.receiving.accept(id, &mut self.saved, base)
+    pub(crate) fn accept(&mut self, id: TransferId, journal: &mut Journal) -> Result<()> {
+        self.saved.incoming(id).ok_or(Error::UnknownTransfer)?;
+        match self.saved.accepted() {
+            Some(accepted) if accepted.terms.id == id => {}
+            Some(_) => return Err(Error::Limit(Limit::Transfers)),
+            None => self.saved.commit(TransferChange::Accept(id), journal),
+        }
+        Ok(())
     }
 
     /// Ends the wait for one reader. The ending is saved before it is reported, so it is final.
-    fn settle(&mut self, id: TransferId, reader: (Slot, &UserId), ending: Ending, base: &mut Base) {
-        let (slot, user) = reader;
+    fn settle(
+        &mut self,
+        id: TransferId,
+        slot: Slot,
+        user: &UserId,
+        ending: Ending,
+        journal: &mut Journal,
+    ) {
         let Some((it, sending)) = self.outgoing_mut(id).filter(|(it, _)| it.waiting.contains(slot))
         else {
             return;
@@ -152,189 +185,218 @@ impl Transfers {
         sending.remove(slot);
         if it.waiting.len() == 1 {
             self.sending.retain(|(own, _)| *own != id);
-            // That takes its key out of storage.
-            base.journal.request_snapshot();
         }
-        self.saved
-            .commit(TransferChange::Settle(id, slot, user.clone(), ending), &mut base.journal);
+        self.saved.commit(TransferChange::Settle(id, slot, user.clone(), ending), journal);
     }
 
     fn end_outgoing(
         &mut self,
-        is_ended: &dyn Fn(&Outgoing) -> bool,
+        is_ended: &dyn Fn(&OutgoingTransfer) -> bool,
         ending: Ending,
         outbox: &mut Outbox,
-        base: &mut Base,
+        env: &Env,
+        journal: &mut Journal,
     ) {
         let ended = self.saved.all_outgoing().iter().filter(|it| is_ended(it));
         let ended: Vec<_> = ended.map(|it| (it.terms.id, it.notices, it.waiting)).collect();
         for (id, notices, waiting) in ended {
-            outbox.cancel(notices, base);
-            for slot in waiting.iter() {
-                if let Some(user) = base.roster.group().member(slot).map(|key| key.user().clone()) {
-                    self.settle(id, (slot, &user), ending, base);
-                }
+            outbox.cancel(notices, env, journal);
+            for reader in waiting.iter().filter_map(|slot| env.view.group().member(slot)) {
+                self.settle(id, reader.slot(), reader.user(), ending, journal);
             }
         }
     }
 
     fn end_incoming(
         &mut self,
-        is_ended: &dyn Fn(&Incoming) -> bool,
+        is_ended: &dyn Fn(&IncomingTransfer) -> bool,
         ending: Ending,
-        base: &mut Base,
+        env: &Env,
+        journal: &mut Journal,
     ) {
         let ended = self.saved.all_incoming().iter().filter(|it| is_ended(it));
-        let ended: Vec<_> =
-            ended.map(|it| Past { party: it.party, id: it.terms.id, ending }).collect();
-        ended.into_iter().for_each(|past| self.receiving.end(past, &mut self.saved, base));
+        let ended = ended.map(|it| PastTransfer { party: it.party, id: it.terms.id, ending });
+        for past in ended.collect::<Vec<_>>() {
+            self.receiving.end(past, &mut self.saved, env, journal);
+        }
     }
 
-    /// Says whether it was under way.
-    pub(super) fn cancel(
+    /// Says whether it was under way. After an error it has ended all the same, but its readers
+    /// find out only when its time is up.
+    pub(crate) fn cancel(
         &mut self,
         id: TransferId,
-        (outbox, outbound): Post<'_>,
-        base: &mut Base,
-    ) -> bool {
-        let Some(&Outgoing { notices, waiting, ends, .. }) = self.saved.outgoing(id) else {
+        intake: &mut Intake<'_>,
+        env: &Env,
+        journal: &mut Journal,
+        random: &mut Randomness,
+    ) -> Result<bool> {
+        let Some(&OutgoingTransfer { notices, waiting, ends, .. }) = self.saved.outgoing(id) else {
             let was_under_way = self.saved.incoming(id).is_some();
-            self.end_incoming(&|it| it.terms.id == id, Ending::Cancelled, base);
-            return was_under_way;
+            self.end_incoming(&|it| it.terms.id == id, Ending::Cancelled, env, journal);
+            return Ok(was_under_way);
         };
-        self.end_outgoing(&|it| it.terms.id == id, Ending::Cancelled, outbox, base);
-        // Readers that this does not reach find out when the time is up.
-        let (notice, left) = (Notice::Cancel(id).to_plaintext(), ends.since(base.now()));
-        let sent = outbox.send_notice((notices, waiting, &notice), left, outbound, base);
-        sent.unwrap_or_else(|error| base.report.refuse(error));
-        true
+        self.end_outgoing(
+            &|it| it.terms.id == id,
+            Ending::Cancelled,
+            intake.outbox(),
+            env,
+            journal,
+        );
+        let plaintext = Notice::Cancel(id).to_plaintext();
+        let notice = NewMessage::notice(waiting, &plaintext, ends.since(env.now()));
+        intake.send_notice(notices, &notice, env, journal, random).map(|()| true)
     }
 
-    pub(super) fn expire(&mut self, outbox: &mut Outbox, base: &mut Base) {
-        let now = base.now();
-        self.end_outgoing(&|it| it.ends <= now, Ending::TimedOut, outbox, base);
-        self.end_incoming(&|it| it.ends <= now, Ending::TimedOut, base);
+    pub(crate) fn expire(&mut self, outbox: &mut Outbox, env: &Env, journal: &mut Journal) {
+        self.end_outgoing(&|it| it.ends <= env.now(), Ending::TimedOut, outbox, env, journal);
+        self.end_incoming(&|it| it.ends <= env.now(), Ending::TimedOut, env, journal);
     }
 
-    pub(super) fn next_expiry(&self) -> Option<Steady> {
+    pub(crate) fn next_expiry(&self) -> Option<Instant> {
         let incoming = self.saved.all_incoming().iter().map(|it| it.ends);
         self.saved.all_outgoing().iter().map(|it| it.ends).chain(incoming).min()
     }
 
-    /// A key is out. If its user `keeps_slot` with a new key, it goes on reading with that.
-    pub(super) fn on_key_out(
+    /// A key is out, so each transfer that it could read gets a new transfer key. If its user
+    /// `keeps_slot` with a new key, that user goes on reading.
+    ///
+    /// An error says that some new offer could not be sent. Its readers will then say that they lack
+    /// the key when they are next called.
+    pub(crate) fn on_key_out(
         &mut self,
-        (old, keeps_slot): (&Identity, bool),
-        (outbox, outbound): Post<'_>,
-        base: &mut Base,
-    ) {
-        self.end_incoming(&|it| it.party == old.party(), Ending::KeyOut, base);
-        self.saved.commit(TransferChange::Forget(old.party()), &mut base.journal);
-        let Party::Member(slot) = old.party() else { return };
+        old: &Identity,
+        keeps_slot: bool,
+        intake: &mut Intake<'_>,
+        env: &Env,
+        journal: &mut Journal,
+        random: &mut Randomness,
+    ) -> Result<()> {
+        self.end_incoming(&|it| it.party == old.party(), Ending::KeyOut, env, journal);
+        self.saved.commit(TransferChange::Forget(old.party()), journal);
+        let Party::Member(slot) = old.party() else { return Ok(()) };
+        let mut outcome = Ok(());
         let exposed = self.saved.all_outgoing().iter().filter(|it| it.holders.contains(slot));
         for (id, notices) in exposed.map(|it| (it.terms.id, it.notices)).collect::<Vec<_>>() {
-            outbox.cancel(notices, base);
+            intake.outbox().cancel(notices, env, journal);
             if !keeps_slot {
-                self.settle(id, (slot, old.user()), Ending::KeyOut, base);
+                self.settle(id, slot, old.user(), Ending::KeyOut, journal);
             }
             let Some((it, sending)) = self.outgoing_mut(id) else { continue };
-            let mut next = Outgoing { holders: it.waiting, ..it.clone() };
-            next.terms.key = new_key(Some(&it.terms.key), base);
-            sending.gather(next.waiting.len(), base);
-            // If this fails, each reader says that it lacks the key when it is next called.
-            let sent = send_offer(&next, next.waiting, (outbox, outbound), base);
-            sent.unwrap_or_else(|error| base.report.refuse(error));
-            self.saved.commit(TransferChange::Send(next.into()), &mut base.journal);
+            let mut next = OutgoingTransfer { holders: it.waiting, ..it.clone() };
+            next.terms.key = new_key(Some(&it.terms.key), &mut random.secret);
+            sending.gather(next.waiting.len(), env, &mut random.dice);
+            outcome = send_offer(&next, next.waiting, intake, env, journal, random).and(outcome);
+            self.saved.commit(TransferChange::Send(next.into()), journal);
         }
+        outcome
     }
 
-    /// Readers check blocks against the key that made the offer. A reader that has only moved to a new key
-    /// goes on, and is offered a new transfer key.
-    pub(super) fn on_own_key_changed(&mut self, outbox: &mut Outbox, base: &mut Base) {
-        self.end_outgoing(&|_| true, Ending::KeyOut, outbox, base);
-        let is_out = base.roster.party().is_none();
-        self.end_incoming(&|_| is_out, Ending::KeyOut, base);
+    /// What it was sending ends, since readers check blocks against the key that made the offer.
+    /// What it was receiving goes on, unless it is now out of the group.
+    pub(crate) fn on_own_key_changed(
+        &mut self,
+        outbox: &mut Outbox,
+        env: &Env,
+        journal: &mut Journal,
+    ) {
+        self.end_outgoing(&|_| true, Ending::KeyOut, outbox, env, journal);
+        self.end_incoming(&|_| env.view.party().is_none(), Ending::KeyOut, env, journal);
     }
 
-    pub(super) fn on_notice(&mut self, message: &Message, base: &mut Base) -> Result<()> {
-        self.receiving.on_notice(message, &mut self.saved, base)
+    pub(crate) fn on_notice(
+        &mut self,
+        message: &Received,
+        env: &Env,
+        journal: &mut Journal,
+        events: &mut Events,
+    ) -> Result<()> {
+        self.receiving.on_notice(message, &mut self.saved, env, journal, events)
     }
 
     /// A mesh repeats a sender's shards to it, and it must not wait for their end.
-    pub(super) fn is_echo(&self, shard: &Shard<'_>) -> bool {
+    pub(crate) fn is_echo(&self, shard: &Shard<'_>) -> bool {
         self.outgoing().any(|(it, sending)| shard.is_of(&it.terms.key, sending.block()))
     }
 
-    pub(super) fn on_shard(&mut self, shard: &Shard<'_>, base: &mut Base) -> Result<()> {
-        self.receiving.on_shard(shard, &self.saved, base)
+    pub(crate) fn on_shard(
+        &mut self,
+        shard: &Shard<'_>,
+        env: &Env,
+        keys: &mut Keys<'_>,
+    ) -> Result<()> {
+        self.receiving.on_shard(shard, &self.saved, env, keys)
     }
 
-    pub(super) fn on_call(&mut self, sender: Party, call: Call, slot_at: Steady) {
-        self.receiving.on_call(sender, call, slot_at);
-    }
-
-    pub(super) fn on_reply(&mut self, reply: &Reply, base: &mut Base) -> Result<()> {
-        if base.roster.party() != Some(reply.to) {
-            return Ok(());
-        }
-        let reader = base.roster.peer(reply.from)?;
-        let Party::Member(slot) = reply.from else { return Err(Error::WrongRole) };
-        let key = base.peers.link_key(&base.roster, &reader)?;
-        let mut ids = self.sending.iter().map(|(id, sending)| (*id, sending.challenge()));
-        let id = ids.find(|call| reply.answers(key, *call)).map(|(id, _)| id);
-        let (it, sending) = id
+    /// A reply names no transfer. Its MAC is tried against the latest roll call of each.
+    pub(crate) fn on_reply(
+        &mut self,
+        reply: &Reply,
+        key: &LinkKey,
+        env: &Env,
+        journal: &mut Journal,
+        dice: &mut Dice,
+    ) -> Result<()> {
+        let slot = reply.from.slot();
+        let called =
+            self.sending.iter().find(|(id, sending)| reply.answers(key, *id, sending.challenge()));
+        let (it, sending) = called
+            .map(|(id, _)| *id)
             .and_then(|id| self.outgoing_mut(id))
             .ok_or(Kind::Control.damaged(Flaw::Authentication))?;
-        let (id, layout) = (it.terms.id, it.terms.layout());
-        if let Stance::Wants(want, held) = reply.stance
+        let id = it.terms.id;
+        let layout = it.terms.layout();
+        if let ReaderStatus::Wants(want, held) = reply.status
             && (want.block.0.max(held) >= layout.blocks()
                 || usize::from(want.shards) > layout.shards(want.block))
         {
             return Err(Kind::Control.damaged(Flaw::Field("block")));
         }
-        let ending = match reply.stance {
-            _ if !sending.on_reply((slot, reply.stance), layout, base) => {
-                return Err(Error::Replayed);
-            }
-            Stance::Complete => Ending::Complete,
-            Stance::Declined => Ending::Cancelled,
+        if !sending.on_reply(slot, reply.status, layout, env, dice) {
+            return Err(Error::Replayed);
+        }
+        let ending = match reply.status {
+            ReaderStatus::Complete => Ending::Complete,
+            ReaderStatus::Declined => Ending::Cancelled,
             _ => return Ok(()),
         };
-        self.settle(id, (slot, reader.user()), ending, base);
+        self.settle(id, slot, env.view.peer(reply.from)?.user(), ending, journal);
         Ok(())
     }
 
     /// A fresh and authentic frame has come from this member.
-    pub(super) fn hear(&mut self, slot: Slot, base: &Base) {
-        self.sending.iter_mut().for_each(|(_, sending)| sending.hear(slot, base.now()));
+    pub(crate) fn on_heard(&mut self, slot: Slot, env: &Env) {
+        for (_, sending) in &mut self.sending {
+            sending.readers.on_heard(slot, env.now());
+        }
     }
 
-    pub(super) fn has_waiting(&self, party: Party) -> bool {
+    pub(crate) fn has_waiting(&self, party: Party) -> bool {
         matches!(party, Party::Member(slot) if self.outgoing().any(|(it, _)| it.waiting.contains(slot)))
     }
 
-    pub(super) fn has_work(&self) -> bool {
+    pub(crate) fn has_work(&self) -> bool {
         self.receiving.has_work() || !self.saved.endings().is_empty()
     }
 
     /// Finishes with the last block and endings, and hands over the next. Call it only when the
     /// application has been given every event.
-    pub(super) fn hand_over(&mut self, base: &mut Base) {
+    pub(crate) fn hand_over(&mut self, env: &Env, journal: &mut Journal, events: &mut Events) {
         if self.given > 0 {
-            self.saved.commit(TransferChange::Reported(self.given), &mut base.journal);
+            self.saved.commit(TransferChange::Reported(self.given), journal);
         }
-        self.receiving.hand_over(&mut self.saved, base);
+        self.receiving.hand_over(&mut self.saved, env, journal, events);
         self.given = self.saved.endings().len() as u32;
         for Ended { id, user, ending } in self.saved.endings().iter().cloned() {
-            base.report.push(Event::TransferEnded { id, user, ending });
+            events.push(Event::TransferEnded { id, user, ending });
         }
         // After the endings, since the application may put the next object where the last one was.
         if self.receiving.take_became_free() {
-            receiving::repeat_offers(&self.saved, base);
+            receiving::repeat_offers(&self.saved, events);
         }
     }
 
-    pub(super) fn jobs<'a>(&'a self, outbox: &'a Outbox) -> impl Iterator<Item = Due<TransferJob>> {
+    pub(crate) fn jobs<'a>(&'a self, outbox: &'a Outbox) -> impl Iterator<Item = Due<TransferJob>> {
         let sends = self.outgoing().filter_map(|(it, sending)| {
             let at = sending.due(&outbox.waiting(it.notices))?;
             Some(Due { lane: Lane::Transfer, at, job: TransferJob::Send(it.terms.id) })
@@ -343,50 +405,57 @@ impl Transfers {
         sends.chain(self.receiving.due().map(reply))
     }
 
-    pub(super) fn start(
+    pub(crate) fn start(
         &mut self,
         job: TransferJob,
-        post: Post<'_>,
-        base: &mut Base,
+        intake: &mut Intake<'_>,
+        env: &Env,
+        journal: &mut Journal,
+        random: &mut Randomness,
+        events: &mut Events,
     ) -> Result<Option<Transmission>> {
-        let TransferJob::Send(id) = job else { return Ok(self.receiving.start(&self.saved, base)) };
+        let TransferJob::Send(id) = job else { return Ok(self.receiving.start(&self.saved, env)) };
         let Some((it, sending)) = self.outgoing_mut(id) else { return Ok(None) };
-        match sending.take_keyless(base) {
-            Some(keyless) => send_offer(it, keyless, post, base).map(|()| None),
-            None => sending.start(&it.terms, (&it.waiting, &post.0.waiting(it.notices)), base),
+        if let Some(keyless) = sending.take_keyless(&mut random.dice) {
+            return send_offer(it, keyless, intake, env, journal, random).map(|()| None);
         }
+        let offered = intake.outbox().waiting(it.notices);
+        Ok(sending.start(&it.terms, &it.waiting, &offered, env, &mut random.dice, events))
     }
 
     /// Whether a frame that was made under this challenge may still leave.
-    pub(super) fn is_wanted(&self, challenge: Challenge) -> bool {
+    pub(crate) fn is_wanted(&self, challenge: Challenge) -> bool {
         self.sending.iter().any(|(_, sending)| sending.challenge() == challenge)
     }
 
-    pub(super) fn on_sent(&mut self, challenge: Challenge, finished: &Finished, base: &Base) {
+    pub(crate) fn on_sent(&mut self, challenge: Challenge, finished: &Finished, env: &Env) {
         let own = self.sending.iter_mut().filter(|(_, sending)| sending.challenge() == challenge);
-        own.for_each(|(_, sending)| sending.on_sent(finished, base));
+        own.for_each(|(_, sending)| sending.on_sent(finished, env));
     }
 
     /// When it may power off, unless that must wait for something to be sent or answered.
-    pub(super) fn busy_until(&self, outbox: &Outbox, now: Steady) -> Option<Steady> {
-        let is_busy = |(it, sending): (&Outgoing, &Sending)| {
+    pub(crate) fn busy_until(&self, outbox: &Outbox, now: Instant) -> Option<Instant> {
+        let is_busy = |(it, sending): (&OutgoingTransfer, &Sending)| {
             sending.is_busy(&outbox.waiting(it.notices), now)
         };
         self.receiving.busy_until().filter(|_| !self.outgoing().any(is_busy))
     }
 
-    pub(super) fn list(&self, base: &Base) -> Vec<Transfer> {
+    pub(crate) fn list(&self, env: &Env) -> Vec<Transfer> {
         let mut list: Vec<_> = self.saved.all_incoming().iter().map(receiving::describe).collect();
-        for (Outgoing { terms, waiting, .. }, sending) in self.outgoing() {
-            for key in waiting.iter().filter_map(|slot| base.roster.group().member(slot)) {
+        for (OutgoingTransfer { terms, waiting, .. }, sending) in self.outgoing() {
+            for key in waiting.iter().filter_map(|slot| env.view.group().member(slot)) {
                 list.push(Transfer {
                     id: terms.id,
                     party: Party::Member(key.slot()),
                     user: key.user().clone(),
                     is_incoming: false,
                     size: terms.layout().len(),
-                    label: terms.manifest.label.clone(),
-                    progress: sending.held(key.slot()).map(|held| terms.layout().len_of(held)),
+                    label: terms.description.label.clone(),
+                    progress: sending
+                        .readers
+                        .held(key.slot())
+                        .map(|held| terms.layout().len_of(held)),
                 });
             }
         }

@@ -2,15 +2,15 @@
 
 use alloc::vec::Vec;
 
-use crate::endpoint::base::Base;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::timers::Backoff;
-use crate::endpoint::timing::TRANSFER_RESTS;
-use crate::endpoint::wire::{BlockIndex, Layout, Stance, Want};
+use crate::endpoint::env::Env;
+use crate::endpoint::random::Dice;
+use crate::endpoint::timing::{Backoff, Instant, TRANSFER_RESTS};
+use crate::endpoint::wire::{BlockIndex, Layout, ReaderStatus, Want};
 use crate::names::{Party, Slot, SlotSet};
 
-/// The others wait through this many unanswered calls. A reader that is left behind in the middle of a block
-/// costs the whole block again, and at 20% loss each way this happens to one in 27,000.
+/// The other readers wait while one leaves this many roll calls unanswered. A reader that is left
+/// behind in the middle of a block costs the whole block again. At 20% loss each way, ten
+/// calls in a row fail for one reader in 27,000.
 const PATIENCE: u32 = 10;
 /// A reader that has been sent this many blocks' worth, and has no more blocks than before, is made to rest.
 /// That bounds what a liar, or one whose blocks another reader spoils, can cost.
@@ -18,7 +18,7 @@ const ALLOWANCE: usize = 4;
 /// What a burst is charged beyond its shards, for the calls that follow it.
 const CALLS_CHARGE: usize = 2;
 
-struct Reader {
+struct ReaderProgress {
     slot: Slot,
     /// Absent while it has to be asked.
     want: Option<Want>,
@@ -28,47 +28,48 @@ struct Reader {
     is_called: bool,
     /// The calls in a row that have brought no want, and when the next is due, if ever.
     tries: u32,
-    call_at: Option<Steady>,
+    call_at: Option<Instant>,
     /// The shards that have been sent for it since it last gained a block.
     charged: usize,
     rests: Backoff,
 }
 
-impl Reader {
-    fn call_at(&self) -> Option<Steady> {
+impl ReaderProgress {
+    fn call_at(&self) -> Option<Instant> {
         Some(self.call_at.filter(|_| self.want.is_none())?.max(self.rests.next()))
     }
 
     /// Says whether it may be sent this much more.
-    fn charge(&mut self, shards: usize, layout: Layout, base: &mut Base) -> bool {
+    fn charge(&mut self, shards: usize, layout: Layout, env: &Env, dice: &mut Dice) -> bool {
         self.charged += shards;
         let is_allowed = self.charged <= ALLOWANCE * (layout.most_shards() + CALLS_CHARGE);
         if !is_allowed {
-            self.rests.advance(base.now(), TRANSFER_RESTS, &mut base.rng);
-            (self.charged, self.want) = (0, None);
+            self.rests.advance(env.now(), TRANSFER_RESTS, dice);
+            self.charged = 0;
+            self.want = None;
         }
         is_allowed
     }
 }
 
-pub(super) struct Readers(Vec<Reader>);
+pub(super) struct Readers(Vec<ReaderProgress>);
 
 impl Readers {
     pub(super) fn new(slots: &SlotSet) -> Self {
-        let reader = |slot| Reader {
+        let reader = |slot| ReaderProgress {
             slot,
             want: None,
             held: None,
             is_called: false,
             tries: 0,
-            call_at: Some(Steady::default()),
+            call_at: Some(Instant::default()),
             charged: 0,
             rests: Backoff::default(),
         };
         Self(slots.iter().map(reader).collect())
     }
 
-    fn get(&mut self, slot: Slot) -> Option<&mut Reader> {
+    fn get(&mut self, slot: Slot) -> Option<&mut ReaderProgress> {
         self.0.iter_mut().find(|reader| reader.slot == slot)
     }
 
@@ -95,31 +96,35 @@ impl Readers {
     }
 
     /// Those whose offer is still on its way would have nothing to say.
-    fn callable<'a>(&'a self, offered: &'a SlotSet) -> impl Iterator<Item = (&'a Reader, Steady)> {
+    fn callable<'a>(
+        &'a self,
+        offered: &'a SlotSet,
+    ) -> impl Iterator<Item = (&'a ReaderProgress, Instant)> {
         let readers = self.0.iter().filter(|reader| !offered.contains(reader.slot));
         readers.filter_map(|reader| Some((reader, reader.call_at()?)))
     }
 
-    pub(super) fn next_call(&self, offered: &SlotSet) -> Option<Steady> {
+    pub(super) fn next_call(&self, offered: &SlotSet) -> Option<Instant> {
         self.callable(offered).map(|(_, at)| at).min()
     }
 
     /// Whether the others should wait for a reader that has yet to say what it lacks.
-    pub(super) fn is_awaiting(&self, offered: &SlotSet, now: Steady) -> bool {
+    pub(super) fn is_awaiting(&self, offered: &SlotSet, now: Instant) -> bool {
         self.callable(offered).any(|(reader, at)| at <= now && reader.tries < PATIENCE)
     }
 
     /// Calls all who are due.
-    pub(super) fn call(&mut self, offered: &SlotSet, base: &mut Base) -> SlotSet {
-        let now = base.now();
+    pub(super) fn call(&mut self, offered: &SlotSet, env: &Env, dice: &mut Dice) -> SlotSet {
+        let now = env.now();
         let due = self.callable(offered).filter(|(_, at)| *at <= now);
         let called: SlotSet = due.map(|(reader, _)| reader.slot).collect();
-        let schedule = base.timing.resends(base.timing.round_trip());
+        let policy = env.timing.retries(env.timing.round_trip());
         for reader in self.0.iter_mut().filter(|reader| called.contains(reader.slot)) {
-            (reader.is_called, reader.tries) = (true, reader.tries.saturating_add(1));
+            reader.is_called = true;
+            reader.tries = reader.tries.saturating_add(1);
             if let Some(tries) = reader.tries.checked_sub(PATIENCE) {
-                let wait = schedule.wait(tries, &mut base.rng);
-                let sleeps = base.peers.sleeps(Party::Member(reader.slot));
+                let wait = policy.wait(tries, dice);
+                let sleeps = env.peers.sleeps(Party::Member(reader.slot));
                 reader.call_at = (!sleeps).then(|| now.after(wait));
             }
         }
@@ -129,23 +134,30 @@ impl Readers {
     /// Takes a reader's one reply to a call, and says whether to act on it.
     pub(super) fn on_reply(
         &mut self,
-        (slot, stance): (Slot, Stance),
+        slot: Slot,
+        status: ReaderStatus,
         layout: Layout,
-        base: &mut Base,
+        env: &Env,
+        dice: &mut Dice,
     ) -> bool {
         let Some(reader) = self.get(slot).filter(|reader| reader.is_called) else { return false };
         reader.is_called = false;
-        match stance {
-            Stance::Wants(want, held) => {
+        match status {
+            ReaderStatus::Wants(want, held) => {
                 if Some(held) > reader.held {
-                    (reader.held, reader.charged, reader.rests) =
-                        (Some(held), 0, Backoff::default());
+                    reader.held = Some(held);
+                    reader.charged = 0;
+                    reader.rests = Backoff::default();
                 }
-                (reader.want, reader.tries, reader.call_at) = (Some(want), 0, Some(base.now()));
+                reader.want = Some(want);
+                reader.tries = 0;
+                reader.call_at = Some(env.now());
             }
-            Stance::Undecided => reader.tries = reader.tries.max(PATIENCE),
-            Stance::LacksKey => return reader.charge(layout.most_shards(), layout, base),
-            Stance::Declined | Stance::Complete => {}
+            ReaderStatus::Undecided => reader.tries = reader.tries.max(PATIENCE),
+            ReaderStatus::LacksKey => {
+                return reader.charge(layout.most_shards(), layout, env, dice);
+            }
+            ReaderStatus::Declined | ReaderStatus::Complete => {}
         }
         true
     }
@@ -155,23 +167,28 @@ impl Readers {
         !self.0.iter().any(|reader| reader.is_called && reader.tries <= PATIENCE)
     }
 
-    /// What those who want this block lack is being sent, so they must be asked again.
-    pub(super) fn serve(&mut self, block: BlockIndex, layout: Layout, base: &mut Base) {
+    /// Shards of this block are being sent, so the readers that wanted it must be asked again.
+    pub(super) fn serve(&mut self, block: BlockIndex, layout: Layout, env: &Env, dice: &mut Dice) {
         for reader in &mut self.0 {
             reader.is_called = false;
             if let Some(want) = reader.want.take_if(|want| want.block == block) {
-                reader.charge(usize::from(want.shards) + CALLS_CHARGE, layout, base);
+                reader.charge(usize::from(want.shards) + CALLS_CHARGE, layout, env, dice);
             }
         }
     }
 
     /// The key has changed, and with it every shard.
     pub(super) fn forget_wants(&mut self) {
-        self.0.iter_mut().for_each(|reader| (reader.want, reader.is_called) = (None, false));
+        for reader in &mut self.0 {
+            reader.want = None;
+            reader.is_called = false;
+        }
     }
 
     /// A fresh and authentic frame has come from it, so one call is worth making now.
-    pub(super) fn hear(&mut self, slot: Slot, now: Steady) {
-        self.get(slot).into_iter().for_each(|reader| reader.call_at = Some(now));
+    pub(super) fn on_heard(&mut self, slot: Slot, now: Instant) {
+        if let Some(reader) = self.get(slot) {
+            reader.call_at = Some(now);
+        }
     }
 }

@@ -4,12 +4,12 @@ use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
-use super::block::Terms;
-use super::{Ending, TransferId};
+use super::block::TransferTerms;
+
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
-use crate::endpoint::MessageId;
-use crate::endpoint::clock::Steady;
-use crate::endpoint::store::{Saved, Section};
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::{Ending, MessageId, TransferId};
 use crate::endpoint::wire::BlockIndex;
 use crate::error::Result;
 use crate::names::{Party, Slot, SlotSet, UserId};
@@ -20,36 +20,37 @@ pub(super) const MAX_TRANSFERS: usize = 4;
 const MAX_PAST: usize = 2 * MAX_TRANSFERS;
 
 #[derive(Clone)]
-pub(in crate::endpoint) struct Outgoing {
-    pub(super) terms: Terms,
+pub(crate) struct OutgoingTransfer {
+    pub(super) terms: TransferTerms,
     /// What the outbox knows all its notices as.
     pub(super) notices: MessageId,
-    pub(super) ends: Steady,
+    pub(super) ends: Instant,
     /// Those who may have its key, and those of them for whom it has not ended.
     pub(super) holders: SlotSet,
     pub(super) waiting: SlotSet,
 }
 
-fields!(Outgoing { terms, notices, ends, holders, waiting });
+fields!(OutgoingTransfer { terms, notices, ends, holders, waiting });
 
 #[derive(Clone)]
-pub(in crate::endpoint) struct Incoming {
-    pub(super) terms: Terms,
+pub(crate) struct IncomingTransfer {
+    pub(super) terms: TransferTerms,
     pub(super) party: Party,
     pub(super) user: UserId,
     /// The message that brought its key.
     pub(super) offer: MessageId,
-    pub(super) ends: Steady,
+    pub(super) ends: Instant,
     /// Absent until it is accepted.
     pub(super) held: Option<Held>,
 }
 
-fields!(Incoming { terms, party, user, offer, ends, held });
+fields!(IncomingTransfer { terms, party, user, offer, ends, held });
 
-impl Incoming {
+impl IncomingTransfer {
     /// The first block that is lacking, from this one on and then from the start.
     pub(super) fn first_lacking(&self, BlockIndex(from): BlockIndex) -> Option<BlockIndex> {
-        let (held, count) = (self.held.as_ref()?, self.terms.layout().blocks());
+        let held = self.held.as_ref()?;
+        let count = self.terms.layout().blocks();
         (from..count).chain(0..count).map(BlockIndex).find(|block| !held.contains(*block))
     }
 
@@ -97,13 +98,13 @@ impl Decode for Held {
 
 /// An incoming transfer that has ended.
 #[derive(Clone, Copy)]
-pub(in crate::endpoint) struct Past {
+pub(crate) struct PastTransfer {
     pub(super) party: Party,
     pub(super) id: TransferId,
     pub(super) ending: Ending,
 }
 
-fields!(Past { party, id, ending });
+fields!(PastTransfer { party, id, ending });
 
 /// How a transfer has ended with one other party.
 #[derive(Clone)]
@@ -116,24 +117,24 @@ pub(super) struct Ended {
 fields!(Ended { id, user, ending });
 
 #[derive(Default)]
-pub(in crate::endpoint) struct SavedTransfers {
-    outgoing: Vec<Outgoing>,
-    incoming: Vec<Incoming>,
+pub(crate) struct SavedTransfers {
+    outgoing: Vec<OutgoingTransfer>,
+    incoming: Vec<IncomingTransfer>,
     /// These two are oldest first.
-    past: Vec<Past>,
+    past: Vec<PastTransfer>,
     endings: Vec<Ended>,
 }
 
-pub(in crate::endpoint) enum TransferChange {
+pub(crate) enum TransferChange {
     /// Each of these two takes the place of any with its id.
-    Send(Box<Outgoing>),
-    Offered(Incoming),
+    Send(Box<OutgoingTransfer>),
+    Offered(IncomingTransfer),
     /// A reader stops waiting. The transfer goes when none is left.
     Settle(TransferId, Slot, UserId, Ending),
     Accept(TransferId),
     Hold(TransferId, BlockIndex),
     /// An incoming transfer ends, whether or not its offer has come.
-    End(Past),
+    End(PastTransfer),
     /// The key that had this place is out.
     Forget(Party),
     /// The application has been given this many endings.
@@ -152,24 +153,24 @@ forms!(TransferChange {
 });
 
 impl SavedTransfers {
-    pub(super) fn all_outgoing(&self) -> &[Outgoing] {
+    pub(super) fn all_outgoing(&self) -> &[OutgoingTransfer] {
         &self.outgoing
     }
 
-    pub(super) fn all_incoming(&self) -> &[Incoming] {
+    pub(super) fn all_incoming(&self) -> &[IncomingTransfer] {
         &self.incoming
     }
 
-    pub(super) fn outgoing(&self, id: TransferId) -> Option<&Outgoing> {
+    pub(super) fn outgoing(&self, id: TransferId) -> Option<&OutgoingTransfer> {
         self.outgoing.iter().find(|it| it.terms.id == id)
     }
 
-    pub(super) fn incoming(&self, id: TransferId) -> Option<&Incoming> {
+    pub(super) fn incoming(&self, id: TransferId) -> Option<&IncomingTransfer> {
         self.incoming.iter().find(|it| it.terms.id == id)
     }
 
     /// There is at most one.
-    pub(super) fn accepted(&self) -> Option<&Incoming> {
+    pub(super) fn accepted(&self) -> Option<&IncomingTransfer> {
         self.incoming.iter().find(|it| it.held.is_some())
     }
 
@@ -181,12 +182,12 @@ impl SavedTransfers {
         &self.endings
     }
 
-    fn incoming_mut(&mut self, id: TransferId) -> Option<&mut Incoming> {
+    fn incoming_mut(&mut self, id: TransferId) -> Option<&mut IncomingTransfer> {
         self.incoming.iter_mut().find(|it| it.terms.id == id)
     }
 
-    fn end(&mut self, past: Past) {
-        let Past { party, id, ending } = past;
+    fn end(&mut self, past: PastTransfer) {
+        let PastTransfer { party, id, ending } = past;
         if let Some(place) =
             self.incoming.iter().position(|it| (it.party, it.terms.id) == (party, id))
         {
@@ -220,19 +221,37 @@ impl Saved for SavedTransfers {
                 });
                 self.endings.push(Ended { id, user, ending });
             }
-            TransferChange::Accept(id) => self.incoming_mut(id).into_iter().for_each(|it| {
-                let bits = vec![0; it.terms.layout().blocks().div_ceil(8).into()];
-                it.held = Some(Held { bits, latest: BlockIndex(0) });
-            }),
+            TransferChange::Accept(id) => {
+                if let Some(it) = self.incoming_mut(id) {
+                    let bits = vec![0; it.terms.layout().blocks().div_ceil(8).into()];
+                    it.held = Some(Held { bits, latest: BlockIndex(0) });
+                }
+            }
             TransferChange::Hold(id, block) => {
-                let held = self.incoming_mut(id).and_then(|it| it.held.as_mut());
-                held.into_iter().for_each(|held| held.insert(block));
+                if let Some(held) = self.incoming_mut(id).and_then(|it| it.held.as_mut()) {
+                    held.insert(block);
+                }
             }
             TransferChange::End(past) => self.end(past),
             TransferChange::Forget(party) => self.past.retain(|past| past.party != party),
             TransferChange::Reported(count) => {
                 drop(self.endings.drain(..self.endings.len().min(count as usize)))
             }
+        }
+    }
+
+    /// A transfer's key goes when the transfer ends, or when a new key replaces it.
+    fn erases_secret(&self, change: &TransferChange) -> bool {
+        match change {
+            TransferChange::Settle(id, ..) => {
+                self.outgoing(*id).is_some_and(|it| it.waiting.len() == 1)
+            }
+            TransferChange::End(past) => {
+                self.incoming(past.id).is_some_and(|it| it.party == past.party)
+            }
+            TransferChange::Send(new) => self.outgoing(new.terms.id).is_some(),
+            TransferChange::Offered(new) => self.incoming(new.terms.id).is_some(),
+            _ => false,
         }
     }
 }

@@ -4,15 +4,15 @@ use alloc::vec;
 
 use super::*;
 use crate::endpoint::testing::{DAY, Device, START, broker, group, user};
-use crate::endpoint::wire::{BlockIndex, Object, Want, erasure};
-use crate::endpoint::{Output, Time};
+use crate::endpoint::wire::{BlockIndex, Object, RollCall, Want, erasure};
+use crate::endpoint::{Output, Time, driver::Driver};
 
 /// In frames of 1,200 bytes, a block has 13 shards.
 const BLOCK: usize = 15_456;
 const FIRST: BlockIndex = BlockIndex(0);
 
-fn terms(device: &mut Device) -> Terms {
-    let saved = &device.parts().transfers.saved;
+fn terms(device: &mut Device) -> TransferTerms {
+    let saved = &device.driver().transfers.saved;
     let incoming = saved.all_incoming().iter().map(|it| &it.terms);
     saved.all_outgoing().iter().map(|it| &it.terms).chain(incoming).next().unwrap().clone()
 }
@@ -39,13 +39,13 @@ fn offered(devices: &mut [Device]) -> (TransferId, Vec<Vec<u8>>) {
 }
 
 /// The shards of a sealed block, under the key's MAC for `block`.
-fn shards(terms: &Terms, block: BlockIndex, sealed: &[u8]) -> Vec<Vec<u8>> {
+fn shards(terms: &TransferTerms, block: BlockIndex, sealed: &[u8]) -> Vec<Vec<u8>> {
     let data = |index| erasure::fragment(sealed, terms.layout().shard_len(), index);
-    (0..13).map(|index| Shard::write((&terms.key, block), (index, 0), &data(index))).collect()
+    (0..13).map(|index| Shard::write(&terms.key, block, index, 0, &data(index))).collect()
 }
 
-fn sealed_by(signer: &mut Device, terms: &Terms, block: BlockIndex, byte: u8) -> Vec<u8> {
-    terms.seal(block, &vec![byte; BLOCK], signer.parts().base.roster.signing_key())
+fn sealed_by(signer: &mut Device, terms: &TransferTerms, block: BlockIndex, byte: u8) -> Vec<u8> {
+    terms.seal(block, &vec![byte; BLOCK], signer.keys().signing_key())
 }
 
 #[test]
@@ -55,7 +55,7 @@ fn another_reader_can_spoil_one_try_at_a_block_and_forge_none() {
     let [sender, reader, forger] = &mut devices;
     let terms = terms(forger);
     let real = sealed_by(sender, &terms, FIRST, 1);
-    let (mut changed, other) = (real.clone(), Terms { id: TransferId(1), ..terms.clone() });
+    let (mut changed, other) = (real.clone(), TransferTerms { id: TransferId(1), ..terms.clone() });
     changed[9] ^= 1;
     let forgeries = [
         changed,
@@ -95,21 +95,22 @@ fn a_reply_counts_once_and_only_from_its_reader_for_the_latest_challenge() {
     let (id, frames) = offered(&mut devices);
     let [sender, reader, forger] = &mut devices;
     let Ok(Object::Control(control)) = Object::parse(&frames[0]) else { panic!("no call") };
-    let crate::endpoint::wire::Body::Call(call, _) = control.body else { panic!("no call") };
-    let parties = (reader.endpoint.party().unwrap(), control.from);
-    let reply = |writer: &mut Device, call: Call, stance| {
-        let base = &mut writer.parts().base;
-        let key = base.peers.link_key(&base.roster, &base.roster.peer(parties.1).unwrap());
-        Reply::write(key.unwrap(), parties, &call, stance)
+    let crate::endpoint::wire::Body::RollCall(call, _) = control.body else { panic!("no call") };
+    let from = reader.endpoint.party().unwrap();
+    let reply = |writer: &mut Device, call: RollCall, status| {
+        Reply::write(&writer.link_key(0), from, control.from, &call, status)
     };
     let wants =
-        |block, shards, held| Stance::Wants(Want { block: BlockIndex(block), shards }, held);
+        |block, shards, held| ReaderStatus::Wants(Want { block: BlockIndex(block), shards }, held);
     let (bad_mac, bad_block) =
         (Kind::Control.damaged(Flaw::Authentication), Kind::Control.damaged(Flaw::Field("block")));
     for (frame, error) in [
-        (reply(forger, call, Stance::Complete), &bad_mac),
-        (reply(reader, Call { challenge: Challenge(0), ..call }, Stance::Complete), &bad_mac),
-        (reply(reader, Call { id: TransferId(0), ..call }, Stance::Complete), &bad_mac),
+        (reply(forger, call, ReaderStatus::Complete), &bad_mac),
+        (
+            reply(reader, RollCall { challenge: Challenge(0), ..call }, ReaderStatus::Complete),
+            &bad_mac,
+        ),
+        (reply(reader, RollCall { id: TransferId(0), ..call }, ReaderStatus::Complete), &bad_mac),
         (reply(reader, call, wants(3, 1, 0)), &bad_block),
         (reply(reader, call, wants(0, 14, 0)), &bad_block),
         (reply(reader, call, wants(0, 1, 3)), &bad_block),
@@ -136,11 +137,14 @@ fn only_the_sender_cancels_for_a_reader_and_an_offer_passed_on_is_another_transf
     let (_, mut devices) = group::<3>(&broker(), false);
     let (id, _) = offered(&mut devices);
     let [_, reader, forger] = &mut devices;
-    let (Terms { manifest, key, .. }, to) = (terms(forger), reader.endpoint.party().unwrap());
-    for notice in [Notice::Cancel(id), Notice::Offer(manifest, key, 9)] {
-        let parts = forger.parts();
-        let notice = (parts.base.sequences.next_id(), to.slot().into(), &notice.to_plaintext()[..]);
-        parts.outbox.send_notice(notice, DAY, &parts.outbound, &mut parts.base).unwrap();
+    let (TransferTerms { description, key, .. }, to) =
+        (terms(forger), reader.endpoint.party().unwrap());
+    for notice in [Notice::Cancel(id), Notice::Offer(description, key, 9)] {
+        let Driver { outbox, outbound, sequences, env, journal, random, .. } = forger.driver();
+        let mut intake = Intake::new(outbox, outbound, sequences, SlotSet::EMPTY);
+        let plaintext = notice.to_plaintext();
+        let notice = NewMessage::notice(to.slot().into(), &plaintext, DAY);
+        intake.send_notice(intake.next_id(), &notice, env, journal, random).unwrap();
         reader.hear(&forger.poll(START), START);
     }
     let held = reader.endpoint.transfers();

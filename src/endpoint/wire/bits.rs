@@ -1,4 +1,4 @@
-//! Fields that are not whole bytes, for version 3's heads.
+//! Fields that are not whole bytes, for the heads of frames.
 
 use crate::encoding::Reader;
 use crate::error::Result;

@@ -1,18 +1,18 @@
 //! What endpoints say to each other, beside messages and pieces.
 //!
-//! A beacon or a poll is for many, and is signed. A note is for one party, and has a short MAC under
-//! a key that only those two share, so that it fits one frame and no other member can forge it.
+//! A beacon, a question to several readers and a roll call are for many, and are signed. A note is
+//! for one party. It has a short MAC under a key that only those two share, so that it fits one
+//! frame and no other member can forge it.
 
 use alloc::vec::Vec;
 
 use subtle::ConstantTimeEq;
 
-use super::{Address, Call, Counter, Receipt, Shortfall, Version, control_2, control_3};
-use crate::channel::ChannelTag;
+use super::{ChannelAddress, ChannelTag, Counter, Receipt, RollCall, Shortfall, control_layout};
 use crate::crypto::{Signature, SigningKey};
 use crate::curve::Secret;
-use crate::encoding::{Hasher, Kind, Reader, Writer, fields, hash};
-use crate::endpoint::MessageId;
+use crate::encoding::{Hasher, Kind, Reader, fields};
+use crate::endpoint::types::MessageId;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
 use crate::names::{GroupDigest, Party, Period, Serial, SlotSet};
@@ -20,94 +20,117 @@ use crate::net::Summary;
 
 pub(super) const MAC_LEN: usize = 8;
 /// The most pages of a summary in one beacon.
-pub(in crate::endpoint) const MAX_PAGES: usize = 4;
+pub(crate) const MAX_PAGES: usize = 4;
 
-pub(in crate::endpoint) struct Control<'a> {
-    pub(in crate::endpoint) version: Version,
-    pub(in crate::endpoint) from: Party,
+pub(crate) struct Control<'a> {
+    pub(crate) from: Party,
     /// Whatever draws a longer answer has one, so that it is answered only once.
-    pub(in crate::endpoint) counter: Option<Counter>,
-    pub(in crate::endpoint) body: Body,
+    pub(crate) counter: Option<Counter>,
+    pub(crate) body: Body,
     /// All that comes before the signature or MAC.
     covered: &'a [u8],
     proof: &'a [u8],
 }
 
-pub(in crate::endpoint) enum Body {
+pub(crate) enum Body {
     Beacon(Beacon),
     /// A question for all of these recipients.
-    Poll(Question, SlotSet),
-    /// The same about a transfer.
-    Call(Call, SlotSet),
+    Question(Question, SlotSet),
+    /// What do these readers lack of a transfer?
+    RollCall(RollCall, SlotSet),
     Note(Party, Note),
 }
 
 /// A party's view of the group: its hash, and its summary if it has heard a different one.
-pub(in crate::endpoint) struct Beacon {
-    pub(in crate::endpoint) serial: Serial,
-    pub(in crate::endpoint) view: [u8; 4],
-    pub(in crate::endpoint) shortfall: Shortfall,
-    pub(in crate::endpoint) pages: Vec<Summary>,
-    /// The rest is sent only in version 3.
-    pub(in crate::endpoint) group: Option<[u8; 2]>,
-    pub(in crate::endpoint) wants_answer: bool,
-    pub(in crate::endpoint) period: Option<Period>,
+pub(crate) struct Beacon {
+    pub(crate) serial: Serial,
+    /// It is [salted](ViewHash::salted) with the counter, so it is filled in when that is taken.
+    pub(crate) view: [u8; 4],
+    pub(crate) shortfall: Shortfall,
+    pub(crate) pages: Vec<Summary>,
+    /// The start of the group's digest.
+    pub(crate) group: [u8; 2],
+    pub(crate) wants_answer: bool,
+    pub(crate) period: Option<Period>,
 }
 
 /// A hash of the membership, which is equal for parties with nothing to tell each other.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::endpoint) struct View(pub(in crate::endpoint) [u8; 32]);
+pub(crate) struct ViewHash(pub(crate) [u8; 32]);
 
-impl View {
-    /// Version 3 salts it, so that a collision which someone has searched for lasts for one beacon.
-    pub(in crate::endpoint) fn in_beacon(self, version: Version, counter: Counter) -> [u8; 4] {
-        match version {
-            Version::Two => hash::prefix(&self.0),
-            Version::Three => Hasher::new("salted view").field(&self.0).field(&counter).short(),
-        }
+impl ViewHash {
+    /// With the salt, a collision that someone has searched for lasts for only one beacon.
+    pub(crate) fn salted(self, counter: Counter) -> [u8; 4] {
+        Hasher::new("salted view").field(&self.0).field(&counter).short()
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum Note {
-    /// Version 2's confirmation.
-    Delivered(MessageId),
+pub(crate) enum Note {
     Question(Question),
-    /// Send these segments, and the opening of this channel.
-    Lacks(MessageId, Missing, Shortfall, Option<ChannelTag>),
+    Lacks(Lack),
     WantShare(Shortfall),
-    WantOpening(ChannelName, Shortfall),
+    WantOpening(ChannelAddress, Shortfall),
     /// Replace the channel that only I read with one whose packets are signed.
-    WantSignatures(Address),
-    WantRepair(ChannelTag, Shortfall),
+    WantSignatures(ChannelAddress),
     Used(Used),
     /// I cannot read the period that you are in, and I am in this one.
     Clock(Period),
 }
 
-/// Has this message been delivered? Version 2 sends only the id.
+impl Note {
+    /// `Used` has none, so that it gets through to a party that has been restored from a backup,
+    /// and from one. A replay of it tells the sender nothing that it has not acted on.
+    pub(crate) fn has_counter(&self) -> bool {
+        !matches!(self, Self::Used(_))
+    }
+
+    /// Only a member reads, so only a member can be asked about a message or ask for anything.
+    pub(crate) fn check_roles(&self, from: Party, to: Party) -> Result<()> {
+        let reader = match self {
+            Self::Used(_) => return Ok(()),
+            Self::Question(_) => to,
+            _ => from,
+        };
+        if matches!(reader, Party::Member(_)) { Ok(()) } else { Err(Error::WrongRole) }
+    }
+}
+
+/// What a reader still needs of a message that it has been asked about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Question {
-    pub(in crate::endpoint) id: MessageId,
-    pub(in crate::endpoint) channel: ChannelTag,
+pub(crate) struct Lack {
+    pub(crate) id: MessageId,
+    pub(crate) segments: Missing,
+    pub(crate) shortfall: Shortfall,
+    /// The channel whose opening it needs too.
+    pub(crate) channel: Option<ChannelTag>,
+}
+
+fields!(Lack { id, segments, shortfall, channel });
+
+/// Has this message been delivered?
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Question {
+    pub(crate) id: MessageId,
+    pub(crate) channel: ChannelTag,
     /// The start of its latest receipt.
-    pub(in crate::endpoint) receipt: [u8; 4],
-    pub(in crate::endpoint) period: Option<Period>,
+    pub(crate) receipt: [u8; 4],
+    pub(crate) period: Option<Period>,
 }
 
 fields!(Question { id, channel, receipt, period });
 
 /// Segment `first` + i is missing for each bit i. Bits past the last segment mean nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Missing {
-    pub(in crate::endpoint) first: u16,
-    pub(in crate::endpoint) bits: u32,
+pub(crate) struct Missing {
+    pub(crate) first: u16,
+    pub(crate) bits: u32,
 }
 
 fields!(Missing { first, bits });
 
 impl Missing {
-    pub(in crate::endpoint) fn indices(self) -> impl Iterator<Item = u16> {
+    pub(crate) fn indices(self) -> impl Iterator<Item = u16> {
         let offsets = (0..32).filter(move |offset| self.bits >> offset & 1 == 1);
         offsets.filter_map(move |offset| self.first.checked_add(offset))
     }
@@ -115,49 +138,33 @@ impl Missing {
 
 /// What a reader has already had from a sender.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Used {
+pub(crate) struct Used {
     /// The id in question, and its receipt if the reader still has that.
-    pub(in crate::endpoint) message: Option<(MessageId, Option<Receipt>)>,
-    pub(in crate::endpoint) highest_id: MessageId,
-    pub(in crate::endpoint) highest_counter: Counter,
+    pub(crate) message: Option<(MessageId, Option<Receipt>)>,
+    pub(crate) highest_id: MessageId,
+    pub(crate) highest_counter: Counter,
 }
 
 fields!(Used { message, highest_id, highest_counter });
 
-/// How a packet names its channel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum ChannelName {
-    Two(ChannelTag),
-    Three(Address),
-}
-
-impl ChannelName {
-    pub(in crate::endpoint) fn version(self) -> Version {
-        match self {
-            Self::Two(_) => Version::Two,
-            Self::Three(_) => Version::Three,
-        }
-    }
-}
-
 /// The key that two parties of a group share, from their signing keys.
 #[derive(Clone)]
-pub(in crate::endpoint) struct LinkKey(Secret<[u8; 32]>);
+pub(crate) struct LinkKey(Secret<[u8; 32]>);
 
 impl LinkKey {
-    pub(in crate::endpoint) fn new(
+    pub(crate) fn new(
         group: GroupDigest,
         key: &SigningKey,
         own: &Identity,
         other: &Identity,
     ) -> Result<Self> {
         let shared = key.agree(&other.verifying_key()).ok_or(Error::KeyMismatch)?;
-        let (one, two) = (own.fingerprint(), other.fingerprint());
+        let [one, two] = [own, other].map(Identity::fingerprint);
         let info = Hasher::new("link key").field(&group).field(&one.min(two)).field(&one.max(two));
         Ok(Self(Secret::new(*info.derive(&*shared))))
     }
 
-    pub(in crate::endpoint) fn expose_secret(&self) -> &[u8; 32] {
+    pub(crate) fn expose_secret(&self) -> &[u8; 32] {
         &self.0
     }
 
@@ -174,62 +181,58 @@ fn signed(group: GroupDigest, signer: &Identity, covered: &[u8]) -> Hasher {
 impl<'a> Control<'a> {
     /// Takes the signature or MAC, which is all that is left of `input`.
     pub(super) fn finish(
-        version: Version,
-        (from, counter, body): (Party, Option<Counter>, Body),
+        from: Party,
+        counter: Option<Counter>,
+        body: Body,
         input: &mut Reader<'a>,
     ) -> Result<Self> {
         let covered = &input.whole()[..input.position()];
         let len = if matches!(body, Body::Note(..)) { MAC_LEN } else { Signature::LEN };
-        Ok(Self { version, from, counter, body, covered, proof: input.bytes(len)? })
+        Ok(Self { from, counter, body, covered, proof: input.bytes(len)? })
     }
 
-    /// A beacon or a poll.
-    pub(in crate::endpoint) fn write_signed(
-        version: Version,
-        (group, key, own): (GroupDigest, &SigningKey, &Identity),
+    /// Any body but a note.
+    pub(crate) fn write_signed(
+        group: GroupDigest,
+        key: &SigningKey,
+        own: &Identity,
         counter: Counter,
         body: &Body,
-    ) -> Result<Vec<u8>> {
-        let mut bytes = Self::write(version, own.party(), &mut || counter, body)?;
+    ) -> Vec<u8> {
+        let mut bytes = control_layout::write(own.party(), Some(counter), body);
         bytes.extend(key.sign(signed(group, own, &bytes)).0);
-        Ok(bytes)
+        bytes
     }
 
-    /// `counter` is called only if this note takes one.
-    pub(in crate::endpoint) fn write_note(
-        version: Version,
+    pub(crate) fn write_note(
         key: &LinkKey,
-        (from, to): (Party, Party),
-        counter: &mut dyn FnMut() -> Counter,
-        note: Note,
-    ) -> Result<Vec<u8>> {
-        let mut bytes = Self::write(version, from, counter, &Body::Note(to, note))?;
-        bytes.extend(key.mac(Hasher::new("note").field(&bytes[..])));
-        Ok(bytes)
-    }
-
-    fn write(
-        version: Version,
         from: Party,
-        counter: &mut dyn FnMut() -> Counter,
-        body: &Body,
-    ) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        let write = if version == Version::Two { control_2::write } else { control_3::write };
-        write(from, counter, body, &mut Writer::new(&mut |chunk| bytes.extend_from_slice(chunk)))
-            .ok_or(Error::UnsupportedVersion(Kind::Control))?;
-        Ok(bytes)
+        to: Party,
+        counter: Option<Counter>,
+        note: Note,
+    ) -> Vec<u8> {
+        let mut bytes = control_layout::write(from, counter, &Body::Note(to, note));
+        bytes.extend(key.mac(Hasher::new("note").field(&bytes[..])));
+        bytes
     }
 
-    pub(in crate::endpoint) fn len(&self) -> usize {
+    /// Whether `party` is to act on it. Its own frames may come back as echoes.
+    pub(crate) fn is_for(&self, party: Party) -> bool {
+        party != self.from
+            && match &self.body {
+                Body::Beacon(_) => true,
+                Body::Question(_, slots) | Body::RollCall(_, slots) => {
+                    matches!(party, Party::Member(slot) if slots.contains(slot))
+                }
+                Body::Note(to, _) => *to == party,
+            }
+    }
+
+    pub(crate) fn len(&self) -> usize {
         self.covered.len() + self.proof.len()
     }
 
-    pub(in crate::endpoint) fn check_signature(
-        &self,
-        group: GroupDigest,
-        signer: &Identity,
-    ) -> Result<()> {
+    pub(crate) fn check_signature(&self, group: GroupDigest, signer: &Identity) -> Result<()> {
         let message = signed(group, signer, self.covered);
         let verifies = |signature| signer.verifying_key().verifies(message, &Signature(signature));
         if !self.proof.try_into().is_ok_and(verifies) {
@@ -238,27 +241,10 @@ impl<'a> Control<'a> {
         Ok(())
     }
 
-    pub(in crate::endpoint) fn check_mac(&self, key: &LinkKey) -> Result<()> {
+    pub(crate) fn check_mac(&self, key: &LinkKey) -> Result<()> {
         if !bool::from(key.mac(Hasher::new("note").field(self.covered)).ct_eq(self.proof)) {
             return Err(Kind::Control.damaged(Flaw::Authentication));
         }
         Ok(())
     }
-}
-
-pub(super) fn write_pages(pages: &[Summary], out: &mut Writer<'_>) {
-    out.put(&(pages.len() as u8));
-    for page in pages.iter().map(Summary::to_bytes) {
-        out.put(&(page.len() as u8)).put(&page[..]);
-    }
-}
-
-pub(super) fn read_pages(input: &mut Reader<'_>) -> Result<Vec<Summary>> {
-    let count: u8 = input.get()?;
-    input.require(usize::from(count) <= MAX_PAGES, "count")?;
-    let page = |_| {
-        let len: u8 = input.get()?;
-        Summary::from_bytes(input.bytes(len.into())?)
-    };
-    (0..count).map(page).collect()
 }

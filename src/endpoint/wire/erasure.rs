@@ -44,7 +44,7 @@ fn add_multiple(sum: &mut [u8], factor: u8, term: &[u8]) {
 }
 
 /// Fragment `index` of `sources`, which lie end to end and have `len` bytes each.
-pub(in crate::endpoint) fn fragment(sources: &[u8], len: usize, index: u8) -> Vec<u8> {
+pub(crate) fn fragment(sources: &[u8], len: usize, index: u8) -> Vec<u8> {
     if let Some(source) = sources.chunks(len).nth(index.into()) {
         return source.to_vec();
     }
@@ -56,7 +56,7 @@ pub(in crate::endpoint) fn fragment(sources: &[u8], len: usize, index: u8) -> Ve
 }
 
 /// The sources, from as many `fragments`, which have different indices and `len` bytes each.
-pub(in crate::endpoint) fn recover(fragments: &SortedMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
+pub(crate) fn recover(fragments: &SortedMap<u8, Vec<u8>>, len: usize) -> Vec<u8> {
     let mut indices: Vec<u8> = fragments.keys().copied().collect();
     let mut bytes = Vec::with_capacity(indices.len() * len);
     fragments.values().for_each(|fragment| bytes.extend(fragment));
@@ -68,7 +68,7 @@ pub(in crate::endpoint) fn recover(fragments: &SortedMap<u8, Vec<u8>>, len: usiz
 ///
 /// Taking one unknown out of a Cauchy system leaves another, in which unknown j has been multiplied by
 /// (j ⊕ p) / (j ⊕ x), for the pivot p and its equation's index x. So no matrix is kept.
-pub(in crate::endpoint) fn recover_in_place(indices: &mut [u8], bytes: &mut [u8], len: usize) {
+pub(crate) fn recover_in_place(indices: &mut [u8], bytes: &mut [u8], len: usize) {
     let count = indices.len() as u8;
     let mut rows: Vec<_> = bytes.chunks_mut(len).collect();
     for place in 0..indices.len() {

@@ -1,11 +1,10 @@
-//! Every frame's layout, in each version. `docs/spec/endpoint.md` and `endpoint-3.md` have the bytes.
+//! Every frame's layout. `docs/spec/endpoint.md` has the bytes.
 
 mod bits;
 mod confirmation;
 mod control;
-mod control_2;
-mod control_3;
-pub(super) mod erasure;
+mod control_layout;
+pub(crate) mod erasure;
 mod fragment;
 mod opening;
 mod packet;
@@ -15,95 +14,105 @@ mod transfer;
 
 use alloc::vec::Vec;
 
-use crate::channel::{Opening, Packet};
-use crate::encoding::{Kind, fields, forms};
-use crate::error::Result;
+use crate::encoding::{Hasher, Kind, fields};
+use crate::error::{Error, Result};
+use crate::names::{Party, Slot, SlotSet};
 use crate::net::Piece;
-use crate::parcel::Repair;
-pub(super) use confirmation::Confirmation;
-pub(super) use control::{
-    Beacon, Body, ChannelName, Control, LinkKey, MAX_PAGES, Missing, Note, Question, Used, View,
+pub(crate) use confirmation::{Confirmation, Delivered};
+pub(crate) use control::{
+    Beacon, Body, Control, Lack, LinkKey, MAX_PAGES, Missing, Note, Question, Used, ViewHash,
 };
-pub(super) use fragment::{Cut, Fragment, MAX_OBJECT_LEN, MAX_SOURCES, ObjectName, Shape};
-pub(super) use opening::{CompactOpening, Terms};
-pub(super) use packet::{Address, CompactPacket, PacketHead};
+use control_layout::{BEACON, GROUP_QUESTION, ROLL_CALL};
+pub(crate) use fragment::{Fragment, Fragmenter, MAX_OBJECT_LEN, ObjectName, Shape};
+pub(crate) use opening::{ChannelId, ChannelTag, ChannelTerms, Opening};
+pub(crate) use packet::{ChannelAddress, Packet, PacketHead};
 pub use route::Route;
-pub(super) use segment::{Content, Envelope, Position, Receipt, Segment, Stamp};
-pub(super) use transfer::{
-    BlockIndex, Call, Challenge, Layout, Manifest, Notice, Reply, Shard, Stance, TransferKey, Want,
+pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment};
+pub(crate) use transfer::{
+    BlockIndex, Challenge, Description, Layout, Notice, ReaderStatus, Reply, RollCall, Shard,
+    TransferKey, Want,
 };
-
-/// The layouts that a frame is in.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Version {
-    Two,
-    Three,
-}
-
-forms!(Version { 2 => Two, 3 => Three });
 
 /// A number that a party uses once, for a beacon, a request or a channel.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Counter(pub(super) u64);
+pub(crate) struct Counter(pub(crate) u64);
 
 fields!(Counter { 0 });
 
-/// An asker's guess at how many more fragments of an object it needs. It cannot know which of its
-/// half-built objects is the one that it asks for, and a wrong guess costs only another round.
+impl Counter {
+    /// The place of `own` among those who are `asked` by the frame with this counter. Each frame
+    /// puts them in another order, so two whose answers collide do not again.
+    pub(crate) fn rank(self, own: Slot, asked: &SlotSet) -> usize {
+        let order = |slot: Slot| Hasher::new("poll rank").field(&self).field(&slot).digest();
+        let own = order(own);
+        asked.iter().filter(|slot| order(*slot) < own).count()
+    }
+}
+
+/// How many more fragments of an object an asker needs. It is a guess, since the asker cannot know
+/// which of its half-built objects it is asking for. A wrong guess costs only another round.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Shortfall(pub(super) u8);
+pub(crate) struct Shortfall(pub(crate) u8);
 
 fields!(Shortfall { 0 });
 
 impl Shortfall {
-    pub(super) const EVERYTHING: Self = Self(u8::MAX);
+    pub(crate) const EVERYTHING: Self = Self(u8::MAX);
 }
 
 /// What a whole frame, or a set of fragments, holds. None of it has been authenticated.
-pub(super) enum Object<'a> {
+pub(crate) enum Object<'a> {
     Piece(Piece),
     Control(Control<'a>),
     Opening(Opening),
-    Repair(Repair),
+
     Packet(Packet),
-    CompactOpening(CompactOpening),
-    CompactPacket(CompactPacket),
     Confirmation(Confirmation<'a>),
     Shard(Shard<'a>),
     Reply(Reply),
 }
 
 impl<'a> Object<'a> {
-    pub(super) fn parse(bytes: &'a [u8]) -> Result<Self> {
+    pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self> {
         match bytes.first() {
             Some(transfer::FIRST_SHARD..=transfer::LAST_SHARD) => {
                 Shard::parse(bytes).map(Self::Shard)
             }
             Some(&transfer::REPLY) => Reply::parse(bytes).map(Self::Reply),
-            Some(&(control_3::BEACON | control_3::POLL | control_3::CALL | 0x10..=0x1f)) => {
-                control_3::parse(bytes).map(Self::Control)
+            Some(&(BEACON | GROUP_QUESTION | ROLL_CALL | 0x10..=0x1f)) => {
+                control_layout::parse(bytes).map(Self::Control)
             }
-            Some(&opening::MARK) => CompactOpening::parse(bytes).map(Self::CompactOpening),
+            Some(&opening::MARK) => Opening::parse(bytes).map(Self::Opening),
             Some(0x20..=0x3f) => Confirmation::parse(bytes).map(Self::Confirmation),
-            Some(0x40..=0x7f) => CompactPacket::parse(bytes).map(Self::CompactPacket),
+            Some(0x40..=0x7f) => Packet::parse(bytes).map(Self::Packet),
             _ => match Kind::of(bytes)? {
                 Kind::Piece => Piece::from_bytes(bytes).map(Self::Piece),
-                Kind::Opening => Opening::from_bytes(bytes).map(Self::Opening),
-                Kind::Repair => Repair::from_bytes(bytes).map(Self::Repair),
-                Kind::Packet => Packet::from_bytes(bytes).map(Self::Packet),
-                _ => control_2::parse(bytes).map(Self::Control),
+                // What an endpoint of release 0.1 sends under `Config::new`.
+                kind @ (Kind::Opening | Kind::Repair | Kind::Packet | Kind::Control) => {
+                    Err(Error::UnsupportedVersion(kind))
+                }
+                found => Err(Error::WrongKind { expected: Kind::Control, found }),
             },
         }
     }
 }
 
+/// What a part wants to send. The parts have no keys, so all but `Bytes` still need a signature or
+/// a MAC, and perhaps a counter.
+pub(crate) enum Unsigned {
+    Bytes(Vec<u8>),
+    Control(Body),
+    Confirmation { to: Party, has_more: bool, messages: Vec<Delivered> },
+    Reply { to: Party, call: RollCall, status: ReaderStatus },
+}
+
 /// Marks where `bytes` end, so that zeros can follow.
-pub(super) fn mark_end(bytes: &mut Vec<u8>) {
+pub(crate) fn mark_end(bytes: &mut Vec<u8>) {
     bytes.push(0x80);
 }
 
 /// What comes before the [mark](mark_end) and its zeros.
-pub(super) fn before_end_mark(bytes: &[u8]) -> Option<&[u8]> {
+pub(crate) fn before_end_mark(bytes: &[u8]) -> Option<&[u8]> {
     let end = bytes.iter().rposition(|byte| *byte != 0)?;
     (bytes[end] == 0x80).then(|| &bytes[..end])
 }

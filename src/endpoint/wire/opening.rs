@@ -1,15 +1,16 @@
-//! Version 3's opening: a signed parcel that carries a channel's terms and its key.
+//! An opening: a signed parcel that carries a channel's terms and its key.
 
 use alloc::vec::Vec;
 
-use super::{Address, Counter, bits};
-use crate::channel::{ChannelId, Opening};
+use super::{ChannelAddress, Counter, bits};
+
 use crate::crypto::Plaintext;
 use crate::curve::Secret;
-use crate::encoding::{self, Hasher, Kind, Reader, fields};
-use crate::endpoint::MessageId;
-use crate::error::Result;
+use crate::encoding::{self, Hasher, Kind, Reader, fields, hash};
+use crate::endpoint::types::MessageId;
+use crate::error::{Error, Result};
 use crate::names::{Fingerprint, GroupDigest, Party, SlotSet};
+use crate::parcel::Parcel;
 
 pub(super) const MARK: u8 = 6;
 
@@ -17,55 +18,76 @@ pub(super) const MARK: u8 = 6;
 const SIGNED: u8 = 1;
 const SLEEPS: u8 = 2;
 
-pub(in crate::endpoint) struct CompactOpening {
-    pub(in crate::endpoint) to: Option<Party>,
-    /// It only tells those who are not readers not to ask.
-    pub(in crate::endpoint) address: Address,
-    pub(in crate::endpoint) opening: Opening,
+/// The hash that names a channel.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct ChannelId([u8; 32]);
+
+fields!(ChannelId { 0 });
+
+/// The start of a channel's id, by which a question names it.
+pub(crate) type ChannelTag = [u8; 4];
+
+impl ChannelId {
+    pub(crate) fn tag(self) -> ChannelTag {
+        hash::prefix(&self.0)
+    }
 }
 
-impl CompactOpening {
+pub(crate) struct Opening {
+    pub(crate) to: Option<Party>,
+    /// It only tells those who are not readers not to ask.
+    pub(crate) address: ChannelAddress,
+    pub(crate) parcel: Parcel,
+}
+
+impl Opening {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
         let input = &mut Reader::new(Kind::Opening, bytes);
         let [_, to] = bits::unpack(input, [8, 16])?;
-        let (to, address) = (bits::party_or_everyone(input, to)?, input.get()?);
-        Ok(Self { to, address, opening: Opening::from_bytes(input.rest())? })
+        let to = bits::party_or_everyone(input, to)?;
+        let address = input.get()?;
+        let parcel =
+            encoding::read(Kind::Opening, input.rest(), |input| match input.is_version_2() {
+                true => Parcel::read(input),
+                false => Err(Error::UnsupportedVersion(Kind::Opening)),
+            })?;
+        Ok(Self { to, address, parcel })
     }
 
-    pub(in crate::endpoint) fn to_bytes(&self) -> Vec<u8> {
+    pub(crate) fn to_bytes(&self) -> Vec<u8> {
         let to = bits::place(self.to) as u16;
-        encoding::bare(&((MARK, to), (self.address, self.opening.as_bytes())))
+        encoding::bare(&((MARK, to), (self.address, self.parcel.as_bytes())))
     }
 }
 
 /// What a channel's sender fixes when it opens it. No packet can change them.
 #[derive(Clone, Copy)]
-pub(in crate::endpoint) struct Terms {
+pub(crate) struct ChannelTerms {
     /// Its packets have signatures, and not short tags.
-    pub(in crate::endpoint) is_signed: bool,
+    pub(crate) is_signed: bool,
     /// It tells apart two channels with one number, from a sender that was restored from a backup.
-    pub(in crate::endpoint) salt: [u8; 8],
-    pub(in crate::endpoint) number: Counter,
-    /// An id near those that its packets will have.
-    pub(in crate::endpoint) anchor: MessageId,
-    pub(in crate::endpoint) readers: SlotSet,
+    pub(crate) salt: [u8; 8],
+    pub(crate) number: Counter,
+    /// An id near those that its packets will have. A packet's head has only the low bits of its id.
+    pub(crate) anchor: MessageId,
+    pub(crate) readers: SlotSet,
 }
 
-fields!(Terms { is_signed, salt, number, anchor, readers });
+fields!(ChannelTerms { is_signed, salt, number, anchor, readers });
 
-impl Terms {
-    pub(in crate::endpoint) fn id(&self, group: GroupDigest, sender: Fingerprint) -> ChannelId {
+impl ChannelTerms {
+    pub(crate) fn id(&self, group: GroupDigest, sender: Fingerprint) -> ChannelId {
         let hasher = Hasher::new("compact channel").field(&group).field(&sender);
         let hasher = hasher.field(&self.is_signed).field(&self.salt).field(&self.number);
-        hasher.field(&self.readers).digest().into()
+        ChannelId(hasher.field(&self.readers).digest())
     }
 
-    pub(in crate::endpoint) fn address(&self) -> Address {
-        Address::new(self.number, &self.readers)
+    pub(crate) fn address(&self) -> ChannelAddress {
+        ChannelAddress::new(self.number, &self.readers)
     }
 
     /// An opening's plaintext.
-    pub(in crate::endpoint) fn write(&self, sleeps: bool, chain: &Secret<[u8; 32]>) -> Plaintext {
+    pub(crate) fn write(&self, sleeps: bool, chain: &Secret<[u8; 32]>) -> Plaintext {
         let flags = u8::from(self.is_signed) * SIGNED + u8::from(sleeps) * SLEEPS;
         let fields = (((flags, self.salt), (self.number, self.anchor)), (self.readers, chain));
         let mut bytes = Plaintext::default();
@@ -74,7 +96,7 @@ impl Terms {
     }
 
     /// Reads an opening's plaintext: the terms, whether its sender sleeps, and the chain key.
-    pub(in crate::endpoint) fn read(plaintext: &[u8]) -> Result<(Self, bool, Secret<[u8; 32]>)> {
+    pub(crate) fn read(plaintext: &[u8]) -> Result<(Self, bool, Secret<[u8; 32]>)> {
         let mut input = Reader::new(Kind::Opening, plaintext);
         let ((flags, salt), (number, anchor)): ((u8, _), _) = input.get()?;
         let (readers, chain): (SlotSet, _) = input.get()?;

@@ -1,55 +1,55 @@
-//! Version 3's packet: a head of 6 bytes, any extension, and then the ciphertext and its tag.
+//! A packet: a head of 6 bytes, any extension, and then the ciphertext and its tag.
 
 use alloc::vec::Vec;
 
 use super::bits::{self, PLACE};
-use super::{Content, Counter, Envelope, Position, Receipt, Segment, Stamp, Version};
+use super::{Content, Counter, Deadline, Metadata, Position, Receipt, Segment};
 use crate::encoding::{Decode, Encode, Kind, Reader, Writer};
-use crate::endpoint::MessageId;
+use crate::endpoint::types::MessageId;
 use crate::error::Result;
 use crate::names::{GroupDigest, Party, Period, Slot, SlotSet};
 
 const PERIOD_BITS: u32 = 3;
 const GROUP_BITS: u32 = 5;
 const ID_BITS: u32 = 14;
-/// The shortest segments of the longest message.
+/// More than the longest message takes in the shortest segments.
 const MAX_SEGMENTS: u16 = 1024;
 
 // The extension's flags.
 const WHOLE_ID: u8 = 1;
 const SEGMENT: u8 = 2;
-const STAMP: u8 = 4;
+const DEADLINE: u8 = 4;
 const SALT: u8 = 8;
 const PIECE: u8 = 0x10;
 const TRANSFER: u8 = 0x20;
 
 /// A channel's short name: its one reader, or else the low bits of its number. It only looks things up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Address(u16);
+pub(crate) struct ChannelAddress(u16);
 
-impl Address {
+impl ChannelAddress {
     /// How many there are for channels with several readers. Those for one reader follow them.
-    pub(in crate::endpoint) const SHARED: u16 = 1024;
+    pub(crate) const SHARED: u16 = 1024;
 
-    pub(in crate::endpoint) fn new(number: Counter, readers: &SlotSet) -> Self {
+    pub(crate) fn new(number: Counter, readers: &SlotSet) -> Self {
         Self(match readers.only() {
             Some(reader) => Self::SHARED + reader.index() as u16,
             None => (number.0 % u64::from(Self::SHARED)) as u16,
         })
     }
 
-    pub(in crate::endpoint) fn reader(self) -> Option<Slot> {
+    pub(crate) fn reader(self) -> Option<Slot> {
         Slot::new(self.0.checked_sub(Self::SHARED)? + 1).ok()
     }
 }
 
-impl Encode for Address {
+impl Encode for ChannelAddress {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.0);
     }
 }
 
-impl Decode for Address {
+impl Decode for ChannelAddress {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let address = input.get()?;
         input.require(address < 2 * Self::SHARED, "address").map(|()| Self(address))
@@ -58,16 +58,16 @@ impl Decode for Address {
 
 /// The head and the extension, which are sent in the clear and which the tag covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct PacketHead {
-    pub(in crate::endpoint) from: Party,
-    pub(in crate::endpoint) address: Address,
-    pub(in crate::endpoint) wants_confirmation: bool,
+pub(crate) struct PacketHead {
+    pub(crate) from: Party,
+    pub(crate) address: ChannelAddress,
+    pub(crate) wants_confirmation: bool,
     period: u64,
     group: u64,
     short_id: u64,
     whole_id: Option<MessageId>,
     segment: Option<(Receipt, Position)>,
-    stamp: Option<Stamp>,
+    deadline: Option<Deadline>,
     salt: Option<[u8; 4]>,
     content: Content,
 }
@@ -77,62 +77,60 @@ fn group_bits(group: GroupDigest) -> u64 {
 }
 
 impl PacketHead {
-    pub(in crate::endpoint) const LEN: usize = 6;
+    pub(crate) const LEN: usize = 6;
 
     /// `anchor` is an id that the channel's readers are likely to have seen.
-    pub(in crate::endpoint) fn new(
-        (group, from, address): (GroupDigest, Party, Address),
+    pub(crate) fn new(
+        group: GroupDigest,
+        from: Party,
+        address: ChannelAddress,
         period: Option<Period>,
         anchor: MessageId,
-        Segment { envelope, position, .. }: &Segment,
+        Segment { metadata, position, .. }: &Segment,
     ) -> Self {
         Self {
             from,
             address,
-            wants_confirmation: envelope.wants_confirmation,
+            wants_confirmation: metadata.wants_confirmation,
             period: bits::low(period.map_or(0, Period::get), PERIOD_BITS),
             group: group_bits(group),
-            short_id: bits::low(envelope.id.get(), ID_BITS),
-            whole_id: (!Self::is_near(envelope.id, anchor)).then_some(envelope.id),
-            segment: (position.count > 1).then_some((envelope.receipt, *position)),
-            stamp: envelope.stamp,
-            salt: envelope.salt,
-            content: envelope.content,
+            short_id: bits::low(metadata.id.get(), ID_BITS),
+            whole_id: (!Self::is_near(metadata.id, anchor)).then_some(metadata.id),
+            segment: (position.count > 1).then_some((metadata.receipt, *position)),
+            deadline: metadata.deadline,
+            salt: metadata.salt,
+            content: metadata.content,
         }
     }
 
-    /// Ids come in blocks of a quarter of what the head can tell apart. So a reader that missed the
-    /// first packet of a block, which has its whole id, still guesses right.
-    pub(in crate::endpoint) fn is_near(id: MessageId, anchor: MessageId) -> bool {
+    /// Whether the head's 14 bits are enough for `id`. Ids come in blocks of 2¹², and the first
+    /// packet of a block has its whole id. A reader that misses that one still guesses right.
+    pub(crate) fn is_near(id: MessageId, anchor: MessageId) -> bool {
         id.get() >> (ID_BITS - 2) == anchor.get() >> (ID_BITS - 2)
     }
 
     /// This spares the work and the requests that most other groups on the frequency would cause.
-    pub(in crate::endpoint) fn may_be_in(&self, group: GroupDigest) -> bool {
+    pub(crate) fn may_be_in(&self, group: GroupDigest) -> bool {
         self.group == group_bits(group)
     }
 
-    pub(in crate::endpoint) fn may_be_dated(&self, period: Option<Period>) -> bool {
+    pub(crate) fn may_be_dated(&self, period: Option<Period>) -> bool {
         self.period == bits::low(period.map_or(0, Period::get), PERIOD_BITS)
     }
 
     /// The whole id, or the one nearest to `anchor` that ends in the head's bits.
-    pub(in crate::endpoint) fn id_near(&self, anchor: MessageId) -> MessageId {
+    pub(crate) fn id_near(&self, anchor: MessageId) -> MessageId {
         let lowest = anchor.get().saturating_sub(1 << (ID_BITS - 1));
         let step = bits::low(self.short_id.wrapping_sub(lowest), ID_BITS);
         self.whole_id.unwrap_or(MessageId(lowest.wrapping_add(step)))
     }
 
     /// What the head says of a message with this whole `id`, whose packet has the `receipt`.
-    pub(in crate::endpoint) fn describe(
-        &self,
-        id: MessageId,
-        receipt: Receipt,
-    ) -> (Envelope, Position) {
+    pub(crate) fn describe(&self, id: MessageId, receipt: Receipt) -> (Metadata, Position) {
         let (receipt, position) = self.segment.unwrap_or((receipt, Position::WHOLE));
-        let Self { wants_confirmation, content, stamp, salt, .. } = *self;
-        let version = Version::Three;
-        (Envelope { version, id, wants_confirmation, content, stamp, receipt, salt }, position)
+        let Self { wants_confirmation, content, deadline, salt, .. } = *self;
+
+        (Metadata { id, wants_confirmation, content, deadline, receipt, salt }, position)
     }
 }
 
@@ -140,7 +138,7 @@ impl Encode for PacketHead {
     fn encode(&self, out: &mut Writer<'_>) {
         let flags = u8::from(self.whole_id.is_some()) * WHOLE_ID
             + u8::from(self.segment.is_some()) * SEGMENT
-            + u8::from(self.stamp.is_some()) * STAMP
+            + u8::from(self.deadline.is_some()) * DEADLINE
             + u8::from(self.salt.is_some()) * SALT
             + u8::from(self.content == Content::Piece) * PIECE
             + u8::from(self.content == Content::Transfer) * TRANSFER;
@@ -157,7 +155,7 @@ impl Encode for PacketHead {
         out.each((flags != 0).then_some(flags))
             .each(self.whole_id)
             .each(self.segment)
-            .each(self.stamp)
+            .each(self.deadline)
             .each(self.salt);
     }
 }
@@ -167,18 +165,18 @@ impl Decode for PacketHead {
         let [_, confirm, extended, from, address, period, group, short_id] =
             bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
         let flags: u8 = if extended == 1 { input.get()? } else { 0 };
-        let is_known = flags & !(WHOLE_ID | SEGMENT | STAMP | SALT | PIECE | TRANSFER) == 0;
+        let is_known = flags & !(WHOLE_ID | SEGMENT | DEADLINE | SALT | PIECE | TRANSFER) == 0;
         input.require(is_known && (flags != 0) == (extended == 1), "flag")?;
         let head = Self {
             from: bits::party(input, from)?,
-            address: Address(address as u16),
+            address: ChannelAddress(address as u16),
             wants_confirmation: confirm == 1,
             period,
             group,
             short_id,
             whole_id: (flags & WHOLE_ID != 0).then(|| input.get()).transpose()?,
             segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
-            stamp: (flags & STAMP != 0).then(|| input.get()).transpose()?,
+            deadline: (flags & DEADLINE != 0).then(|| input.get()).transpose()?,
             salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
             content: match flags & (PIECE | TRANSFER) {
                 0 => Content::Application,
@@ -198,13 +196,13 @@ impl Decode for PacketHead {
 }
 
 #[derive(Clone, PartialEq, Eq)]
-pub(in crate::endpoint) struct CompactPacket {
-    pub(in crate::endpoint) head: PacketHead,
+pub(crate) struct Packet {
+    pub(crate) head: PacketHead,
     /// The ciphertext and the tag. Only the channel says where one ends and the other starts.
-    pub(in crate::endpoint) sealed: Vec<u8>,
+    pub(crate) sealed: Vec<u8>,
 }
 
-impl CompactPacket {
+impl Packet {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
         let mut input = Reader::new(Kind::Packet, bytes);
         let head = input.get()?;
@@ -213,7 +211,7 @@ impl CompactPacket {
     }
 }
 
-impl Encode for CompactPacket {
+impl Encode for Packet {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.head).put(&self.sealed[..]);
     }

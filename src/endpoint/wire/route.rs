@@ -18,8 +18,7 @@ pub enum Route {
 }
 
 impl Route {
-    /// The route of `frame`, or none if no endpoint would have sent it. A frame from
-    /// [`Config::new`](crate::endpoint::Config::new) says less, and is most often for `Everyone`.
+    /// The route of `frame`, or none if no endpoint would have sent it.
     #[must_use]
     pub fn of(frame: &[u8]) -> Option<Self> {
         // A link that pads leaves a mark and zeros at the end.
@@ -27,21 +26,25 @@ impl Route {
     }
 
     fn of_exactly(frame: &[u8]) -> Option<Self> {
-        if let Some(fragment) = Fragment::parse(frame).ok()? {
-            return Some(fragment.route());
-        }
         let to = |party: Option<Party>| party.map_or(Self::Everyone, Self::To);
+        if let Some(fragment) = Fragment::parse(frame).ok()? {
+            return Some(if fragment.is_for_neighbours {
+                Self::Neighbours
+            } else {
+                to(fragment.to)
+            });
+        }
+
         Some(match Object::parse(frame).ok()? {
             Object::Piece(_) => Self::Neighbours,
             Object::Control(control) => match control.body {
                 Body::Beacon(_) | Body::Note(_, Note::WantShare(_)) => Self::Neighbours,
-                Body::Poll(..) | Body::Call(..) => Self::Everyone,
+                Body::Question(..) | Body::RollCall(..) => Self::Everyone,
                 Body::Note(party, _) => Self::To(party),
             },
-            Object::Opening(_) | Object::Packet(_) | Object::Shard(_) => Self::Everyone,
-            Object::Repair(repair) => Self::To(Party::Member(repair.request().slot)),
-            Object::CompactOpening(opening) => to(opening.to),
-            Object::CompactPacket(packet) => to(packet.head.address.reader().map(Party::Member)),
+            Object::Shard(_) => Self::Everyone,
+            Object::Opening(opening) => to(opening.to),
+            Object::Packet(packet) => to(packet.head.address.reader().map(Party::Member)),
             Object::Confirmation(confirmation) => Self::To(confirmation.to),
             Object::Reply(reply) => Self::To(reply.to),
         })

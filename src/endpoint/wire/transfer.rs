@@ -1,4 +1,4 @@
-//! A transfer's notices, shards, calls and replies. `docs/spec/transfers.md` has the bytes.
+//! A transfer's notices, shards, roll calls and replies. `docs/spec/transfers.md` has the bytes.
 
 use alloc::vec::Vec;
 use core::ops::Range;
@@ -11,8 +11,7 @@ use super::control::MAC_LEN;
 use crate::crypto::{Plaintext, Signature};
 use crate::curve::Secret;
 use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Writer, fields, forms};
-use crate::endpoint::message::Payload;
-use crate::endpoint::{Transfer, TransferId};
+use crate::endpoint::types::{Payload, Transfer, TransferId};
 use crate::error::Result;
 use crate::names::Party;
 
@@ -25,19 +24,19 @@ const MAX_SEALED_LEN: usize = 16_384;
 /// It leaves half of the code's indices for mending.
 const MAX_SHARDS: usize = 128;
 const MAX_SHARD_LEN: usize = 2048;
-/// So the longest object has 2¹² blocks.
+/// With this, the longest object has at most 2¹² blocks.
 const MIN_BLOCK_LEN: usize = 4096;
 /// Blocks start at multiples of the longest word that flash is written in.
 const ALIGNMENT: usize = 32;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::endpoint) struct BlockIndex(pub(in crate::endpoint) u16);
+pub(crate) struct BlockIndex(pub(crate) u16);
 
 fields!(BlockIndex { 0 });
 
 /// How an object is cut into blocks, and each block into shards.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Layout {
+pub(crate) struct Layout {
     len: u32,
     block_len: u16,
     shard_len: u16,
@@ -45,10 +44,11 @@ pub(in crate::endpoint) struct Layout {
 
 impl Layout {
     /// The longest blocks for frames of `frame_len` bytes, if an object can be this long.
-    pub(in crate::endpoint) fn new(len: usize, frame_len: usize) -> Option<Self> {
+    pub(crate) fn new(len: usize, frame_len: usize) -> Option<Self> {
         let shard_len = (frame_len - Shard::HEAD_LEN).min(MAX_SHARD_LEN);
         let room = (MAX_SEALED_LEN / shard_len).min(MAX_SHARDS) * shard_len - Signature::LEN;
-        let (block_len, shard_len) = ((room - room % ALIGNMENT) as u16, shard_len as u16);
+        let block_len = (room - room % ALIGNMENT) as u16;
+        let shard_len = shard_len as u16;
         Some(Self { len: len.try_into().ok()?, block_len, shard_len }).filter(Self::is_in_range)
     }
 
@@ -60,58 +60,59 @@ impl Layout {
             && self.most_shards() <= MAX_SHARDS.min(MAX_SEALED_LEN / self.shard_len())
     }
 
-    pub(in crate::endpoint) fn len(self) -> usize {
+    pub(crate) fn len(self) -> usize {
         self.len as usize
     }
 
-    pub(in crate::endpoint) fn shard_len(self) -> usize {
+    pub(crate) fn shard_len(self) -> usize {
         self.shard_len.into()
     }
 
-    pub(in crate::endpoint) fn blocks(self) -> u16 {
+    pub(crate) fn blocks(self) -> u16 {
         self.len.div_ceil(self.block_len.into()) as u16
     }
 
     /// Where a block lies in the object. Past the last block, that is empty.
-    pub(in crate::endpoint) fn range(self, BlockIndex(block): BlockIndex) -> Range<usize> {
+    pub(crate) fn range(self, BlockIndex(block): BlockIndex) -> Range<usize> {
         self.len_of(block)..self.len_of(block.saturating_add(1))
     }
 
     /// The length of the first `blocks`.
-    pub(in crate::endpoint) fn len_of(self, blocks: u16) -> usize {
+    pub(crate) fn len_of(self, blocks: u16) -> usize {
         self.len().min(usize::from(blocks) * usize::from(self.block_len))
     }
 
     /// How many shards rebuild a block.
-    pub(in crate::endpoint) fn shards(self, block: BlockIndex) -> usize {
+    pub(crate) fn shards(self, block: BlockIndex) -> usize {
         (self.range(block).len() + Signature::LEN).div_ceil(self.shard_len())
     }
 
     /// The same for a block of the full length.
-    pub(in crate::endpoint) fn most_shards(self) -> usize {
+    pub(crate) fn most_shards(self) -> usize {
         (usize::from(self.block_len) + Signature::LEN).div_ceil(self.shard_len())
     }
 }
 
 /// All that is fixed about a transfer, and that its id is a hash of.
 #[derive(Clone)]
-pub(in crate::endpoint) struct Manifest {
-    pub(in crate::endpoint) salt: [u8; 8],
-    pub(in crate::endpoint) layout: Layout,
-    pub(in crate::endpoint) label: Payload,
+pub(crate) struct Description {
+    pub(crate) salt: [u8; 8],
+    pub(crate) layout: Layout,
+    pub(crate) label: Payload,
 }
 
-impl Encode for Manifest {
+impl Encode for Description {
     fn encode(&self, out: &mut Writer<'_>) {
         let Layout { len, block_len, shard_len } = self.layout;
         out.put(&self.salt).put(&len).put(&block_len).put(&shard_len).put(&self.label);
     }
 }
 
-impl Decode for Manifest {
+impl Decode for Description {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let ((salt, len), (block_len, shard_len)) = input.get()?;
-        let (layout, label): (_, Payload) = (Layout { len, block_len, shard_len }, input.get()?);
+        let salt = input.get()?;
+        let layout = Layout { len: input.get()?, block_len: input.get()?, shard_len: input.get()? };
+        let label: Payload = input.get()?;
         input.require(layout.is_in_range(), "layout")?;
         input.require(label.0.len() <= Transfer::MAX_LABEL_LEN, "label")?;
         Ok(Self { salt, layout, label })
@@ -120,39 +121,39 @@ impl Decode for Manifest {
 
 /// What the sender and every reader share, until one of them goes out of the group.
 #[derive(Clone)]
-pub(in crate::endpoint) struct TransferKey(pub(in crate::endpoint) Secret<[u8; 32]>);
+pub(crate) struct TransferKey(pub(crate) Secret<[u8; 32]>);
 
 fields!(TransferKey { 0 });
 
 impl TransferKey {
-    pub(in crate::endpoint) fn tag(&self) -> KeyTag {
+    pub(crate) fn tag(&self) -> KeyTag {
         KeyTag(*Hasher::new("transfer key tag").derive(&*self.0))
     }
 }
 
 /// A public name for a key, by which a reader knows that it has an old one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct KeyTag([u8; 4]);
+pub(crate) struct KeyTag([u8; 4]);
 
 fields!(KeyTag { 0 });
 
 /// The plaintext of a confirmed message about a transfer.
-pub(in crate::endpoint) enum Notice {
+pub(crate) enum Notice {
     /// With the seconds that the transfer has left.
-    Offer(Manifest, TransferKey, u32),
+    Offer(Description, TransferKey, u32),
     Cancel(TransferId),
 }
 
-forms!(Notice { 1 => Offer(manifest, key, seconds), 2 => Cancel(id) });
+forms!(Notice { 1 => Offer(description, key, seconds), 2 => Cancel(id) });
 
 impl Notice {
-    pub(in crate::endpoint) fn from_plaintext(plaintext: &[u8]) -> Result<Self> {
+    pub(crate) fn from_plaintext(plaintext: &[u8]) -> Result<Self> {
         let mut input = Reader::new(Kind::Packet, plaintext);
         let notice = input.get()?;
         input.finish().map(|()| notice)
     }
 
-    pub(in crate::endpoint) fn to_plaintext(&self) -> Plaintext {
+    pub(crate) fn to_plaintext(&self) -> Plaintext {
         let mut plaintext = Plaintext::default();
         encoding::append_authenticated(&mut plaintext, self, 0);
         plaintext
@@ -160,20 +161,22 @@ impl Notice {
 }
 
 /// One coded frame of a block. Only its MAC says which transfer and block it is of.
-pub(in crate::endpoint) struct Shard<'a> {
+pub(crate) struct Shard<'a> {
     /// How many more follow straight away, or 7 if more do.
-    pub(in crate::endpoint) left: u8,
-    pub(in crate::endpoint) index: u8,
+    pub(crate) left: u8,
+    pub(crate) index: u8,
     mac: [u8; 4],
-    pub(in crate::endpoint) data: &'a [u8],
+    pub(crate) data: &'a [u8],
 }
 
 impl<'a> Shard<'a> {
     const HEAD_LEN: usize = 6;
 
-    pub(in crate::endpoint) fn write(
-        (key, block): (&TransferKey, BlockIndex),
-        (index, left): (u8, usize),
+    pub(crate) fn write(
+        key: &TransferKey,
+        block: BlockIndex,
+        index: u8,
+        left: usize,
         data: &[u8],
     ) -> Vec<u8> {
         let left = left.min((LAST_SHARD - FIRST_SHARD).into()) as u8;
@@ -190,7 +193,7 @@ impl<'a> Shard<'a> {
         Ok(Self { left: first - FIRST_SHARD, index, mac, data })
     }
 
-    pub(in crate::endpoint) fn frame_len(&self) -> usize {
+    pub(crate) fn frame_len(&self) -> usize {
         Self::HEAD_LEN + self.data.len()
     }
 
@@ -200,38 +203,38 @@ impl<'a> Shard<'a> {
     }
 
     /// This keeps strangers' frames out of a block. Another reader's are caught by the block's signature.
-    pub(in crate::endpoint) fn is_of(&self, key: &TransferKey, block: BlockIndex) -> bool {
+    pub(crate) fn is_of(&self, key: &TransferKey, block: BlockIndex) -> bool {
         self.mac(key, block).ct_eq(&self.mac).into()
     }
 }
 
 /// A random number that replies are bound to. It changes whenever the earlier ones go out of date.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Challenge(pub(in crate::endpoint) u32);
+pub(crate) struct Challenge(pub(crate) u32);
 
 fields!(Challenge { 0 });
 
 /// What is the first block that you lack, from this one on?
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Call {
-    pub(in crate::endpoint) id: TransferId,
-    pub(in crate::endpoint) key: KeyTag,
-    pub(in crate::endpoint) block: BlockIndex,
-    pub(in crate::endpoint) challenge: Challenge,
+pub(crate) struct RollCall {
+    pub(crate) id: TransferId,
+    pub(crate) key: KeyTag,
+    pub(crate) block: BlockIndex,
+    pub(crate) challenge: Challenge,
 }
 
-fields!(Call { id, key, block, challenge });
+fields!(RollCall { id, key, block, challenge });
 
-/// So many more shards of a block, which is never none.
+/// A request for more shards of a block: at least one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) struct Want {
-    pub(in crate::endpoint) block: BlockIndex,
-    pub(in crate::endpoint) shards: u8,
+pub(crate) struct Want {
+    pub(crate) block: BlockIndex,
+    pub(crate) shards: u8,
 }
 
 /// Where a reader stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::endpoint) enum Stance {
+pub(crate) enum ReaderStatus {
     /// With the number of blocks that it has.
     Wants(Want, u16),
     Undecided,
@@ -240,31 +243,36 @@ pub(in crate::endpoint) enum Stance {
     Complete,
 }
 
-impl Stance {
+impl ReaderStatus {
     const PLAIN: [Self; 4] = [Self::Undecided, Self::LacksKey, Self::Declined, Self::Complete];
 }
 
-/// A reader's answer to a call.
-pub(in crate::endpoint) struct Reply {
-    pub(in crate::endpoint) from: Party,
-    pub(in crate::endpoint) to: Party,
-    pub(in crate::endpoint) stance: Stance,
+/// A reader's answer to a roll call.
+pub(crate) struct Reply {
+    pub(crate) from: Party,
+    pub(crate) to: Party,
+    pub(crate) status: ReaderStatus,
     head: [u8; 8],
     mac: [u8; MAC_LEN],
 }
 
 impl Reply {
-    pub(in crate::endpoint) const LEN: usize = 8 + MAC_LEN;
+    pub(crate) const LEN: usize = 8 + MAC_LEN;
 
-    pub(in crate::endpoint) fn write(
+    pub(crate) fn write(
         key: &LinkKey,
-        (from, to): (Party, Party),
-        call: &Call,
-        stance: Stance,
+        from: Party,
+        to: Party,
+        call: &RollCall,
+        status: ReaderStatus,
     ) -> Vec<u8> {
-        let (shards, block, held) = match stance {
-            Stance::Wants(Want { block, shards }, held) => (shards, block.0, held),
-            _ => (0, Stance::PLAIN.iter().take_while(|plain| **plain != stance).count() as u16, 0),
+        let (shards, block, held) = match status {
+            ReaderStatus::Wants(Want { block, shards }, held) => (shards, block.0, held),
+            _ => (
+                0,
+                ReaderStatus::PLAIN.iter().take_while(|plain| **plain != status).count() as u16,
+                0,
+            ),
         };
         let head = bits::pack(&[
             (REPLY.into(), 8),
@@ -275,7 +283,7 @@ impl Reply {
             (block.into(), 12),
             (held.into(), 12),
         ]);
-        [head, Self::mac(key, &head, (call.id, call.challenge))].concat()
+        [head, Self::mac(key, &head, call.id, call.challenge)].concat()
     }
 
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
@@ -284,25 +292,22 @@ impl Reply {
         let [_, unused, from, to, shards, block, held] =
             bits::unpack(&mut Reader::new(Kind::Control, &head), [8, 2, PLACE, PLACE, 8, 12, 12])?;
         let want = Want { block: BlockIndex(block as u16), shards: shards as u8 };
-        let stance = match shards as usize {
-            0 if held == 0 => Stance::PLAIN.get(block as usize).copied(),
-            1..=MAX_SHARDS => Some(Stance::Wants(want, held as u16)),
+        let status = match shards as usize {
+            0 if held == 0 => ReaderStatus::PLAIN.get(block as usize).copied(),
+            1..=MAX_SHARDS => Some(ReaderStatus::Wants(want, held as u16)),
             _ => None,
         };
-        let stance = stance.filter(|_| unused == 0).ok_or(input.invalid("form"))?;
-        let (from, to) = (bits::party(&input, from)?, bits::party(&input, to)?);
-        input.finish().map(|()| Self { from, to, stance, head, mac })
+        let status = status.filter(|_| unused == 0).ok_or(input.invalid("form"))?;
+        let from = bits::party(&input, from)?;
+        let to = bits::party(&input, to)?;
+        input.finish().map(|()| Self { from, to, status, head, mac })
     }
 
-    fn mac(key: &LinkKey, head: &[u8; 8], (id, challenge): (TransferId, Challenge)) -> [u8; 8] {
+    fn mac(key: &LinkKey, head: &[u8; 8], id: TransferId, challenge: Challenge) -> [u8; 8] {
         key.mac(Hasher::new("transfer reply").field(head).field(&id).field(&challenge))
     }
 
-    pub(in crate::endpoint) fn answers(
-        &self,
-        key: &LinkKey,
-        call: (TransferId, Challenge),
-    ) -> bool {
-        Self::mac(key, &self.head, call).ct_eq(&self.mac).into()
+    pub(crate) fn answers(&self, key: &LinkKey, id: TransferId, challenge: Challenge) -> bool {
+        Self::mac(key, &self.head, id, challenge).ct_eq(&self.mac).into()
     }
 }

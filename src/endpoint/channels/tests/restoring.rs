@@ -2,11 +2,11 @@
 
 use super::{channel, hour};
 use crate::attacks::slot;
-use crate::endpoint::link::Lane;
+use crate::endpoint::driver::Driver;
 use crate::endpoint::testing::{Device, START, broker, group, user};
 use crate::endpoint::timing::HOUR;
-use crate::endpoint::wire::{Counter, Note, Object, Used, Version};
-use crate::endpoint::{Delivery, Event, MessageId, To};
+use crate::endpoint::types::{Delivery, Event, MessageId, To};
+use crate::endpoint::wire::{Body, Counter, Note, Object, Unsigned, Used};
 use crate::names::Party;
 
 #[test]
@@ -54,8 +54,7 @@ fn a_slots_next_holder_gets_another_key() {
     factory.lab.authority.release(slot(3)).unwrap();
     let (heir, scope) = (factory.register(7).0, one.endpoint.group().scope());
     let join = factory.lab.authority.enrolment(scope, heir.certificate()).unwrap().0;
-    let base = &mut other.parts().base;
-    base.roster.merge(&join, base.clock.now(), &mut base.journal).unwrap();
+    other.merge_quietly(&join);
     other.send(&[1, 7], b"", START);
     assert_ne!(*channel(&mut one).chain.key, *channel(&mut other).chain.key);
 }
@@ -102,11 +101,14 @@ fn a_restored_sender_is_told_at_a_bounded_rate_and_even_the_same_plaintext_arriv
 fn a_reader_that_says_so_again_and_again_closes_channels_once_a_minute() {
     let (_, [mut sender, mut reader]) = group(&broker(), false);
     for second in 0..90 {
-        let (highest_id, highest_counter) = (MessageId(u64::MAX), Counter(0));
-        let used = Note::Used(Used { message: None, highest_id, highest_counter });
-        let note =
-            reader.parts().base.note(Party::Member(slot(1)), Version::Three, Lane::Answer, used);
-        sender.hear(&[note.unwrap().bytes], START + second * HOUR / 3600);
+        let used =
+            Used { message: None, highest_id: MessageId(u64::MAX), highest_counter: Counter(0) };
+        let note = Unsigned::Control(Body::Note(Party::Member(slot(1)), Note::Used(used)));
+        let Driver { keyring, env, sequences, journal, .. } = reader.driver();
+        sender.hear(
+            &[keyring.keys(&env.view).sign(note, sequences, journal).unwrap()],
+            START + second * HOUR / 3600,
+        );
     }
     assert_eq!(sender.events.iter().filter(|event| matches!(event, Event::Restored)).count(), 2);
 }

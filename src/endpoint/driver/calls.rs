@@ -1,0 +1,90 @@
+//! The application's calls that involve more than one part.
+
+use super::{Driver, intake};
+use crate::endpoint::link::Amount;
+use crate::endpoint::outbox::NewMessage;
+use crate::endpoint::random::Randomness;
+use crate::endpoint::transfer::NewTransfer;
+use crate::endpoint::types::{Delivery, MessageId, Status, To, TransferId};
+use crate::endpoint::wire::Content;
+use crate::error::Result;
+use crate::keys::{PublicKey, SecretKey};
+use crate::names::Party;
+use crate::net::Piece;
+
+impl Driver {
+    pub(crate) fn send(
+        &mut self,
+        to: To<'_>,
+        content: Content,
+        plaintext: &[u8],
+        delivery: Delivery,
+    ) -> Result<MessageId> {
+        let Self { env, journal, random, .. } = self;
+        let message = NewMessage::new(to, content, plaintext, delivery, env)?;
+        let id = (intake!(self)).send(&message, env, journal, random)?;
+        self.membership.announce(env, &mut random.dice);
+        Ok(id)
+    }
+
+    pub(crate) fn offer(&mut self, transfer: &NewTransfer<'_>) -> Result<TransferId> {
+        let Self { env, journal, random, .. } = self;
+        let id = self.transfers.offer(transfer, intake!(self), env, journal, random)?;
+        self.membership.announce(env, &mut random.dice);
+        Ok(id)
+    }
+
+    pub(crate) fn cancel_transfer(&mut self, id: TransferId) -> bool {
+        let Self { env, journal, random, .. } = self;
+        self.transfers.cancel(id, intake!(self), env, journal, random).unwrap_or_else(|error| {
+            self.events.refuse(error);
+            true
+        })
+    }
+
+    /// Takes a piece from the application. Nobody else may have it, so it is saved at once.
+    pub(crate) fn apply(&mut self, piece: &Piece) -> Result<()> {
+        self.merge(piece)?;
+        self.journal.request_snapshot();
+        self.membership.gossip.spread(piece.party(), Amount::ForEveryone, &self.env);
+        Ok(())
+    }
+
+    pub(crate) fn rotate(
+        &mut self,
+        public_key: &PublicKey,
+        secret_key: SecretKey,
+        mut random: Randomness,
+    ) -> Result<()> {
+        self.env.view.rotate(public_key, secret_key, &mut random.secret, &mut self.journal)?;
+        self.random = random;
+        self.on_own_key_changed();
+        self.membership.announce(&self.env, &mut self.random.dice);
+        Ok(())
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        let env = &self.env;
+        let user = |party| env.view.group().holder(party).map(|holder| holder.user().clone());
+        let unconfirmed = self.outbox.unconfirmed();
+        Status {
+            costly_checks: self.pairings.spent(),
+            queued_bytes: self.transmitter.bytes_left()
+                + self.outbox.bytes_due()
+                + self.membership.bytes_due(env),
+            is_announcing: self.membership.is_announcing(),
+            has_clock_jumped: env.clock.has_jumped(),
+            missing_shares: env.view.missing_shares().map(|owner| owner.user().clone()).collect(),
+            missing_channels: self
+                .inbound
+                .requests
+                .jobs()
+                .filter_map(|due| user(due.job))
+                .collect(),
+            unconfirmed: unconfirmed
+                .filter_map(|(id, slot)| Some((id, user(Party::Member(slot))?)))
+                .collect(),
+            ..self.events.counters.clone()
+        }
+    }
+}

@@ -1,0 +1,358 @@
+//! Routing what arrives to the part that it is for. No control frame gets past here until its
+//! writer and its counter have been checked.
+
+use super::{Driver, channel_writer, intake};
+use crate::endpoint::inbox::Inquiry;
+use crate::endpoint::link::{Due, Lane};
+use crate::endpoint::recovery::Verdict;
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::Event;
+use crate::endpoint::wire::{
+    self, Beacon, Body, Confirmation, Content, Control, Counter, Fragment, Note, Object, Opening,
+    Packet, Question, Reply, Used,
+};
+use crate::error::{Error, Result};
+use crate::keys::Identity;
+use crate::names::{Party, Period};
+use crate::net::Piece;
+
+impl Driver {
+    pub(crate) fn on_frame(&mut self, frame: &[u8]) -> Result<()> {
+        let env = &self.env;
+        let frame = match env.config.link.is_padded() {
+            true => wire::before_end_mark(frame).ok_or(Error::NotAnObject)?,
+            false => frame,
+        };
+        let Some(fragment) = Fragment::parse(frame)? else { return self.on_object(frame) };
+        self.transmitter.on_fragment(frame.len(), fragment.left, env, &mut self.random.dice);
+        self.membership.gossip.on_fragment(fragment.shape.name);
+        if fragment.to.is_some_and(|to| Some(to) != env.view.party()) {
+            return Ok(());
+        }
+        // Spare fragments and echoes go on arriving after an object is whole.
+        let linger = self.turns_start().since(env.now()) + env.timing.echo();
+        match self.reassembly.add(&fragment, env.now(), linger)? {
+            Some(bytes) => self.on_object(&bytes),
+            None => Ok(()),
+        }
+    }
+
+    fn on_object(&mut self, bytes: &[u8]) -> Result<()> {
+        let object = Object::parse(bytes)?;
+        let env = &self.env;
+        if let Object::Opening(_) | Object::Packet(_) = object {
+            self.inbound.requests.add_credit(bytes.len(), env);
+        }
+        match object {
+            Object::Piece(piece) => {
+                match self.membership.on_piece(&piece, env, &mut self.pairings)? {
+                    true => self.merge(&piece),
+                    false => Ok(()),
+                }
+            }
+            Object::Control(control) => self.on_control(&control),
+            Object::Opening(opening) => self.on_opening(&opening),
+            Object::Packet(packet) => self.on_packet(packet),
+            Object::Confirmation(confirmation) => self.on_confirmation(&confirmation),
+            Object::Shard(shard) if self.transfers.is_echo(&shard) => Ok(()),
+            Object::Shard(shard) => {
+                self.transmitter.on_shard(&shard, env, &mut self.random.dice);
+                self.transfers.on_shard(&shard, env, &mut self.keyring.keys(&env.view))
+            }
+            Object::Reply(reply) => self.on_reply(&reply),
+        }
+    }
+
+    /// When the turns for answering start, which is when the frames that are arriving end.
+    fn turns_start(&self) -> Instant {
+        self.transmitter.burst_end(self.env.now())
+    }
+
+    /// The highest counter that `sender` has used, for a control frame or for a channel.
+    fn highest_counter(&self, sender: &Identity) -> Counter {
+        self.env.peers.highest_counter(sender).max(self.inbound.highest_number(sender.party()))
+    }
+
+    /// A fresh and authentic frame has come from `party`, so it is listening.
+    fn on_heard(&mut self, party: Party) {
+        if let Party::Member(slot) = party {
+            self.outbox.on_heard(slot, &self.env);
+            self.membership.shares.on_heard(slot, &self.env);
+            self.transfers.on_heard(slot, &self.env);
+        }
+    }
+
+    /// A fresh and authentic frame has said which period its writer is in, if the group is dated.
+    fn on_peer_period(&mut self, peer: &Identity, period: Option<Period>) {
+        let Some(period) = period else { return };
+        self.env.clock.on_peer_period(period);
+        if self.env.clock.disagrees_with(period) {
+            self.report_clock(peer, period);
+        }
+    }
+
+    fn report_clock(&mut self, peer: &Identity, period: Period) {
+        if self.env.peers.allow_clock_report(peer.party(), self.env.clock.now()) {
+            self.events.push(Event::ClockMismatch { user: peer.user().clone(), period });
+        }
+    }
+
+    /// A neighbour has the same view of the group.
+    fn on_agreement(&mut self) {
+        if self.membership.beacons.finish_catching_up() {
+            self.events.push(Event::CaughtUp);
+        }
+    }
+
+    fn on_opening(&mut self, opening: &Opening) -> Result<()> {
+        let keys = self.keyring.keys(&self.env.view);
+        let Some(opened) =
+            self.inbound.on_opening(opening, &self.env, &keys, &mut self.pairings)?
+        else {
+            return Ok(());
+        };
+        if let Some(sleeps) = opened.sleeps {
+            self.env.peers.set_sleeps(&opened.sender, sleeps, &mut self.journal);
+        }
+        let released = self.inbound.add(opened, &mut self.journal)?;
+        released.into_iter().map(|packet| self.on_packet(packet)).fold(Ok(()), Result::and)
+    }
+
+    fn on_packet(&mut self, packet: Packet) -> Result<()> {
+        let env = &self.env;
+        let party = packet.head.from;
+        let anchors = self.inbox.anchors(party);
+        let keys = &mut self.keyring.keys(&env.view);
+        let Some(arrival) =
+            self.inbound.on_packet(packet, anchors, env, keys, &mut self.random.dice)?
+        else {
+            return Ok(());
+        };
+        let sender = arrival.sender.fingerprint();
+        let turn = self.turns_start().after(env.timing.confirmation_turn(arrival.rank));
+        let highest_counter = self.highest_counter(&arrival.sender);
+        self.recovery.on_arrival(&arrival, highest_counter, turn, &mut self.inbox, env);
+        let Some(ready) = self.inbox.on_arrival(arrival, turn, env)? else { return Ok(()) };
+        self.on_heard(party);
+        match ready.message.metadata.content {
+            Content::Application => {}
+            Content::Transfer => self.transfers.on_notice(
+                &ready.message,
+                &self.env,
+                &mut self.journal,
+                &mut self.events,
+            )?,
+            Content::Piece => {
+                self.merge(&Piece::from_bytes(&ready.message.plaintext.0)?)?;
+                // The piece may have given its sender's place to another key, whose ids are its own.
+                if self.env.view.peer(party)?.fingerprint() != sender {
+                    return Ok(());
+                }
+            }
+        }
+        self.inbox.accept(ready)
+    }
+
+    fn on_confirmation(&mut self, confirmation: &Confirmation<'_>) -> Result<()> {
+        let Self { env, journal, .. } = self;
+        let Some(reader) = env.view.reader(confirmation.from, confirmation.to)? else {
+            return Ok(());
+        };
+        let mut keys = self.keyring.keys(&env.view);
+        let confirmed = self.outbox.on_confirmation(
+            confirmation,
+            keys.link_key(&reader)?,
+            &mut self.outbound,
+            env,
+            journal,
+        )?;
+        self.recovery.on_confirmed(reader.party().slot(), &confirmed);
+        // A reader takes nothing that is more than a period ahead of its clock.
+        for period in confirmed.periods {
+            env.clock.on_peer_period(period);
+        }
+        self.membership.on_introduced(journal);
+        self.transmitter.expect_more(confirmation.has_more, env);
+        if !self.outbox.dispatcher.is_awaiting_answers(env) {
+            self.transmitter.stop_listening(env.now());
+        }
+        if let Some(agrees) = confirmed.agrees {
+            self.membership.on_confirmation(confirmation.from, agrees, env, &mut self.random.dice);
+            if agrees {
+                self.on_agreement();
+            }
+        }
+        Ok(())
+    }
+
+    fn on_reply(&mut self, reply: &Reply) -> Result<()> {
+        let Self { env, journal, .. } = self;
+        let Some(reader) = env.view.reader(reply.from, reply.to)? else { return Ok(()) };
+        let mut keys = self.keyring.keys(&env.view);
+        self.transfers.on_reply(reply, keys.link_key(&reader)?, env, journal, &mut self.random.dice)
+    }
+
+    fn on_control(&mut self, control: &Control<'_>) -> Result<()> {
+        let Some(own) = self.env.view.party().filter(|own| control.is_for(*own)) else {
+            return Ok(());
+        };
+        let Some(writer) = self.writer_of(control)? else { return Ok(()) };
+        self.keyring.keys(&self.env.view).verify(control, &writer, self.env.now())?;
+        if let Body::Note(_, note) = &control.body {
+            self.membership.on_introduced(&mut self.journal);
+            note.check_roles(control.from, own)?;
+        }
+        if let Some(counter) = control.counter {
+            self.accept_counter(control, &writer, counter)?;
+        }
+        let counter = control.counter.unwrap_or_default();
+        match &control.body {
+            Body::Beacon(beacon) => self.on_beacon(&writer, counter, beacon),
+            Body::Question(question, asked) => {
+                self.on_question(&writer, *question, counter.rank(own.slot(), asked))
+            }
+            Body::RollCall(call, called) => {
+                let turn = self.env.timing.reply_turn(counter.rank(own.slot(), called));
+                let at = self.turns_start().after(turn);
+                self.transfers.receiving.on_roll_call(control.from, *call, at);
+                Ok(())
+            }
+            Body::Note(_, note) => self.on_note(&writer, *note),
+        }
+    }
+
+    /// The key to check a control frame with. A beacon may come from a key that is not in the view.
+    fn writer_of(&mut self, control: &Control<'_>) -> Result<Option<Identity>> {
+        let writer = self.env.view.peer(control.from);
+        let Body::Beacon(beacon) = &control.body else { return writer.map(Some) };
+        if !self.env.view.digest().0.starts_with(&beacon.group) {
+            return Err(Error::WrongGroup);
+        }
+        let writer = writer.ok().filter(|writer| writer.serial() == beacon.serial);
+        if writer.is_none() {
+            self.membership.on_unverified_beacon(
+                control.from,
+                beacon.serial,
+                control.len(),
+                &self.env,
+                &mut self.random.dice,
+            );
+        }
+        Ok(writer)
+    }
+
+    fn accept_counter(
+        &mut self,
+        control: &Control<'_>,
+        writer: &Identity,
+        counter: Counter,
+    ) -> Result<()> {
+        let accepted = self.env.peers.accept_counter(writer, counter, &mut self.journal);
+        if accepted.is_ok() {
+            self.recovery.on_fresh_counter(control.from, &self.env);
+            self.on_heard(control.from);
+        } else {
+            let highest = self.highest_counter(writer);
+            let at = self.turns_start();
+            self.recovery.on_used_counter(
+                control,
+                highest,
+                at,
+                &mut self.inbox,
+                &self.env,
+                &mut self.random.dice,
+            );
+        }
+        accepted
+    }
+
+    fn on_beacon(&mut self, writer: &Identity, counter: Counter, beacon: &Beacon) -> Result<()> {
+        self.on_peer_period(writer, beacon.period);
+        let Self { env, journal, random, .. } = self;
+        if self.membership.on_beacon(
+            writer.party(),
+            counter,
+            beacon,
+            env,
+            journal,
+            &mut random.dice,
+        )? {
+            self.on_agreement();
+        }
+        Ok(())
+    }
+
+    /// `rank` is this reader's place among those who are asked.
+    fn on_question(&mut self, sender: &Identity, question: Question, rank: usize) -> Result<()> {
+        self.on_peer_period(sender, question.period);
+        let inquiry = Inquiry {
+            from: sender.party(),
+            question,
+            at: self.turns_start().after(self.env.timing.answer_turn(rank)),
+            has_channel: self.inbound.has(sender.party(), question.channel, question.period),
+            shortfall: self.reassembly.shortfall(),
+            highest_counter: self.highest_counter(sender),
+        };
+        self.inbox.on_question(&inquiry, &self.env)
+    }
+
+    fn on_note(&mut self, writer: &Identity, note: Note) -> Result<()> {
+        let Self { env, journal, .. } = self;
+        let slot = writer.party().slot();
+        match note {
+            Note::Question(question) => self.on_question(writer, question, 0)?,
+            Note::Used(used) => self.on_used(writer.party(), &used),
+            Note::WantShare(shortfall) => self.membership.shares.on_request(slot, shortfall, env),
+            Note::WantSignatures(address) => {
+                (channel_writer!(self, env)).on_want_signatures(address, slot, env, journal)?
+            }
+            Note::WantOpening(address, shortfall) => {
+                if let Some(job) = self.outbound.by_address(address, slot) {
+                    let due = Due { lane: Lane::Message, at: env.now(), job };
+                    self.outbound.on_request(due, slot, shortfall, env, journal);
+                }
+            }
+            Note::Lacks(lack) => {
+                if let Some(due) = self.outbox.on_lack(slot, lack, env)
+                    && let Some(channel) = lack.channel.and_then(|tag| self.outbound.by_tag(tag))
+                {
+                    self.outbound.on_request(
+                        due.map(|()| channel),
+                        slot,
+                        lack.shortfall,
+                        env,
+                        journal,
+                    );
+                }
+            }
+            Note::Clock(period) => {
+                self.outbox.dispatcher.on_clock_mismatch(slot, env);
+                self.report_clock(writer, period);
+            }
+        }
+        Ok(())
+    }
+
+    fn on_used(&mut self, from: Party, used: &Used) {
+        let Self { env, journal, sequences, .. } = self;
+        if self.recovery.on_used(from, used, self.outbox.saved(), sequences, env, journal) {
+            self.events.push(Event::Restored);
+            self.close_channels(|_| true);
+        }
+        let Party::Member(slot) = from else { return };
+        let Self { env, journal, random, .. } = self;
+        match self.recovery.judge(slot, used, self.outbox.saved(), self.sequences.next_id()) {
+            Some((id, Verdict::Delivered(period))) => {
+                if let Some(period) = period {
+                    env.clock.on_peer_period(period);
+                }
+                self.outbox.confirm(id, slot, &mut self.outbound, env, journal);
+            }
+            Some((id, Verdict::Unconfirmed)) => self.outbox.settle(id, slot, false, env, journal),
+            Some((id, Verdict::Renumber)) => {
+                (intake!(self)).renumber(id, slot, used.highest_id, env, journal, &mut random.dice)
+            }
+            None => {}
+        }
+    }
+}

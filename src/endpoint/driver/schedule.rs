@@ -1,0 +1,249 @@
+//! The poll loop. When the link has room, the parts are asked for their most urgent job.
+//!
+//! A write is handed out before the events and frames that depend on it, which is what makes a
+//! kill safe at any moment.
+
+use super::state::Snapshot;
+use super::{Driver, channel_writer, intake};
+use crate::endpoint::channels::OpeningJob;
+use crate::endpoint::journal::{Records, Write};
+use crate::endpoint::link::{Action, Burst, Departure, Due, Lane, Purpose, Transmission};
+use crate::endpoint::membership::MembershipJob;
+use crate::endpoint::outbox::MessageJob;
+use crate::endpoint::random::SecretRng;
+use crate::endpoint::timing::Instant;
+use crate::endpoint::transfer::TransferJob;
+use crate::endpoint::types::Output;
+use crate::error::Result;
+use crate::names::Party;
+
+/// Where the state is written.
+pub(crate) trait Store {
+    type Error;
+
+    /// Adds records to the journal, or gives none if it is time for a snapshot.
+    fn append(&mut self, records: &Records) -> Result<Option<Written>, Self::Error>;
+
+    /// Replaces all that was written before.
+    fn save(&mut self, state: &Snapshot<'_>, rng: &mut SecretRng) -> Result<Written, Self::Error>;
+}
+
+pub(crate) struct Written {
+    pub(crate) len: usize,
+    /// The write itself, if the store leaves it to the application.
+    pub(crate) output: Option<Output>,
+    /// The bytes of messages that this store can hold.
+    pub(crate) message_room: usize,
+}
+
+#[derive(Clone, Copy)]
+enum Job {
+    Answer(Party),
+    Membership(MembershipJob),
+    Opening(OpeningJob),
+    ChannelRequest(Party),
+    Message(MessageJob),
+    Transfer(TransferJob),
+}
+
+/// The first job of each lane.
+type Agenda = [Option<Due<Job>>; Lane::ALL.len()];
+
+impl Driver {
+    /// The next thing for the application to do. After an error nothing leaves until a snapshot
+    /// has been written, since nothing may leave that the saved state does not cover.
+    pub(crate) fn poll<S: Store>(&mut self, store: &mut S) -> Result<Option<Output>, S::Error> {
+        loop {
+            // What the next frame needs saved goes into the same write as the rest.
+            let lane = self.prepare();
+            if !self.journal.is_due(self.env.now()) {
+                return Ok(self.events.pop().map(Output::Event).or_else(|| self.transmit(lane?)));
+            }
+            let written = self.write(store).inspect_err(|_| self.journal.request_snapshot())?;
+            self.events.counters.bytes_saved += written.len as u64;
+            self.env.message_room = written.message_room;
+            if written.output.is_some() {
+                return Ok(written.output);
+            }
+        }
+    }
+
+    fn write<S: Store>(&mut self, store: &mut S) -> Result<Written, S::Error> {
+        self.env.clock.save_if_stale(&mut self.journal);
+        if let Write::Records(records) = self.journal.take(self.env.now())
+            && let Some(written) = store.append(&records)?
+        {
+            return Ok(written);
+        }
+        self.journal.on_snapshot();
+        let snapshot = Snapshot {
+            role: self.keyring.role(&self.env.view),
+            is_dated: self.env.clock.is_dated(),
+            clock: self.env.clock.saved(),
+            airtime: self.transmitter.saved(),
+            sequences: self.sequences.saved(),
+            peers: self.env.peers.saved(),
+            membership: self.membership.beacons.saved(),
+            outbound: self.outbound.saved(),
+            inbound: self.inbound.saved(),
+            outbox: self.outbox.saved(),
+            inbox: self.inbox.saved(),
+            transfers: self.transfers.saved(),
+        };
+        store.save(&snapshot, &mut self.random.secret)
+    }
+
+    /// Lines up the next events, starts what is due, and gives the lane whose frame may leave now.
+    fn prepare(&mut self) -> Option<Lane> {
+        let Self { env, journal, events, .. } = self;
+        if events.is_empty() {
+            self.outbox.hand_over(journal, events);
+            self.inbox.hand_over(env, journal, events);
+            self.transfers.hand_over(env, journal, events);
+        }
+        let unwanted = self.transmitter.retain(|purpose| match purpose {
+            Purpose::Transfer(challenge) => self.transfers.is_wanted(challenge),
+            _ => self.outbox.dispatcher.is_wanted(purpose, env),
+        });
+        for purpose in unwanted {
+            self.on_dropped(purpose);
+        }
+        loop {
+            let agenda = self.agenda();
+            let (_, action) = self.next_action(&agenda).filter(|(at, _)| *at <= self.env.now())?;
+            match action {
+                Action::Start(lane) => match self.start(agenda[lane as usize]?) {
+                    Ok(Some(transmission)) => self.launch(transmission),
+                    Ok(None) => {}
+                    Err(error) => self.events.refuse(error),
+                },
+                Action::Continue(lane) => {
+                    self.transmitter.reserve(lane, &self.env, &mut self.journal);
+                    return Some(lane);
+                }
+            }
+        }
+    }
+
+    fn agenda(&self) -> Agenda {
+        let mut agenda: Agenda = Default::default();
+        let mut add = |due: Due<Job>| {
+            let first = &mut agenda[due.lane as usize];
+            *first = first.filter(|first| first.at <= due.at).or(Some(due));
+        };
+        self.inbox.answers.jobs().for_each(|due| add(due.map(Job::Answer)));
+        self.membership.jobs().for_each(|due| add(due.map(Job::Membership)));
+        self.outbound.jobs().for_each(|due| add(due.map(Job::Opening)));
+        self.inbound.requests.jobs().for_each(|due| add(due.map(Job::ChannelRequest)));
+        self.outbox.jobs(&self.outbound, &self.env).for_each(|due| add(due.map(Job::Message)));
+        self.transfers.jobs(&self.outbox).for_each(|due| add(due.map(Job::Transfer)));
+        agenda
+    }
+
+    fn next_action(&self, agenda: &Agenda) -> Option<(Instant, Action)> {
+        self.transmitter.next(|lane| agenda[lane as usize].map(|due| due.at), &self.env)
+    }
+
+    /// Each part sees to it that the same job is not due again straight away.
+    fn start(&mut self, due: Due<Job>) -> Result<Option<Transmission>> {
+        let Self { env, journal, events, .. } = self;
+        match due.job {
+            Job::Answer(party) => {
+                let has_more = self.outbox.has_waiting(party) || self.transfers.has_waiting(party);
+                Ok(self.inbox.start(party, has_more, env))
+            }
+            Job::Membership(job) => {
+                Ok(self.membership.start(job, &self.reassembly, env, journal, &mut self.random))
+            }
+            Job::Opening(job) => {
+                self.outbound.start(job, env, &self.keyring.keys(&env.view), &mut self.pairings)
+            }
+            Job::ChannelRequest(party) => {
+                let shortfall = self.reassembly.shortfall();
+                Ok(self.inbound.requests.start(party, shortfall, env, &mut self.random.dice))
+            }
+            Job::Message(job) => self.outbox.start(
+                due.map(|_| job),
+                channel_writer!(self, env),
+                env,
+                journal,
+                &mut self.random.dice,
+            ),
+            Job::Transfer(job) => {
+                self.transfers.start(job, intake!(self), env, journal, &mut self.random, events)
+            }
+        }
+    }
+
+    /// Signs an object and gives it to the link. It is dropped if either party's key is out.
+    fn launch(&mut self, transmission: Transmission) {
+        let Self { env, journal, .. } = self;
+        let purpose = transmission.purpose;
+        let mut keys = self.keyring.keys(&env.view);
+        match (
+            transmission.signed(|object| keys.sign(object, &mut self.sequences, journal)),
+            purpose,
+        ) {
+            (Ok(signed), _) => {
+                self.transmitter.start(Burst::new(signed, env, &mut self.random.dice))
+            }
+            (Err(_), Purpose::Question(id)) => self.outbox.on_failure(id, env, journal),
+            (Err(_), _) => {}
+        }
+    }
+
+    fn transmit(&mut self, lane: Lane) -> Option<Output> {
+        let Self { env, journal, .. } = self;
+        let dice = &mut self.random.dice;
+        let Departure { frame, to, finished } = self.transmitter.transmit(lane, env, dice)?;
+        self.events.counters.bytes_sent += frame.len() as u64;
+        if let Some(finished) = finished {
+            match finished.purpose {
+                Purpose::Opening(number) => self.outbound.on_opening_ended(number),
+                Purpose::Segment(id) | Purpose::Question(id) => {
+                    self.outbox.on_sent(id, &finished, &self.outbound, env, journal, dice)
+                }
+                Purpose::Transfer(challenge) => self.transfers.on_sent(challenge, &finished, env),
+                Purpose::Other => {}
+            }
+        }
+        Some(Output::Transmit { frame, to })
+    }
+
+    /// Whether the caller has a write to make, or an event to take.
+    fn has_work(&self) -> bool {
+        self.journal.is_due(self.env.now())
+            || !self.events.is_empty()
+            || self.inbox.has_work()
+            || self.outbox.has_work()
+            || self.transfers.has_work()
+    }
+
+    /// When it may power off, unless that must wait for something to be sent or answered.
+    pub(crate) fn idle_at(&self) -> Option<Instant> {
+        let now = self.env.now();
+        let is_busy = self.has_work()
+            || !self.transmitter.is_idle()
+            || self.outbox.is_busy(&self.env)
+            || self.inbox.answers.jobs().chain(self.inbound.requests.jobs()).next().is_some()
+            || self.outbound.jobs().next().is_some();
+        let membership = self.membership.busy_until().filter(|_| !is_busy)?;
+        let transfers = self.transfers.busy_until(&self.outbox, now)?;
+        let saved = self.journal.next_due(now).unwrap_or_default();
+        Some(membership.max(transfers).max(saved).max(self.transmitter.awake_until()))
+    }
+
+    pub(crate) fn next_wake(&self) -> Instant {
+        let now = self.env.now();
+        let timers = [
+            self.has_work().then_some(now),
+            self.journal.next_due(now),
+            self.env.clock.next_period_change(),
+            self.outbox.next_expiry(),
+            self.transfers.next_expiry(),
+            self.next_action(&self.agenda()).map(|(at, _)| at),
+            self.idle_at().filter(|at| *at > now),
+        ];
+        timers.into_iter().flatten().fold(self.membership.beacons.next_tick(), Instant::min)
+    }
+}

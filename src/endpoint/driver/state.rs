@@ -1,0 +1,108 @@
+//! All of an endpoint that survives a restart, as it is loaded and as it is written.
+
+use rand_core::CryptoRng;
+
+use crate::encoding::{Encode, Hasher, Reader, Tier, Writer};
+use crate::endpoint::channels::{SavedInbound, SavedOutbound};
+use crate::endpoint::clock::SavedClock;
+use crate::endpoint::inbox::SavedInbox;
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::link::SavedAirtime;
+use crate::endpoint::membership::SavedMembership;
+use crate::endpoint::outbox::SavedOutbox;
+use crate::endpoint::peers::SavedPeers;
+use crate::endpoint::random::Randomness;
+use crate::endpoint::sequences::SavedSequences;
+use crate::endpoint::timing::Instant;
+use crate::endpoint::transfer::SavedTransfers;
+use crate::endpoint::types::{Kit, Time};
+use crate::endpoint::view::Role;
+use crate::error::Result;
+
+/// Declares the owned and the borrowed state from one list, so that what is written is what is read.
+macro_rules! sections {
+    ($($section:ident => $field:ident: $type:ty,)+) => {
+        pub(crate) struct State {
+            pub(crate) role: Role,
+            pub(crate) is_dated: bool,
+            $(pub(crate) $field: $type,)+
+        }
+
+        pub(crate) struct Snapshot<'a> {
+            pub(crate) role: &'a Role,
+            pub(super) is_dated: bool,
+            $(pub(super) $field: &'a $type,)+
+        }
+
+        impl Encode for Snapshot<'_> {
+            fn encode(&self, out: &mut Writer<'_>) {
+                out.put(&State::FORMAT).put(self.role).put(&self.is_dated);
+                out.in_tier(Tier::Hourly, |out| out$(.put(self.$field))+);
+            }
+        }
+
+        impl State {
+            /// Reads what follows the role in a snapshot.
+            pub(crate) fn read_after(role: Role, input: &mut Reader<'_>) -> Result<Self> {
+                let is_dated = input.get()?;
+                input.in_tier(Tier::Hourly, |input| {
+                    Ok(Self { role, is_dated, $($field: input.get()?,)+ })
+                })
+            }
+
+            /// Applies one record of the journal.
+            pub(crate) fn replay(&mut self, input: &mut Reader<'_>) -> Result<()> {
+                match input.get()? {
+                    $(Section::$section => self.$field.apply(input.get()?),)+
+                }
+                Ok(())
+            }
+        }
+    };
+}
+
+sections! {
+    Clock => clock: SavedClock,
+    Airtime => airtime: SavedAirtime,
+    Sequences => sequences: SavedSequences,
+    Peers => peers: SavedPeers,
+    Membership => membership: SavedMembership,
+    Outbound => outbound: SavedOutbound,
+    Inbound => inbound: SavedInbound,
+    Outbox => outbox: SavedOutbox,
+    Inbox => inbox: SavedInbox,
+    Transfers => transfers: SavedTransfers,
+}
+
+impl State {
+    /// A snapshot's first byte.
+    pub(crate) const FORMAT: u8 = 4;
+
+    /// The state of a device that has yet to say or hear anything.
+    pub(crate) fn first(role: Role, kit: &Kit, now: Time) -> Self {
+        let time = kit.dated_from.unwrap_or(now);
+        Self::empty(role, kit.dated_from.is_some(), kit.is_founder, time)
+    }
+
+    pub(crate) fn empty(role: Role, is_dated: bool, is_introduced: bool, time: Time) -> Self {
+        Self {
+            role,
+            is_dated,
+            clock: SavedClock::starting_at(time),
+            airtime: Default::default(),
+            sequences: Default::default(),
+            peers: Default::default(),
+            membership: SavedMembership::new(is_introduced, Instant::starting_at(time)),
+            outbound: Default::default(),
+            inbound: Default::default(),
+            outbox: Default::default(),
+            inbox: Default::default(),
+            transfers: Default::default(),
+        }
+    }
+
+    /// The generators of an endpoint that resumes from this.
+    pub(crate) fn randomness(&self, now: Time, rng: &mut (impl CryptoRng + ?Sized)) -> Randomness {
+        Randomness::new(Hasher::random("endpoint", rng).field(self.role.signing_key()).field(&now))
+    }
+}

@@ -1,0 +1,362 @@
+//! The length of every timer, with its reason. Those that depend on the link follow from its
+//! description.
+//!
+//! On a shared radio, those who must answer one frame take *turns*, so that they do not collide.
+
+mod instant;
+mod timers;
+
+use core::ops::RangeInclusive;
+use core::time::Duration;
+
+use super::types::{Config, Link};
+use super::wire::{Confirmation, Fragmenter, Reply, Segment};
+use crate::names::Capacity;
+pub(crate) use instant::Instant;
+pub(crate) use timers::{
+    Backoff, RandomWait, RateLimit, RetryPolicy, RoundTrip, Tick, TokenBucket, Trickle,
+};
+
+const MINUTE: Duration = Duration::from_secs(60);
+pub(crate) const HOUR: Duration = Duration::from_secs(3600);
+
+/// A beacon's longest interval, and so the longest that an endpoint sleeps.
+pub(crate) const LONGEST_BEACON_INTERVAL: Duration = Duration::from_secs(2400);
+/// The saved time may be this stale, which is what a clock that restarts from 0 loses at each boot.
+pub(crate) const CLOCK_SAVE: Duration = MINUTE;
+/// A clock that goes back by less is only being trimmed, and that is not worth a write.
+pub(crate) const CLOCK_TRIM: Duration = Duration::from_secs(1);
+/// No reading moves the timers further, so a wild one cannot run them to their end.
+pub(crate) const LONGEST_CLOCK_STEP: Duration = Duration::from_secs(1 << 24);
+/// A running endpoint reads its clock more often, so a longer step may be the clock's fault.
+pub(crate) const UNAGREED_CLOCK_STEP: Duration = HOUR;
+/// A sender that has run out of airtime stops for an hour in the middle of an object.
+pub(crate) const FRAGMENT_PATIENCE: Duration = Duration::from_secs(2 * 3600);
+/// It bounds what one channel's key is worth to a thief, for a few hundred bytes a month.
+pub(crate) const CHANNEL_LIFE: Duration = Duration::from_secs(30 * 86_400);
+/// An opening that said a channel is for others is not authenticated, so it is not believed for ever.
+pub(crate) const IGNORE_OTHERS_CHANNEL: Duration = Duration::from_secs(86_400);
+/// Any replay can make a reader say which ids it has had, so it says that only once in this time.
+pub(crate) const USED_NOTE_GAP: Duration = MINUTE;
+/// After a recipient in a mesh has gone silent, the way to it counts as congested for this long.
+pub(crate) const CONGESTION: Duration = Duration::from_secs(2 * 3600);
+/// Each peer's wrong clock is reported this often.
+pub(crate) const CLOCK_REPORT_GAP: Duration = HOUR;
+/// After it resumes, an endpoint that has not spoken for this long compares views before it powers off.
+pub(crate) const CHECK_IN: Duration = Duration::from_secs(12 * 3600);
+/// Answers to packets that anyone could have made soon become rare, so that a neighbouring group costs
+/// next to nothing. An opening that arrives starts the schedule again.
+pub(crate) const UNPROMPTED_ASKS: RetryPolicy = RetryPolicy {
+    first: Duration::from_secs(2),
+    tries_per_doubling: 1,
+    longest: Duration::from_secs(86_400),
+};
+/// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest get on.
+pub(crate) const TRANSFER_RESTS: RetryPolicy =
+    RetryPolicy { first: MINUTE, tries_per_doubling: 1, longest: Duration::from_secs(6 * 3600) };
+
+/// A radio's time to turn from receiving to sending, and its host's to notice.
+const TURNAROUND: Duration = Duration::from_millis(20);
+/// A microcontroller's time to check a signature and write its flash twice.
+const PROCESSING: Duration = Duration::from_millis(150);
+/// A microcontroller's time for the pairings of an opening.
+const PAIRINGS: Duration = Duration::from_secs(2);
+/// What a forwarder takes on average, in frames' time: it waits for up to 8, and then sends one.
+const FORWARDING: u32 = 5;
+/// A flood is out of earshot after this many hops, and the next frame can follow.
+const EARSHOT: u32 = 3;
+/// The longest answer to a question.
+const ANSWER_LEN: usize = 46;
+/// About the length of a dated opening.
+const OPENING_LEN: usize = 450;
+
+pub(crate) struct Timing {
+    link: Link,
+    capacity: u32,
+    round_trip: Duration,
+    segment_len: usize,
+    has_hourly_limit: bool,
+    sleeps: bool,
+}
+
+impl Timing {
+    pub(crate) fn new(config: &Config, capacity: Capacity) -> Self {
+        let link = config.link.clone();
+        let frame = link.airtime(usize::MAX);
+        let round_trip = config.round_trip.unwrap_or(match frame.is_zero() {
+            true => Duration::from_secs(1),
+            false => 2 * (frame * (1 + FORWARDING * link.forwarders()) + PROCESSING),
+        });
+        let by_airtime = link.airtime_per_hour().and_then(|hour| {
+            Some(hour.as_micros().checked_div(frame.as_micros())? as usize * link.payload_len())
+        });
+        let hourly =
+            by_airtime.into_iter().chain(config.bytes_per_hour.map(|bytes| bytes as usize)).min();
+        // A segment must leave well within the period that it is dated to.
+        let segment_len =
+            hourly.map_or(Segment::MAX_LEN, |bytes| (bytes / 3).clamp(256, Segment::MAX_LEN));
+        Self {
+            link,
+            capacity: capacity.get().into(),
+            round_trip,
+            segment_len,
+            has_hourly_limit: hourly.is_some(),
+            sleeps: config.sleeps,
+        }
+    }
+
+    /// The time to wait for an answer, until it has been measured.
+    pub(crate) fn round_trip(&self) -> Duration {
+        self.round_trip
+    }
+
+    /// The bounds on that time once it is measured.
+    pub(crate) fn round_trip_bounds(&self) -> RangeInclusive<Duration> {
+        // A forwarder would take a quicker resend for an echo, and drop it.
+        let is_mesh = self.link.forwarders() > 0;
+        let least = if is_mesh { self.round_trip } else { 2 * (self.frame() + PROCESSING) };
+        least..=16 * self.round_trip
+    }
+
+    /// How long a Join or share may wait to be saved. It can be fetched again, so several are left
+    /// to share one snapshot. A sleeper stays on until then, so it waits only as long as it listens.
+    pub(crate) fn lazy_save(&self) -> Duration {
+        if self.sleeps { self.listening() } else { MINUTE }
+    }
+
+    pub(crate) fn segment_len(&self) -> usize {
+        self.segment_len
+    }
+
+    pub(crate) fn frames_in(&self, len: usize) -> usize {
+        Fragmenter::count_for(len, self.link.payload_len())
+    }
+
+    /// How many segments are sent before the readers are asked. They have room for only a few that
+    /// are partly here, which matters if a segment takes many frames.
+    pub(crate) fn segments_at_once(&self) -> usize {
+        if self.frames_in(self.segment_len) > 8 { 3 } else { 32 }
+    }
+
+    fn frame(&self) -> Duration {
+        self.link.airtime(usize::MAX)
+    }
+
+    /// From the start of a frame of `len` bytes until the air near its sender is free again.
+    pub(crate) fn spacing(&self, len: usize) -> Duration {
+        self.link.airtime(len) * (1 + FORWARDING * self.link.forwarders().min(EARSHOT))
+    }
+
+    /// Nothing, where frames cannot collide.
+    fn if_shared(&self, span: Duration) -> Duration {
+        if self.frame().is_zero() { Duration::ZERO } else { span }
+    }
+
+    /// When the recipient of this `rank` confirms a packet, from the end of the sender's frames.
+    pub(crate) fn confirmation_turn(&self, rank: usize) -> Duration {
+        self.turn(rank, Confirmation::LEN)
+    }
+
+    /// The same for the answers to a question, which may be longer.
+    pub(crate) fn answer_turn(&self, rank: usize) -> Duration {
+        self.turn(rank, ANSWER_LEN)
+    }
+
+    /// How long the turns of this many recipients take, with the last one's time to compute.
+    pub(crate) fn confirmation_turns(&self, count: usize) -> Duration {
+        self.confirmation_turn(count) + self.if_shared(PROCESSING)
+    }
+
+    pub(crate) fn answer_turns(&self, count: usize) -> Duration {
+        self.answer_turn(count) + self.if_shared(PROCESSING)
+    }
+
+    /// The same for the replies to a transfer's roll call.
+    pub(crate) fn reply_turn(&self, rank: usize) -> Duration {
+        self.if_shared(PROCESSING) + self.turn(rank, Reply::LEN)
+    }
+
+    pub(crate) fn reply_turns(&self, count: usize) -> Duration {
+        self.reply_turn(count) + self.if_shared(PROCESSING)
+    }
+
+    /// A transfer stops for this long after each run of shards, so whoever has waited can start and be heard.
+    pub(crate) fn transfer_gap(&self) -> Duration {
+        self.contention() + 2 * self.spacing(usize::MAX) + self.if_shared(PROCESSING)
+    }
+
+    /// How long a transfer's first block waits for this many readers to confirm its offer: several tries.
+    pub(crate) fn offer_patience(&self, readers: usize) -> Duration {
+        32 * (self.round_trip + self.answer_turns(readers))
+    }
+
+    /// How long a reader stays on for more of a transfer, while the sender calls the others a few times.
+    pub(crate) fn transfer_listening(&self) -> Duration {
+        2 * self.listening() + 4 * self.reply_turns(self.capacity as usize)
+    }
+
+    fn turn(&self, rank: usize, len: usize) -> Duration {
+        // In a mesh the first waits until the frame that it answers has stopped echoing.
+        let echo = self.link.airtime(ANSWER_LEN) * 2 * FORWARDING * self.link.forwarders().min(1);
+        self.if_shared(TURNAROUND + echo + (self.spacing(len) + TURNAROUND) * rank as u32)
+    }
+
+    /// How much longer the first answer on a channel may take.
+    pub(crate) fn opening_allowance(&self) -> Duration {
+        self.if_shared(PAIRINGS)
+    }
+
+    /// Devices that cannot hear each other often report at the same instant. So a new message waits
+    /// for a multiple of its own airtime, which `order` picks. A message that needs an opening is
+    /// long, so it picks from fewer multiples.
+    pub(crate) fn stagger(&self, order: u32, packet_len: usize, has_opening: bool) -> Duration {
+        let length = |len| self.spacing(len) * self.frames_in(len) as u32;
+        let packet = length(packet_len) + self.confirmation_turn(1);
+        match has_opening {
+            true => (packet + length(OPENING_LEN) * 3 / 2) * (order % 4),
+            false => packet * (order % 8),
+        }
+    }
+
+    /// Those who wait for another's frames to end start at random within this time afterwards.
+    pub(crate) fn contention(&self) -> Duration {
+        8 * self.spacing(usize::MAX)
+    }
+
+    /// The same for membership, which everyone may have to send at once. One device also leaves up
+    /// to this between its own objects: with no carrier sense, the air must be mostly idle.
+    pub(crate) fn membership_contention(&self) -> Duration {
+        16 * self.capacity * self.frame()
+    }
+
+    /// The longest that it waits for others' fragments to end. They are not authenticated, so a
+    /// forger must not be able to keep it waiting.
+    pub(crate) fn longest_yield(&self) -> Duration {
+        96 * self.spacing(usize::MAX) + self.membership_contention()
+    }
+
+    /// How long a device listens after it has transmitted, which must allow for an opening and a packet.
+    pub(crate) fn listening(&self) -> Duration {
+        Duration::from_secs(5).max(4 * self.round_trip + 20 * self.spacing(usize::MAX))
+    }
+
+    /// A copy of a frame that comes within this time is the link's repeat, and not a resend.
+    pub(crate) fn echo(&self) -> Duration {
+        self.round_trip / 2
+    }
+
+    /// Trying a recipient again. Collisions clear only if the tries soon spread out.
+    pub(crate) fn retries(&self, round_trip: Duration) -> RetryPolicy {
+        RetryPolicy {
+            first: round_trip,
+            tries_per_doubling: 2,
+            longest: (64 * self.round_trip).max(10 * MINUTE),
+        }
+    }
+
+    /// The gap between tries while the way to a recipient is [congested](CONGESTION), or zero
+    /// outside a mesh. Silence in a mesh most likely means that the forwarders are out of airtime.
+    /// If every sender then resent its backlog at once, collisions would use that up again.
+    pub(crate) fn congested_retry_gap(&self) -> Duration {
+        2 * self.capacity * self.round_trip * self.link.forwarders().min(1)
+    }
+
+    /// Before it asks for an opening, which may be just behind its packet.
+    pub(crate) fn opening_wait(&self) -> RandomWait {
+        RandomWait { least: self.round_trip / 4, spread: self.round_trip / 2 + self.contention() }
+    }
+
+    /// How long a channel that has been asked for in vain is left alone.
+    pub(crate) fn ignore_unanswered_channel(&self) -> Duration {
+        64 * self.round_trip
+    }
+
+    /// After this with no new segment, a long message gives way to another from the same sender.
+    pub(crate) fn segment_patience(&self) -> Duration {
+        64 * self.round_trip
+    }
+
+    /// After this it gives way to one from any sender. The wait is longer, because its own sender
+    /// may be waiting for the next hour's airtime.
+    pub(crate) fn message_patience(&self) -> Duration {
+        self.segment_patience().max(if self.has_hourly_limit {
+            FRAGMENT_PATIENCE
+        } else {
+            Duration::ZERO
+        })
+    }
+
+    /// Trickle's shortest interval: a beacon, a summary and its answer must fit, for all who talk at once.
+    pub(crate) fn shortest_beacon_interval(&self) -> Duration {
+        // Beacons are not forwarded, so a mesh's round trip says nothing of them.
+        let is_mesh = self.link.forwarders() > 0 && !self.frame().is_zero();
+        let exchange = if is_mesh { 8 * self.frame() } else { 4 * self.round_trip };
+        exchange.max(self.membership_contention() / 2)
+    }
+
+    /// The longest that others' beacons keep an endpoint from sending its own. They may be a
+    /// thief's. A large group waits longer, so that these beacons stay fewer than the usual ones.
+    pub(crate) fn longest_silence(&self) -> Duration {
+        CHECK_IN.max(2 * self.capacity * LONGEST_BEACON_INTERVAL)
+    }
+
+    /// An endpoint that resumes compares views this much later, unless it has powered off by then.
+    pub(crate) fn after_resuming(&self) -> Duration {
+        MINUTE.max(2 * self.listening())
+    }
+
+    /// Before an answer that several parties could give, so that they have time to hear each other.
+    pub(crate) fn shared_answer_wait(&self) -> RandomWait {
+        let spread = (2 * self.round_trip).max(self.capacity * self.frame());
+        RandomWait { least: self.round_trip / 2, spread }
+    }
+
+    /// A share goes to a newcomer unasked after this, which gives the newcomer time to hear of its owner.
+    pub(crate) fn share_wait(&self) -> Duration {
+        2 * self.round_trip + 2 * self.membership_contention()
+    }
+
+    /// A share is asked for after this, by which time its owner may have sent one to each member.
+    pub(crate) fn share_ask_wait(&self) -> Duration {
+        2 * self.share_wait() + self.capacity * self.membership_contention() / 2
+    }
+
+    /// Asking for a share never stops, or a bad link would leave it missing for good. It slows to
+    /// once a day, since many owners are out of range and messages arrive without their shares.
+    pub(crate) fn share_asks(&self) -> RetryPolicy {
+        let first = self.round_trip + 2 * self.membership_contention();
+        RetryPolicy { first, tries_per_doubling: 2, longest: 24 * HOUR }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn timing(config: &Config) -> Timing {
+        Timing::new(config, Capacity::new(12).unwrap())
+    }
+
+    #[test]
+    fn turns_do_not_overlap_and_a_broker_has_none() {
+        let link = Link::lora(10, 51).unwrap();
+        let radio = timing(&Config::for_link(link.clone()));
+        assert!(radio.confirmation_turn(1) - radio.confirmation_turn(0) > link.airtime(12));
+        assert!(radio.answer_turn(1) - radio.answer_turn(0) > link.airtime(ANSWER_LEN));
+        let broker = timing(&Config::for_link(Link::broker(51).unwrap()));
+        assert_eq!((broker.answer_turn(9), broker.stagger(3, 20, true)), Default::default());
+    }
+
+    #[test]
+    fn hops_that_take_no_time_leave_a_gap_between_beacons() {
+        let relayed = timing(&Config::for_link(Link::broker(51).unwrap().hops(2)));
+        assert_eq!(relayed.shortest_beacon_interval(), Duration::from_secs(4));
+    }
+
+    #[test]
+    fn segments_shrink_with_the_hours_allowance() {
+        let radio = Config::for_link(Link::lora(7, 51).unwrap().duty_cycle(0.01).unwrap());
+        assert_eq!(timing(&radio).segment_len(), 2048);
+        assert_eq!(timing(&radio.bytes_per_hour(1000)).segment_len(), 333);
+    }
+}

@@ -1,0 +1,76 @@
+//! An endpoint's settings.
+
+use core::time::Duration;
+
+use super::link::Link;
+
+/// An endpoint's settings. They are not saved, so they can change at any restart.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[must_use]
+pub struct Config {
+    pub(crate) link: Link,
+    pub(crate) bytes_per_hour: Option<u32>,
+    pub(crate) round_trip: Option<Duration>,
+    pub(crate) grace: Duration,
+    pub(crate) max_clock_jump: Duration,
+    pub(crate) sleeps: bool,
+    pub(crate) requires_signatures: bool,
+}
+
+impl Config {
+    /// The shortest frame that an endpoint can work with.
+    pub const MIN_FRAME_LEN: usize = 51;
+
+    /// The defaults for this `link`.
+    pub fn for_link(link: Link) -> Self {
+        Self {
+            link,
+            bytes_per_hour: None,
+            round_trip: None,
+            grace: Duration::from_secs(3600),
+            max_clock_jump: Duration::from_secs(7 * 24 * 3600),
+            sleeps: false,
+            requires_signatures: false,
+        }
+    }
+
+    /// Limits what it transmits in any hour, revocations first. By default there is no limit.
+    pub fn bytes_per_hour(self, bytes: u32) -> Self {
+        let link = self.link.with_frames_up_to(bytes as usize);
+        Self { bytes_per_hour: Some(bytes), link, ..self }
+    }
+
+    /// A first guess at how long a few frames take to reach a peer and be answered, from 10
+    /// milliseconds to 10 minutes. By default the endpoint works one out from the link. Either way
+    /// it then measures the real time.
+    pub fn round_trip(self, span: Duration) -> Self {
+        let span = span.clamp(Duration::from_millis(10), Duration::from_secs(600));
+        Self { round_trip: Some(span), ..self }
+    }
+
+    /// In a dated group, how long after a period ends the endpoint forgets it: an hour by default.
+    /// It must cover a frame's delay, and how far a sender's clock may be behind this one.
+    pub fn forget_after(self, grace: Duration) -> Self {
+        Self { grace, ..self }
+    }
+
+    /// In a dated group, the longest step of the clock, or time switched off, that is believed
+    /// without [confirmation](crate::endpoint::Endpoint::confirm_clock): 7 days by default, and at least 2 hours.
+    /// A step of over an hour makes it forget only once a peer's clock agrees.
+    pub fn max_clock_jump(self, bound: Duration) -> Self {
+        Self { max_clock_jump: bound.max(Duration::from_secs(2 * 3600)), ..self }
+    }
+
+    /// Says that this device listens only after it has transmitted, until it
+    /// [may power off](crate::endpoint::Endpoint::may_power_off). Those whom it sends to then keep
+    /// their confirmed messages until they hear it.
+    pub fn sleeps(self) -> Self {
+        Self { sleeps: true, ..self }
+    }
+
+    /// Reads only signed packets, and asks senders for them, at 56 bytes more each. Otherwise a message
+    /// for this member alone has a short tag, which whoever holds *this member's* keys could forge to it.
+    pub fn require_signatures(self) -> Self {
+        Self { requires_signatures: true, ..self }
+    }
+}

@@ -1,0 +1,20 @@
+//! What the application gives an endpoint and gets back: plain values with no protocol in them.
+
+mod config;
+mod delivery;
+mod kit;
+mod link;
+mod message;
+mod output;
+mod time;
+mod transfer;
+
+pub use config::Config;
+pub use delivery::{Delivery, To};
+pub use kit::Kit;
+pub use link::Link;
+pub(crate) use message::Payload;
+pub use message::{Message, MessageId};
+pub use output::{Event, Output, Status};
+pub use time::Time;
+pub use transfer::{Block, Ending, Transfer, TransferId};

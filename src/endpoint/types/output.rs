@@ -1,0 +1,158 @@
+//! What an endpoint hands back.
+
+use alloc::vec::Vec;
+
+use super::message::{Message, MessageId};
+use super::time::Time;
+use super::transfer::{Block, Ending, Transfer, TransferId};
+use crate::error::Error;
+use crate::names::{Party, Period, UserId};
+use crate::net;
+
+/// Something for the caller to do. Do each before the next [`poll`](crate::endpoint::Endpoint::poll).
+///
+/// No release will add a variant, since a caller that skipped one would not be safe.
+#[derive(Debug)]
+pub enum Output {
+    /// Replace the saved state with these bytes, in one atomic and durable write.
+    Save(Vec<u8>),
+    /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a write
+    /// that is cut short does no harm, whatever it leaves.
+    Append(Vec<u8>),
+    /// Put a frame on the link.
+    Transmit {
+        /// At most the [link](crate::endpoint::Link)'s frame length.
+        frame: Vec<u8>,
+        /// Who needs it, or nobody in particular if this is empty. A broadcast link can ignore this.
+        /// Between peers, send it to these, or else to every peer.
+        to: Vec<Party>,
+    },
+    /// Something for the application.
+    Event(Event),
+}
+
+/// What has happened.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Event {
+    /// A message from a member or sender in good standing. Each is given once. Its sender is told
+    /// that it arrived only after the next [`poll`](crate::endpoint::Endpoint::poll), so deal with it before then.
+    Message(Message),
+    /// The endpoint was stopped while it handed this message over, so the application may or may
+    /// not have seen it. There is at most one, straight after [`resume`](crate::endpoint::Endpoint::resume).
+    MaybeDelivered(Message),
+    /// A recipient has been given a message. A restart can repeat this.
+    #[non_exhaustive]
+    Confirmed {
+        /// The message.
+        id: MessageId,
+        /// The recipient.
+        user: UserId,
+    },
+    /// Time ran out, the message was cancelled, or the recipient's key or this endpoint's own went out of
+    /// the group, before the recipient confirmed it. It may have arrived all the same.
+    #[non_exhaustive]
+    Unconfirmed {
+        /// The message.
+        id: MessageId,
+        /// The recipient.
+        user: UserId,
+    },
+    /// The group's members or senders changed, or a key that is out tried to come back.
+    Membership(net::Event),
+    /// The clock has jumped past the [bound](crate::endpoint::Config::max_clock_jump). Nothing is forgotten or dated
+    /// by it until it comes back, or is [confirmed](crate::endpoint::Endpoint::confirm_clock).
+    #[non_exhaustive]
+    ClockJump {
+        /// The last time that was believed.
+        from: Time,
+        /// The time that is not.
+        to: Time,
+    },
+    /// In a dated group, a peer's clock and this one are too far apart for messages to pass. One of
+    /// them is wrong. It is repeated at most hourly for each peer.
+    #[non_exhaustive]
+    ClockMismatch {
+        /// The peer.
+        user: UserId,
+        /// The hour that the peer is in, or if it has forgotten that, the first that it can read.
+        period: Period,
+    },
+    /// This member's clock has been ahead, and it has forgotten the present hour. It can send, and
+    /// reads nothing until the time given.
+    #[non_exhaustive]
+    ForgotTooSoon {
+        /// The start of the earliest period that it still has.
+        until: Time,
+    },
+    /// A neighbour has the same view of the group, after [`catch_up`](crate::endpoint::Endpoint::catch_up).
+    CaughtUp,
+    /// A peer has shown that the state which this endpoint resumed is an old copy. It has moved past the
+    /// ids that were used since. Messages that it delivered after that copy was made can be delivered again.
+    Restored,
+    /// The last entry of the saved state was damaged, and has been dropped. A power cut does that, and
+    /// loses nothing. If the entry was damaged later, a message may be delivered again.
+    EntryDropped,
+    /// A member or sender in good standing offers an object. [Accept](crate::endpoint::Endpoint::accept) or
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated at each
+    /// restart, and whenever the transfer that was being received has ended.
+    Offered(Transfer),
+    /// A part of the accepted object, in no fixed order. Store it durably before the next
+    /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.
+    Block(Block),
+    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object that this endpoint has offered.
+    #[non_exhaustive]
+    BlockWanted {
+        /// The transfer.
+        id: TransferId,
+        /// Where they start in the object.
+        offset: usize,
+        /// How many there are, which is under 16 KiB.
+        len: usize,
+    },
+    /// A transfer has ended. A reader is told once, and a sender once for each reader. A restart can
+    /// repeat this, and never changes it.
+    #[non_exhaustive]
+    TransferEnded {
+        /// The transfer.
+        id: TransferId,
+        /// The other party.
+        user: UserId,
+        /// How.
+        ending: Ending,
+    },
+}
+
+/// What an endpoint has done since it started or resumed, and what it is waiting for.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// The bytes that it has transmitted.
+    pub bytes_sent: u64,
+    /// The bytes that it has been given.
+    pub bytes_received: u64,
+    /// The bytes of state that it has asked to have written.
+    pub bytes_saved: u64,
+    /// The messages that it has delivered.
+    pub delivered: u64,
+    /// The openings and shares on which it has spent pairings.
+    pub costly_checks: u64,
+    /// What it has refused as damaged, forged, repeated, outdated or over a limit.
+    pub refused: u64,
+    /// Why it last refused something.
+    pub last_refusal: Option<Error>,
+    /// The membership events that were dropped, because 256 were waiting to be polled.
+    pub events_dropped: u64,
+    /// About how many bytes wait for airtime.
+    pub queued_bytes: usize,
+    /// It has yet to hear from anyone who knows its key.
+    pub is_announcing: bool,
+    /// The clock has [jumped](Event::ClockJump), and that is not settled.
+    pub has_clock_jumped: bool,
+    /// The members whose shares it lacks. Messages reach it all the same.
+    pub missing_shares: Vec<UserId>,
+    /// The senders whom it is asking for a channel's opening.
+    pub missing_channels: Vec<UserId>,
+    /// Its messages, and the recipients that have yet to confirm them.
+    pub unconfirmed: Vec<(MessageId, UserId)>,
+}

@@ -1,0 +1,222 @@
+//! The group as an endpoint sees it. Its own secret keys are inside, and only the holder of the
+//! [`Keyring`] can reach them.
+//!
+//! To apply a piece takes pairings, which a restart must not. So the view has no records in the
+//! journal, and each call that changes it asks for a snapshot.
+
+mod keyring;
+mod role;
+
+use alloc::vec::Vec;
+
+use super::journal::Journal;
+use super::random::SecretRng;
+use super::timing::Instant;
+use super::wire::ViewHash;
+use crate::error::{Error, Result};
+use crate::group::Group;
+use crate::keys::{Certificate, Identity, PublicKey, SecretKey};
+use crate::member::Member;
+use crate::names::{Capacity, GroupDigest, Party, Period, Serial, Slot, Timestamp};
+use crate::net::{self, Announcements, Piece};
+pub(crate) use keyring::{Keyring, Keys, PairingBudget};
+pub(crate) use role::Role;
+
+/// What applying a piece has changed.
+pub(crate) struct Merged {
+    pub(crate) events: Vec<net::Event>,
+    /// The key that has gone out of the piece's place, and the one that has come in.
+    pub(crate) old: Option<Identity>,
+    pub(crate) new: Option<Identity>,
+    pub(crate) has_own_key_changed: bool,
+}
+
+pub(crate) struct GroupView {
+    role: Role,
+    /// These two follow from the role, and are needed for nearly every frame.
+    own: Option<Identity>,
+    hash: ViewHash,
+    /// The time by which credentials expire.
+    now: Timestamp,
+}
+
+impl GroupView {
+    pub(crate) fn new(role: Role) -> Self {
+        let mut view =
+            Self { role, own: None, hash: ViewHash([0; 32]), now: Timestamp::from_secs(0) };
+        view.refresh();
+        view
+    }
+
+    fn refresh(&mut self) {
+        let Announcements(group, ledger) = self.role.announcements();
+        self.hash = ViewHash(ledger.digest(group).digest());
+        self.own = self.role.identity();
+    }
+
+    pub(crate) fn announcements(&self) -> Announcements<'_> {
+        self.role.announcements()
+    }
+
+    pub(crate) fn group(&self) -> &Group {
+        self.role.group()
+    }
+
+    pub(crate) fn digest(&self) -> GroupDigest {
+        self.group().scope().digest
+    }
+
+    pub(crate) fn hash(&self) -> ViewHash {
+        self.hash
+    }
+
+    pub(crate) fn capacity(&self) -> Capacity {
+        self.group().params().capacity()
+    }
+
+    pub(crate) fn member_count(&self) -> usize {
+        self.group().roster().occupied.len()
+    }
+
+    /// The slot that it reads in, even once its key is out. An outside sender has none.
+    pub(crate) fn reading_slot(&self) -> Option<Slot> {
+        self.role.member().map(Member::slot)
+    }
+
+    /// The earliest period that it can read, once it has begun to forget.
+    pub(crate) fn earliest_period(&self) -> Option<Period> {
+        self.role.member()?.earliest_period()
+    }
+
+    /// Refuses a date that its key cannot read.
+    pub(crate) fn check_period(&self, period: Option<Period>) -> Result<()> {
+        self.role.member().ok_or(Error::WrongRole)?.check_period(period)
+    }
+
+    /// The members whose shares it lacks.
+    pub(crate) fn missing_shares(&self) -> impl Iterator<Item = &Certificate> {
+        self.role.member().into_iter().flat_map(Member::missing_shares)
+    }
+
+    pub(crate) fn has_share_from(&self, owner: Slot) -> bool {
+        self.role.member().is_some_and(|own| own.column().share(owner).is_some())
+    }
+
+    /// Its own share for the member in `slot`, while the group has its key.
+    pub(crate) fn share_for(&self, slot: Slot) -> Option<Piece> {
+        let key = self.role.node().filter(|_| self.own.is_some())?.public_key();
+        let share = key.packed_share(slot).ok()?.clone();
+        Some(Piece::share(self.group().scope(), key.certificate(), slot, share))
+    }
+
+    /// Its own place, while the group has its key.
+    pub(crate) fn party(&self) -> Option<Party> {
+        self.own.as_ref().map(Identity::party)
+    }
+
+    pub(crate) fn own(&self) -> Result<Identity> {
+        self.own.clone().ok_or_else(|| match self.role.member() {
+            Some(member) => {
+                let own = Identity::Member(member.certificate().clone());
+                Error::SignerOut { party: own.party(), standing: member.standing(&own) }
+            }
+            None => Error::NoCredential,
+        })
+    }
+
+    /// The key that holds a place, if it is in good standing.
+    pub(crate) fn peer(&self, party: Party) -> Result<Identity> {
+        let Some(holder) = self.group().holder(party) else {
+            self.group().standing_at(party, Serial::MIN).refuse_if_out(party)?;
+            return Err(Error::SlotVacant(party.slot()));
+        };
+        self.group().standing(&holder, Some(self.now)).refuse_if_out(party).map(|()| holder)
+    }
+
+    /// The member that an answer claims to be `from`, or none if it is `to` someone else.
+    pub(crate) fn reader(&self, from: Party, to: Party) -> Result<Option<Identity>> {
+        if self.party() != Some(to) {
+            return Ok(None);
+        }
+        match self.peer(from)? {
+            Identity::Sender(_) => Err(Error::WrongRole),
+            reader => Ok(Some(reader)),
+        }
+    }
+
+    /// The time is not saved.
+    pub(crate) fn set_time(&mut self, now: Timestamp) {
+        self.now = now;
+        if let Role::Member(node) = &mut self.role {
+            node.set_time(now);
+        }
+    }
+
+    /// Applies a piece. A Join or a share need not be saved before `save_by`.
+    pub(crate) fn merge(
+        &mut self,
+        piece: &Piece,
+        save_by: Instant,
+        journal: &mut Journal,
+    ) -> Result<Merged> {
+        let before = self.group().holder(piece.party());
+        let events = match &mut self.role {
+            Role::Member(node) => node.apply(piece)?,
+            Role::Sender(observer, _) => observer.apply(piece)?,
+        };
+        let own = self.own.clone();
+        let after = self.group().holder(piece.party());
+        let (old, new) = if before == after { (None, None) } else { (before, after) };
+        for event in &events {
+            match event {
+                net::Event::Refused { .. } | net::Event::ShareRefused(_) => {}
+                net::Event::ShareStored(_) => journal.request_snapshot_by(save_by),
+                _ if old.is_none() && new.is_some() => {
+                    self.refresh();
+                    journal.request_snapshot_by(save_by);
+                }
+                // A key that is out must not come back with a restart.
+                _ => {
+                    self.refresh();
+                    journal.request_snapshot();
+                }
+            }
+        }
+        Ok(Merged { events, old, new, has_own_key_changed: own != self.own })
+    }
+
+    pub(crate) fn rotate(
+        &mut self,
+        public_key: &PublicKey,
+        mut secret_key: SecretKey,
+        rng: &mut SecretRng,
+        journal: &mut Journal,
+    ) -> Result<()> {
+        public_key.check_whole(self.capacity())?;
+        let Role::Member(node) = &mut self.role else { return Err(Error::WrongRole) };
+        if let Some(earliest) = node.member().earliest_period() {
+            secret_key.forget_before_any_step(node.group().params(), earliest, rng)?;
+        }
+        node.rotate(public_key, &secret_key)?;
+        node.erase_past();
+        self.refresh();
+        journal.request_snapshot();
+        Ok(())
+    }
+
+    pub(crate) fn forget_before(
+        &mut self,
+        earliest: Period,
+        rng: &mut SecretRng,
+        journal: &mut Journal,
+    ) -> Result<()> {
+        if let Role::Member(node) = &mut self.role
+            && node.member().earliest_period().is_none_or(|already| already < earliest)
+        {
+            // The clock has already judged the step.
+            node.forget_before_any_step(earliest, rng)?;
+            journal.request_snapshot();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,108 @@
+//! The party that an endpoint runs, with its secret keys.
+
+use alloc::boxed::Box;
+
+use crate::crypto::SigningKey;
+use crate::encoding::{Encode, Reader, Writer};
+use crate::endpoint::random::SecretRng;
+use crate::endpoint::types::Kit;
+use crate::error::{Error, Result};
+use crate::group::Group;
+use crate::keys::{Identity, SecretKey, SenderKey};
+use crate::member::Member;
+use crate::names::Window;
+use crate::net::{Announcements, Node, Observer};
+
+/// Departed keys are kept only for openings that crossed with the change, so a few are enough.
+const WINDOW: u16 = 4;
+
+pub(crate) enum Role {
+    Member(Box<Node>),
+    Sender(Box<Observer>, SenderKey),
+}
+
+impl Role {
+    pub(crate) fn new_member(kit: &Kit, key: &SecretKey, rng: &mut SecretRng) -> Result<Self> {
+        let own = kit.own.as_ref().ok_or(Error::WrongRole)?;
+        kit.authority.expect(key.certificate().authority())?;
+        let mut node = Node::new(&kit.params, kit.id.clone(), own, key, rng)?;
+        node.set_window(Window::MIN);
+        kit.pieces.iter().try_for_each(|piece| node.apply(piece).map(drop))?;
+        node.set_window(Window::new(WINDOW)?);
+        if !node.group().contains(key.certificate()) {
+            return Err(Error::StaleKey(key.certificate().slot()));
+        }
+        Ok(Self::Member(node.into()))
+    }
+
+    pub(crate) fn new_sender(kit: &Kit, key: SenderKey) -> Result<Self> {
+        if kit.own.is_some() {
+            return Err(Error::WrongRole);
+        }
+        let mut observer = Observer::new(&kit.params, kit.authority, kit.id.clone())?;
+        kit.pieces.iter().try_for_each(|piece| observer.apply(piece).map(drop))?;
+        let role = Self::Sender(observer.into(), key);
+        role.identity().ok_or(Error::NoCredential).map(|_| role)
+    }
+
+    /// Reads what follows the flag that [`Encode`] starts with.
+    pub(crate) fn read(is_sender: bool, input: &mut Reader<'_>) -> Result<Self> {
+        Ok(match is_sender {
+            false => {
+                Self::Member(Node::read_after(Member::read_authenticated(input)?, input)?.into())
+            }
+            true => Self::Sender(Box::new(input.get()?), input.get()?),
+        })
+    }
+
+    pub(super) fn node(&self) -> Option<&Node> {
+        match self {
+            Self::Member(node) => Some(node),
+            Self::Sender(..) => None,
+        }
+    }
+
+    pub(crate) fn member(&self) -> Option<&Member> {
+        self.node().map(Node::member)
+    }
+
+    pub(super) fn announcements(&self) -> Announcements<'_> {
+        match self {
+            Self::Member(node) => Announcements(node.group(), &node.ledger),
+            Self::Sender(observer, _) => Announcements(&observer.group, &observer.ledger),
+        }
+    }
+
+    pub(crate) fn group(&self) -> &Group {
+        self.announcements().0
+    }
+
+    /// Its own key, while the group has it.
+    pub(super) fn identity(&self) -> Option<Identity> {
+        match self {
+            Self::Member(node) => {
+                let own = node.member().certificate();
+                node.group().contains(own).then(|| Identity::Member(own.clone()))
+            }
+            Self::Sender(observer, key) => {
+                observer.group.credential_of(key.public_key()).cloned().map(Identity::Sender)
+            }
+        }
+    }
+
+    pub(crate) fn signing_key(&self) -> &SigningKey {
+        match self {
+            Self::Member(node) => &node.member().secret_key().secrets.signing,
+            Self::Sender(_, key) => &key.0,
+        }
+    }
+}
+
+impl Encode for Role {
+    fn encode(&self, out: &mut Writer<'_>) {
+        match self {
+            Self::Member(node) => out.put(&false).put(&**node),
+            Self::Sender(observer, key) => out.put(&true).put(&**observer).put(key),
+        };
+    }
+}
