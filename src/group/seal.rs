@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use rand_core::CryptoRng;
 
 use super::recipients::Recipients;
-use crate::curve::{GtBytes, Secret};
+use crate::curve::GtBytes;
 use crate::encoding::{Hasher, Kind};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, SecretKey};
@@ -64,8 +64,7 @@ impl Recipients<'_> {
         context: Context<'_>,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Sealed> {
-        let seed = Hasher::random("seal", rng);
-        Ok(Sealed(self.envelope(Kind::Sealed, None, plaintext, context, seed)?.0))
+        self.seal_as(None, plaintext, context, Hasher::random("seal", rng))
     }
 
     /// [`seal`](Self::seal)s and signs, so that the recipients learn who wrote it and for whom.
@@ -84,8 +83,7 @@ impl Recipients<'_> {
         context: Context<'_>,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Sealed> {
-        let seed = Hasher::random("seal", rng);
-        Ok(Sealed(self.envelope(Kind::Sealed, Some(signer), plaintext, context, seed)?.0))
+        self.seal_as(Some(signer), plaintext, context, Hasher::random("seal", rng))
     }
 
     /// Exactly how many bytes sealing to these recipients adds, unsigned or with that `signer`.
@@ -97,15 +95,15 @@ impl Recipients<'_> {
         Envelope::overhead(&self.address(), &self.author(signer))
     }
 
-    /// The envelope, and a secret that its recipients will share. `seed` is fresh.
-    pub(crate) fn envelope(
+    /// `seed` has hashed fresh randomness.
+    fn seal_as(
         &self,
-        kind: Kind,
         signer: Option<&SecretKey>,
         plaintext: &[u8],
         context: Context<'_>,
         seed: Hasher,
-    ) -> Result<(Envelope, Secret<[u8; 32]>)> {
+    ) -> Result<Sealed> {
+        let kind = Kind::Sealed;
         if plaintext.len() > Sealed::MAX_PLAINTEXT_LEN {
             return Err(Error::TooLong(kind));
         }
@@ -117,6 +115,7 @@ impl Recipients<'_> {
         let (session, k) = self.encapsulate(seed)?;
         let binding = Binding::new(session, kind, context, certificate);
         Envelope::seal(&binding, &k, self.address(), self.author(certificate), signer, plaintext)
+            .map(Sealed)
     }
 
     /// A signer that the recipients know is named, and any other sends its certificate.

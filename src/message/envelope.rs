@@ -1,4 +1,4 @@
-//! The layout that sealed messages and channel openings share.
+//! The layout that sealed messages and stored channels' openings share.
 //!
 //! ```text
 //! version, kind | address | header | author | commitment | ciphertext | tag | signature, if any
@@ -87,7 +87,6 @@ impl Envelope {
         PREFIX_LEN + head + TAG_LEN + author.signature_len()
     }
 
-    /// The envelope, and a secret that its recipients will share.
     pub(crate) fn seal(
         binding: &Binding<'_>,
         k: &GtBytes,
@@ -95,7 +94,7 @@ impl Envelope {
         author: Author,
         signer: Option<&SecretKey>,
         plaintext: &[u8],
-    ) -> Result<(Self, Secret<[u8; 32]>)> {
+    ) -> Result<Self> {
         let kind = binding.kind;
         let keys = binding.keys(k);
         let room = plaintext.len() + TAG_LEN + author.signature_len();
@@ -110,7 +109,7 @@ impl Envelope {
         if let Some(signer) = signer {
             bytes.extend(signer.secrets.signing.sign(binding.signed(&bytes)).0);
         }
-        Ok((Self { kind, head, bytes }, keys.export))
+        Ok(Self { kind, head, bytes })
     }
 
     /// Finds which of the `candidates` signed, if the envelope is signed, and binds to it.

@@ -24,7 +24,7 @@ pub(crate) struct MessageKeys {
     /// A dishonest sender can give each recipient a different k, and Poly1305 alone can accept one
     /// ciphertext under two keys. This cannot match both.
     pub(crate) commitment: MessageCommitment,
-    /// The root of a channel's key.
+    /// The root of a stored channel's key.
     pub(crate) export: Secret<[u8; 32]>,
 }
 
