@@ -44,7 +44,7 @@ pub(crate) use split::mul_g_and_add_vartime;
 
 /// The methods that one back end has on its types and the other only through `group`'s traits.
 pub(crate) mod traits {
-    #[cfg_attr(not(feature = "blst-native"), allow(unused_imports))]
+    #[allow(unused_imports, reason = "which are needed depends on the back end")]
     pub(crate) use group::{Curve as _, CurveAffine as _, Group as _};
 }
 
