@@ -8,6 +8,7 @@ mod chaos;
 mod clocks;
 mod costs;
 mod dated;
+mod defaults;
 mod delivery;
 #[cfg(feature = "flash")]
 mod flash;
