@@ -26,7 +26,7 @@ fn works<const WORD: usize, const PAGE: usize>() {
     }
     let plaintexts =
         reader::plaintexts(&board.load(), WORD, PAGE, &site.net.devices[1].storage_key);
-    assert_eq!(plaintexts[0][..2], [3, 0], "a member's state of version 3");
+    assert_eq!(plaintexts[0][..2], [4, 0], "a member's state of format 4");
 }
 
 #[test]
