@@ -18,6 +18,7 @@ use rand_core::SeedableRng;
 use crate::curve::traits::*;
 use crate::curve::{self, G2, GtBytes};
 use crate::encoding::Hasher;
+use crate::parcel::{Draft, Naming, Parcel, Started};
 use crate::*;
 
 pub(crate) fn rng(seed: u64) -> ChaCha20Rng {
@@ -40,6 +41,14 @@ pub(crate) fn diagonal(key: &SecretKey) -> curve::G2Affine {
     **diagonal
 }
 
+/// Seals as release `a06cd1b` did, which gave serials only modulo 3.
+pub(crate) fn seal_inexact(draft: &Draft<'_>, plaintext: &[u8], context: Context<'_>) -> Parcel {
+    let started =
+        draft.start_with_naming(Kind::Parcel, Naming::Inexact, context, Hasher::new("test"));
+    let Started { head, sealer, .. } = started.unwrap();
+    sealer.seal_all(head, plaintext).unwrap()
+}
+
 pub(crate) type Keys = (PublicKey, SecretKey);
 
 pub(crate) struct Lab {
@@ -55,6 +64,11 @@ impl Lab {
         let params = globe_setup(Capacity::new(capacity).unwrap(), &mut rng(1));
         let authority = Authority::new(&params, &mut rng(Self::AUTHORITY_SEED));
         Self { rng: rng(2), params, authority }
+    }
+
+    /// The key that its authority signs with.
+    pub(crate) fn authority_key() -> crypto::SigningKey {
+        crypto::SigningKey::derive(Hasher::random("authority", &mut rng(Self::AUTHORITY_SEED)))
     }
 
     pub(crate) fn register(&mut self, name: &str) -> Keys {

@@ -69,8 +69,7 @@ fn forge(kind: Kind, fields: &[&dyn Encode]) -> Vec<u8> {
 
 /// The certificate of an authority that signs whatever it is given.
 fn waved_through(lab: &Lab, claim: Claim) -> UncheckedCertificate {
-    let key = SigningKey::derive(Hasher::random("authority", &mut rng(Lab::AUTHORITY_SEED)));
-    UncheckedCertificate::sign(&lab.authority.issuer(), &key, Serial::MIN, claim)
+    UncheckedCertificate::sign(&lab.authority.issuer(), &Lab::authority_key(), Serial::MIN, claim)
 }
 
 #[test]

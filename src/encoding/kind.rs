@@ -140,13 +140,13 @@ formats! {
     Hint = 0x33, "hint", false, PIECE, One..=One;
     Checkpoint = 0x34, "checkpoint", false, PIECE, One..=One;
     Observer = 0x38, "observer state", true, MIB, One..=Two;
-    Node = 0x39, "node state", true, 2 * GIB, One..=Two;
+    Node = 0x39, "node state", true, 2 * GIB, One..=Four;
     Relay = 0x3a, "relay state", true, GIB, One..=Two;
     Follower = 0x3b, "follower state", true, 97 * KIB, One..=Two;
     Grant = 0x0a, "grant", false, PIECE, Two..=Two;
     Credential = 0x0b, "credential", false, 200, Two..=Two;
     SenderKey = 0x0c, "sender key", true, KIB, Two..=Two;
-    Parcel = 0x40, "parcel", false, GIB + 6 * MIB, Two..=Two;
+    Parcel = 0x40, "parcel", false, GIB + 6 * MIB, Two..=Four;
     Repair = 0x41, "repair part", false, 9 * KIB, Two..=Two;
     RepairRequest = 0x42, "repair request", false, PIECE, Two..=Two;
     Kit = 0x50, "kit", true, 2 * MIB, Two..=Two;

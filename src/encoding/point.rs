@@ -77,6 +77,11 @@ impl<A: Affine> Packed<A> {
         Self { bytes: point.to_bytes(), y: OnceBox::new() }
     }
 
+    /// A point that has passed its checks, and is not to be decoded again.
+    pub(crate) fn decoded(point: &A) -> Self {
+        Self { bytes: point.to_bytes(), y: OnceBox::with_value(Box::new(point.y_bytes())) }
+    }
+
     /// The point, remembered for the next use; `None` if it is invalid.
     pub(crate) fn get(&self) -> Option<A> {
         let point = self.get_once()?;
@@ -118,9 +123,7 @@ impl<A: Affine + Encode> Encode for Packed<A> {
 impl<A: Affine + Decode> Decode for Packed<A> {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         if input.is_authenticated() && input.get()? {
-            let point: A = input.get()?;
-            let y = OnceBox::with_value(Box::new(point.y_bytes()));
-            return Ok(Self { bytes: point.to_bytes(), y });
+            return Ok(Self::decoded(&input.get()?));
         }
         Ok(Self { bytes: compressed::<A>(input)?, y: OnceBox::new() })
     }

@@ -17,6 +17,13 @@ pub(super) fn list_missing(keys: &[Slot], shares: &[Slot], signer: Option<Party>
     alloc::format!("missing {}", lists.into_iter().flatten().collect::<Vec<_>>().join(" and "))
 }
 
+pub(super) fn missing_advice(has_departed: bool) -> &'static str {
+    if has_departed {
+        return "a key has left the group, so apply a fresh kit, or ask another recipient for a repair";
+    }
+    "catch up, or ask another recipient for a repair"
+}
+
 /// Nothing in a legacy parcel's bytes tells it from one with a forged header.
 pub(super) fn damage_advice(kind: Kind, flaw: Flaw) -> &'static str {
     match (kind, flaw) {

@@ -10,7 +10,7 @@ use crate::encoding::Kind;
 use crate::names::{
     Capacity, HintRequest, Party, Period, RepairRequest, Slot, Standing, Turn, UserId,
 };
-use advice::{damage_advice, list_missing, signature_advice};
+use advice::{damage_advice, list_missing, missing_advice, signature_advice};
 pub use detail::{Flaw, Limit, SlotList};
 pub use remedy::Remedy;
 
@@ -243,8 +243,8 @@ pub enum Error {
     NotHeld,
     /// The reader lacks some of what a parcel was made from. It opens once the reader has caught
     /// up, or with the [repair](crate::parcel::Repair) that any other recipient gives for
-    /// `request`.
-    #[error("{}; catch up, or ask another recipient for a repair", list_missing(.keys, .shares, *.signer))]
+    /// `request`. Only a fresh kit brings a key that has left the group.
+    #[error("{}; {}", list_missing(.keys, .shares, *.signer), missing_advice(*.has_departed))]
     #[non_exhaustive]
     MissingKeys {
         /// The recipients whose keys are unknown. If the reader holds a key for each, and they
@@ -256,6 +256,8 @@ pub enum Error {
         signer: Option<Party>,
         /// What to send to another recipient.
         request: RepairRequest,
+        /// Whether one of those keys has left the group, so that catching up is not enough.
+        has_departed: bool,
     },
     /// The repair, or the request for one, is for another parcel or reader.
     #[error("the repair is for another parcel or reader; pass the one that answers this request")]

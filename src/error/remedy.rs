@@ -38,7 +38,7 @@ impl Error {
         match self {
             Self::UnknownRoster(_)
             | Self::UnknownSigner(_)
-            | Self::MissingKeys { .. }
+            | Self::MissingKeys { has_departed: false, .. }
             | Self::NotHeld
             | Self::ShareBeforeJoin(_)
             | Self::CheckpointExpired
@@ -69,6 +69,7 @@ impl Error {
             | Self::OpenGroup
             | Self::TimeNeeded
             | Self::NoCertificates
+            | Self::MissingKeys { has_departed: true, .. }
             | Self::RepeatedGroup
             | Self::PeriodOutOfRange(_)
             | Self::LongStep { .. }

@@ -67,7 +67,7 @@ impl Claim {
 pub(crate) struct UncheckedCertificate {
     pub(crate) serial: Serial,
     pub(crate) claim: Claim,
-    signature: Signature,
+    pub(super) signature: Signature,
 }
 
 fields!(UncheckedCertificate { serial, claim, signature });
@@ -75,6 +75,11 @@ fields!(UncheckedCertificate { serial, claim, signature });
 impl UncheckedCertificate {
     pub(crate) fn sign(issuer: &Issuer, key: &SigningKey, serial: Serial, claim: Claim) -> Self {
         Self { signature: key.sign(contents(issuer, serial, &claim)), serial, claim }
+    }
+
+    /// The fingerprint that it has if it passes its checks.
+    pub(crate) fn fingerprint(&self, issuer: &Issuer) -> Fingerprint {
+        contents(issuer, self.serial, &self.claim).digest().into()
     }
 
     /// The only way to a [`Certificate`]. The proof is checked here as well as the signature, so an
@@ -99,7 +104,7 @@ impl UncheckedCertificate {
     }
 }
 
-fn contents(issuer: &Issuer, serial: Serial, claim: &Claim) -> Hasher {
+pub(super) fn contents(issuer: &Issuer, serial: Serial, claim: &impl Encode) -> Hasher {
     Hasher::new("certificate").field(issuer).field(&serial).field(claim)
 }
 

@@ -61,7 +61,7 @@ impl Member {
             |key: &OwnKey| key.secret.starting_at(params, earliest, &fresh).map(OwnKey::new);
         // Nothing is replaced until every key has been derived, so that a failure changes nothing.
         let current = forget(&self.key)?;
-        self.past.keys = self.past.keys.iter().map(forget).collect::<Result<_>>()?;
+        self.past.former_keys = self.past.former_keys.iter().map(forget).collect::<Result<_>>()?;
         self.key = current;
         self.refuse_before(earliest);
         Ok(())

@@ -1,7 +1,10 @@
 //! A member's state, and the few ways in which it changes.
 
+mod archive;
 mod column;
+mod departed;
 mod forget;
+mod known_key;
 pub mod migrate;
 mod open;
 mod own_key;
@@ -25,8 +28,9 @@ use crate::names::{Party, Period, Slot, Timestamp, Window};
 use crate::scheme::Params;
 use column::Column;
 use own_key::OwnKey;
-use past::{FormerKey, Past, RosterSums};
+use past::{Departure, Past, RosterSums};
 
+pub(crate) use departed::DepartedKey;
 pub use update::key_derive;
 
 /// The paper's M_π: one member's whole state in one group, secret key included.
@@ -36,7 +40,8 @@ pub use update::key_derive;
 /// [`decrypt`](Self::decrypt). To send, use its [`group`](Self::group).
 ///
 /// It remembers a [window](Self::set_window) of past rosters, so a message still opens if it is
-/// overtaken by Joins and Leaves.
+/// overtaken by Joins and Leaves. It keeps every key that has left, so a stored
+/// [parcel](crate::parcel) opens after any number of them.
 pub struct Member {
     group: Group,
     key: OwnKey,
@@ -95,28 +100,31 @@ impl Member {
         others.filter(|holder| self.column.share(holder.slot()).is_none())
     }
 
-    /// How many past rosters it remembers, and how many former keys of its own and of others.
+    /// How many past rosters it remembers.
     #[must_use]
     pub fn window(&self) -> Window {
         self.past.window
     }
 
-    /// Sets the [`window`](Self::window), and forgets the oldest rosters and keys beyond it.
+    /// Sets the [`window`](Self::window), and forgets the oldest rosters beyond it. Each takes
+    /// about 150 bytes.
     ///
-    /// Each past roster takes about 150 bytes, and each departed key up to 900.
+    /// With the default window or a wider one, it keeps its own former keys and every departed key
+    /// for good. Each departure adds at most 600 bytes to its saved state.
+    ///
+    /// **A window below the default of 32 bounds its memory, and gives up old parcels.** It then
+    /// keeps only that many keys of each sort, and forgets the rest.
     pub fn set_window(&mut self, window: Window) {
-        self.past.window = window;
-        self.past.trim();
+        self.past.set_window(window);
     }
 
-    /// Forgets every past roster and every former key.
+    /// Erases its own former keys, and forgets every past roster. Others' departed keys are public,
+    /// and stay unless its [window](Self::set_window) is below the default.
     ///
     /// Only after a [rotation](Self::rotate) does this put earlier messages out of a thief's reach.
     /// To do that with the same key, use [`forget_before`](Self::forget_before).
     pub fn erase_past(&mut self) {
-        let window = self.window();
-        self.set_window(Window::MIN);
-        self.set_window(window);
+        self.past.erase();
     }
 
     /// Tells it the time, against which it judges credentials that expire. The time is not saved,
@@ -153,11 +161,11 @@ impl Member {
             return Ok(());
         };
         let ending = self.sums();
-        let former_share = self.column.share(slot).copied();
+        let departed_share = self.column.share(slot).copied();
         if slot != self.slot() {
             self.column.set(&self.key, slot, next.member(slot).cloned().zip(share))?;
         }
-        self.advance(party, next, ending, former_share);
+        self.advance(party, next, ending, departed_share);
         Ok(())
     }
 
@@ -172,7 +180,7 @@ impl Member {
         let key = OwnKey::new(secret_key.duplicate());
         let ending = self.sums();
         self.column.rekey(&self.key, &key)?;
-        self.past.keys.push(mem::replace(&mut self.key, key));
+        self.past.former_keys.push(mem::replace(&mut self.key, key));
         self.advance(Party::Member(self.slot()), next, ending, None);
         if let Some(earliest) = secret_key.earliest_period() {
             self.refuse_before(earliest);
@@ -185,16 +193,14 @@ impl Member {
         party: Party,
         next: Group,
         ending: Option<RosterSums>,
-        former_share: Option<G2Affine>,
+        departed_share: Option<G2Affine>,
     ) {
         let previous = mem::replace(&mut self.group, next);
         let departed =
             previous.holder(party).filter(|old| self.group.holder(party).as_ref() != Some(old));
-        self.past.record(ending, departed.as_ref().and_then(Identity::certificate));
-        if let Some(identity) = departed {
-            self.past.record_former(FormerKey { identity, share: former_share.map(Box::new) });
-        }
-        self.past.trim();
+        let departure =
+            departed.map(|identity| Departure { identity, share: departed_share.map(Box::new) });
+        self.past.record(ending, departure);
     }
 
     /// What reads messages under the current roster, if it can.

@@ -1,17 +1,20 @@
 //! Opening and repairing parcels.
 
 mod content_key;
+mod recipients;
+#[cfg(test)]
+mod tests;
 
 use super::Member;
 use super::signers::SignerPolicy;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
-use crate::keys::{Certificate, Identity};
+use crate::keys::Identity;
 use crate::message::Context;
 use crate::names::{Fingerprint, Party, RepairRequest, Serial, Slot};
 use crate::parcel::{
-    self, Addressees, BodyKeys, Contents, GroupPart, Head, Manifest, Opener, Parcel, ParcelBinding,
-    Recipient, Repair, RepairSource, Signatory,
+    self, AddressedKey, Addressees, BodyKeys, Contents, GroupPart, Head, Manifest, Opener, Parcel,
+    ParcelBinding, Recipient, Repair, RepairSource, Signatory,
 };
 use content_key::Unwrapped;
 
@@ -29,6 +32,13 @@ pub(super) enum HeaderPolicy {
 pub(super) struct Policy {
     pub(super) signers: SignerPolicy,
     pub(super) headers: HeaderPolicy,
+}
+
+/// A named signer whose key the reader lacks.
+#[derive(Clone, Copy)]
+struct UnknownSigner {
+    party: Party,
+    is_out: bool,
 }
 
 impl Policy {
@@ -50,7 +60,8 @@ impl Member {
     ///
     /// - [`Error::WrongGroup`] or [`Error::NotARecipient`]: it is not for this member.
     /// - [`Error::MissingKeys`]: it lacks a recipient's key or share, or the signer's key. The
-    ///   parcel opens after catching up, or [with a repair](Self::unwrap_parcel).
+    ///   parcel opens after catching up, or a fresh kit if that key has left, or
+    ///   [with a repair](Self::unwrap_parcel).
     /// - [`Error::Unsigned`], [`Error::SignerOut`], [`Error::TimeNeeded`] or [`Error::NoGrant`]:
     ///   its sender is not to be obeyed.
     /// - [`Error::Forgotten`] or [`Error::Undated`]: this member has
@@ -159,15 +170,14 @@ impl Member {
             _ => self.unwrap_directly(head, part, request, unknown_signer, policy.headers)?,
         };
         let Unwrapped { key, is_header_accepted, serials, fingerprints } = unwrapped;
-        if Addressees::new(&serials, part.addressees.tag) != part.addressees {
+        let naming = part.addressees.naming();
+        if Addressees::new(&serials, part.addressees.tag, naming) != part.addressees {
             return Err(head.kind.damaged(Flaw::Field("recipients")));
         }
 
         let group = self.group.scope().digest;
-        let root = head.root(
-            place,
-            parcel::tree::leaf(group, &serials, part.addressees.tag, signer.as_ref()),
-        )?;
+        let leaf = parcel::tree::leaf(group, &serials, &part.addressees, signer.as_ref());
+        let root = head.root(place, leaf)?;
         let binding = ParcelBinding::new(
             head.kind,
             root,
@@ -193,20 +203,21 @@ impl Member {
             period: head.period,
             group,
             serials,
+            naming,
             fingerprints,
             signer,
         };
         Ok(Opener::new(keys, source, manifest))
     }
 
-    /// The signer that a part claims, or else the place of one whose key is unknown.
+    /// The signer that a part claims, or else what it says of one whose key is unknown.
     fn find_signer(
         &self,
         kind: Kind,
         part: &GroupPart,
         repair: Option<&Repair>,
         policy: SignerPolicy,
-    ) -> Result<(Option<Identity>, Option<Party>)> {
+    ) -> Result<(Option<Identity>, Option<UnknownSigner>)> {
         let scope = self.group.scope();
         let signer = match (&part.signatory, repair.and_then(|repair| repair.signer.as_ref())) {
             (Signatory::Nobody, _) => {
@@ -216,23 +227,21 @@ impl Member {
                 return Ok((None, None));
             }
             (Signatory::Attached(attachment), _) => attachment.check(scope, kind)?,
-            (Signatory::Named(party, serial), attached) => {
+            (&Signatory::Named(party, serial), attached) => {
+                let standing = self.group.standing_at(party, serial);
                 if policy == SignerPolicy::InGoodStanding {
-                    self.group.standing_at(*party, *serial).refuse_if_out(*party)?;
+                    standing.refuse_if_out(party)?;
                 }
                 let attached =
                     attached.map(|signer| signer.check(scope, Kind::Repair)).transpose()?;
-                let former = self.past.former.iter().rev().map(|key| key.identity.clone());
-                let departed = self.past.departed().cloned().map(Identity::Member);
-                let mut known = attached
-                    .into_iter()
-                    .chain(self.group.holder(*party))
-                    .chain(former)
-                    .chain(departed);
-                match known.find(|key| (key.party(), key.serial()) == (*party, *serial)) {
-                    Some(signer) => signer,
-                    None => return Ok((None, Some(*party))),
-                }
+                let known = match attached {
+                    Some(key) if key.party() == party && key.serial() == serial => Some(key),
+                    _ => self.known_signer(party, serial)?,
+                };
+                let Some(signer) = known else {
+                    return Ok((None, Some(UnknownSigner { party, is_out: standing.is_out() })));
+                };
+                signer
             }
         };
         if policy == SignerPolicy::InGoodStanding {
@@ -242,13 +251,11 @@ impl Member {
     }
 
     fn recipient(&self, slot: Slot, serial: Serial, fingerprints: &[Fingerprint]) -> Recipient {
-        let is_it = |key: &&Certificate| {
-            key.serial() == serial
-                && (fingerprints.is_empty() || fingerprints.contains(&key.fingerprint()))
-        };
-        let key = self.candidates(slot).map(|candidate| candidate.key).find(is_it);
+        let mut keys = self.keys_at(slot, serial).into_iter();
+        let key =
+            keys.find(|key| fingerprints.is_empty() || fingerprints.contains(&key.fingerprint()));
         let standing = match key {
-            Some(key) => self.standing(&Identity::Member(key.clone())),
+            Some(key) => self.standing_of(key),
             None => self.group.standing_at(Party::Member(slot), serial),
         };
         Recipient { slot, serial, user: key.map(|key| key.user().clone()), standing }

@@ -1,14 +1,18 @@
-//! What a member keeps in order to open messages that were overtaken by membership changes.
+//! What a member keeps in order to open what was sent before the membership changed.
+//!
+//! Its window holds the latest rosters and departures. Older departures go to its
+//! [archive](super::archive), unless the window is narrower than the default.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use super::archive::Archive;
 use super::own_key::OwnKey;
 use crate::curve::G2Affine;
-use crate::encoding::{Encode, Reader, Sum, Writer, fields};
+use crate::encoding::{Encode, Reader, Sum, Version, Writer, fields};
 use crate::error::Result;
 use crate::keys::{Certificate, Identity};
-use crate::names::{RosterId, RosterTag, Serial, SlotSet, Window};
+use crate::names::{RosterId, RosterTag, Serial, Slot, SlotSet, Window};
 use crate::roster::Scope;
 
 /// What opens messages under one roster, together with the key that has `serial`.
@@ -27,59 +31,118 @@ fields!(RosterSums { roster, occupied, serial, dk_hat });
 struct PastRoster {
     sums: RosterSums,
     /// Its members that left before the next remembered roster, kept to verify what they signed.
-    departed: Vec<Certificate>,
+    leavers: Vec<Certificate>,
 }
 
 /// A key that has left its place, kept to open parcels that were addressed to it or signed by it.
-pub(super) struct FormerKey {
+pub(super) struct Departure {
     pub(super) identity: Identity,
     /// Its share for this member, if that had arrived. It is boxed so that `None` has no unused
     /// bytes, which could hold old secrets from the stack.
     pub(super) share: Option<Box<G2Affine>>,
 }
 
-/// Past rosters and former keys, oldest first.
+impl Departure {
+    /// The slot and serial, if the key was a member's.
+    pub(super) fn of_member(&self) -> Option<(Slot, Serial)> {
+        self.identity.certificate().map(|key| (key.slot(), key.serial()))
+    }
+
+    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Result<Self> {
+        let identity = scope.read_identity(input)?.ok_or(input.invalid("flag"))?;
+        identity.certificate().map(|key| scope.recognize(key)).transpose()?;
+        let share: Option<Box<G2Affine>> = input.get()?;
+        let may_have_share = identity.certificate().is_some_and(|key| key.slot() != own);
+        input.require(may_have_share || share.is_none(), "flag")?;
+        Ok(Self { identity, share })
+    }
+}
+
+/// Each list has its oldest item first.
 #[derive(Default)]
 pub(super) struct Past {
     pub(super) window: Window,
-    pub(super) keys: Vec<OwnKey>,
-    entries: Vec<PastRoster>,
-    pub(super) former: Vec<FormerKey>,
+    /// The member's own earlier keys.
+    pub(super) former_keys: Vec<OwnKey>,
+    rosters: Vec<PastRoster>,
+    pub(super) departures: Vec<Departure>,
+    /// Absent while it would be empty.
+    pub(super) archive: Option<Box<Archive>>,
+}
+
+/// Only a member that has narrowed its window has chosen to forget keys.
+fn keeps_every_key(window: Window) -> bool {
+    window >= Window::default()
 }
 
 impl Past {
-    /// Notes a change: the roster that it ends, if the member was ready, and who it removes.
-    pub(super) fn record(&mut self, ending: Option<RosterSums>, departed: Option<&Certificate>) {
-        self.entries.extend(ending.map(|sums| PastRoster { sums, departed: Vec::new() }));
-        if let (Some(newest), Some(certificate)) = (self.entries.last_mut(), departed) {
-            // If several keys have left this slot since that roster, only the first was in it.
-            let slot = certificate.slot();
-            let is_first = newest.departed.iter().all(|earlier| earlier.slot() != slot);
-            if is_first && newest.sums.occupied.contains(slot) {
-                newest.departed.push(certificate.clone());
+    pub(super) fn keeps_every_key(&self) -> bool {
+        keeps_every_key(self.window)
+    }
+
+    /// Notes a change: the roster that it ends, if the member was ready, and the key it removes.
+    pub(super) fn record(&mut self, ending: Option<RosterSums>, departure: Option<Departure>) {
+        self.rosters.extend(ending.map(|sums| PastRoster { sums, leavers: Vec::new() }));
+        if let Some(departure) = departure {
+            if let Some(roster) = self.rosters.last_mut()
+                && let Some(certificate) = departure.identity.certificate()
+            {
+                roster.note_leaver(certificate);
             }
+            // A key of an open group can leave more than once.
+            self.departures.retain(|earlier| earlier.identity != departure.identity);
+            self.departures.push(departure);
+        }
+        self.trim_to(self.window.len());
+    }
+
+    pub(super) fn set_window(&mut self, window: Window) {
+        self.window = window;
+        self.trim_to(window.len());
+    }
+
+    /// Drops every former key and past roster.
+    pub(super) fn erase(&mut self) {
+        self.former_keys.clear();
+        self.trim_to(0);
+    }
+
+    /// Leaves the latest `len` rosters and departures in the window.
+    fn trim_to(&mut self, len: usize) {
+        self.rosters.drain(..self.rosters.len().saturating_sub(len));
+        let excess = self.departures.drain(..self.departures.len().saturating_sub(len));
+        if keeps_every_key(self.window) {
+            for departure in excess {
+                let archive = self.archive.get_or_insert_default();
+                archive.insert(&departure.identity, departure.share.as_deref());
+                archive.seen.extend(departure.of_member());
+            }
+        } else {
+            self.former_keys.drain(..self.former_keys.len().saturating_sub(len));
+            self.archive = None;
         }
     }
 
-    pub(super) fn record_former(&mut self, key: FormerKey) {
-        // A key of an open group can leave more than once.
-        self.former.retain(|earlier| earlier.identity != key.identity);
-        self.former.push(key);
-    }
-
-    pub(super) fn trim(&mut self) {
-        self.former.drain(..self.former.len().saturating_sub(self.window.len()));
-        self.entries.drain(..self.entries.len().saturating_sub(self.window.len()));
-        self.keys.drain(..self.keys.len().saturating_sub(self.window.len()));
-    }
-
     pub(super) fn sums(&self, tag: RosterTag) -> Option<&RosterSums> {
-        let mut remembered = self.entries.iter().rev().map(|entry| &entry.sums);
+        let mut remembered = self.rosters.iter().rev().map(|roster| &roster.sums);
         remembered.find(|sums| tag == sums.roster.into())
     }
 
-    pub(super) fn departed(&self) -> impl Iterator<Item = &Certificate> {
-        self.entries.iter().flat_map(|entry| &entry.departed)
+    /// The members of remembered rosters that have left since.
+    pub(super) fn leavers(&self) -> impl Iterator<Item = &Certificate> {
+        self.rosters.iter().flat_map(|roster| &roster.leavers)
+    }
+
+    /// Whether it holds any key that its window alone would have dropped.
+    pub(super) fn exceeds_window(&self) -> bool {
+        self.archive.is_some() || self.former_keys.len() > self.window.len()
+    }
+
+    pub(super) fn version(&self) -> Version {
+        if self.exceeds_window() {
+            return Version::Four;
+        }
+        Version::two_if(!self.departures.is_empty())
     }
 
     /// Reads the past of the member whose key is now `current`.
@@ -89,48 +152,67 @@ impl Past {
         current: &Certificate,
     ) -> Result<Self> {
         let window: Window = input.get()?;
-        let capacity = scope.params.capacity();
-        let keys = input.list(window.len(), |input| {
+        let own = current.slot();
+        let may_exceed_window = input.is_version_4() && keeps_every_key(window);
+        let most_keys = if may_exceed_window { usize::MAX } else { window.len() };
+        let former_keys = input.list(most_keys, |input| {
             let key = OwnKey::read(input, scope)?;
-            input.require(key.certificate().slot() == current.slot(), "Slot").map(|()| key)
+            input.require(key.certificate().slot() == own, "Slot").map(|()| key)
         })?;
-        let serials = keys.iter().map(OwnKey::serial).chain([current.serial()]);
+        let serials = former_keys.iter().map(OwnKey::serial).chain([current.serial()]);
         input.require(serials.is_sorted_by(|a, b| a < b), "order")?;
-        let entries = input.list(window.len(), |input| {
-            let sums: RosterSums = input.get()?;
-            let is_in_range = sums.occupied.check(capacity).is_ok();
-            input.require(is_in_range && sums.occupied.contains(current.slot()), "bitmap")?;
-            let departed = input.list(capacity.len(), |i| Certificate::read(i, &scope.issuer))?;
-            Ok(PastRoster { sums, departed })
-        })?;
-        let read_former = |input: &mut Reader<'_>| {
-            let identity = scope.read_identity(input)?.ok_or(input.invalid("flag"))?;
-            identity.certificate().map(|key| scope.recognize(key)).transpose()?;
-            let share: Option<G2Affine> = input.get()?;
-            let has_share = identity.certificate().is_some_and(|key| key.slot() != current.slot());
-            input
-                .require(has_share || share.is_none(), "flag")
-                .map(|()| FormerKey { identity, share: share.map(Box::new) })
-        };
-        let former =
-            if input.is_version_2() { input.list(window.len(), read_former)? } else { Vec::new() };
-        Ok(Self { window, keys, entries, former })
+
+        let rosters = input.list(window.len(), |input| PastRoster::read(input, scope, own))?;
+        let mut past = Self { window, former_keys, rosters, ..Self::default() };
+        if input.is_version_2() {
+            past.departures =
+                input.list(window.len(), |input| Departure::read(input, scope, own))?;
+        }
+        if input.is_version_4() && input.get()? {
+            input.require(may_exceed_window, "flag")?;
+            past.archive = Some(Archive::read(input, scope, own)?.into());
+        }
+        Ok(past)
     }
 
     pub(super) fn write(&self, scope: &Scope, out: &mut Writer<'_>) {
-        out.put(&self.window).put(&(self.keys.len() as u32));
-        for key in &self.keys {
+        out.put(&self.window).put(&(self.former_keys.len() as u32));
+        for key in &self.former_keys {
             key.write(scope, out);
         }
-        out.list(&self.entries);
+        out.list(&self.rosters);
         if out.is_version_2() {
-            out.list(self.former.iter().map(|key| (&key.identity, key.share.as_deref())));
+            out.list(self.departures.iter().map(|key| (&key.identity, &key.share)));
         }
+        if out.is_version_4() {
+            out.put(&self.archive);
+        }
+    }
+}
+
+impl PastRoster {
+    fn note_leaver(&mut self, certificate: &Certificate) {
+        // If several keys have left this slot since the roster ended, only the first was in it.
+        let slot = certificate.slot();
+        let is_first = self.leavers.iter().all(|earlier| earlier.slot() != slot);
+        if is_first && self.sums.occupied.contains(slot) {
+            self.leavers.push(certificate.clone());
+        }
+    }
+
+    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Result<Self> {
+        let capacity = scope.params.capacity();
+        let sums: RosterSums = input.get()?;
+        let is_in_range = sums.occupied.check(capacity).is_ok();
+        input.require(is_in_range && sums.occupied.contains(own), "bitmap")?;
+        let leavers =
+            input.list(capacity.len(), |input| Certificate::read(input, &scope.issuer))?;
+        Ok(Self { sums, leavers })
     }
 }
 
 impl Encode for PastRoster {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.sums).list(self.departed.iter().map(Certificate::body));
+        out.put(&self.sums).list(self.leavers.iter().map(Certificate::body));
     }
 }

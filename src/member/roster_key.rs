@@ -69,11 +69,11 @@ impl Member {
 
     /// Its current key and its former ones, newest first.
     pub(super) fn own_keys(&self) -> impl Iterator<Item = &OwnKey> {
-        [&self.key].into_iter().chain(self.past.keys.iter().rev())
+        [&self.key].into_iter().chain(self.past.former_keys.iter().rev())
     }
 
     /// The certificates of the current roster and of every remembered one.
     pub(crate) fn known_certificates(&self) -> impl Iterator<Item = &Certificate> {
-        self.group.members().chain(self.past.departed())
+        self.group.members().chain(self.past.leavers())
     }
 }

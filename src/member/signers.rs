@@ -21,7 +21,7 @@ impl Member {
         match self.group.standing(identity, self.now) {
             // Format version 1 saved no bars, only who had departed.
             Standing::Unknown
-                if self.past.departed().any(|key| Some(key) == identity.certificate()) =>
+                if self.past.leavers().any(|key| Some(key) == identity.certificate()) =>
             {
                 Standing::Superseded
             }

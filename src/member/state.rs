@@ -79,8 +79,7 @@ impl Encode for Member {
     }
 
     fn version(&self) -> Version {
-        let own = Version::two_if(self.earliest.is_some() || !self.past.former.is_empty());
-        own.max(self.group.version())
+        Version::two_if(self.earliest.is_some()).max(self.past.version()).max(self.group.version())
     }
 }
 
@@ -93,11 +92,11 @@ impl Decode for Member {
         let Self { group, key, column, past, .. } = &member;
         let held =
             group.members().filter_map(|holder| Some((holder, *column.share(holder.slot())?)));
-        let former = past
-            .former
+        let departed = past
+            .departures
             .iter()
             .filter_map(|key| key.identity.certificate().zip(key.share.as_deref().copied()));
-        let shares: Vec<_> = held.chain(former).collect();
+        let shares: Vec<_> = held.chain(departed).collect();
         // No generator is at hand, so the coefficients come from a hash of the shares and the key.
         column.check(key, &shares, Hasher::new("stored share check").field(input.whole()))?;
         Ok(member)
@@ -141,7 +140,8 @@ impl Member {
         saved::read_channels(input, group.scope(), take_channel)?;
         let earliest: Option<Period> =
             if input.is_version_2() { input.in_tier(Tier::Hourly, Reader::get)? } else { None };
-        let dated = past.keys.iter().chain([&key]).filter_map(|key| key.secret.earliest_period());
+        let dated =
+            past.former_keys.iter().chain([&key]).filter_map(|key| key.secret.earliest_period());
         let is_covered =
             dated.max().is_none_or(|first| earliest.is_some_and(|earliest| first <= earliest));
         input.require(is_covered, "Period")?;

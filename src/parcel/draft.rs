@@ -6,9 +6,9 @@ use alloc::vec::Vec;
 use rand_core::CryptoRng;
 
 use super::Parcel;
-use super::addressees::{self, Addressees};
+use super::addressees::{self, Addressees, Naming};
 use super::body::{BodyKeys, Sealer};
-use super::head::{Head, HeadFields};
+use super::head::{EncodedPart, Head, HeadFields};
 use super::part::{Attachment, GroupPart, Signatory};
 use super::repair::RepairSource;
 use super::tree::{self, TreeHash};
@@ -48,6 +48,7 @@ struct Destination<'a> {
     keys: Vec<&'a Certificate>,
     serials: Vec<(Slot, Serial)>,
     keys_digest: [u8; 32],
+    addressees: Addressees,
     signer: Option<Identity>,
 }
 
@@ -150,6 +151,17 @@ impl<'a> Draft<'a> {
 
     /// `fresh` has hashed new randomness, and as much of the plaintext as is known.
     pub(crate) fn start(&self, kind: Kind, context: Context<'_>, fresh: Hasher) -> Result<Started> {
+        let naming = if kind == Kind::Opening { Naming::Inexact } else { Naming::Exact };
+        self.start_with_naming(kind, naming, context, fresh)
+    }
+
+    pub(crate) fn start_with_naming(
+        &self,
+        kind: Kind,
+        naming: Naming,
+        context: Context<'_>,
+        fresh: Hasher,
+    ) -> Result<Started> {
         let total = self.audiences.len();
         if total > Head::MAX_PARTS {
             return Err(Error::Limit(Limit::Parts));
@@ -158,7 +170,7 @@ impl<'a> Draft<'a> {
             return Err(Error::RepeatedGroup);
         }
         let destinations: Vec<_> =
-            self.audiences.iter().map(|to| self.resolve(to)).collect::<Result<_>>()?;
+            self.audiences.iter().map(|to| self.resolve(to, naming)).collect::<Result<_>>()?;
         let leaves: Vec<_> = destinations.iter().map(Destination::leaf).enumerate().collect();
         let root = tree::root(total, &leaves, &mut |_| Err(Error::NoRecipients))?;
         let signing = self.signing_key();
@@ -175,10 +187,10 @@ impl<'a> Draft<'a> {
         let parts = work::try_map(&destinations, |to| {
             let target = WrapTarget { scope: to.group.scope(), keys: &to.keys, period, commitment };
             let wrap = Wrap::new(target, &key)?;
-            let addressees = Addressees::new(&to.serials, hash::prefix(&to.keys_digest));
+
             Ok(encoding::bare(&GroupPart {
                 group: to.group.tag(),
-                addressees,
+                addressees: to.addressees.clone(),
                 signatory: self.signatory(to),
                 wrap,
             }))
@@ -187,7 +199,11 @@ impl<'a> Draft<'a> {
         let parts = leaves
             .iter()
             .zip(&parts)
-            .map(|((place, leaf), part)| (*place, &part[..], Some(*leaf)))
+            .map(|((place, leaf), part)| EncodedPart {
+                place: *place,
+                bytes: part,
+                leaf: Some(*leaf),
+            })
             .collect();
         let head = HeadFields {
             kind,
@@ -206,6 +222,7 @@ impl<'a> Draft<'a> {
             group: first.group.scope().digest,
             fingerprints: first.keys.iter().map(|key| key.fingerprint()).collect(),
             serials: first.serials,
+            naming,
             signer: first.signer,
         };
         Ok(Started {
@@ -216,7 +233,7 @@ impl<'a> Draft<'a> {
         })
     }
 
-    fn resolve(&self, to: &Recipients<'a>) -> Result<Destination<'a>> {
+    fn resolve(&self, to: &Recipients<'a>, naming: Naming) -> Result<Destination<'a>> {
         let group = to.group.ok_or(Error::NoCertificates)?;
         let keys: Vec<_> = group.members().filter(|key| to.chosen.contains(key.slot())).collect();
         let signer = self.signer.map(|signer| match signer {
@@ -233,10 +250,13 @@ impl<'a> Draft<'a> {
                 held.cloned().map(Identity::Sender).ok_or(Error::NoCredential)
             }
         });
+        let serials: Vec<_> = keys.iter().map(|key| (key.slot(), key.serial())).collect();
+        let keys_digest = addressees::keys_digest(keys.iter().copied());
         Ok(Destination {
             group,
-            serials: keys.iter().map(|key| (key.slot(), key.serial())).collect(),
-            keys_digest: addressees::keys_digest(keys.iter().copied()),
+            addressees: Addressees::new(&serials, hash::prefix(&keys_digest), naming),
+            serials,
+            keys_digest,
             keys,
             signer: signer.transpose()?,
         })
@@ -258,11 +278,6 @@ impl<'a> Draft<'a> {
 
 impl Destination<'_> {
     fn leaf(&self) -> TreeHash {
-        tree::leaf(
-            self.group.scope().digest,
-            &self.serials,
-            hash::prefix(&self.keys_digest),
-            self.signer.as_ref(),
-        )
+        tree::leaf(self.group.scope().digest, &self.serials, &self.addressees, self.signer.as_ref())
     }
 }

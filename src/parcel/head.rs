@@ -48,6 +48,13 @@ struct PartEntry {
     leaf: Option<TreeHash>,
 }
 
+/// A part to be written.
+pub(crate) struct EncodedPart<'a> {
+    pub(crate) place: usize,
+    pub(crate) bytes: &'a [u8],
+    pub(crate) leaf: Option<TreeHash>,
+}
+
 /// A head to be written.
 pub(crate) struct HeadFields<'a> {
     pub(crate) kind: Kind,
@@ -55,8 +62,7 @@ pub(crate) struct HeadFields<'a> {
     pub(crate) period: Option<Period>,
     pub(crate) commitment: Commitment,
     pub(crate) total: usize,
-    /// Each part's place, encoding and leaf.
-    pub(crate) parts: Vec<(usize, &'a [u8], Option<TreeHash>)>,
+    pub(crate) parts: Vec<EncodedPart<'a>>,
     pub(crate) hashes: Vec<TreeHash>,
 }
 
@@ -70,19 +76,23 @@ impl Encode for HeadFields<'_> {
         if self.total > 1 {
             out.varint(self.total as u64).varint(self.parts.len() as u64);
         }
-        for (place, part, leaf) in &self.parts {
+        for part in &self.parts {
             if self.parts.len() < self.total {
-                out.varint(*place as u64);
+                out.varint(part.place as u64);
             }
-            out.put(*part).each(leaf.filter(|_| self.parts.len() > 1));
+            out.put(part.bytes).each(part.leaf.filter(|_| self.parts.len() > 1));
         }
         out.each(&self.hashes);
+    }
+
+    fn version(&self) -> Version {
+        self.parts.iter().map(|part| GroupPart::version_of(part.bytes)).fold(Version::Two, Ord::max)
     }
 }
 
 impl HeadFields<'_> {
     pub(crate) fn finish(&self) -> Result<Head> {
-        let mut bytes = vec![Version::Two as u8, self.kind.code()];
+        let mut bytes = vec![self.version() as u8, self.kind.code()];
         Writer::new(&mut |chunk| bytes.extend_from_slice(chunk))
             .varint(self.encoded_len() as u64)
             .put(self);
@@ -156,17 +166,18 @@ impl Head {
         let hashes =
             gaps.into_iter().map(|gap| tree::subtree(gap, &leaves, &mut |gap| self.hash_of(&gap)));
         let Self { kind, is_signed, period, commitment, total, .. } = *self;
-        let parts = kept
-            .iter()
-            .map(|part| (part.place, &self.bytes[part.bytes.clone()], part.leaf))
-            .collect();
+        let parts = kept.iter().map(|part| EncodedPart {
+            place: part.place,
+            bytes: &self.bytes[part.bytes.clone()],
+            leaf: part.leaf,
+        });
         HeadFields {
             kind,
             is_signed,
             period,
             commitment,
             total,
-            parts,
+            parts: parts.collect(),
             hashes: hashes.collect::<Result<_>>()?,
         }
         .finish()
@@ -252,10 +263,12 @@ impl Head {
             input.require(total > 1 && count > 0, "count")?;
         }
 
+        let mut has_wide_part = false;
         let entry = |index| {
             let place = if count < total { input.size(total - 1, "order")? } else { index };
             let start = input.position();
-            let group = GroupPart::read(input, is_signed, is_dated)?.group;
+            let GroupPart { group, addressees, .. } = GroupPart::read(input, is_signed, is_dated)?;
+            has_wide_part |= addressees.is_wide();
             let bytes = start..input.position();
             Ok(PartEntry {
                 place,
@@ -266,6 +279,7 @@ impl Head {
         };
         let mut parts: Vec<_> = (0..count).map(entry).collect::<Result<_>>()?;
         parts.shrink_to_fit();
+        input.require(has_wide_part == input.is_version_4(), "version")?;
         input.require(parts.is_sorted_by(|a, b| a.place < b.place), "order")?;
         let gaps = tree::gaps(total, parts.iter().map(|part| part.place))?;
         let hashes = gaps.into_iter().map(|gap| Ok((gap, input.get()?))).collect::<Result<_>>()?;

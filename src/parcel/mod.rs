@@ -74,6 +74,8 @@ use crate::group::Recipients;
 use crate::message::Context;
 use crate::names::GroupTag;
 pub(crate) use addressees::Addressees;
+#[cfg(test)]
+pub(crate) use addressees::Naming;
 pub(crate) use body::BodyKeys;
 pub use body::{Opener, Sealer};
 pub use draft::Draft;
@@ -83,7 +85,7 @@ pub use manifest::{Contents, Manifest, Recipient};
 pub(crate) use part::{GroupPart, Signatory};
 pub use repair::Repair;
 pub(crate) use repair::RepairSource;
-pub(crate) use wrap::{ContentKey, ParcelBinding, Wrap, WrapTarget};
+pub(crate) use wrap::{AddressedKey, ContentKey, ParcelBinding, Wrap, WrapTarget};
 
 #[cfg(feature = "std")]
 pub use io::{PendingReader, Reader, Writer};

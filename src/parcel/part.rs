@@ -2,9 +2,9 @@
 
 use alloc::vec::Vec;
 
-use super::addressees::{Addressees, FORM_BITS};
+use super::addressees::{Addressees, FORM_BITS, WIDE};
 use super::wrap::Wrap;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::keys::Identity;
 use crate::names::{GroupTag, Party, Serial};
@@ -69,6 +69,12 @@ pub(crate) struct GroupPart {
 }
 
 impl GroupPart {
+    /// The format version that a head needs for the part with this `encoding`.
+    pub(super) fn version_of(encoding: &[u8]) -> Version {
+        let form = encoding.get(size_of::<GroupTag>());
+        if form.is_some_and(|form| form & WIDE != 0) { Version::Four } else { Version::Two }
+    }
+
     pub(super) fn read(input: &mut Reader<'_>, is_signed: bool, is_dated: bool) -> Result<Self> {
         let (group, form): (_, u8) = input.get()?;
         let addressees = Addressees::read(input, form)?;

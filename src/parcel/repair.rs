@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::addressees::Addressees;
+use super::addressees::{Addressees, Naming};
 use super::part::Attachment;
 use super::wrap::{Commitment, ContentKey, Wrap, WrapTarget};
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
@@ -19,7 +19,7 @@ use crate::names::{
 /// recipients, who needs nobody's share for it. It is dated as the parcel is.
 ///
 /// It takes 143 bytes, and 96 more if it is dated. It also carries the signer if the reader lacks
-/// that, and 6 bytes for each recipient whose serial is 3 or more above the lowest.
+/// that, and 6 bytes for each recipient whose serial an older parcel does not give.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Repair {
     pub(crate) request: RepairRequest,
@@ -87,6 +87,7 @@ pub(crate) struct RepairSource {
     pub(crate) period: Option<Period>,
     pub(crate) group: GroupDigest,
     pub(crate) serials: Vec<(Slot, Serial)>,
+    pub(crate) naming: Naming,
     /// The recipients' keys that are known in full, so that a second key with the same serial is
     /// not taken for one of them.
     pub(crate) fingerprints: Vec<Fingerprint>,
@@ -125,7 +126,7 @@ impl RepairSource {
         Ok(Repair {
             request: *request,
             wrap: Wrap::new(target, &self.key)?,
-            outliers: Addressees::new(&self.serials, [0; 4]).outliers(&self.serials),
+            outliers: Addressees::new(&self.serials, [0; 4], self.naming).outliers(&self.serials),
             signer: signer.transpose()?,
         })
     }

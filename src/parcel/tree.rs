@@ -3,6 +3,7 @@
 use alloc::vec::Vec;
 use core::ops::Range;
 
+use super::addressees::Addressees;
 use crate::encoding::{Hasher, fields};
 use crate::error::Result;
 use crate::keys::Identity;
@@ -20,10 +21,12 @@ fields!(TreeHash { 0 });
 pub(crate) fn leaf(
     group: GroupDigest,
     serials: &[(Slot, Serial)],
-    keys_tag: [u8; 4],
+    addressees: &Addressees,
     signer: Option<&Identity>,
 ) -> TreeHash {
-    let hasher = Hasher::new("parcel audience").field(&group).field(&keys_tag);
+    // With one label, anyone could rewrite a wide part as an inexact one, and it would still verify.
+    let label = if addressees.is_wide() { "parcel wide audience" } else { "parcel audience" };
+    let hasher = Hasher::new(label).field(&group).field(&addressees.tag);
     TreeHash(hasher.field(&signer.map(Identity::fingerprint)).fields(serials).digest())
 }
 

@@ -24,7 +24,7 @@ use crate::encoding::{Encode, Hasher, Kind, Packed, Reader, Writer, fields};
 use crate::error::{Flaw, Result};
 use crate::keys::Certificate;
 use crate::message::Context;
-use crate::names::Period;
+use crate::names::{Fingerprint, Period, Slot};
 use crate::paper::{self, Header};
 use crate::roster::Scope;
 use crate::scheme::{self, PackedRow, Row};
@@ -97,17 +97,41 @@ impl ParcelBinding {
     }
 }
 
+/// What a reader needs of a recipient's key, beside its share.
+pub(crate) trait AddressedKey: Copy {
+    fn slot(&self) -> Slot;
+
+    fn fingerprint(&self) -> Fingerprint;
+
+    /// The first half of its row.
+    fn a(&self) -> Result<G1Affine>;
+}
+
+impl AddressedKey for &Certificate {
+    fn slot(&self) -> Slot {
+        Certificate::slot(self)
+    }
+
+    fn fingerprint(&self) -> Fingerprint {
+        Certificate::fingerprint(self)
+    }
+
+    fn a(&self) -> Result<G1Affine> {
+        Ok(self.row().a)
+    }
+}
+
 /// What one wrap is for. Its ρ and its pad are bound to all of it.
 #[derive(Clone, Copy)]
-pub(crate) struct WrapTarget<'a> {
+pub(crate) struct WrapTarget<'a, K = &'a Certificate> {
     pub(crate) scope: &'a Scope,
     /// In order of slot.
-    pub(crate) keys: &'a [&'a Certificate],
+    pub(crate) keys: &'a [K],
     pub(crate) period: Option<Period>,
     pub(crate) commitment: Commitment,
 }
 
-impl WrapTarget<'_> {
+impl<K: AddressedKey> WrapTarget<'_, K> {
     fn bind(&self, hasher: Hasher) -> Hasher {
         let keys = addressees::keys_digest(self.keys.iter().copied());
         hasher.field(&self.scope.digest).field(&keys).field(&self.period).field(&self.commitment)
@@ -127,8 +151,13 @@ impl WrapTarget<'_> {
     ) -> Result<Choice> {
         let generators = self.scope.params.generators();
         let rho = self.rho(key);
-        let zero = G1Affine::identity().to_curve();
-        let y1 = self.rows().try_fold(zero, |sum, row| row.map(|row| sum + row.a))?;
+        let mut y1 = G1Affine::identity().to_curve();
+        for (slot, key) in self.holders() {
+            y1 += match key {
+                Some(key) => key.a()?,
+                None => self.scope.params.placeholder(slot)?.a,
+            };
+        }
         let is_date = match (self.period, c3) {
             (Some(period), Some(c3)) => {
                 let base = scheme::period::period_point(generators, period.get());
@@ -139,15 +168,12 @@ impl WrapTarget<'_> {
         Ok(paper::strict::is_header(generators.g(), &y1, &rho, [header.0.a, header.0.b]) & is_date)
     }
 
-    /// The terms of Ŷ. Every slot has one: for a slot with none, public shares alone would give k.
-    fn rows(&self) -> impl Iterator<Item = Result<Row>> {
+    /// Each slot, with its recipient if it has one. Every slot needs a term in Ŷ: if one had none,
+    /// public shares alone would give k.
+    fn holders(&self) -> impl Iterator<Item = (Slot, Option<&K>)> {
         let mut keys = self.keys.iter().peekable();
-        self.scope.params.capacity().slots().map(move |slot| {
-            match keys.next_if(|key| key.slot() == slot) {
-                Some(key) => Ok(key.row()),
-                None => self.scope.params.placeholder(slot),
-            }
-        })
+        let slots = self.scope.params.capacity().slots();
+        slots.map(move |slot| (slot, keys.next_if(|key| key.slot() == slot)))
     }
 }
 
@@ -165,7 +191,11 @@ impl Wrap {
     pub(crate) fn new(target: WrapTarget<'_>, key: &ContentKey) -> Result<Self> {
         let generators = target.scope.params.generators();
         let rho = target.rho(key);
-        let y = Row::sum(target.rows().collect::<Result<Vec<_>>>()?);
+        let rows = target.holders().map(|(slot, key)| match key {
+            Some(key) => Ok(key.row()),
+            None => target.scope.params.placeholder(slot),
+        });
+        let y = Row::sum(rows.collect::<Result<Vec<_>>>()?);
         let (header, k) = paper::encrypt::encapsulate(generators, y, &rho)?;
         let date = target
             .period
@@ -182,11 +212,20 @@ impl Wrap {
     }
 
     /// The content key, if `k` is right. Only the commitment shows whether it is.
-    pub(crate) fn unwrap_key(&self, target: WrapTarget<'_>, k: &GtBytes) -> ContentKey {
+    pub(crate) fn unwrap_key(
+        &self,
+        target: WrapTarget<'_, impl AddressedKey>,
+        k: &GtBytes,
+    ) -> ContentKey {
         ContentKey(self.apply_pad(target, k, &self.padded_key))
     }
 
-    fn apply_pad(&self, target: WrapTarget<'_>, k: &GtBytes, key: &[u8; 32]) -> Secret<[u8; 32]> {
+    fn apply_pad(
+        &self,
+        target: WrapTarget<'_, impl AddressedKey>,
+        k: &GtBytes,
+        key: &[u8; 32],
+    ) -> Secret<[u8; 32]> {
         let pad = target
             .bind(Hasher::new("parcel wrap"))
             .field(&self.header)

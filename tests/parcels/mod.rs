@@ -9,3 +9,4 @@ mod repair;
 mod simulation;
 mod sizes;
 mod streams;
+mod turnover;

@@ -140,7 +140,11 @@ fn the_commitment_and_the_body_key_change_with_the_audience_context_signer_and_p
     let [group, yard] = [lab.group(&[]), other_group(&lab, &[])].map(|g| g.scope().digest);
     let serial = |number| [(slot(1), Serial::new(number).unwrap())];
     let signer = Identity::Member(pump.0.certificate().clone());
-    let root = tree::leaf(group, &serial(1), [0; 4], None);
+    let leaf = |group, number, tag, signer| {
+        let addressees = Addressees::new(&serial(number), [tag; 4], Naming::Exact);
+        tree::leaf(group, &serial(number), &addressees, signer)
+    };
+    let root = leaf(group, 1, 0, None);
     let audience = |root| ParcelBinding::new(Kind::Parcel, root, context(), None, None);
     let signed_by = |keys: &Keys| {
         let key = keys.1.secrets.signing.verifying_key();
@@ -148,10 +152,10 @@ fn the_commitment_and_the_body_key_change_with_the_audience_context_signer_and_p
     };
     let bindings = [
         audience(root),
-        audience(tree::leaf(yard, &serial(1), [0; 4], None)),
-        audience(tree::leaf(group, &serial(4), [0; 4], None)),
-        audience(tree::leaf(group, &serial(1), [1; 4], None)),
-        audience(tree::leaf(group, &serial(1), [0; 4], Some(&signer))),
+        audience(leaf(yard, 1, 0, None)),
+        audience(leaf(group, 4, 0, None)),
+        audience(leaf(group, 1, 1, None)),
+        audience(leaf(group, 1, 0, Some(&signer))),
         signed_by(&pump),
         signed_by(&valve),
         ParcelBinding::new(Kind::Opening, root, context(), None, None),

@@ -31,11 +31,15 @@ impl<'a> Forgery<'a> {
     fn commitment(&self) -> Commitment {
         let group = self.group.scope().digest;
         let signer = self.signer();
-        let leaf = tree::leaf(group, &self.serials(), self.tag(), Some(&signer));
+        let leaf = tree::leaf(group, &self.serials(), &self.addressees(), Some(&signer));
         let root = Hasher::new("parcel root").field(&1u16).field(&leaf).digest();
         let root = encoding::Reader::new(Kind::Parcel, &root).get().unwrap();
         let signer = Some(signer.verifying_key());
         ParcelBinding::new(Kind::Parcel, root, context(), signer, None).commit(&self.key)
+    }
+
+    fn addressees(&self) -> Addressees {
+        Addressees::new(&self.serials(), self.tag(), Naming::Exact)
     }
 
     fn parcel(&self, commitment: Commitment, body: &[u8]) -> Parcel {
@@ -44,7 +48,7 @@ impl<'a> Forgery<'a> {
         let target = WrapTarget { scope, keys: &self.keys, period: None, commitment };
         let part = encoding::bare(&GroupPart {
             group: self.group.tag(),
-            addressees: Addressees::new(&self.serials(), self.tag()),
+            addressees: self.addressees(),
             signatory: Signatory::Named(signer.party(), signer.serial()),
             wrap: Wrap::new(target, &self.key).unwrap(),
         });
@@ -54,7 +58,7 @@ impl<'a> Forgery<'a> {
             period: None,
             commitment,
             total: 1,
-            parts: vec![(0, &part, None)],
+            parts: vec![head::EncodedPart { place: 0, bytes: &part, leaf: None }],
             hashes: Vec::new(),
         };
         Parcel::from_bytes(&[head.finish().unwrap().as_bytes(), body].concat()).unwrap()
@@ -147,8 +151,7 @@ fn a_recipient_cannot_repair_a_signed_parcel_for_a_key_whose_serial_is_3_higher(
     let before = [&pump, &valve, &meter];
     let after = [&pump, &heir, &meter];
     let group = lab.group(&before);
-    let parcel = to(&group, &[1, 2, 3]).signed_by(&meter.1).seal(b"on", context(), &mut rng(0));
-    let parcel = parcel.unwrap();
+    let parcel = seal_inexact(&to(&group, &[1, 2, 3]).signed_by(&meter.1), b"on", context());
     let mut pump = lab.member(&pump, &before);
     let valve = lab.member(&valve, &[&meter]);
     pump.key_update(KeyUpdate::Replace(&heir.0)).unwrap();

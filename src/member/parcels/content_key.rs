@@ -4,22 +4,17 @@ use alloc::vec::Vec;
 
 use subtle::Choice;
 
-use super::HeaderPolicy;
+use super::recipients::Missing;
+use super::{HeaderPolicy, UnknownSigner};
 use crate::curve::G2Affine;
+use crate::curve::traits::*;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result, SlotList};
-use crate::keys::Certificate;
 use crate::member::Member;
+use crate::member::known_key::KnownKey;
 use crate::member::own_key::OwnKey;
-use crate::names::{Fingerprint, Party, RepairRequest, Serial, Slot, SlotSet};
-use crate::paper;
-use crate::parcel::{ContentKey, GroupPart, Head, Repair, Wrap, WrapTarget};
-
-/// A key that may be one of a part's recipients, with its share if that is held.
-pub(super) struct Candidate<'a> {
-    pub(super) key: &'a Certificate,
-    share: Option<&'a G2Affine>,
-}
+use crate::names::{Fingerprint, RepairRequest, Serial, Slot, SlotSet};
+use crate::parcel::{AddressedKey, ContentKey, GroupPart, Head, Repair, Wrap, WrapTarget};
 
 /// A content key that has yet to be checked, and what it was unwrapped with.
 pub(super) struct Unwrapped {
@@ -37,62 +32,41 @@ impl Member {
         head: &Head,
         part: &GroupPart,
         request: RepairRequest,
-        signer: Option<Party>,
+        signer: Option<UnknownSigner>,
         headers: HeaderPolicy,
     ) -> Result<Unwrapped> {
         let capacity = self.group.params().capacity();
         if part.addressees.slots().any(|slot| capacity.check(slot).is_err()) {
             return Err(head.kind.damaged(Flaw::Field("recipients")));
         }
-        let missing = |keys, shares| Error::MissingKeys {
-            keys: SlotList::new(keys),
-            shares: SlotList::new(shares),
-            signer,
+        let report = |missing: Missing| Error::MissingKeys {
+            keys: SlotList::new(missing.keys),
+            shares: SlotList::new(missing.shares),
+            signer: signer.map(|signer| signer.party),
             request: RepairRequest { needs_signer: signer.is_some(), ..request },
+            // An endpoint's opening is made again for the keys that are seated.
+            has_departed: head.kind == Kind::Parcel
+                && (missing.has_departed || signer.is_some_and(|signer| signer.is_out)),
         };
-        let of_slot = |slot| {
-            self.candidates(slot).filter(move |c| part.addressees.may_include(slot, c.key.serial()))
+        let recipients = self.find_recipients(&part.addressees).map_err(|missing| {
+            if missing.keys.is_empty() { Error::NotARecipient } else { report(missing) }
+        })?;
+        let is_recipient = |own: &&OwnKey| {
+            recipients.iter().any(|key| key.fingerprint() == own.certificate().fingerprint())
         };
-        let candidates: Vec<Vec<_>> =
-            part.addressees.slots().map(|slot| of_slot(slot).collect()).collect();
-        let others_where = |is_listed: fn(&[Candidate<'_>]) -> bool| {
-            let slots = part
-                .addressees
-                .slots()
-                .zip(&candidates)
-                .filter(|(slot, list)| *slot != self.slot() && is_listed(list));
-            slots.map(|(slot, _)| slot).collect::<Vec<_>>()
-        };
-        let unknown = others_where(|list| list.is_empty());
-        if !unknown.is_empty() {
-            return Err(missing(
-                unknown,
-                others_where(|list| !list.is_empty() && list.iter().all(|c| c.share.is_none())),
-            ));
-        }
-        let Some(chosen) = part.addressees.guess(&candidates, |candidate| candidate.key) else {
-            let suspects = others_where(|_| true);
-            return Err(if suspects.is_empty() {
-                Error::NotARecipient
-            } else {
-                missing(suspects, Vec::new())
-            });
-        };
-        let own = self.own_keys().find(|own| chosen.iter().any(|c| c.key == own.certificate()));
-        let reader = own.ok_or(Error::NotARecipient)?;
-        let lacking = chosen.iter().filter(|c| c.share.is_none() && c.key.slot() != self.slot());
-        let lacking: Vec<_> = lacking.map(|candidate| candidate.key.slot()).collect();
-        if !lacking.is_empty() || signer.is_some() {
-            return Err(missing(Vec::new(), lacking));
+        let reader = self.own_keys().find(is_recipient).ok_or(Error::NotARecipient)?;
+        let missing = self.missing_shares_of(&recipients);
+        if !missing.shares.is_empty() || signer.is_some() {
+            return Err(report(missing));
         }
 
         let (key, is_header_accepted) =
-            self.unwrap_key(head, &part.wrap, head.kind, reader, &chosen, headers)?;
+            self.unwrap_key(head, &part.wrap, head.kind, reader, &recipients, headers)?;
         Ok(Unwrapped {
             key,
             is_header_accepted,
-            serials: chosen.iter().map(|c| (c.key.slot(), c.key.serial())).collect(),
-            fingerprints: chosen.iter().map(|c| c.key.fingerprint()).collect(),
+            serials: recipients.iter().map(|key| (key.slot(), key.serial())).collect(),
+            fingerprints: recipients.iter().map(KnownKey::fingerprint).collect(),
         })
     }
 
@@ -108,9 +82,9 @@ impl Member {
         let serials = part.addressees.serials(&repair.outliers).ok_or(Error::WrongRepair)?;
         let own = self.own_keys().find(|own| serials.contains(&(self.slot(), own.serial())));
         let reader = own.ok_or(Error::NotARecipient)?;
-        let alone = Candidate { key: reader.certificate(), share: None };
+        let alone = KnownKey::Decoded(reader.certificate(), None);
         let (key, is_header_accepted) =
-            self.unwrap_key(head, &repair.wrap, Kind::Repair, reader, &[&alone], headers)?;
+            self.unwrap_key(head, &repair.wrap, Kind::Repair, reader, &[alone], headers)?;
         Ok(Unwrapped { key, is_header_accepted, serials, fingerprints: Vec::new() })
     }
 
@@ -122,25 +96,28 @@ impl Member {
         wrap: &Wrap,
         kind: Kind,
         reader: &OwnKey,
-        recipients: &[&Candidate<'_>],
+        recipients: &[KnownKey<'_>],
         headers: HeaderPolicy,
     ) -> Result<(ContentKey, Choice)> {
         let (header, c3) = wrap.points(kind)?;
         if c3.is_some() != head.period.is_some() {
             return Err(Error::WrongRepair);
         }
-        let keys: Vec<_> = recipients.iter().map(|candidate| candidate.key).collect();
         let params = self.column.params();
-        let named: SlotSet = keys.iter().map(|key| key.slot()).collect();
-        let mut public_part =
-            paper::key_derive::sum_shares(recipients.iter().filter_map(|c| c.share));
+        let named: SlotSet = recipients.iter().map(KnownKey::slot).collect();
+        let mut public_part = G2Affine::identity().to_curve();
+        for key in recipients {
+            if let Some(share) = key.share()? {
+                public_part += share;
+            }
+        }
         for slot in params.capacity().slots().filter(|slot| !named.contains(*slot)) {
             public_part += params.placeholder_share(slot, self.slot())?;
         }
         let k = reader.decapsulate(&self.column, &public_part, &header, head.period.zip(c3))?;
         let target = WrapTarget {
             scope: self.group.scope(),
-            keys: &keys,
+            keys: recipients,
             period: head.period,
             commitment: head.commitment,
         };
@@ -150,31 +127,5 @@ impl Member {
             HeaderPolicy::FromContentKey => target.has_header(&key, &header, c3)?,
         };
         Ok((key, is_header_accepted))
-    }
-
-    /// The keys that it knows for `slot`, each once: its own, and then the others, newest first.
-    /// For its own slot it lists other holders' keys too, so that a parcel for one of them gives
-    /// `NotARecipient`.
-    pub(super) fn candidates(&self, slot: Slot) -> impl Iterator<Item = Candidate<'_>> {
-        let mut known: Vec<Candidate<'_>> = Vec::new();
-        if slot == self.slot() {
-            known.extend(
-                self.own_keys().map(|own| Candidate { key: own.certificate(), share: None }),
-            );
-        }
-        let seated =
-            self.group.member(slot).map(|key| Candidate { key, share: self.column.share(slot) });
-        let former = self.past.former.iter().rev().filter_map(|former| {
-            Some(Candidate { key: former.identity.certificate()?, share: former.share.as_deref() })
-        });
-        let departed = self.past.departed().map(|key| Candidate { key, share: None });
-        for candidate in seated.into_iter().chain(former).chain(departed) {
-            if candidate.key.slot() == slot
-                && known.iter().all(|earlier| earlier.key != candidate.key)
-            {
-                known.push(candidate);
-            }
-        }
-        known.into_iter()
     }
 }

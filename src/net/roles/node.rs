@@ -14,9 +14,9 @@ use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
-use crate::member::{Member, key_derive};
+use crate::member::{DepartedKey, Member, key_derive};
 use crate::names::{GroupId, Period, Slot, SlotSet, Timestamp, Window};
-use crate::net::wire::announcement::Announcement;
+use crate::net::wire::announcement::{Announcement, Statement};
 use crate::net::wire::piece::Piece;
 use crate::net::wire::summary::Summary;
 use crate::scheme::{Params, Part, Share};
@@ -132,6 +132,9 @@ impl Node {
 
     /// Merges a piece, and says what that changed. A share for another slot is ignored.
     ///
+    /// A Join whose key is already out seats nobody. If it has this node's share, the key is kept
+    /// to open the parcels that name it.
+    ///
     /// # Errors
     ///
     /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a
@@ -201,6 +204,11 @@ impl Node {
         Ok(Self { member, ledger, public_key })
     }
 
+    /// See [`Member::keep_departed`].
+    pub(crate) fn keep_departed(&mut self, keys: &[DepartedKey<'_>]) -> Result<()> {
+        self.member.keep_departed(keys)
+    }
+
     fn store_share(&mut self, piece: &Piece) -> Result<bool> {
         let slot = piece.slot();
         let column = self.member.slot();
@@ -208,9 +216,17 @@ impl Node {
             return Ok(false);
         };
         let owner = self.ledger.share_owner(self.group(), piece)?;
-        let Some(owner) = owner.filter(|_| self.member.column().share(slot).is_none()) else {
-            return Ok(false);
+        let Some(owner) = owner else {
+            return match piece.announcement.as_ref().map(|news| &news.statement) {
+                Some(Statement::Join(key)) => {
+                    self.member.archive_keys(&[DepartedKey::Member(key, Some(share))])
+                }
+                _ => Ok(false),
+            };
         };
+        if self.member.column().share(slot).is_some() {
+            return Ok(false);
+        }
         let share = share.get_once().ok_or(Error::BadShare { slot, column })?;
         self.member.add_share(owner, share).map(|()| true)
     }
