@@ -331,6 +331,12 @@ pub enum Error {
     /// A message has come after its deadline, or this clock is too far behind its sender's to tell.
     #[error("the message's deadline has passed, or the clock is wrong; discard it")]
     PastDeadline,
+    /// A message that replaces this one has been delivered.
+    #[error("the message has been replaced by a later one; discard it")]
+    Replaced,
+    /// One of an endpoint and its peer has a dated kit, and the other an undated one.
+    #[error("one endpoint is dated and the other is not; provision both from the same kind of kit")]
+    DatingMismatch,
     /// An endpoint holds no such offer: it has ended, or was never made to this endpoint.
     #[error("no such transfer is on offer; wait for a new offer")]
     UnknownTransfer,

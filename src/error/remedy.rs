@@ -7,7 +7,8 @@ use super::{Error, Limit};
 #[non_exhaustive]
 pub enum Remedy {
     /// The same call may succeed once this party has caught up with the group, made room or
-    /// settled its clock. It may also never succeed, so bound how often you try.
+    /// settled its clock. An error that waiting is known not to cure never has this remedy.
+    /// Forged input can still look early, so bound how often you try.
     TryLater,
     /// An argument is wrong, or the call does not suit this party. The error's text says what to
     /// give or call instead.
@@ -39,11 +40,8 @@ impl Error {
             Self::UnknownRoster(_)
             | Self::UnknownSigner(_)
             | Self::MissingKeys { has_departed: false, .. }
-            | Self::NotHeld
             | Self::ShareBeforeJoin(_)
-            | Self::CheckpointExpired
             | Self::UnknownChannel
-            | Self::NoCredential
             | Self::ClockJump => Remedy::TryLater,
 
             Self::OutOfRange(_)
@@ -68,6 +66,9 @@ impl Error {
             | Self::ForeignGrant
             | Self::OpenGroup
             | Self::TimeNeeded
+            | Self::NoCredential
+            | Self::CheckpointExpired
+            | Self::NotHeld
             | Self::NoCertificates
             | Self::MissingKeys { has_departed: true, .. }
             | Self::RepeatedGroup
@@ -101,6 +102,8 @@ impl Error {
             | Self::WrongRepair
             | Self::Forgotten { .. }
             | Self::PastDeadline
+            | Self::Replaced
+            | Self::DatingMismatch
             | Self::UnknownTransfer
             | Self::Undated => Remedy::DropInput,
 

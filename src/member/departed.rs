@@ -42,11 +42,11 @@ impl Member {
         Ok(())
     }
 
-    /// Checks and archives those of `keys` that bring something new, and says whether any did. A
-    /// member that keeps only a window takes none.
-    pub(crate) fn archive_keys(&mut self, keys: &[DepartedKey<'_>]) -> Result<bool> {
+    /// Checks and archives those of `keys` that bring something new. A member that keeps only a
+    /// window takes none.
+    pub(crate) fn archive_keys(&mut self, keys: &[DepartedKey<'_>]) -> Result<()> {
         if !self.past.keeps_every_key() {
-            return Ok(false);
+            return Ok(());
         }
         let new = work::try_map(keys, |key| self.check_if_new(*key))?;
         let new: Vec<_> = new.into_iter().flatten().collect();
@@ -54,7 +54,7 @@ impl Member {
         for key in &new {
             self.past.archive.get_or_insert_default().insert(&key.identity, key.share.as_ref());
         }
-        Ok(!new.is_empty())
+        Ok(())
     }
 
     fn check_if_new(&self, key: DepartedKey<'_>) -> Result<Option<NewKey>> {

@@ -11,7 +11,7 @@ use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
 use crate::message::{Author, Binding, Context, Envelope, Hint, Opened, Sealed};
-use crate::names::{HintRequest, SlotSet, Standing};
+use crate::names::{HintRequest, Party, SlotSet, Standing};
 use crate::paper::{Header, Session, SessionKey};
 use crate::roster::Address;
 
@@ -136,16 +136,23 @@ impl Member {
         policy: SignerPolicy,
     ) -> Result<Unsealed> {
         let Envelope { kind, head, .. } = envelope;
-        let roster_key = self.roster_key(&head.address, hints).map_err(|error| match error {
-            // Ask for both at once, so that one answer is enough.
-            Error::UnknownRoster(request) => match self.signers(&head.author, hints) {
-                Err(Error::UnknownSigner(other)) => Error::UnknownRoster(request.and(&other)),
-                _ => Error::UnknownRoster(request),
-            },
-            error => error,
-        })?;
+        let roster_key = match self.roster_key(&head.address, hints) {
+            Err(Error::UnknownRoster(request)) => {
+                self.refuse_early(&head.author, policy)?;
+                // Ask for both at once, so that one answer is enough.
+                return Err(match self.signers(&head.author, hints) {
+                    Err(Error::UnknownSigner(other)) => Error::UnknownRoster(request.and(&other)),
+                    _ => Error::UnknownRoster(request),
+                });
+            }
+            roster_key => roster_key?,
+        };
         let session = self.session(&roster_key, &head.address, head.header, *kind)?;
-        let candidates = self.signers(&head.author, hints)?;
+        let candidates = self.signers(&head.author, hints);
+        if let Err(Error::UnknownSigner(_)) = candidates {
+            self.refuse_early(&head.author, policy)?;
+        }
+        let candidates = candidates?;
         let binding = Binding::new(session, *kind, context, None);
         let (binding, signer) = envelope.verify(binding, &candidates)?;
         let signer = signer.cloned().map(Identity::Member);
@@ -161,6 +168,19 @@ impl Member {
             audience: roster_key.audience,
         };
         Ok(Unsealed { opened, signer, export })
+    }
+
+    /// Refuses a message that would be refused for its `author` even after catching up, so that the
+    /// caller is not told to wait.
+    fn refuse_early(&self, author: &Author, policy: SignerPolicy) -> Result<()> {
+        let (slot, serial) = match author {
+            _ if policy == SignerPolicy::Any => return Ok(()),
+            Author::Nobody => return self.check_unsigned(),
+            Author::Member(slot, serial) => (*slot, *serial),
+            Author::Outsider(certificate) => (certificate.claim.slot, certificate.serial),
+        };
+        let party = Party::Member(slot);
+        self.group.standing_at(party, serial).refuse_if_out(party)
     }
 
     /// Refuses an `author` that is not to be obeyed. `signer` is the key that its signature fits.

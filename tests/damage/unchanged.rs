@@ -71,7 +71,8 @@ fn an_update_without_a_good_share() {
         update(&mut member, &keys.public).unwrap();
     }
     let afresh = world.member(&pump, [&new_valve, &meter]);
-    member.erase_past();
+    member.set_window(Window::MIN);
+    member.set_window(Window::default());
     assert_eq!(member.to_secret_bytes(), afresh.to_secret_bytes());
 }
 

@@ -34,13 +34,14 @@ fn overhead_at_capacity_100() {
         let next = later_key(&mut world, 99, "node-99", skipped);
         group.key_update(KeyUpdate::Replace(&next.public)).unwrap();
         let most = *by_count(&group).iter().max().unwrap();
-        // Serial 2 takes two bits a slot. Serial 4 is 3 above the rest, and fits in one.
-        assert_eq!(most, [217, 205][skipped]);
+        // Serial 2 takes two bits a slot. Serial 4 is 3 above the rest, so it takes one bit a slot,
+        // then a byte, and one bit for each of the 15 recipients.
+        assert_eq!(most, [217, 205 + 1 + 2][skipped]);
     }
 }
 
 #[test]
-fn a_repair_takes_143_bytes_and_more_for_a_date_or_a_distant_serial() {
+fn a_repair_takes_143_bytes_whatever_the_serials_and_more_for_a_date() {
     let mut plant = Plant::trio();
     let bare = plant.world.member(&plant.keys[VALVE], []);
     let repair_len = |helper: &Member, draft: Draft<'_>| {
@@ -53,10 +54,10 @@ fn a_repair_takes_143_bytes_and_more_for_a_date_or_a_distant_serial() {
     assert_eq!(repair_len(&plant.pump, draft.clone()), 143);
     assert_eq!(repair_len(&plant.pump, draft.dated(Period::new(500_000).unwrap())), 143 + 96);
 
-    for expected in [143, 143, 143 + 6] {
+    for _ in 2..=4 {
         let next = plant.world.register_at(slot(3), "meter");
         plant.pump.key_update(KeyUpdate::Replace(&next.public)).unwrap();
-        assert_eq!(repair_len(&plant.pump, to(plant.pump.group(), &[1, 2, 3])), expected);
+        assert_eq!(repair_len(&plant.pump, to(plant.pump.group(), &[1, 2, 3])), 143);
     }
 }
 

@@ -1,6 +1,6 @@
 //! A stored parcel opens however many members have come and gone since.
 
-use nicbe::net::{Event, Node};
+use nicbe::net::Node;
 use nicbe::parcel::Parcel;
 use nicbe::*;
 
@@ -94,7 +94,7 @@ fn visitor_that_was_missed() -> (Node, Node, Parcel) {
 fn a_join_that_comes_after_its_leave_opens_the_parcel_and_seats_nobody() {
     let (mut reader, visitor, parcel) = visitor_that_was_missed();
     let join = visitor.join_piece_for(slot(1)).unwrap();
-    assert_eq!(reader.apply(&join).unwrap(), [Event::ShareStored(slot(2))]);
+
     assert_eq!(reader.apply(&join).unwrap(), []);
     let reader = Node::from_secret_bytes(&reader.to_secret_bytes()).unwrap();
     assert_eq!(reader.group().members().count(), 1);

@@ -133,7 +133,7 @@ impl Node {
     /// Merges a piece, and says what that changed. A share for another slot is ignored.
     ///
     /// A Join whose key is already out seats nobody. If it has this node's share, the key is kept
-    /// to open the parcels that name it.
+    /// to open the parcels that name it, and no event reports that.
     ///
     /// # Errors
     ///
@@ -217,12 +217,12 @@ impl Node {
         };
         let owner = self.ledger.share_owner(self.group(), piece)?;
         let Some(owner) = owner else {
-            return match piece.announcement.as_ref().map(|news| &news.statement) {
-                Some(Statement::Join(key)) => {
-                    self.member.archive_keys(&[DepartedKey::Member(key, Some(share))])
-                }
-                _ => Ok(false),
-            };
+            if let Some(Statement::Join(key)) = piece.announcement.as_ref().map(|it| &it.statement)
+            {
+                // The group is unaffected, so a bad share is dropped without an error.
+                let _ = self.member.archive_keys(&[DepartedKey::Member(key, Some(share))]);
+            }
+            return Ok(false);
         };
         if self.member.column().share(slot).is_some() {
             return Ok(false);
