@@ -26,10 +26,10 @@ pub fn provision(folder: &Folder, capacity: Capacity, users: &[UserId]) -> Resul
         folder.write_params(&params)?;
         folder.write_authority(&authority)?;
         for (public, secret) in members.iter().zip(&secrets) {
-            let kit = Kit::for_member(&authority, &params, &id, public, &members)?;
+            let kit = Kit::for_member(&authority, &params, &id, public, &members)?.undated();
             folder.write_device(public, &kit, secret, &StorageKey::new(&mut rng))?;
         }
-        let kit = Kit::for_sender(&authority, &params, &id, &members)?;
+        let kit = Kit::for_sender(&authority, &params, &id, &members)?.undated();
         folder.write_sender(&kit, &sender, &StorageKey::new(&mut rng))
     })?;
     say(format!("provisioned {} of {capacity} devices, and a sender", users.len()))
@@ -42,7 +42,8 @@ pub fn add(folder: &Folder, user: &UserId) -> Result {
     let mut rng = SystemRng::new()?;
     let (public, secret) = register(&mut authority, &id, user, &mut rng)?;
     folder.check_unused(user)?;
-    let kit = Kit::for_member(&authority, &folder.params()?, &id, &public, &folder.members()?)?;
+    let kit =
+        Kit::for_member(&authority, &folder.params()?, &id, &public, &folder.members()?)?.undated();
     // The authority is saved first, so that a kill cannot make it issue one serial twice.
     folder.write_authority(&authority)?;
     folder.write_device(&public, &kit, &secret, &StorageKey::new(&mut rng))?;

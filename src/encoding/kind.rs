@@ -149,7 +149,7 @@ formats! {
     Parcel = 0x40, "parcel", false, GIB + 6 * MIB, Two..=Four;
     Repair = 0x41, "repair part", false, 9 * KIB, Two..=Two;
     RepairRequest = 0x42, "repair request", false, PIECE, Two..=Two;
-    Kit = 0x50, "kit", true, 2 * MIB, Two..=Two;
+    Kit = 0x50, "kit", true, 2 * MIB, Two..=Four;
     Control = 0x51, "control frame", false, 2 * KIB, Two..=Two;
     Endpoint = 0x52, "endpoint state", false, 2 * GIB, Two..=Two;
     EncryptedState = 0x0d, "encrypted state", false, 2 * GIB, Two..=Four;

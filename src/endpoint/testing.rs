@@ -143,7 +143,7 @@ pub(super) fn group<const N: usize>(config: &Config, is_dated: bool) -> (Factory
     let devices = keys.map(|(public, secret)| {
         let Factory { lab, id } = &mut factory;
         let kit = Kit::for_member(&lab.authority, &lab.params, id, &public, &members).unwrap();
-        let kit = if is_dated { kit.dated(START) } else { kit };
+        let kit = if is_dated { kit.dated(START) } else { kit.undated() };
         let endpoint =
             Endpoint::member(&kit, secret, config.clone(), &storage(), START, &mut lab.rng)
                 .unwrap();

@@ -50,7 +50,14 @@ fn a_replacement_outlives_the_restore_and_the_device_that_it_replaced_stays_out(
         let config = Config::for_link(Link::broker(200).unwrap());
         let storage = StorageKey::new(&mut world.rng);
         let now = Time::from_millis(0);
-        let fan = Endpoint::member(&kit.unwrap(), fan.secret, config, &storage, now, &mut rng(1));
+        let fan = Endpoint::member(
+            &kit.unwrap().undated(),
+            fan.secret,
+            config,
+            &storage,
+            now,
+            &mut rng(1),
+        );
         let seated = fan.unwrap().group().member(replacement.slot()).cloned();
         assert_eq!(seated.as_ref(), Some(replacement.public.certificate()));
 

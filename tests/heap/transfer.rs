@@ -25,8 +25,15 @@ fn a_reader_of_the_longest_object_takes_under_24_kb_whatever_it_loses() {
         let [mut sender, mut reader] = keys.map(|(public, secret)| {
             let kit = Kit::for_member(&world.authority, &world.params, &id, &public, &members);
             let storage = StorageKey::from_secret_bytes(&[1; 32]);
-            Endpoint::member(&kit.unwrap(), secret, config.clone(), &storage, now, &mut world.rng)
-                .unwrap()
+            Endpoint::member(
+                &kit.unwrap().undated(),
+                secret,
+                config.clone(),
+                &storage,
+                now,
+                &mut world.rng,
+            )
+            .unwrap()
         });
         let day = Duration::from_secs(86_400);
         sender.offer(To::Everyone, Transfer::MAX_LEN, &[0; 96], day, now).unwrap();

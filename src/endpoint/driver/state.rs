@@ -80,8 +80,8 @@ impl State {
 
     /// The state of a device that has yet to say or hear anything.
     pub(crate) fn first(role: Role, kit: &Kit, now: Time) -> Self {
-        let time = kit.dated_from.unwrap_or(now);
-        Self::empty(role, kit.dated_from.is_some(), kit.is_founder, time)
+        let time = kit.clock_guard().unwrap_or(now);
+        Self::empty(role, kit.is_dated(), kit.is_founder, time)
     }
 
     pub(crate) fn empty(role: Role, is_dated: bool, is_introduced: bool, time: Time) -> Self {

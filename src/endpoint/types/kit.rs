@@ -6,7 +6,7 @@ use core::fmt;
 use super::time::Time;
 use crate::authority::Authority;
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::PublicKey;
 use crate::names::{GroupId, ParamsId, Party, Slot, SlotSet};
@@ -23,8 +23,9 @@ pub struct Kit {
     pub(crate) params: Params,
     pub(crate) authority: AuthorityKey,
     pub(crate) id: GroupId,
-    /// In a dated group, the time against which the device first judges its clock.
-    pub(crate) dated_from: Option<Time>,
+    is_dated: bool,
+    /// Only a dated kit has one.
+    clock_guard: Option<Time>,
     /// A member's whole key, with its grant.
     pub(crate) own: Option<PublicKey>,
     /// The others have it in their kits, so it need not announce itself.
@@ -36,7 +37,7 @@ pub struct Kit {
 encoding::serde::as_bytes!(Kit);
 
 impl Kit {
-    /// The kit for the device whose whole public key is `own`, in the closed group called `id`.
+    /// The dated kit for the device whose whole public key is `own`, in the closed group called `id`.
     ///
     /// `members` are the keys that the group has so far. Give every founder the same list, with all
     /// of them in it, and they send nothing to form the group. A device that is not in the list
@@ -66,7 +67,7 @@ impl Kit {
         Ok(Self { own: Some(own.with_grant(&grant)?), is_founder, ..kit })
     }
 
-    /// The kit for any outside sender of the closed group called `id`. Issue the sender's
+    /// The dated kit for any outside sender of the closed group called `id`. Issue the sender's
     /// [credential](Authority::credential) first, so that it is in the kit.
     ///
     /// # Errors
@@ -82,12 +83,22 @@ impl Kit {
         Self::new(authority, &params.sender_part(), &authority.closed_scope(id)?, &members, None)
     }
 
-    /// Makes the group dated: messages are dated, and members forget past hours by themselves. Do
-    /// this to every kit of the group, or to none. `now` guards the device's first start against a
-    /// wrong clock.
+    /// Guards an endpoint's first start against a wrong clock, which it judges against `now`, the
+    /// time at which the kit is made. With no guard, an endpoint forgets nothing until a peer's
+    /// clock agrees with its own, or its clock is
+    /// [confirmed](crate::endpoint::Endpoint::confirm_clock).
+    ///
+    /// It also makes an undated kit dated, so use it only in a dated group.
     #[must_use]
     pub fn dated(self, now: Time) -> Self {
-        Self { dated_from: Some(now), ..self }
+        Self { is_dated: true, clock_guard: Some(now), ..self }
+    }
+
+    /// Makes the kit one for an undated group, whose devices need no
+    /// clock and never forget. Do this to every kit of the group, or to none.
+    #[must_use]
+    pub fn undated(self) -> Self {
+        Self { is_dated: false, clock_guard: None, ..self }
     }
 
     /// The group's name.
@@ -123,6 +134,15 @@ impl Kit {
         encoding::read_object(Kind::Kit, bytes)
     }
 
+    pub(crate) fn is_dated(&self) -> bool {
+        self.is_dated
+    }
+
+    /// The time against which an endpoint first judges its clock.
+    pub(crate) fn clock_guard(&self) -> Option<Time> {
+        self.clock_guard
+    }
+
     fn new(
         authority: &Authority,
         params: &Params,
@@ -147,14 +167,31 @@ impl Kit {
             pieces.push(Piece { share, ..join });
         }
         let (params, authority, id) = (params.clone(), authority.key(), scope.id.clone());
-        Ok(Self { params, authority, id, dated_from: None, own: None, is_founder: false, pieces })
+        Ok(Self {
+            params,
+            authority,
+            id,
+            is_dated: true,
+            clock_guard: None,
+            own: None,
+            is_founder: false,
+            pieces,
+        })
     }
 }
 
 impl Encode for Kit {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.params).put(&self.authority).put(&self.id).put(&self.dated_from);
+        out.put(&self.params).put(&self.authority).put(&self.id).put(&self.clock_guard);
         out.put(&self.own).put(&self.is_founder).list(&self.pieces);
+        if out.is_version_4() {
+            out.put(&self.is_dated);
+        }
+    }
+
+    /// In version 2, a kit is dated exactly if it has a guard.
+    fn version(&self) -> Version {
+        if self.is_dated == self.clock_guard.is_some() { Version::Two } else { Version::Four }
     }
 }
 
@@ -162,13 +199,15 @@ impl Decode for Kit {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let (params, authority, id): (Params, _, GroupId) =
             (input.get()?, input.get()?, input.get()?);
-        let (dated_from, own, is_founder): (_, Option<PublicKey>, bool) =
+        let (clock_guard, own, is_founder): (Option<Time>, Option<PublicKey>, bool) =
             (input.get()?, input.get()?, input.get()?);
         let part = own.as_ref().map_or(Part::Sender, |own| Part::Member(own.certificate().slot()));
         input.require(params.part() == part, "part")?;
         input.require(id.is_closed() && (own.is_some() || !is_founder), "flag")?;
         let pieces = input.list(2 * params.capacity().len() + Party::MAX_SENDERS, Reader::get)?;
-        Ok(Self { params, authority, id, dated_from, own, is_founder, pieces })
+        let is_dated = if input.is_version_4() { input.get()? } else { clock_guard.is_some() };
+        input.require(is_dated || clock_guard.is_none(), "flag")?;
+        Ok(Self { params, authority, id, is_dated, clock_guard, own, is_founder, pieces })
     }
 }
 

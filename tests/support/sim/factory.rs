@@ -115,7 +115,7 @@ impl Factory {
         };
         Ok(match self.dated {
             Some(now) => kit.dated(now),
-            None => kit,
+            None => kit.undated(),
         })
     }
 
