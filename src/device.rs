@@ -134,6 +134,10 @@ impl KeyRequest {
         Ok(&self.claim)
     }
 
+    pub(crate) fn is_for(&self, certificate: &Certificate) -> bool {
+        *certificate.claim() == self.claim
+    }
+
     pub(crate) fn public_key(&self, certificate: Certificate) -> PublicKey {
         PublicKey::new(certificate, self.capacity, self.shares.clone())
     }
@@ -188,7 +192,7 @@ impl PendingKey {
     /// certificate answers this very request.
     pub fn finish(&self, certificate: &Certificate) -> Result<(PublicKey, SecretKey)> {
         self.request.issuer.expect(certificate.issuer())?;
-        if *certificate.claim() != self.request.claim {
+        if !self.request.is_for(certificate) {
             return Err(Error::KeyMismatch);
         }
         let secret_key = SecretKey::new(certificate.clone(), self.secrets.clone())?;

@@ -5,5 +5,6 @@ mod files;
 mod heap;
 mod net;
 mod parcels;
+mod registry;
 
 use nicbe_testkit as support;

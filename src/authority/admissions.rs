@@ -4,7 +4,7 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use crate::crypto::VerifyingKey;
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer};
+use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields};
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{Fingerprint, GroupDigest, Party, Serial, Slot, UserId};
@@ -17,10 +17,42 @@ const CREDENTIAL_MARGIN: u32 = 1 << 20;
 /// [`History`].
 #[derive(Clone, Default, PartialEq, Eq)]
 pub(super) struct Admissions {
-    grants: BTreeMap<(GroupDigest, (Slot, Serial)), (UserId, Fingerprint)>,
+    grants: BTreeMap<GrantPlace, Grantee>,
     senders: BTreeMap<(GroupDigest, Slot), SenderRecord>,
     /// No credential, in any group, has a serial above this.
     last_serial: u32,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct GrantPlace {
+    group: GroupDigest,
+    slot: Slot,
+    serial: Serial,
+}
+
+fields!(GrantPlace { group, slot, serial });
+
+impl GrantPlace {
+    fn of(group: GroupDigest, key: &Certificate) -> Self {
+        Self { group, slot: key.slot(), serial: key.serial() }
+    }
+}
+
+#[derive(Clone, PartialEq, Eq)]
+struct Grantee {
+    user: UserId,
+    /// The certificate's fingerprint, or in a [`History`] the [`key_hash`].
+    key: Fingerprint,
+}
+
+fields!(Grantee { user, key });
+
+/// A grant that has not been revoked.
+#[derive(Clone, Copy)]
+pub(crate) struct Granted<'a> {
+    pub(crate) slot: Slot,
+    pub(crate) serial: Serial,
+    pub(crate) user: &'a UserId,
 }
 
 #[derive(Clone, PartialEq, Eq)]
@@ -96,31 +128,36 @@ impl Admissions {
         Ok(())
     }
 
-    fn entries(
-        &self,
-        digest: GroupDigest,
-    ) -> impl Iterator<Item = (Slot, Serial, &UserId, Fingerprint)> {
-        let all = (digest, (Slot::MIN, Serial::MIN))..=(digest, (Slot::MAX, Serial::MAX));
-        self.grants.range(all).map(|((_, at), (user, hash))| (at.0, at.1, user, *hash))
+    fn entries(&self, group: GroupDigest) -> impl Iterator<Item = (&GrantPlace, &Grantee)> {
+        let first = GrantPlace { group, slot: Slot::MIN, serial: Serial::MIN };
+        let last = GrantPlace { group, slot: Slot::MAX, serial: Serial::MAX };
+        self.grants.range(first..=last)
     }
 
     /// The grants in one group, in order of slot and then of serial.
-    pub(super) fn grants(
-        &self,
-        group: GroupDigest,
-    ) -> impl Iterator<Item = (Slot, Serial, &UserId)> {
-        self.entries(group).map(|(slot, serial, user, _)| (slot, serial, user))
+    pub(super) fn grants(&self, group: GroupDigest) -> impl Iterator<Item = Granted<'_>> {
+        self.entries(group).map(|(place, grantee)| Granted {
+            slot: place.slot,
+            serial: place.serial,
+            user: &grantee.user,
+        })
     }
 
     pub(super) fn is_granted(&self, group: GroupDigest, key: &Certificate) -> bool {
-        let granted = self.grants.get(&(group, (key.slot(), key.serial())));
-        granted.is_some_and(|(_, fingerprint)| *fingerprint == key.fingerprint())
+        let grantee = self.grants.get(&GrantPlace::of(group, key));
+        grantee.is_some_and(|grantee| grantee.key == key.fingerprint())
+    }
+
+    /// Whether the group's history has this key, revoked or not.
+    pub(super) fn was_granted(&self, group: GroupDigest, key: &Certificate) -> bool {
+        let grantee = self.grants.get(&GrantPlace::of(History::Members.digest(group), key));
+        grantee.is_some_and(|grantee| grantee.key == key_hash(key.claim().signer))
     }
 
     /// It adds up to two entries, so [check the room](Self::check_room) first.
     pub(super) fn grant(&mut self, group: GroupDigest, key: &Certificate) {
-        let entry = (key.user().clone(), key.fingerprint());
-        self.grants.insert((group, (key.slot(), key.serial())), entry);
+        let grantee = Grantee { user: key.user().clone(), key: key.fingerprint() };
+        self.grants.insert(GrantPlace::of(group, key), grantee);
         self.note_signer(group, &Identity::Member(key.clone()));
     }
 
@@ -162,10 +199,10 @@ impl Admissions {
     pub(super) fn revoke(&mut self, group: GroupDigest, party: Party, serial: Serial) {
         match party {
             Party::Member(slot) => {
-                let covered =
-                    self.grants.range((group, (slot, Serial::MIN))..=(group, (slot, serial)));
-                for key in covered.map(|(key, _)| *key).collect::<Vec<_>>() {
-                    self.grants.remove(&key);
+                let last = GrantPlace { group, slot, serial };
+                let covered = self.grants.range(GrantPlace { serial: Serial::MIN, ..last }..=last);
+                for place in covered.map(|(place, _)| *place).collect::<Vec<_>>() {
+                    self.grants.remove(&place);
                 }
             }
             Party::Sender(slot) => {
@@ -190,22 +227,23 @@ impl Admissions {
 
     /// Every signing key that the group has had, revoked or not.
     pub(super) fn signers(&self, group: GroupDigest) -> impl Iterator<Item = KeyTenure<'_>> {
-        let of = |history: History, place: fn(Slot) -> Party| {
-            let signer = move |(slot, serial, user, key)| KeyTenure {
-                party: place(slot),
-                serial,
-                user,
-                key,
-            };
-            self.entries(history.digest(group)).map(signer)
+        let of = |history: History, party: fn(Slot) -> Party| {
+            self.entries(history.digest(group)).map(move |(place, grantee)| KeyTenure {
+                party: party(place.slot),
+                serial: place.serial,
+                user: &grantee.user,
+                key: grantee.key,
+            })
         };
         of(History::Members, Party::Member).chain(of(History::Senders, Party::Sender))
     }
 
     /// Adds a key to the group's history.
     pub(super) fn note_signer(&mut self, group: GroupDigest, key: &Identity) {
-        let at = (History::of(key.party()).digest(group), (key.party().slot(), key.serial()));
-        self.grants.insert(at, (key.user().clone(), key_hash(key.verifying_key())));
+        let group = History::of(key.party()).digest(group);
+        let place = GrantPlace { group, slot: key.party().slot(), serial: key.serial() };
+        let grantee = Grantee { user: key.user().clone(), key: key_hash(key.verifying_key()) };
+        self.grants.insert(place, grantee);
     }
 }
 

@@ -4,18 +4,33 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use super::Authority;
-use super::admissions::SenderRecord;
+use super::admissions::{Granted, SenderRecord};
 use crate::error::{Error, Limit, Result};
-use crate::keys::{Certificate, Credential, Grant, SenderClaim, SenderPublicKey};
-use crate::names::{GroupId, Party, Slot, Standing, Timestamp, UserId};
+use crate::keys::{Certificate, Credential, Grant, PublicKey, SenderClaim, SenderPublicKey};
+use crate::names::{GroupDigest, GroupId, Party, Slot, Standing, Timestamp, UserId};
 use crate::net::Piece;
 use crate::roster::Scope;
+
+/// A key with its grant, and its Join as signed by the authority.
+#[derive(Clone)]
+pub(crate) struct Enrolment {
+    pub(crate) key: PublicKey,
+    pub(crate) join: Piece,
+}
+
+impl Enrolment {
+    /// The Join, with the key's share for the member in `column` if it has one.
+    pub(crate) fn join_for(&self, column: Option<Slot>) -> Piece {
+        let share = |column| Some((column, self.key.packed_share(column).ok()?.clone()));
+        Piece { share: column.and_then(share), ..self.join.clone() }
+    }
+}
 
 impl Authority {
     /// Lets the key with this certificate join the [closed](GroupId::closed) group called `id`.
     ///
-    /// [Attach](crate::PublicKey::with_grant) the grant to the key, unless the key goes into an
-    /// endpoint's kit, which attaches it. The authority can be offline when it is used. Granting a
+    /// [Attach](crate::PublicKey::with_grant) the grant to the key, unless the key goes into a
+    /// kit, which attaches it. The authority can be offline when it is used. Granting a
     /// key again gives the same grant.
     ///
     /// # Errors
@@ -84,12 +99,24 @@ impl Authority {
     pub fn admitted(&self, id: &GroupId) -> impl Iterator<Item = (Party, &UserId)> + use<'_> {
         let group = Scope::new(&self.params, self.key(), id.clone()).digest;
         let members =
-            self.admissions.grants(group).map(|(slot, _, user)| (Party::Member(slot), user));
+            self.latest_grants(group).map(|grant| (Party::Member(grant.slot), grant.user));
         let senders = self
             .admissions
             .credentials(group)
             .map(|held| (Party::Sender(held.slot()), held.user()));
-        members.chain(senders).collect::<BTreeMap<_, _>>().into_iter()
+        members.chain(senders)
+    }
+
+    /// Each slot's latest grant in a group, in order of slot.
+    pub(crate) fn latest_grants(&self, group: GroupDigest) -> impl Iterator<Item = Granted<'_>> {
+        let grants = self.admissions.grants(group).map(|grant| (grant.slot, grant));
+        grants.collect::<BTreeMap<_, _>>().into_values()
+    }
+
+    /// The key of the outside sender called `user`.
+    pub(crate) fn sender_key(&self, scope: &Scope, user: &UserId) -> Option<SenderPublicKey> {
+        let mut credentials = self.admissions.credentials(scope.digest);
+        credentials.find(|held| held.user() == user).map(Credential::key)
     }
 
     pub(crate) fn closed_scope(&self, id: &GroupId) -> Result<Scope> {
@@ -97,14 +124,37 @@ impl Authority {
         scope.require_closed().map(|()| scope)
     }
 
-    /// A Join, signed by the authority, of a key that it has granted. Also gives that grant.
-    pub(crate) fn enrolment(&self, scope: &Scope, key: &Certificate) -> Result<(Piece, Grant)> {
-        scope.recognize(key)?;
-        if !self.admissions.is_granted(scope.digest, key) {
-            return Err(Error::NoGrant(key.user().clone()));
+    /// Signs the Join of a key that it has granted and not revoked.
+    pub(crate) fn enrolment(&self, scope: &Scope, key: &PublicKey) -> Result<Enrolment> {
+        let certificate = key.certificate();
+        scope.recognize(certificate)?;
+        if self.revoked.covers(scope, certificate.slot(), certificate.serial()) {
+            return Err(Error::Revoked(certificate.slot()));
         }
-        let grant = Grant::sign(&self.signing, scope.digest, key.fingerprint());
-        Ok((Piece::enrolment(scope, &self.signing, &key.with_grant(&grant)?), grant))
+        if !self.admissions.is_granted(scope.digest, certificate) {
+            return Err(Error::NoGrant(certificate.user().clone()));
+        }
+        self.sign_enrolment(scope, key)
+    }
+
+    /// [`Self::enrolment`], also of a key that it once granted and has since revoked.
+    pub(crate) fn enrolment_even_if_revoked(
+        &self,
+        scope: &Scope,
+        key: &PublicKey,
+    ) -> Result<Enrolment> {
+        let was_granted = key.certificate().grant_for(scope.digest).is_some()
+            || self.admissions.was_granted(scope.digest, key.certificate());
+        match self.enrolment(scope, key) {
+            Err(Error::Revoked(_)) if was_granted => self.sign_enrolment(scope, key),
+            enrolment => enrolment,
+        }
+    }
+
+    fn sign_enrolment(&self, scope: &Scope, key: &PublicKey) -> Result<Enrolment> {
+        let grant = Grant::sign(&self.signing, scope.digest, key.certificate().fingerprint());
+        let key = key.with_grant(&grant)?;
+        Ok(Enrolment { join: Piece::enrolment(scope, &self.signing, key.certificate()), key })
     }
 
     /// Every credential and revocation that stands in a closed group.

@@ -6,22 +6,24 @@ mod register;
 mod restore;
 mod revoke;
 mod revoked;
+mod saved;
 mod signers;
 
 use alloc::vec::Vec;
 use core::fmt;
 
 use rand_core::CryptoRng;
-use zeroize::Zeroizing;
 
-use crate::crypto::{AuthorityKey, SigningKey};
+use crate::crypto::{AuthorityKey, Signature, SigningKey};
 use crate::curve::{FixedBase, G2};
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields};
+use crate::encoding::{Hasher, fields};
 use crate::error::{Error, Result};
 use crate::keys::{Claim, Issuer};
 use crate::names::{Serial, Slot, UserId};
-use crate::scheme::{Params, Part};
+use crate::scheme::Params;
 use admissions::Admissions;
+pub(crate) use admissions::Granted;
+pub(crate) use admit::Enrolment;
 use revoked::Revoked;
 
 /// The most certificates for one slot. It keeps the saved state under its size limit.
@@ -30,8 +32,9 @@ const MAX_ISSUED: usize = 60_000;
 /// The paper's TA. It gives out slots and signs [certificates](crate::Certificate), and may be
 /// offline the rest of the time.
 ///
-/// Save it after each call that takes `&mut self`, before you send what the call returned. If you
-/// ever restore an older copy, first call [`catch_up`](Self::catch_up) and
+/// A [`Registry`](crate::Registry) runs one for you, for a closed group. To run it by hand, save it
+/// after each call that takes `&mut self`, before you send what the call returned. If you ever
+/// restore an older copy, first call [`catch_up`](Self::catch_up) and
 /// [`resume_from_backup`](Self::resume_from_backup).
 #[doc(alias = "TA")]
 pub struct Authority {
@@ -125,70 +128,27 @@ impl Authority {
         holder.map(|holder| holder.released = true).ok_or(Error::SlotVacant(slot))
     }
 
-    /// The canonical encoding, secrets included and not encrypted. Keep it private, and replace the
-    /// stored copy in one atomic write.
-    #[must_use]
-    pub fn to_secret_bytes(&self) -> Zeroizing<Vec<u8>> {
-        encoding::write(Kind::Authority, self).into()
-    }
-
-    /// Reads what [`to_secret_bytes`](Self::to_secret_bytes) wrote.
-    ///
-    /// # Errors
-    ///
-    /// A [decoding error](Error#decoding-errors) if these are any other bytes, or the error of the
-    /// check that a key or certificate in them fails.
-    pub fn from_secret_bytes(bytes: &[u8]) -> Result<Self> {
-        encoding::read_object(Kind::Authority, bytes)
-    }
-
     pub(crate) fn issuer(&self) -> Issuer {
         Issuer { params: self.params.id(), authority: self.key() }
     }
-}
 
-impl Encode for Authority {
-    fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.params).put(&self.signing).put(&self.checkpoints);
-        for record in &self.slots {
-            out.list(&record.issued).each(&record.holder);
-            if out.is_version_2() {
-                out.put(&record.latest).put(&record.highest);
-            }
-        }
-        out.put(&self.revoked);
-        if out.is_version_2() {
-            out.put(&self.admissions);
-        }
+    pub(crate) fn sign(&self, message: Hasher) -> Signature {
+        self.signing.sign(message)
     }
 
-    fn version(&self) -> Version {
-        let has_skipped = |record: &SlotRecord| record.highest != record.issued.len() as u32;
-        Version::two_if(
-            self.slots.iter().any(has_skipped) || self.admissions != Admissions::default(),
-        )
-    }
-}
-
-impl Decode for Authority {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let params: Params = input.get()?;
-        input.require(params.part() == Part::Sender, "part")?;
-        let (signing, checkpoints) = input.get()?;
-        let record = |_| {
-            let issued = input.list(MAX_ISSUED, Reader::get)?;
-            let holder: Option<Holder> = (!issued.is_empty()).then(|| input.get()).transpose()?;
-            let since = holder.as_ref().map_or(0, |holder| holder.since.get());
-            let count = issued.len() as u32;
-            let (latest, highest) =
-                if input.is_version_2() { input.get()? } else { (count, count) };
-            input.require(since.max(count) <= latest && latest <= highest, "Serial")?;
-            Ok(SlotRecord { issued, holder, latest, highest })
-        };
-        let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
-        let revoked = Revoked::read(input, params.capacity())?;
-        let admissions = if input.is_version_2() { input.get()? } else { Admissions::default() };
-        Ok(Self { params, signing, slots, checkpoints, revoked, admissions, h_tables: None })
+    /// Takes `steps`, and puts its records back as they were if one fails.
+    pub(crate) fn atomically<T>(
+        &mut self,
+        steps: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let slots = self.slots.clone();
+        let revoked = self.revoked.clone();
+        let admissions = self.admissions.clone();
+        steps(self).inspect_err(|_| {
+            self.slots = slots;
+            self.revoked = revoked;
+            self.admissions = admissions;
+        })
     }
 }
 

@@ -138,7 +138,8 @@ impl Authority {
             UncheckedCertificate::sign(&issuer, &self.signing, serial, claim).check(&issuer)?;
 
         record.issued.resize(count, hash);
-        (record.latest, record.highest) = (serial.get(), record.highest.max(serial.get()));
+        record.latest = serial.get();
+        record.highest = record.highest.max(serial.get());
         let user = certificate.user().clone();
         let earlier = record.holder.as_ref().filter(|holder| holder.user == user);
         let since = earlier.map_or(serial, |holder| holder.since);

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use super::signers::Revocations;
 use super::{Authority, Holder, MAX_ISSUED, SlotRecord};
+use crate::encoding::Checks;
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Identity};
 use crate::names::{GroupId, Serial};
@@ -48,7 +49,7 @@ impl Authority {
             keys.push(Identity::Member(certificate.clone()));
         }
         for piece in pieces {
-            keys.extend(piece.check(&scope)?);
+            keys.extend(piece.check(&scope, Checks::All)?);
             if piece.is_revocation() {
                 let serial = known.entry(piece.party()).or_insert(piece.serial());
                 *serial = piece.serial().max(*serial);
@@ -56,11 +57,8 @@ impl Authority {
         }
         keys.sort_by_key(Identity::serial);
 
-        // The input is checked. What follows can still reach a limit, and that cannot be known in
-        // advance.
-        let before = (self.slots.clone(), self.admissions.clone());
-        let all = self.learn(&scope, &keys, known.clone());
-        let all = all.inspect_err(|_| (self.slots, self.admissions) = before)?;
+        // The input is checked, but learning it can still reach a limit half way.
+        let all = self.atomically(|authority| authority.learn(&scope, &keys, known.clone()))?;
         let new = all.into_iter().filter(|(party, serial)| known.get(party) != Some(serial));
         Ok(self.sign_revocations(&scope, new))
     }

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::Authority;
-use super::admissions::SenderRecord;
+use super::admissions::{Granted, SenderRecord};
 use super::signers::Revocations;
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
@@ -28,7 +28,8 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`], [`Error::SimilarUser`], [`Error::Limit`], or
+    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::NeverAdmitted`] if `group` is a
+    /// closed one that has never had `user`, as when its name is mistyped; [`Error::Limit`]; or
     /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the group is not this
     /// authority's.
     pub fn revoke(&mut self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
@@ -60,10 +61,45 @@ impl Authority {
         if revocations.is_empty() {
             return Err(group.unknown(user));
         }
+        if scope.id.is_closed() && !self.has_had(group, user, &revocations) {
+            return Err(Error::NeverAdmitted(user.clone()));
+        }
         let members = group.members().cloned().map(Identity::Member);
         let seen = members.chain(group.senders().cloned().map(Identity::Sender)).collect();
         let revocations = self.shut_out(scope, revocations, seen)?;
         Ok(self.sign_revocations(scope, revocations))
+    }
+
+    /// Records the revocation of these keys, and of no later one in their places.
+    pub(crate) fn revoke_keys(&mut self, scope: &Scope, keys: Vec<Identity>) -> Result<()> {
+        let revocations = keys.iter().map(|key| (key.party(), key.serial())).collect();
+        self.shut_out(scope, revocations, keys).map(drop)
+    }
+
+    /// Frees each slot whose latest key is revoked in this group.
+    pub(crate) fn release_revoked(&mut self, scope: &Scope) {
+        for (slot, serial) in self.revoked.in_group(scope) {
+            let record = &mut self.slots[slot.index()];
+            if let Some(holder) = &mut record.holder {
+                holder.released |= record.latest <= serial.get();
+            }
+        }
+    }
+
+    /// Whether the records or the view show that the closed group has, or once had, `user`.
+    fn has_had(&self, group: &Group, user: &UserId, revocations: &Revocations) -> bool {
+        let scope = group.scope();
+        let mut recorded = (self.admissions.grants(scope.digest).map(|grant| grant.user))
+            .chain(self.admissions.credentials(scope.digest).map(Credential::user))
+            .chain(self.admissions.signers(scope.digest).map(|signer| signer.user));
+        let mut seen =
+            group.members().map(Certificate::user).chain(group.senders().map(Credential::user));
+        // Format 2 kept no history, so a revocation that is made again has only itself to show.
+        let is_repeat = revocations.iter().all(|(party, serial)| match party {
+            Party::Member(slot) => self.revoked.covers(scope, *slot, *serial),
+            Party::Sender(_) => false,
+        });
+        recorded.any(|name| name == user) || seen.any(|name| name == user) || is_repeat
     }
 
     pub(super) fn sign_revocations(
@@ -94,14 +130,14 @@ impl Authority {
     fn serial_to_revoke(
         &self,
         group: &Group,
-        grants: &[(Slot, Serial, &UserId)],
+        grants: &[Granted<'_>],
         slot: Slot,
         user: &UserId,
     ) -> Option<Serial> {
-        let mut in_slot = grants.iter().filter(|(at, ..)| *at == slot).peekable();
+        let mut in_slot = grants.iter().filter(|grant| grant.slot == slot).peekable();
         let is_granted_to_anyone = in_slot.peek().is_some();
         let granted =
-            in_slot.filter(|(.., owner)| *owner == user).map(|(_, serial, _)| *serial).next_back();
+            in_slot.filter(|grant| grant.user == user).map(|grant| grant.serial).next_back();
         let is_seated = group.member(slot).is_some_and(|member| member.user() == user);
         // A closed group may have kept an earlier holder of the slot, and never admitted this one.
         if is_granted_to_anyone && granted.is_none() && !is_seated {

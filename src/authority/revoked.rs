@@ -12,7 +12,7 @@ use crate::roster::Scope;
 const MAX_ENTRIES: usize = 1 << 20;
 
 /// The highest serial revoked, by the group's digest and the slot.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Revoked(BTreeMap<(GroupDigest, Slot), Serial>);
 
 impl Revoked {

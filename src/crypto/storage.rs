@@ -87,7 +87,7 @@ impl StorageKey {
             let sealed = input.bytes((len as usize).saturating_add(TAG_LEN))?;
             let state = cipher.open(Kind::EncryptedState, 0, &bytes[..HEAD_LEN], sealed)?;
             if code != kind.code() {
-                let found = Kind::of(&[Version::Two as u8, code])?;
+                let found = Kind::with_code(code)?;
                 return Err(Error::WrongKind { expected: kind, found });
             }
             Ok((encoding::read_decrypted(input, &state)?, cipher, input.rest()))

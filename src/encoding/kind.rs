@@ -77,12 +77,18 @@ pub enum Kind {
     RepairRequest,
     /// A state that is saved under a [`StorageKey`](crate::StorageKey).
     EncryptedState,
-    /// [`Kit`](crate::endpoint::Kit)
+    /// [`Kit`](crate::Kit)
     Kit,
     /// What [endpoints](crate::endpoint) say to each other, beside messages and pieces.
     Control,
     /// An [`Endpoint`](crate::endpoint::Endpoint)'s state, which is saved only in encrypted form.
     Endpoint,
+    /// [`Directory`](crate::Directory)
+    Directory,
+    /// A [`Registry`](crate::Registry)'s secret, which is saved only in encrypted form.
+    Registry,
+    /// [`Invitation`](crate::registry::Invitation)
+    Invitation,
     // A new kind goes last, because callers can see the discriminants and their order.
 }
 
@@ -149,9 +155,12 @@ formats! {
     Parcel = 0x40, "parcel", false, GIB + 6 * MIB, Two..=Four;
     Repair = 0x41, "repair part", false, 9 * KIB, Two..=Two;
     RepairRequest = 0x42, "repair request", false, PIECE, Two..=Two;
-    Kit = 0x50, "kit", true, 2 * MIB, Two..=Four;
+    Kit = 0x50, "kit", true, 2 * GIB, Two..=Four;
     Control = 0x51, "control frame", false, 2 * KIB, Two..=Two;
     Endpoint = 0x52, "endpoint state", false, 2 * GIB, Two..=Two;
+    Directory = 0x53, "directory", false, 2 * GIB, Four..=Four;
+    Registry = 0x54, "registry's secret", false, 2 * GIB, Four..=Four;
+    Invitation = 0x55, "invitation", true, 97 * KIB, Four..=Four;
     EncryptedState = 0x0d, "encrypted state", false, 2 * GIB, Two..=Four;
 }
 
@@ -167,14 +176,18 @@ impl Kind {
 
     pub(super) fn with_version(bytes: &[u8]) -> Result<(Self, Version)> {
         let [version, code, ..] = *bytes else { return Err(Error::NotAnObject) };
-        let kind = Self::ALL.iter().find(|kind| **kind != Self::Header && kind.code() == code);
-        let kind = *kind.ok_or(Error::NotAnObject)?;
+        let kind = Self::with_code(code)?;
         match Version::from_byte(version) {
             // That version has no such kind.
             Some(version) if version < kind.first_version() => Err(Error::NotAnObject),
             Some(version) if version <= kind.format().last_version => Ok((kind, version)),
             _ => Err(Error::UnsupportedVersion(kind)),
         }
+    }
+
+    pub(crate) fn with_code(code: u8) -> Result<Self> {
+        let kind = Self::ALL.iter().find(|kind| **kind != Self::Header && kind.code() == code);
+        kind.copied().ok_or(Error::NotAnObject)
     }
 
     pub(super) const fn first_version(self) -> Version {

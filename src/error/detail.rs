@@ -59,6 +59,9 @@ pub enum Limit {
     /// A group remembers 8,192 keys that [`KeyUpdate`](crate::KeyUpdate) has revoked.
     #[error("8,192 revoked senders' keys in one group; start a new group")]
     RevokedKeys,
+    /// A directory takes 2 GiB. Its last 16 MiB are kept for revocations.
+    #[error("a directory of 2 GiB; start a new group")]
+    Directory,
 }
 
 /// What is wrong with a [damaged](crate::Error::Damaged) object.

@@ -198,6 +198,22 @@ pub enum Error {
     #[error("the signer's credential has an expiry; call set_time first")]
     TimeNeeded,
 
+    // Registries.
+    /// A member or an outside sender already has this name.
+    #[error("{0} is in the group already; replace or revoke it, or choose another name")]
+    NameTaken(UserId),
+    /// The authority knows this user, but never admitted it to the closed group that was named.
+    #[error("{0} was never admitted to this closed group; check the group's name")]
+    NeverAdmitted(UserId),
+    /// No key of this name has been revoked or replaced.
+    #[error("no key of {0} is revoked; check the name, or revoke or replace it first")]
+    NotRevoked(UserId),
+    /// A directory is older or newer than the registry's secret, or its last write was cut short.
+    #[error(
+        "this copy of the directory is not the registry's latest; use that one, or call Registry::restore and save both anew"
+    )]
+    DirectoryMismatch,
+
     // Choosing recipients.
     /// The user holds no slot.
     #[error("no member is called {0}; check the id, or apply its Join first")]
@@ -270,8 +286,8 @@ pub enum Error {
     /// The follower already has a later checkpoint.
     #[error("a later checkpoint is already in use; discard this one")]
     StaleCheckpoint,
-    /// The group still has this slot's member, which the authority has revoked.
-    #[error("slot {0}'s member is revoked; apply the revocation to the group first")]
+    /// The authority has revoked the key that was given for this slot, alone or in a group.
+    #[error("the key for slot {0} is revoked; leave it out, or apply its revocation to the group")]
     Revoked(Slot),
 
     // Periods and clocks.

@@ -63,6 +63,10 @@ impl Error {
             | Self::NoRecipients
             | Self::Revoked(_)
             | Self::NoGrant(_)
+            | Self::NameTaken(_)
+            | Self::NeverAdmitted(_)
+            | Self::NotRevoked(_)
+            | Self::DirectoryMismatch
             | Self::ForeignGrant
             | Self::OpenGroup
             | Self::TimeNeeded
@@ -127,9 +131,11 @@ impl Limit {
             Self::Certificates | Self::Contributions | Self::Senders | Self::Parts => {
                 Remedy::FixCall
             }
-            Self::Revocations | Self::Checkpoints | Self::Admissions | Self::RevokedKeys => {
-                Remedy::Stop
-            }
+            Self::Revocations
+            | Self::Checkpoints
+            | Self::Admissions
+            | Self::RevokedKeys
+            | Self::Directory => Remedy::Stop,
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod hint_request;
 mod id;
+mod millis;
 mod number;
 mod party;
 mod repair_request;
@@ -15,6 +16,7 @@ use crate::encoding::hash;
 use crate::encoding::text::hex_value;
 pub use hint_request::HintRequest;
 pub use id::{GroupId, UserId};
+pub use millis::Time;
 pub use number::{Capacity, Serial, Slot, Turn, Window};
 pub use party::{Party, Standing};
 pub use repair_request::RepairRequest;

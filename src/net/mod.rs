@@ -64,7 +64,7 @@ pub use roles::follower::Follower;
 pub use roles::node::Node;
 pub use roles::observer::Observer;
 pub use roles::relay::Relay;
-pub(crate) use wire::announcement::Announcement;
+pub(crate) use wire::announcement::{Announcement, Rank};
 pub use wire::checkpoint::Checkpoint;
 pub use wire::piece::Piece;
 pub use wire::summary::Summary;

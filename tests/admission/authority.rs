@@ -138,3 +138,23 @@ fn a_resumed_authority_revokes_a_sender_that_only_the_group_knows() {
     site.spread(&pieces[0]);
     assert!(site.pump.group().senders().eq([&site.credential]));
 }
+
+#[test]
+fn revoking_in_a_closed_group_whose_name_is_mistyped_is_refused() {
+    let mut world = World::new(2, 40);
+    world.admit("pump");
+    let view = |id| Group::new(&world.params, world.authority.key(), id, []).unwrap();
+    let mistyped = view(GroupId::closed("plnt").unwrap());
+    let meant = view(closed());
+    let before = world.authority.to_secret_bytes();
+    let error = world.authority.revoke(&mistyped, &user("pump")).unwrap_err();
+    assert_eq!(error, Error::NeverAdmitted(user("pump")));
+    assert_eq!(world.authority.to_secret_bytes(), before);
+
+    // The same holds once the other group exists, and has other members.
+    let valve = world.register("valve");
+    world.granted(mistyped.id(), &valve);
+    assert_eq!(world.authority.revoke(&mistyped, &user("pump")).unwrap_err(), error);
+    let pieces = world.authority.revoke(&meant, &user("pump")).unwrap();
+    assert_eq!(world.authority.revoke(&meant, &user("pump")).unwrap(), pieces);
+}

@@ -139,7 +139,7 @@ fn a_key_that_is_both_a_member_and_a_sender_goes_out_as_both() {
         assert!(site.pump.group().senders().eq([&site.credential]));
         let World { authority, params, .. } = &site.world;
         let kit = Kit::for_sender(authority, params, &closed(), [&site.valve_keys.public]);
-        assert_eq!(kit, Err(Error::NoGrant(user("valve"))));
+        assert_eq!(kit, Err(Error::Revoked(site.valve_keys.slot())));
     }
 }
 

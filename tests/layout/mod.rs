@@ -25,6 +25,7 @@ const LAYERS: &[&[&str]] = &[
     &["ceremony"],
     &["device"],
     &["authority"],
+    &["registry"],
     &["endpoint"],
 ];
 

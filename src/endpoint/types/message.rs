@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::time::Time;
+use super::Time;
 
 use crate::crypto::Plaintext;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields};

@@ -2,19 +2,19 @@
 
 mod config;
 mod delivery;
-mod kit;
 mod link;
 mod message;
 mod output;
-mod time;
 mod transfer;
 
 pub use config::Config;
 pub use delivery::{Delivery, To};
-pub use kit::Kit;
 pub use link::Link;
 pub(crate) use message::Payload;
 pub use message::{Message, MessageId};
 pub use output::{Event, Output, Status};
-pub use time::Time;
 pub use transfer::{Block, Ending, Transfer, TransferId};
+
+use crate::names as time;
+pub use crate::names::Time;
+pub use crate::registry::Kit;

@@ -32,6 +32,13 @@ impl Role {
         if !node.group().contains(key.certificate()) {
             return Err(Error::StaleKey(key.certificate().slot()));
         }
+        // By announcing the Join that the authority signed, it tells the others that its kit came
+        // from a directory, and so has their shares.
+        let own = Identity::Member(key.certificate().clone());
+        let enrolment = kit.pieces.iter().find(|piece| piece.announces(&own));
+        if let Some(join) = enrolment.and_then(|piece| piece.announcement.as_ref()) {
+            node.ledger.commit_own(join);
+        }
         Ok(Self::Member(node.into()))
     }
 

@@ -115,7 +115,7 @@ impl Ledger {
     }
 
     /// Notes the Join of a key that its owner has just seated.
-    pub(super) fn commit_own(&mut self, join: &Announcement) {
+    pub(crate) fn commit_own(&mut self, join: &Announcement) {
         self.0.insert(join.party(), Evidence::Joined(join.signature));
     }
 

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use super::announcement::{Announcement, JOIN, Statement};
+use super::announcement::{Announcement, JOIN, Rank, Statement};
 use crate::crypto::SigningKey;
 use crate::encoding::{self, Checks, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
@@ -88,10 +88,31 @@ impl Piece {
     }
 
     /// Checks any announcement in it, and gives the key that it is about, if it has one.
-    pub(crate) fn check(&self, scope: &Scope) -> Result<Option<Identity>> {
+    pub(crate) fn check(&self, scope: &Scope, checks: Checks) -> Result<Option<Identity>> {
         scope.expect(self.group)?;
         scope.check_party(self.party)?;
-        self.announcement.as_ref().map_or(Ok(None), |news| news.check(scope, Checks::All))
+        self.announcement.as_ref().map_or(Ok(None), |news| news.check(scope, checks))
+    }
+
+    /// The rank that it claims for its place. A share alone claims none.
+    pub(crate) fn rank(&self) -> Option<Rank> {
+        self.announcement.as_ref().map(Announcement::rank)
+    }
+
+    /// Whether it claims to be the Join or the credential of `key`.
+    pub(crate) fn announces(&self, key: &Identity) -> bool {
+        match (self.announcement.as_ref().map(|news| &news.statement), key) {
+            (Some(Statement::Join(joiner)), Identity::Member(key)) => joiner.body == *key.body(),
+            (Some(Statement::Credential(claim)), Identity::Sender(key)) => *claim == key.claim,
+            _ => false,
+        }
+    }
+
+    /// Whether this Join is signed by the authority, and not by its key's owner.
+    pub(crate) fn is_enrolment(&self, scope: &Scope) -> bool {
+        let is_signed =
+            |join: &Announcement| join.check_signature(scope, None, Checks::All).is_ok();
+        self.announcement.as_ref().is_some_and(is_signed)
     }
 
     pub(crate) fn is_revocation(&self) -> bool {
