@@ -11,8 +11,8 @@
 //!
 //! | to | use |
 //! |---|---|
-//! | run a group over a live link: a radio, MQTT, UDP | [`endpoint`], or follow `docs/tutorial.md` |
-//! | encrypt a file or a stream, to one group or to thousands of devices | [`parcel`] |
+//! | run a group over a live link: a radio, MQTT, UDP | a [`registry`] and [`endpoint`]s, or follow `docs/tutorial.md` |
+//! | share files or streams, in one group or with thousands of devices | a [`registry`] and [`parcel`]s |
 //! | use or study the paper's scheme, or send the smallest message that stands alone | [the six algorithms](#the-six-algorithms) |
 //!
 //! With any of them, [`device`] makes keys that the authority never sees, and [`ceremony`] is a

@@ -3,6 +3,7 @@
 mod foreign;
 mod kinds;
 mod limits;
+mod registry;
 mod revoked_keys;
 mod stored_channels;
 mod sweep;

@@ -5,6 +5,7 @@ use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::endpoint::Kit;
 use nicbe::net::*;
 use nicbe::parcel::{Parcel, Repair, RepairRequest};
+use nicbe::registry::Invitation;
 use nicbe::*;
 
 /// A byte's lowest bit, and the sign bit of a point: the one change that leaves a point valid.
@@ -43,7 +44,7 @@ objects! {
     to_bytes, |_, bytes| Self::from_bytes(bytes);
     Params Certificate PublicKey Address Header Sealed KeyRequest Transcript
     Piece Summary HintRequest Hint Checkpoint
-    Grant Credential Parcel Repair RepairRequest Kit
+    Grant Credential Parcel Repair RepairRequest Kit Invitation
 }
 objects!(to_bytes, |group, bytes| Self::from_bytes(bytes, group.authority()); Group);
 objects! {

@@ -2,6 +2,7 @@
 
 mod first_use;
 mod more;
+mod registry;
 mod stored_channels;
 mod strict;
 pub mod transfers;

@@ -9,12 +9,13 @@ use nicbe::device::{KeyRequest, PendingKey};
 use nicbe::endpoint::Kit;
 use nicbe::net::{Checkpoint, Follower, Hint, HintRequest, Node, Observer, Piece, Relay, Summary};
 use nicbe::parcel::{Parcel, Repair, RepairRequest};
+use nicbe::registry::Invitation;
 use nicbe::*;
 use sha2::{Digest, Sha256};
 
 use crate::history::HISTORY;
 use crate::support::{plant, rng, slot};
-use crate::{exercise, exercise_closed, stored_channels, vectors};
+use crate::{exercise, exercise_closed, registry, stored_channels, vectors};
 
 pub fn run(input: &[u8]) {
     if let Ok(text) = str::from_utf8(input) {
@@ -105,10 +106,12 @@ fn decode(bytes: &[u8]) -> Result<()> {
         Kind::RepairRequest => public!(RepairRequest, exercise_closed::repair_request),
         Kind::EncryptedState => exercise_closed::encrypted_state(bytes),
         Kind::Kit => public!(Kit, exercise_closed::kit),
+        Kind::Directory => registry::directory(bytes),
+        Kind::Invitation => public!(Invitation, registry::invitation),
         Kind::Opening => stored_channels::opening(bytes),
         Kind::Packet => stored_channels::packet(bytes),
         // These kinds have no `from_bytes`. An endpoint must refuse them as frames.
-        Kind::Control | Kind::Endpoint => exercise_closed::frame(bytes),
+        Kind::Control | Kind::Endpoint | Kind::Registry => exercise_closed::frame(bytes),
         kind => panic!("{kind:?} is not fuzzed"),
     }
     Ok(())
@@ -191,6 +194,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         }
     }
     seeds.extend(stored_channels::seeds());
+    seeds.extend(registry::seeds());
     let texts = [authority.key().to_string(), group.key().to_string(), "Pümp%2f.7 ".into()];
     seeds.extend(
         texts.into_iter().chain(["12".into(), "Plant%closed".into()]).map(String::into_bytes),

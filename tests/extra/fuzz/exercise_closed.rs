@@ -112,6 +112,7 @@ pub fn member(member: &mut Member) {
 }
 
 pub fn kit(kit: Kit) {
+    crate::registry::later_kit(&kit);
     for key in ["endpoint_secret_key", "endpoint_sender_key"] {
         let Ok(mut endpoint) = start(&kit, &object(key), whole_frames()) else { continue };
         _ = endpoint.send_once(To::Everyone, TEXT, START);
@@ -156,5 +157,6 @@ pub fn encrypted_state(bytes: &[u8]) {
         _ = Member::from_encrypted_bytes(bytes, &storage_key()).map(|it| it.to_secret_bytes());
         _ = Node::from_encrypted_bytes(bytes, &storage_key()).map(|it| it.to_secret_bytes());
         _ = resume(bytes);
+        crate::registry::encrypted_state(bytes);
     }
 }

@@ -15,6 +15,7 @@ mod exercise_closed;
 mod history;
 mod party;
 mod peer;
+mod registry;
 mod stored_channels;
 mod transfers;
 

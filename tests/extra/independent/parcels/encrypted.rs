@@ -19,7 +19,8 @@ pub fn encrypt(storage_key: &[u8], salt: &[u8; 32], kind: u8, state: &[u8]) -> V
 }
 
 pub fn decrypt(storage_key: &[u8], kind: u8, object: &[u8]) -> Result<Vec<u8>> {
-    let mut reader = Reader::version_2(object, 0x0d)?;
+    let [2 | 4, 0x0d, body @ ..] = object else { return Err("version and kind") };
+    let mut reader = Reader(body);
     let salt = reader.take(32)?;
     require(reader.array()? == check(storage_key, salt), "storage key")?;
     let found = reader.u8()?;

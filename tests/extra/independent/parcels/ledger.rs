@@ -17,17 +17,17 @@ type Rank = (u32, bool);
 const UNSEEN: Rank = (0, false);
 
 /// A verified `announcement`.
-struct Announcement {
-    party: u16,
-    serial: u32,
-    joiner: Option<Identity>,
+pub struct Announcement {
+    pub party: u16,
+    pub serial: u32,
+    pub joiner: Option<Identity>,
     is_revocation: bool,
-    bytes: Vec<u8>,
+    pub bytes: Vec<u8>,
 }
 
 impl Announcement {
     /// Reads what follows the byte `form`.
-    fn read(reader: &mut Reader, name: &Name, form: u8) -> Result<Self> {
+    pub fn read(reader: &mut Reader, name: &Name, form: u8) -> Result<Self> {
         let (key, body) = reader.spanned(|reader| match form {
             1 | 2 => name.read_gcert(reader).map(Some),
             3 => reader.take(6).map(|_| None),
@@ -185,11 +185,11 @@ pub struct Kit {
 
 impl Kit {
     pub fn load(object: &[u8]) -> Result<Self> {
-        let (mut reader, is_v2) = Reader::either_checksummed(object, 0x50)?;
+        let (mut reader, version) = Reader::up_to_version_4(object, 0x50)?;
         let params = Params::read(&mut reader)?;
-        let name = Name::read(&mut reader, params.id, is_v2)?;
+        let name = Name::read(&mut reader, params.id, version >= 2)?;
         let limit = 2 * params.n + 32;
-        let is_dated = reader.opt(|reader| reader.take(8))?.is_some();
+        let has_guard = reader.opt(|reader| reader.take(8))?.is_some();
         let own = reader.opt(|reader| {
             let certificate = Certificate::read(reader, true)?;
             PublicKey::read_shares(reader, certificate.cert.clone()).map(|_| certificate)
@@ -210,8 +210,26 @@ impl Kit {
             observer.merge(announcement);
             Ok(())
         })?;
+        let mut is_dated = has_guard;
+        if version == 4 {
+            is_dated = reader.flag()?;
+            let sender = reader.opt(Reader::id)?;
+            let departed = reader.list(usize::MAX, |reader| read_departed(reader, &name))?;
+            require(is_dated || !has_guard, "guard")?;
+            require(if own.is_some() { sender.is_none() } else { departed.is_empty() }, "role")?;
+            let is_needed = is_dated != has_guard || sender.is_some() || !departed.is_empty();
+            require(is_needed, "lowest version")?;
+        }
         reader.end().map(|()| Self { observer, is_dated, own, shares })
     }
+}
+
+fn read_departed(reader: &mut Reader, name: &Name) -> Result<Identity> {
+    if reader.flag()? {
+        return name.read_tagged_credential(reader);
+    }
+    let key = name.read_gcert(reader)?;
+    reader.opt(Reader::g2).map(|_| key)
 }
 
 fn read_entry(reader: &mut Reader) -> Result<(Rank, Option<u8>)> {

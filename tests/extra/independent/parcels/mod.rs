@@ -3,6 +3,7 @@
 mod body;
 pub mod closed;
 pub mod device;
+mod directory;
 mod encrypted;
 pub mod fields;
 pub mod head;

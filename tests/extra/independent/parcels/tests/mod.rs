@@ -2,6 +2,7 @@
 
 mod exchange;
 mod refusals;
+mod registry;
 mod revoked_keys;
 mod steps;
 mod strict;
