@@ -9,8 +9,9 @@ use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{Fingerprint, GroupDigest, Party, Serial, Slot, UserId};
 
-/// It keeps the authority's saved state under its size limit.
+/// The most entries in each map, which keeps the saved state under its size limit.
 const MAX_ENTRIES: usize = 1 << 20;
+/// How many credentials a lost copy of the authority may have issued since its backup.
 const CREDENTIAL_MARGIN: u32 = 1 << 20;
 
 /// What an authority has granted and not revoked, by the group's digest, and each group's
@@ -188,7 +189,7 @@ impl Admissions {
         self.last_serial = self.last_serial.max(serial.get());
         match self.senders.insert((group, slot), SenderRecord::Admitted(credential.clone())) {
             Some(SenderRecord::Admitted(old)) if old.key() == credential.key() => return,
-            // An earlier release may have issued it, and kept no history.
+            // If an earlier release issued the old credential, the history lacks it.
             Some(SenderRecord::Admitted(old)) => self.note_signer(group, &Identity::Sender(old)),
             Some(SenderRecord::Revoked(last)) => self.revoke(group, Party::Sender(slot), last),
             None => {}

@@ -94,7 +94,7 @@ impl Authority {
             .chain(self.admissions.signers(scope.digest).map(|signer| signer.user));
         let mut seen =
             group.members().map(Certificate::user).chain(group.senders().map(Credential::user));
-        // Format 2 kept no history, so a revocation that is made again has only itself to show.
+        // A state from `ca82c56` has no history, so only its revocations show whom it revoked.
         let is_repeat = revocations.iter().all(|(party, serial)| match party {
             Party::Member(slot) => self.revoked.covers(scope, *slot, *serial),
             Party::Sender(_) => false,
@@ -111,9 +111,9 @@ impl Authority {
         revocations.into_iter().map(sign).collect()
     }
 
-    /// The revocations already made in the senders' slots that `user` had. Revoking one name of a
-    /// key revokes its other names too. A caller that then revokes another of them gets these, and
-    /// no error.
+    /// The revocations that stand in the senders' slots that `user` had. If one key is admitted as
+    /// both `cloud` and `backup`, revoking `cloud` revokes both. Revoking `backup` afterwards then
+    /// gives these pieces again, and not an error.
     fn earlier_revocations(&self, scope: &Scope, user: &UserId) -> Revocations {
         let had = |party| {
             self.admissions.signers(scope.digest).any(|it| it.party == party && it.user == user)
@@ -126,7 +126,8 @@ impl Authority {
         standing.filter(|(party, _)| had(*party)).collect()
     }
 
-    /// [`Self::last_serial`], with what the group's `grants` add to it.
+    /// The serial up to which `user`'s keys in `slot` go, by the slot's record and by the group's
+    /// `grants`. There is none if the group can have no key of `user` there.
     fn serial_to_revoke(
         &self,
         group: &Group,
@@ -139,7 +140,7 @@ impl Authority {
         let granted =
             in_slot.filter(|grant| grant.user == user).map(|grant| grant.serial).next_back();
         let is_seated = group.member(slot).is_some_and(|member| member.user() == user);
-        // A closed group may have kept an earlier holder of the slot, and never admitted this one.
+        // The slot may have gone to `user` for another group, while this one kept the earlier holder.
         if is_granted_to_anyone && granted.is_none() && !is_seated {
             return None;
         }

@@ -8,7 +8,7 @@ use crate::group::Group;
 use crate::names::{Capacity, GroupDigest, Serial, Slot};
 use crate::roster::Scope;
 
-/// It keeps the authority's saved state under its size limit.
+/// The most entries, which keeps the saved state under its size limit.
 const MAX_ENTRIES: usize = 1 << 20;
 
 /// The highest serial revoked, by the group's digest and the slot.

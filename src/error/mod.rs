@@ -156,7 +156,7 @@ pub enum Error {
     #[error("slot {0} is vacant; choose one that a member holds")]
     SlotVacant(Slot),
     /// The authority has given out every slot.
-    #[error("all {0} slots are taken; release one, or set up a larger capacity")]
+    #[error("all {0} slots are taken; revoke or release one, or set up a larger capacity")]
     Full(Capacity),
     /// This slot already has a certificate with the same or a higher serial.
     #[error("slot {0} has moved past this key; register a new one")]

@@ -56,7 +56,7 @@ impl Secret {
     /// The secret, and the directory of its group.
     fn read(secret: &[u8], directory: &[u8], key: &StorageKey) -> Result<(Self, Directory)> {
         let secret: Self = key.decrypt_whole(Kind::Registry, secret)?;
-        // Its own signatures on the heads show that it has checked what is under them.
+        // The registry checked every entry before it signed the head over it.
         let directory = Directory::read(
             directory,
             secret.authority.key(),

@@ -204,11 +204,6 @@ impl Node {
         Ok(Self { member, ledger, public_key })
     }
 
-    /// See [`Member::keep_departed`].
-    pub(crate) fn keep_departed(&mut self, keys: &[DepartedKey<'_>]) -> Result<()> {
-        self.member.keep_departed(keys)
-    }
-
     fn store_share(&mut self, piece: &Piece) -> Result<bool> {
         let slot = piece.slot();
         let column = self.member.slot();
