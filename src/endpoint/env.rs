@@ -25,10 +25,14 @@ impl Env {
         self.clock.now()
     }
 
-    /// Refuses a period that this member has forgotten, or that is too far ahead of its clock.
+    /// Refuses a date that this member has forgotten, or that is too far ahead of its clock. It also
+    /// refuses any date in an undated group, whose members would never forget it.
     pub(crate) fn check_period(&self, period: Option<Period>) -> Result<()> {
+        if period.is_some() != self.clock.is_dated() {
+            return Err(Error::DatingMismatch);
+        }
         self.view.check_period(period)?;
-        match period.filter(|_| self.clock.is_dated()) {
+        match period {
             Some(period) if period.get() > self.clock.last_readable() => {
                 Err(Error::PeriodOutOfRange(period.get()))
             }

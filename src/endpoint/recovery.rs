@@ -13,9 +13,9 @@
 
 use super::channels::Arrival;
 use super::env::Env;
-use super::inbox::Inbox;
+use super::inbox::{Inbox, MAX_RECEIPTS};
 use super::journal::Journal;
-use super::outbox::{Confirmed, MAX_SENT, OutgoingMessage, SavedOutbox};
+use super::outbox::{Confirmed, MAX_SENT, Outbox, OutgoingMessage, SavedOutbox};
 use super::random::Dice;
 use super::sequences::Sequences;
 use super::timing::{Instant, RateLimit, USED_NOTE_GAP};
@@ -93,7 +93,7 @@ impl Recovery {
         let party = arrival.sender.party();
         let metadata = arrival.segment.metadata;
         let delivered = inbox.saved();
-        let is_used = delivered.check(party, metadata.id).is_err();
+        let is_used = delivered.check_message(party, &metadata).is_err();
         let is_suspect = match is_used {
             true => delivered.receipt(party, metadata.id) != Some(metadata.receipt),
             // A salt says that its sender has restarted, and a low id that it may be an old copy.
@@ -186,17 +186,20 @@ impl Recovery {
         &self,
         reader: Slot,
         used: &Used,
-        outbox: &SavedOutbox,
+        outbox: &Outbox,
         next_id: MessageId,
     ) -> Option<(MessageId, Verdict)> {
         let (id, receipt) = used.message?;
-        let message = outbox.awaiting(id, reader)?;
+        let message = outbox.saved().awaiting(id, reader)?;
         if let Some(sent) = message.sent.iter().find(|sent| Some(sent.receipt) == receipt) {
             return Some((id, Verdict::Delivered(sent.period)));
         }
         let ahead_to = self.peers.get(&Party::Member(reader)).and_then(|record| record.ahead_to);
-        let has_another =
-            contradicts(receipt, message) || (receipt.is_none() && ahead_to >= Some(id));
+        // A reader keeps only so many receipts. Having none shows that the id went to the other copy's
+        // message, unless this copy has sent enough to push its own message's receipt out.
+        let is_from_other_copy =
+            receipt.is_none() && ahead_to >= Some(id) && outbox.count(reader) <= MAX_RECEIPTS;
+        let has_another = contradicts(receipt, message) || is_from_other_copy;
         // A message from before the restart may be the very one that the other copy sent.
         let is_safe = has_another && id >= self.first_new_id && next_id > used.highest_id;
         Some((id, if is_safe { Verdict::Renumber } else { Verdict::Unconfirmed }))

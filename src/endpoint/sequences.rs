@@ -104,6 +104,12 @@ impl Sequences {
         Counter(counter)
     }
 
+    /// Skips to the next counter that is `rest` modulo a power of two.
+    pub(crate) fn skip_counters_to(&mut self, rest: u64, modulus: u64) {
+        let skipped = rest.wrapping_sub(self.next_counter) % modulus;
+        self.next_counter = self.next_counter.saturating_add(skipped);
+    }
+
     /// Whether this id or this counter, which a peer has had from this key, is yet to be used here.
     pub(crate) fn is_behind(&self, id: MessageId, counter: Counter) -> bool {
         id.0 >= self.next_id || counter.0 >= self.next_counter

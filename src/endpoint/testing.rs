@@ -33,6 +33,7 @@ pub(super) fn metadata(id: u64) -> Metadata {
         deadline: None,
         receipt: Receipt::default(),
         salt: None,
+        series: None,
     }
 }
 
@@ -124,9 +125,21 @@ impl Device {
 pub(super) struct Factory {
     pub(super) lab: Lab,
     pub(super) id: GroupId,
+    members: Vec<PublicKey>,
 }
 
 impl Factory {
+    /// An outside sender of an undated group. It announces itself when it first sends.
+    pub(super) fn sender(&mut self) -> Device {
+        let Self { lab, id, members } = self;
+        let key = crate::SenderKey::new(&mut lab.rng);
+        lab.authority.credential(id, user(99), key.public_key(), None).unwrap();
+        let kit = Kit::for_sender(&lab.authority, &lab.params, id, &*members).unwrap().undated();
+        let endpoint =
+            Endpoint::sender(&kit, key, broker(), &storage(), START, &mut lab.rng).unwrap();
+        Device { endpoint, saved: Vec::new(), events: Vec::new() }
+    }
+
     pub(super) fn register(&mut self, device: usize) -> (PublicKey, SecretKey) {
         let (public, secret) = self.lab.register(&format!("d{device}"));
         let grant = self.lab.authority.grant(&self.id, public.certificate()).unwrap();
@@ -136,13 +149,16 @@ impl Factory {
 
 /// Devices that were provisioned together, and have saved their first state.
 pub(super) fn group<const N: usize>(config: &Config, is_dated: bool) -> (Factory, [Device; N]) {
-    let mut factory =
-        Factory { lab: Lab::new(N as u16 + 1), id: GroupId::closed("plant").unwrap() };
+    let mut factory = Factory {
+        lab: Lab::new(N as u16 + 1),
+        id: GroupId::closed("plant").unwrap(),
+        members: Vec::new(),
+    };
     let keys: [_; N] = core::array::from_fn(|device| factory.register(device));
-    let members = keys.each_ref().map(|(public, _)| public.clone());
+    factory.members = keys.iter().map(|(public, _)| public.clone()).collect();
     let devices = keys.map(|(public, secret)| {
-        let Factory { lab, id } = &mut factory;
-        let kit = Kit::for_member(&lab.authority, &lab.params, id, &public, &members).unwrap();
+        let Factory { lab, id, members } = &mut factory;
+        let kit = Kit::for_member(&lab.authority, &lab.params, id, &public, &*members).unwrap();
         let kit = if is_dated { kit.dated(START) } else { kit.undated() };
         let endpoint =
             Endpoint::member(&kit, secret, config.clone(), &storage(), START, &mut lab.rng)

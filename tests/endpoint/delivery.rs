@@ -101,3 +101,14 @@ fn what_cannot_be_sent_is_an_error_and_changes_nothing() {
     assert_eq!(refusal(To::Everyone, 0), full);
     assert_eq!(endpoint.status().unconfirmed.len(), 64);
 }
+
+#[test]
+fn openings_and_commands_get_through_when_seven_frames_in_ten_are_lost() {
+    for seed in seeds(3) {
+        let mut site = Site::new(5, Start::Kits, radio(), 0.7, seed);
+        for to in [&[1, 2][..], &[1, 3], &[2, 3, 4], &[1, 2, 3, 4], &[4]] {
+            site.net.command(0, to, b"open 30%").unwrap();
+            site.expect_delivered(DAY);
+        }
+    }
+}

@@ -104,7 +104,8 @@ fn a_credential_stops_at_its_expiry_whatever_its_owners_clock_says() {
         site.net.command(cloud, &[0], b"late"),
         Err(Error::SignerOut { standing: Standing::Expired, .. })
     ));
-    site.net.skew_clock(cloud, -600_000);
+    let (from, to) = site.net.skew_clock(cloud, -600_000);
+    site.net.endpoint(cloud).0.clock_was_set(from, to);
     site.net.send(cloud, To::Only(&[user("d0")]), &[], b"late", Some(MINUTE)).unwrap();
     site.expect_confirmed();
 }

@@ -66,7 +66,7 @@ fn a_sender_with_a_stuck_generator_and_clock_restarts_1100_times_and_repeats_no_
 }
 
 #[test]
-fn a_message_costs_256_bytes_of_state_and_100_a_further_recipient_even_with_a_new_channel_each() {
+fn a_message_costs_256_bytes_of_state_100_a_further_recipient_and_200_for_a_new_channel() {
     let mut site = Site::new(7, Start::Kits, wired(), 0.0, 3);
     let before = [0, 1].map(|device| site.status(device).bytes_saved);
     for n in 0..400u64 {
@@ -78,8 +78,8 @@ fn a_message_costs_256_bytes_of_state_and_100_a_further_recipient_even_with_a_ne
         site.net.run_for(3 * SECOND);
     }
     site.expect_confirmed();
-    // It has two further recipients on average.
-    for (device, most) in [(0, 256 + 2 * 100), (1, 256)] {
+    // Each has a new channel, and two further recipients on average.
+    for (device, most) in [(0, 256 + 2 * 100 + 200), (1, 256 + 200)] {
         let each = (site.status(device).bytes_saved - before[device]) / 400;
         assert!(each <= most, "device {device} wrote {each} for each");
     }

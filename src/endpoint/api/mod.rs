@@ -213,15 +213,16 @@ impl Endpoint {
     }
 
     /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads `to`.
-    /// Timeouts and the duty cycle then run on as if it had not. Unless this is called, a step forward
-    /// counts as time that has passed.
+    /// Timeouts and the duty cycle then run on as if it had not, and credentials expire by `to`. Unless
+    /// this is called, a step forward counts as time that has passed, and a step back revives nothing
+    /// that has expired.
     pub fn clock_was_set(&mut self, from: Time, to: Time) {
         self.driver.advance_time(from);
         self.driver.change_clock(to, Clock::set);
     }
 
-    /// Says that `now` is right, after an [`Event::ClockJump`]. **A member then forgets every period
-    /// before it, less the grace, and that cannot be undone.**
+    /// Says that `now` is right, as after an [`Event::ClockJump`]. A dated member then forgets every
+    /// period before it, less the grace, and that cannot be undone.
     pub fn confirm_clock(&mut self, now: Time) {
         self.driver.change_clock(now, Clock::confirm);
     }
@@ -261,7 +262,8 @@ impl Endpoint {
     }
 
     /// Asks the neighbours how they see the group, until one agrees, and then gives [`Event::CaughtUp`].
-    /// Call it after a long time away, before sending to [`To::Everyone`]. A neighbour can be behind too.
+    /// A neighbour can be behind too. After three hours of silence an endpoint does this by itself, before
+    /// it sends to several readers.
     pub fn catch_up(&mut self, now: Time) {
         self.driver.advance_time(now);
         self.driver.membership.beacons.catch_up(&self.driver.env, &mut self.driver.random.dice);

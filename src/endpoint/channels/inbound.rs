@@ -7,10 +7,11 @@ use super::packets;
 use super::requests::{Need, Requests};
 use super::saved_inbound::{InboundChange, InboundChannel, SavedInbound};
 use crate::encoding::Kind;
+use crate::endpoint::clock::Postponement;
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::{Durable, Journal};
 use crate::endpoint::random::Dice;
-use crate::endpoint::timing::IGNORE_OTHERS_CHANNEL;
+use crate::endpoint::timing::CHANNEL_RENEWAL;
 use crate::endpoint::types::MessageId;
 use crate::endpoint::view::{Keys, PairingBudget};
 use crate::endpoint::wire::{ChannelTag, Counter, Opening, Packet, Segment};
@@ -76,11 +77,7 @@ impl Inbound {
         if !claim.is_for_this_member {
             // One that is for a single late reader says nothing of who else reads the channel.
             if opening.to.is_none() {
-                self.requests.ignore(
-                    party,
-                    opening.address,
-                    env.now().after(IGNORE_OTHERS_CHANNEL),
-                );
+                self.requests.on_others_opening(party, opening.address, env);
             }
             return Ok(None);
         }
@@ -97,6 +94,7 @@ impl Inbound {
         let is_news =
             match self.saved.of(party).iter().find(|held| held.chain.id == channel.chain.id) {
                 Some(held) => {
+                    channel.ends = held.ends;
                     // The key that it has also opens earlier periods.
                     if held.chain.reaches(channel.chain.period) {
                         channel.chain = held.chain.clone();
@@ -131,23 +129,38 @@ impl Inbound {
             return Ok(None);
         }
         let sender = env.view.peer(head.from)?;
-        match packets::open(self.saved.of(head.from), &packet, &sender, anchors, env, keys) {
-            Ok((_, terms)) if env.config.requires_signatures && !terms.is_signed => {
-                self.requests.want(head.from, head.address, Need::Signatures, env, dice);
-                Err(Kind::Packet.damaged(Flaw::Field("signature")))
-            }
-            Ok((segment, terms)) => Ok(Some(Arrival { sender, segment, rank: terms.rank.into() })),
+        let channels = self.saved.of(head.from);
+        let (segment, channel) = match packets::open(channels, &packet, &sender, anchors, env, keys)
+        {
+            Ok(opened) => opened,
             Err(error) => {
                 // Even if it has a channel with this address, the packet may be of a later one.
                 self.hold(packet, env, dice);
-                if error == Error::UnknownChannel { Ok(None) } else { Err(error) }
+                return if error == Error::UnknownChannel { Ok(None) } else { Err(error) };
             }
+        };
+        // This member's own keys could make a short tag, and a command must not be theirs to forge.
+        let needs_signature =
+            env.config.requires_signatures || matches!(head.from, Party::Sender(_));
+        if needs_signature && !channel.terms.is_signed {
+            self.requests.want(head.from, head.address, Need::Signatures, env, dice);
+            return Err(Kind::Packet.damaged(Flaw::Field("signature")));
         }
+        let left = channel.ends.since(env.now());
+        let ends_soon = left < CHANNEL_RENEWAL && !env.clock.is_dated();
+        if left.is_zero() || (ends_soon && self.requests.may_renew_early(head.from, env)) {
+            let need = Need::NewChannel(channel.chain.id.tag());
+            self.requests.want(head.from, head.address, need, env, dice);
+        }
+        if left.is_zero() {
+            return Err(Error::ChannelClosed);
+        }
+        Ok(Some(Arrival { sender, segment, rank: channel.terms.rank.into() }))
     }
 
     fn hold(&mut self, packet: Packet, env: &Env, dice: &mut Dice) {
         let head = packet.head;
-        if self.requests.is_ignored(head.from, head.address, env.now()) {
+        if self.requests.is_for_others(head.from, head.address, env.now()) {
             return;
         }
         // Its sender will ask about one that is to be confirmed, and that question is authentic.
@@ -157,6 +170,10 @@ impl Inbound {
         self.held.retain(|other| *other != packet);
         self.held.push(packet);
         self.held.drain(..self.held.len().saturating_sub(MAX_HELD));
+    }
+
+    pub(crate) fn postpone(&mut self, postponement: Postponement, journal: &mut Journal) {
+        self.saved.commit(InboundChange::Postpone(postponement), journal);
     }
 
     /// The key that had this place is out.

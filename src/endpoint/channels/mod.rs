@@ -16,7 +16,7 @@ mod tests;
 mod writer;
 
 pub(crate) use inbound::{Arrival, Inbound};
-pub(crate) use outbound::{OpeningJob, Outbound};
+pub(crate) use outbound::{OpeningJob, Outbound, must_sign};
 pub(crate) use saved_inbound::{InboundChange, InboundChannel, SavedInbound};
 pub(crate) use saved_outbound::SavedOutbound;
 pub(crate) use writer::ChannelWriter;

@@ -7,6 +7,7 @@ use super::saved_inbound::{InboundChannel, ReaderTerms};
 use super::saved_outbound::OutboundChannel;
 use crate::encoding::{Hasher, Kind};
 use crate::endpoint::env::Env;
+use crate::endpoint::timing::CHANNEL_LIFE;
 use crate::endpoint::view::{Keys, PairingBudget};
 use crate::endpoint::wire::{ChannelTerms, Opening};
 use crate::error::{Error, Flaw, Result};
@@ -90,6 +91,7 @@ impl<'a> Claim<'a> {
                 anchor: terms.anchor,
                 rank: rank.ok_or(Error::NotARecipient)? as u16,
             },
+            ends: env.now().after(CHANNEL_LIFE),
         };
         Ok((channel, sleeps))
     }

@@ -10,7 +10,7 @@ use crate::endpoint::journal::{Durable, Journal};
 use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::view::{Keys, PairingBudget};
-use crate::endpoint::wire::{ChannelAddress, ChannelTag, Counter, Shortfall, Unsigned};
+use crate::endpoint::wire::{Body, ChannelAddress, ChannelTag, Counter, Shortfall, Unsigned};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Party, Period, Slot, SlotSet};
@@ -22,9 +22,17 @@ const MAX_REQUESTS: u8 = 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct OpeningJob {
     number: Counter,
-    /// The reader that has asked for it, or none for the first opening, which all readers share.
-    /// One that is for a single reader needs nobody's share.
-    late: Option<Slot>,
+    form: Form,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Form {
+    /// The first opening, which all readers share.
+    Shared,
+    /// One for a reader that has asked. It needs nobody's share.
+    Late(Slot),
+    /// Only the list of readers, for the other members that have asked.
+    Readers,
 }
 
 /// How far a channel's readers have got with its opening. It is not saved.
@@ -44,10 +52,17 @@ pub(crate) struct Outbound {
     wanted: Vec<(Due<OpeningJob>, Amount)>,
 }
 
+/// A short tag could be made by any reader of its channel. So it will do only for one reader, and
+/// never for an outside sender's commands.
+pub(crate) fn must_sign(readers: &SlotSet, env: &Env) -> bool {
+    readers.only().is_none() || env.view.reading_slot().is_none()
+}
+
 /// Whether a channel has a key for now, and has not run out.
 fn is_current(channel: &OutboundChannel, env: &Env) -> bool {
     env.clock.period().is_ok_and(|period| channel.chain.reaches(period))
         && env.now() < channel.expires
+        && (channel.terms.is_signed || !must_sign(&channel.terms.readers, env))
 }
 
 impl Outbound {
@@ -97,7 +112,7 @@ impl Outbound {
     }
 
     /// The latest channel that `reader` may mean by `address`.
-    pub(crate) fn by_address(&self, address: ChannelAddress, reader: Slot) -> Option<Counter> {
+    pub(super) fn by_address(&self, address: ChannelAddress, reader: Slot) -> Option<Counter> {
         let mut all = self.saved.iter().map(|channel| &channel.terms);
         let terms = all.rfind(|terms| terms.address() == address && terms.readers.contains(reader));
         terms.map(|terms| terms.number)
@@ -132,7 +147,7 @@ impl Outbound {
     }
 
     fn want_first(&mut self, number: Counter, due: Due) {
-        let job = OpeningJob { number, late: None };
+        let job = OpeningJob { number, form: Form::Shared };
         self.handshakes.entry(number).or_default().opening = Some(due.lane.min(Lane::Message));
         self.wanted.retain(|(due, _)| due.job != job);
         self.want(due.map(|()| job), Amount::WithSpares);
@@ -191,11 +206,53 @@ impl Outbound {
         if *requests > MAX_REQUESTS {
             self.close_where(|number, _| number == due.job, journal);
         } else {
+            let shortfall = shortfall.after(*requests - 1);
             self.want(
-                due.map(|number| OpeningJob { number, late: Some(reader) }),
+                due.map(|number| OpeningJob { number, form: Form::Late(reader) }),
                 Amount::More(shortfall),
             );
         }
+    }
+
+    /// A member has heard a packet with this address, and cannot open it.
+    pub(crate) fn on_want_opening(
+        &mut self,
+        address: ChannelAddress,
+        asker: Slot,
+        shortfall: Shortfall,
+        env: &Env,
+        journal: &mut Journal,
+    ) {
+        let due = Due { lane: Lane::Message, at: env.now(), job: () };
+        let latest = self
+            .saved
+            .iter()
+            .rfind(|channel| channel.terms.address() == address)
+            .map(|channel| channel.terms.number);
+        if let Some(number) = self.by_address(address, asker) {
+            self.on_request(due.map(|()| number), asker, shortfall, env, journal);
+        } else if let Some(number) = latest {
+            // The wait lets one answer serve all who are asking.
+            let at = env.now().after(env.timing.round_trip());
+            self.want(
+                Due { at, ..due.map(|()| OpeningJob { number, form: Form::Readers }) },
+                Amount::WithSpares,
+            );
+        }
+    }
+
+    /// The next message to this channel's readers opens another.
+    pub(crate) fn on_want_new_channel(
+        &mut self,
+        tag: ChannelTag,
+        reader: Slot,
+        journal: &mut Journal,
+    ) {
+        let named = self.by_tag(tag);
+        self.close_where(
+            |number, readers| Some(number) == named && readers.contains(reader),
+            journal,
+        );
     }
 
     pub(crate) fn jobs(&self) -> impl Iterator<Item = Due<OpeningJob>> {
@@ -211,11 +268,20 @@ impl Outbound {
     ) -> Result<Option<Transmission>> {
         let wanted = self.wanted.extract_if(.., |(due, _)| due.job == job).next();
         let started = wanted.zip(self.usable(job.number, env)).map(|((due, amount), channel)| {
-            if job.late.is_some() {
-                pairings.spend(env.now())?;
-            }
-            let object = Unsigned::Bytes(openings::write(channel, job.late, env, keys)?);
-            let to = job.late.map_or(channel.terms.readers, SlotSet::from);
+            let terms = &channel.terms;
+            let late = match job.form {
+                Form::Shared => None,
+                Form::Late(reader) => pairings.spend(env.now()).map(|()| Some(reader))?,
+                Form::Readers => {
+                    let object = Unsigned::Control(Body::Readers(terms.address(), terms.readers));
+                    return Ok(Transmission {
+                        amount,
+                        ..Transmission::new(due.lane, Vec::new(), object)
+                    });
+                }
+            };
+            let object = Unsigned::Bytes(openings::write(channel, late, env, keys)?);
+            let to = late.map_or(terms.readers, SlotSet::from);
             let plain = Transmission::new(due.lane, to.iter().map(Party::Member).collect(), object);
             Ok(Transmission { purpose: Purpose::Opening(job.number), amount, ..plain })
         });

@@ -2,7 +2,7 @@
 
 use alloc::vec::Vec;
 
-use super::saved_inbound::{InboundChannel, ReaderTerms};
+use super::saved_inbound::InboundChannel;
 use crate::endpoint::clock::Clock;
 use crate::endpoint::env::Env;
 use crate::endpoint::types::MessageId;
@@ -18,18 +18,21 @@ const CHANNELS_TRIED: usize = 2;
 const LATEST_PERIODS_TRIED: usize = 3;
 
 /// Tries `packet` with its sender's `channels`, and with the ids near `anchors`.
-pub(super) fn open(
-    channels: &[InboundChannel],
+pub(super) fn open<'a>(
+    channels: &'a [InboundChannel],
     packet: &Packet,
     sender: &Identity,
     anchors: [Option<MessageId>; 2],
     env: &Env,
     keys: &mut Keys<'_>,
-) -> Result<(Segment, ReaderTerms)> {
+) -> Result<(Segment, &'a InboundChannel)> {
     let head = &packet.head;
     let mut refusal = Error::UnknownChannel;
-    let fitting = channels.iter().rev().filter(|channel| channel.terms.address == head.address);
-    for InboundChannel { chain, terms, .. } in fitting.take(CHANNELS_TRIED) {
+    let fitting = channels.iter().rev().filter(|channel| {
+        channel.terms.address == head.address
+            && channel.chain.period.is_some() == env.clock.is_dated()
+    });
+    for channel @ InboundChannel { chain, terms, .. } in fitting.take(CHANNELS_TRIED) {
         let anchors = anchors.into_iter().flatten().chain([terms.anchor]);
         let mut ids: Vec<_> = anchors.map(|anchor| head.id_near(anchor)).collect();
         ids.dedup();
@@ -48,7 +51,7 @@ pub(super) fn open(
                 match opened {
                     Ok((data, receipt)) => {
                         let (metadata, position) = head.describe(id, receipt);
-                        return Ok((Segment { metadata, position, data }, *terms));
+                        return Ok((Segment { metadata, position, data }, channel));
                     }
                     Err(error) => refusal = error,
                 }

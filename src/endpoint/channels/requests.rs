@@ -1,7 +1,9 @@
-//! Asking senders for the openings of their channels.
+//! Asking senders for the openings of their channels, or for new ones.
 //!
 //! A packet that no channel opens prompts a request, and anyone could have made that packet. So
-//! requests are limited in bytes and in rate.
+//! such requests are limited in bytes and in rate. But anyone could also use those limits up, so
+//! none of them stops a reader from asking for more than a few minutes. Only the sender's signed
+//! word that a channel is for others does that.
 
 use alloc::vec::Vec;
 
@@ -9,10 +11,12 @@ use super::saved_inbound::CHANNELS_PER_READER;
 use crate::endpoint::env::Env;
 use crate::endpoint::link::{AMPLIFICATION, Due, Lane, Transmission};
 use crate::endpoint::random::Dice;
-use crate::endpoint::timing::{Backoff, Instant, UNPROMPTED_ASKS};
-use crate::endpoint::wire::{ChannelAddress, Note, Shortfall};
+use crate::endpoint::timing::{
+    Backoff, HOUR, IGNORE_OTHERS_CHANNEL, Instant, LONGEST_ASK_PAUSE, RateLimit, UNPROMPTED_ASKS,
+};
+use crate::endpoint::wire::{ChannelAddress, ChannelTag, Note, Shortfall};
 use crate::map::SortedMap;
-use crate::names::Party;
+use crate::names::{Party, SlotSet};
 
 /// How often a channel is asked for, before it is left alone for a while.
 const MAX_ASKS: u32 = 4;
@@ -20,47 +24,66 @@ const MAX_ASKS: u32 = 4;
 const ASK_COST: usize = 28 * 1024;
 const MAX_CREDIT: usize = MAX_ASKS as usize * ASK_COST;
 
-/// What a channel needs.
+/// What a reader needs. Only an authentic packet can show any need but the first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Need {
     Opening,
     Signatures,
+    NewChannel(ChannelTag),
 }
 
 struct Ask {
     channel: ChannelAddress,
     need: Need,
-    /// An authentic packet prompted it.
-    is_authentic: bool,
     retries: Backoff,
 }
 
+/// A channel that is not worth asking for.
+struct Ignored {
+    channel: ChannelAddress,
+    until: Instant,
+    /// Its sender has signed that it is for others.
+    is_certain: bool,
+}
+
+/// What is being asked of one sender.
 #[derive(Default)]
 struct Asking {
     ask: Option<Ask>,
-    /// The channels that are not worth asking for, and until when. The oldest entry is first.
-    ignored: Vec<(ChannelAddress, Instant)>,
+    /// The oldest is first.
+    ignored: Vec<Ignored>,
+    early_renewals: RateLimit,
 }
 
 impl Asking {
-    fn ignore(&mut self, channel: ChannelAddress, until: Instant) {
-        self.ignored.retain(|(held, _)| *held != channel);
-        self.ignored.push((channel, until));
-        self.ignored.drain(..self.ignored.len().saturating_sub(CHANNELS_PER_READER));
-        self.ask.take_if(|ask| ask.channel == channel);
+    fn ignored(&self, channel: ChannelAddress, now: Instant) -> Option<&Ignored> {
+        self.ignored.iter().find(|ignored| ignored.channel == channel && ignored.until > now)
+    }
+
+    fn ignore(&mut self, ignored: Ignored) {
+        self.ignored.retain(|old| old.channel != ignored.channel);
+        self.ignored.drain(..self.ignored.len().saturating_sub(CHANNELS_PER_READER - 1));
+        self.ignored.push(ignored);
     }
 }
 
 pub(crate) struct Requests {
     senders: SortedMap<Party, Asking>,
-    /// The bytes that it may spend on unauthenticated prompts, in 1,024ths.
+    /// The bytes that it may spend on asking for openings, in 1,024ths.
     credit: usize,
+    /// From then on it may ask once with no credit.
+    free_ask_at: Instant,
     unprompted: Backoff,
 }
 
 impl Default for Requests {
     fn default() -> Self {
-        Self { senders: SortedMap::new(), credit: MAX_CREDIT, unprompted: Backoff::default() }
+        Self {
+            senders: SortedMap::new(),
+            credit: MAX_CREDIT,
+            free_ask_at: Instant::default(),
+            unprompted: Backoff::default(),
+        }
     }
 }
 
@@ -72,23 +95,60 @@ impl Requests {
         self.credit = (self.credit + len * AMPLIFICATION * 1024 / listeners).min(MAX_CREDIT);
     }
 
-    pub(super) fn is_ignored(&self, party: Party, channel: ChannelAddress, now: Instant) -> bool {
-        let mut ignored = self.senders.get(&party).into_iter().flat_map(|sender| &sender.ignored);
-        ignored.any(|(held, until)| *held == channel && *until > now)
+    pub(super) fn is_for_others(
+        &self,
+        party: Party,
+        channel: ChannelAddress,
+        now: Instant,
+    ) -> bool {
+        let ignored = self.senders.get(&party).and_then(|sender| sender.ignored(channel, now));
+        ignored.is_some_and(|ignored| ignored.is_certain)
     }
 
-    /// Its opening says that it is for others.
-    pub(super) fn ignore(&mut self, party: Party, channel: ChannelAddress, until: Instant) {
-        self.on_opening(party, channel);
-        self.senders.entry(party).or_default().ignore(channel, until);
+    /// An opening says that this channel is for others, but only its readers can authenticate it.
+    pub(super) fn on_others_opening(&mut self, party: Party, channel: ChannelAddress, env: &Env) {
+        let sender = self.senders.entry(party).or_default();
+        if sender.ignored(channel, env.now()).is_none() {
+            sender.ask.take_if(|ask| ask.channel == channel && ask.need == Need::Opening);
+            sender.ignore(Ignored {
+                channel,
+                until: env.now().after(LONGEST_ASK_PAUSE),
+                is_certain: false,
+            });
+        }
     }
 
+    /// A sender has signed who reads one of its channels.
+    pub(crate) fn on_readers(
+        &mut self,
+        party: Party,
+        channel: ChannelAddress,
+        readers: &SlotSet,
+        env: &Env,
+    ) {
+        if env.view.reading_slot().is_some_and(|own| !readers.contains(own)) {
+            self.on_opening(party, channel);
+            let until = env.now().after(IGNORE_OTHERS_CHANNEL);
+            self.senders.entry(party).or_default().ignore(Ignored {
+                channel,
+                until,
+                is_certain: true,
+            });
+        }
+    }
+
+    /// Any request about this channel has been answered.
     pub(super) fn on_opening(&mut self, party: Party, channel: ChannelAddress) {
         let Some(sender) = self.senders.get_mut(&party) else { return };
-        sender.ignored.retain(|(held, _)| *held != channel);
+        sender.ignored.retain(|ignored| ignored.channel != channel);
         if sender.ask.take_if(|ask| ask.channel == channel).is_some() {
             self.unprompted = Backoff::default();
         }
+    }
+
+    /// A channel that has yet to end is worth only one request an hour.
+    pub(super) fn may_renew_early(&mut self, party: Party, env: &Env) -> bool {
+        self.senders.entry(party).or_default().early_renewals.allow(env.now(), HOUR)
     }
 
     pub(super) fn want(
@@ -99,20 +159,15 @@ impl Requests {
         env: &Env,
         dice: &mut Dice,
     ) {
-        // Only an authentic packet can show that signatures are needed.
-        let is_authentic = need == Need::Signatures;
-        let first = env.now().after(env.timing.opening_wait().draw(dice));
-        match &mut self.senders.entry(party).or_default().ask {
-            Some(ask) if ask.channel == channel => {
-                ask.need = need;
-                ask.is_authentic |= is_authentic;
-            }
-            // What anyone could have sent does not displace what its sender did.
-            Some(ask) if ask.is_authentic && !is_authentic => {}
-            ask => {
-                *ask =
-                    Some(Ask { channel, need, is_authentic, retries: Backoff::starting_at(first) })
-            }
+        let sender = self.senders.entry(party).or_default();
+        let asked = sender.ask.as_ref();
+        // What anyone could have sent does not displace what the sender did.
+        let must_yield = sender.ignored(channel, env.now()).is_some()
+            || asked.is_some_and(|ask| ask.need != Need::Opening);
+        let is_asked = asked.is_some_and(|ask| ask.channel == channel && ask.need == need);
+        if !(is_asked || need == Need::Opening && must_yield) {
+            let first = env.now().after(env.timing.opening_wait().draw(dice));
+            sender.ask = Some(Ask { channel, need, retries: Backoff::starting_at(first) });
         }
     }
 
@@ -135,28 +190,39 @@ impl Requests {
         dice: &mut Dice,
     ) -> Option<Transmission> {
         let now = env.now();
-        let sender = self.senders.get_mut(&party)?;
-        let ask = sender.ask.as_mut()?;
+        let mut ask = self.senders.get_mut(&party)?.ask.take()?;
         let channel = ask.channel;
-        if ask.retries.tries() >= MAX_ASKS {
-            sender.ignore(channel, now.after(env.timing.ignore_unanswered_channel()));
-            return None;
-        }
-        if !ask.is_authentic {
-            if self.credit < ASK_COST || self.unprompted.next() > now.after(env.timing.listening())
-            {
-                sender.ask = None;
+        let note = match ask.need {
+            _ if ask.retries.tries() >= MAX_ASKS => {
+                let until = now.after(env.timing.ignore_unanswered_channel());
+                self.senders.get_mut(&party)?.ignore(Ignored { channel, until, is_certain: false });
                 return None;
             }
-            self.credit -= ASK_COST;
-            self.unprompted.advance(now, UNPROMPTED_ASKS, dice);
-        }
+            // Nothing answers this one. The channel's next packet prompts another.
+            Need::NewChannel(tag) => {
+                return Some(Transmission::note(Lane::Message, party, Note::WantNewChannel(tag)));
+            }
+            Need::Signatures => Note::WantSignatures(channel),
+            Need::Opening => {
+                self.pay(env, dice).then_some(Note::WantOpening(channel, shortfall))?
+            }
+        };
         let policy = env.timing.retries(env.timing.round_trip() + env.timing.opening_allowance());
         ask.retries.advance(now, policy, dice);
-        let note = match ask.need {
-            Need::Opening => Note::WantOpening(channel, shortfall),
-            Need::Signatures => Note::WantSignatures(channel),
-        };
+        self.senders.get_mut(&party)?.ask = Some(ask);
         Some(Transmission::note(Lane::Message, party, note))
+    }
+
+    /// Whether it may ask for an opening now.
+    fn pay(&mut self, env: &Env, dice: &mut Dice) -> bool {
+        let now = env.now();
+        let is_allowed = (self.credit >= ASK_COST || now >= self.free_ask_at)
+            && self.unprompted.next() <= now.after(env.timing.listening());
+        if is_allowed {
+            self.credit = self.credit.saturating_sub(ASK_COST);
+            self.free_ask_at = now.after(LONGEST_ASK_PAUSE);
+            self.unprompted.advance(now, UNPROMPTED_ASKS, dice);
+        }
+        is_allowed
     }
 }

@@ -5,7 +5,9 @@ use alloc::vec::Vec;
 use super::chain::Chain;
 
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::timing::Instant;
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{ChannelAddress, Counter};
 use crate::error::Result;
@@ -20,9 +22,12 @@ pub(crate) struct InboundChannel {
     pub(crate) number: Counter,
     pub(crate) chain: Chain,
     pub(crate) terms: ReaderTerms,
+    /// Nothing on it is delivered from then on. It is kept all the same, so that its opening cannot
+    /// start it again.
+    pub(crate) ends: Instant,
 }
 
-fields!(InboundChannel { number, chain, terms });
+fields!(InboundChannel { number, chain, terms, ends });
 
 /// What a reader keeps of a channel's terms.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,9 +51,16 @@ pub(crate) enum InboundChange {
     Remove(Party),
     Clear,
     ForgetBefore(Period),
+    Postpone(Postponement),
 }
 
-forms!(InboundChange { 1 => Add(party, channel), 2 => Remove(party), 3 => Clear, 4 => ForgetBefore(period) });
+forms!(InboundChange {
+    1 => Add(party, channel),
+    2 => Remove(party),
+    3 => Clear,
+    4 => ForgetBefore(period),
+    5 => Postpone(postponement),
+});
 
 impl SavedInbound {
     pub(super) fn of(&self, party: Party) -> &[InboundChannel] {
@@ -79,6 +91,11 @@ impl Saved for SavedInbound {
                 held.drain(..held.len().saturating_sub(CHANNELS_PER_READER));
             }
             InboundChange::Remove(party) => drop(self.0.remove(&party)),
+            InboundChange::Postpone(postponement) => {
+                for channel in self.0.values_mut().flatten() {
+                    postponement.apply_to(&mut channel.ends);
+                }
+            }
             InboundChange::Clear => self.0.clear(),
             InboundChange::ForgetBefore(earliest) => self.0.retain(|_, held| {
                 held.retain_mut(|channel| channel.chain.forget_before(earliest));

@@ -75,6 +75,11 @@ impl SavedOutbound {
         self.channels.values().map(Box::as_ref)
     }
 
+    /// The number of the last channel that it opened.
+    pub(super) fn last_number(&self) -> Option<Counter> {
+        self.kept.values().filter_map(|kept| kept.last()).max().copied()
+    }
+
     /// Whether one of several `readers` may hold another channel with the address that this one would have.
     pub(super) fn shares_address(&self, number: Counter, readers: &SlotSet) -> bool {
         let mut kept = readers.iter().filter_map(|slot| self.kept.get(&slot)).flatten();

@@ -135,6 +135,34 @@ fn a_reader_that_requires_signatures_takes_no_short_tag_and_gets_a_signed_channe
 }
 
 #[test]
+fn a_copy_of_a_reader_cannot_command_it_as_an_outside_sender() {
+    let (mut factory, [mut reader]) = group(&broker(), false);
+    let mut sender = factory.sender();
+    let (id, frames) = sender.send(&[0], b"real", START);
+    reader.hear(&frames, START);
+    let mut short = channel(&mut sender);
+    assert!(short.terms.is_signed && reader.messages() == [b"real"]);
+
+    // A sender of release 0.1 opens a channel with short tags, which the reader's keys can make.
+    short.terms.is_signed = false;
+    let own = sender.driver().env.view.own().unwrap();
+    let group = reader.driver().env.view.digest();
+    short.chain.id = short.terms.id(group, own.fingerprint());
+    reader.hear(&[opening(&mut sender, &short, None)], START);
+    let segment = Segment {
+        metadata: metadata(id.0 + 1),
+        position: Position::WHOLE,
+        data: b"forged".to_vec().into(),
+    };
+    let head = PacketHead::new(group, own.party(), short.terms.address(), None, id, &segment);
+    let keys = short.chain.packet_keys(Some(reader.keys().link_key(&own).unwrap()));
+    let packet = keys.seal(head, segment.metadata.id, &segment.data, None).0;
+    reader.hear(&[encoding::bare(&packet)], START);
+    assert_eq!(reader.messages(), [b"real"]);
+    assert_eq!(refusal(&reader), Some(Kind::Packet.damaged(Flaw::Field("signature"))));
+}
+
+#[test]
 fn a_bad_tag_changes_nothing_and_closes_no_channel_however_often_it_comes() {
     for to in [&[1][..], &[1, 2]] {
         let (_, [mut sender, mut reader, _]) = group(&broker(), false);

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::chain::Chain;
-use super::outbound::Outbound;
+use super::outbound::{Outbound, must_sign};
 use super::saved_outbound::{KeysDigest, OutboundChannel};
 use crate::curve::Secret;
 use crate::encoding::{self, Hasher};
@@ -81,7 +81,11 @@ impl<'a> ChannelWriter<'a> {
         env: &Env,
         journal: &mut Journal,
     ) -> Result<Counter> {
-        // Every start begins at the same address, and a reader tries few channels that share one.
+        // A channel's address is the low bits of its number. They go round in order, through restarts,
+        // since members that have learnt that an address is for others ignore it for a while.
+        if let Some(Counter(last)) = self.outbound.saved().last_number() {
+            self.sequences.skip_counters_to(last.wrapping_add(1), ChannelAddress::SHARED.into());
+        }
         let mut number = self.sequences.take_counter(journal);
         for _ in 0..ChannelAddress::SHARED {
             if !self.outbound.saved().shares_address(number, &readers) {
@@ -95,7 +99,7 @@ impl<'a> ChannelWriter<'a> {
         // Should the generator repeat, other terms, keys or periods still get another channel key.
         let fresh = Hasher::random("compact channel key", self.rng).field(&period).field(&keys);
         let terms = ChannelTerms {
-            is_signed: is_signed || readers.only().is_none(),
+            is_signed: is_signed || must_sign(&readers, env),
             salt: fresh.clone().field(b"salt").short(),
             number,
             anchor: due.job,

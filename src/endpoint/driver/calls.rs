@@ -70,7 +70,7 @@ impl Driver {
         Status {
             costly_checks: self.pairings.spent(),
             queued_bytes: self.transmitter.bytes_left()
-                + self.outbox.bytes_due()
+                + self.outbox.bytes_due(env)
                 + self.membership.bytes_due(env),
             is_announcing: self.membership.is_announcing(),
             has_clock_jumped: env.clock.has_jumped(),

@@ -168,7 +168,12 @@ impl Driver {
         if env.clock.has_jumped() && !had_jumped {
             self.events.push(Event::ClockJump { from: env.clock.trusted(), to: now });
         }
-        env.view.set_time(env.clock.latest());
+        if let Some(postponement) = env.clock.take_postponement() {
+            self.outbox.postpone(postponement, journal);
+            self.transfers.postpone(postponement, journal);
+            self.inbound.postpone(postponement, journal);
+        }
+        env.view.set_time(env.clock.latest(), env.clock.is_set());
         self.outbox.expire(env, journal);
         self.transfers.expire(&mut self.outbox, env, journal);
         self.membership.advance(env, &mut self.random.dice);

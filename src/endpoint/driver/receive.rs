@@ -3,7 +3,7 @@
 
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::Inquiry;
-use crate::endpoint::link::{Due, Lane};
+
 use crate::endpoint::recovery::Verdict;
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::Event;
@@ -82,19 +82,28 @@ impl Driver {
         }
     }
 
-    /// A fresh and authentic frame has said which period its writer is in, if the group is dated.
-    fn on_peer_period(&mut self, peer: &Identity, period: Option<Period>) {
-        let Some(period) = period else { return };
-        self.env.clock.on_peer_period(period);
-        if self.env.clock.disagrees_with(period) {
-            self.report_clock(peer, period);
+    /// A fresh and authentic frame has said which period its writer is in, or that it is undated.
+    /// Says whether that has been reported as a mismatch.
+    fn on_peer_period(&mut self, peer: &Identity, period: Option<Period>) -> bool {
+        let clock = &mut self.env.clock;
+        if let Some(period) = period {
+            clock.on_peer_period(period);
         }
+        let is_mismatch = period.is_some() != clock.is_dated()
+            || period.is_some_and(|period| clock.disagrees_with(period));
+        is_mismatch && self.report_mismatch(peer, period)
     }
 
-    fn report_clock(&mut self, peer: &Identity, period: Period) {
-        if self.env.peers.allow_clock_report(peer.party(), self.env.clock.now()) {
-            self.events.push(Event::ClockMismatch { user: peer.user().clone(), period });
+    fn report_mismatch(&mut self, peer: &Identity, period: Option<Period>) -> bool {
+        let is_allowed = self.env.peers.allow_clock_report(peer.party(), self.env.clock.now());
+        if is_allowed {
+            let user = peer.user().clone();
+            self.events.push(match period.filter(|_| self.env.clock.is_dated()) {
+                Some(period) => Event::ClockMismatch { user, period },
+                None => Event::DatingMismatch { user },
+            });
         }
+        is_allowed
     }
 
     /// A neighbour has the same view of the group.
@@ -177,7 +186,13 @@ impl Driver {
             self.transmitter.stop_listening(env.now());
         }
         if let Some(agrees) = confirmed.agrees {
-            self.membership.on_confirmation(confirmation.from, agrees, env, &mut self.random.dice);
+            self.membership.on_confirmation(
+                confirmation.from,
+                agrees,
+                env,
+                journal,
+                &mut self.random.dice,
+            );
             if agrees {
                 self.on_agreement();
             }
@@ -196,8 +211,8 @@ impl Driver {
         let Some(own) = self.env.view.party().filter(|own| control.is_for(*own)) else {
             return Ok(());
         };
-        let Some(writer) = self.writer_of(control)? else { return Ok(()) };
-        self.keyring.keys(&self.env.view).verify(control, &writer, self.env.now())?;
+        let Some(writer) = self.authenticate(control)? else { return Ok(()) };
+
         if let Body::Note(_, note) = &control.body {
             self.membership.on_introduced(&mut self.journal);
             note.check_roles(control.from, own)?;
@@ -217,28 +232,36 @@ impl Driver {
                 self.transfers.receiving.on_roll_call(control.from, *call, at);
                 Ok(())
             }
+            Body::Readers(address, readers) => {
+                self.inbound.requests.on_readers(control.from, *address, readers, &self.env);
+                Ok(())
+            }
             Body::Note(_, note) => self.on_note(&writer, *note),
         }
     }
 
-    /// The key to check a control frame with. A beacon may come from a key that is not in the view.
-    fn writer_of(&mut self, control: &Control<'_>) -> Result<Option<Identity>> {
-        let writer = self.env.view.peer(control.from);
-        let Body::Beacon(beacon) = &control.body else { return writer.map(Some) };
-        if !self.env.view.digest().0.starts_with(&beacon.group) {
+    /// Who wrote a control frame. A beacon from a key that is not in the view gives nobody.
+    fn authenticate(&mut self, control: &Control<'_>) -> Result<Option<Identity>> {
+        let env = &self.env;
+        let writer = env.view.peer(control.from);
+        let mut verify = |writer| {
+            self.keyring.keys(&env.view).verify(control, &writer, env.now()).map(|()| writer)
+        };
+        let Body::Beacon(beacon) = &control.body else { return verify(writer?).map(Some) };
+        if !env.view.digest().0.starts_with(&beacon.group) {
             return Err(Error::WrongGroup);
         }
-        let writer = writer.ok().filter(|writer| writer.serial() == beacon.serial);
-        if writer.is_none() {
+        let verified = writer.ok().filter(|writer| writer.serial() == beacon.serial).map(verify);
+        if !matches!(verified, Some(Ok(_))) {
             self.membership.on_unverified_beacon(
                 control.from,
                 beacon.serial,
                 control.len(),
-                &self.env,
+                env,
                 &mut self.random.dice,
             );
         }
-        Ok(writer)
+        verified.transpose()
     }
 
     fn accept_counter(
@@ -267,7 +290,7 @@ impl Driver {
     }
 
     fn on_beacon(&mut self, writer: &Identity, counter: Counter, beacon: &Beacon) -> Result<()> {
-        self.on_peer_period(writer, beacon.period);
+        let is_reported = self.on_peer_period(writer, beacon.period);
         let Self { env, journal, random, .. } = self;
         if self.membership.on_beacon(
             writer.party(),
@@ -278,6 +301,10 @@ impl Driver {
             &mut random.dice,
         )? {
             self.on_agreement();
+        }
+        // The dated side learns of the mismatch from an undated beacon.
+        if is_reported && !self.env.clock.is_dated() {
+            self.membership.beacons.answer(&self.env, &mut self.random.dice);
         }
         Ok(())
     }
@@ -307,11 +334,9 @@ impl Driver {
                 (channel_writer!(self, env)).on_want_signatures(address, slot, env, journal)?
             }
             Note::WantOpening(address, shortfall) => {
-                if let Some(job) = self.outbound.by_address(address, slot) {
-                    let due = Due { lane: Lane::Message, at: env.now(), job };
-                    self.outbound.on_request(due, slot, shortfall, env, journal);
-                }
+                self.outbound.on_want_opening(address, slot, shortfall, env, journal)
             }
+            Note::WantNewChannel(tag) => self.outbound.on_want_new_channel(tag, slot, journal),
             Note::Lacks(lack) => {
                 if let Some(due) = self.outbox.on_lack(slot, lack, env)
                     && let Some(channel) = lack.channel.and_then(|tag| self.outbound.by_tag(tag))
@@ -327,7 +352,7 @@ impl Driver {
             }
             Note::Clock(period) => {
                 self.outbox.dispatcher.on_clock_mismatch(slot, env);
-                self.report_clock(writer, period);
+                self.report_mismatch(writer, period);
             }
         }
         Ok(())
@@ -341,7 +366,7 @@ impl Driver {
         }
         let Party::Member(slot) = from else { return };
         let Self { env, journal, random, .. } = self;
-        match self.recovery.judge(slot, used, self.outbox.saved(), self.sequences.next_id()) {
+        match self.recovery.judge(slot, used, &self.outbox, self.sequences.next_id()) {
             Some((id, Verdict::Delivered(period))) => {
                 if let Some(period) = period {
                     env.clock.on_peer_period(period);

@@ -101,6 +101,11 @@ impl Driver {
             self.inbox.hand_over(env, journal, events);
             self.transfers.hand_over(env, journal, events);
         }
+        if self.membership.beacons.is_stale(env)
+            && (self.outbox.has_any_for_several() || self.transfers.is_sending())
+        {
+            self.membership.beacons.hold_and_catch_up(env, &mut self.random.dice);
+        }
         let unwanted = self.transmitter.retain(|purpose| match purpose {
             Purpose::Transfer(challenge) => self.transfers.is_wanted(challenge),
             _ => self.outbox.dispatcher.is_wanted(purpose, env),
@@ -135,8 +140,18 @@ impl Driver {
         self.membership.jobs().for_each(|due| add(due.map(Job::Membership)));
         self.outbound.jobs().for_each(|due| add(due.map(Job::Opening)));
         self.inbound.requests.jobs().for_each(|due| add(due.map(Job::ChannelRequest)));
-        self.outbox.jobs(&self.outbound, &self.env).for_each(|due| add(due.map(Job::Message)));
-        self.transfers.jobs(&self.outbox).for_each(|due| add(due.map(Job::Transfer)));
+        let messages = self.outbox.jobs(&self.outbound, &self.env).map(|due| due.map(Job::Message));
+        let transfers =
+            self.transfers.jobs(&self.outbox, &self.env).map(|due| due.map(Job::Transfer));
+        let held_until = self.membership.beacons.held_until(&self.env);
+        for due in messages.chain(transfers) {
+            let is_held = held_until > self.env.now()
+                && match due.job {
+                    Job::Message(job) => self.outbox.is_for_several(job.id()),
+                    job => matches!(job, Job::Transfer(TransferJob::Send(_))),
+                };
+            add(if is_held { Due { at: due.at.max(held_until), ..due } } else { due });
+        }
         agenda
     }
 
@@ -227,8 +242,8 @@ impl Driver {
             || self.outbox.is_busy(&self.env)
             || self.inbox.answers.jobs().chain(self.inbound.requests.jobs()).next().is_some()
             || self.outbound.jobs().next().is_some();
-        let membership = self.membership.busy_until().filter(|_| !is_busy)?;
-        let transfers = self.transfers.busy_until(&self.outbox, now)?;
+        let membership = self.membership.busy_until(&self.env).filter(|_| !is_busy)?;
+        let transfers = self.transfers.busy_until(&self.outbox, &self.env)?;
         let saved = self.journal.next_due(now).unwrap_or_default();
         Some(membership.max(transfers).max(saved).max(self.transmitter.awake_until()))
     }
@@ -239,11 +254,14 @@ impl Driver {
             self.has_work().then_some(now),
             self.journal.next_due(now),
             self.env.clock.next_period_change(),
-            self.outbox.next_expiry(),
-            self.transfers.next_expiry(),
+            self.outbox.next_expiry(&self.env),
+            self.transfers.next_expiry(&self.env),
             self.next_action(&self.agenda()).map(|(at, _)| at),
             self.idle_at().filter(|at| *at > now),
         ];
-        timers.into_iter().flatten().fold(self.membership.beacons.next_tick(), Instant::min)
+        timers
+            .into_iter()
+            .flatten()
+            .fold(self.membership.beacons.next_tick(&self.env), Instant::min)
     }
 }

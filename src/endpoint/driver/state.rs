@@ -13,7 +13,7 @@ use crate::endpoint::outbox::SavedOutbox;
 use crate::endpoint::peers::SavedPeers;
 use crate::endpoint::random::Randomness;
 use crate::endpoint::sequences::SavedSequences;
-use crate::endpoint::timing::Instant;
+
 use crate::endpoint::transfer::SavedTransfers;
 use crate::endpoint::types::{Kit, Time};
 use crate::endpoint::view::Role;
@@ -81,18 +81,24 @@ impl State {
     /// The state of a device that has yet to say or hear anything.
     pub(crate) fn first(role: Role, kit: &Kit, now: Time) -> Self {
         let time = kit.clock_guard().unwrap_or(now);
-        Self::empty(role, kit.is_dated(), kit.is_founder, time)
+        let clock = SavedClock::starting_at(time, kit.clock_guard().is_some());
+        Self::empty(role, kit.is_dated(), kit.is_founder, clock)
     }
 
-    pub(crate) fn empty(role: Role, is_dated: bool, is_introduced: bool, time: Time) -> Self {
+    pub(crate) fn empty(
+        role: Role,
+        is_dated: bool,
+        is_introduced: bool,
+        clock: SavedClock,
+    ) -> Self {
         Self {
             role,
             is_dated,
-            clock: SavedClock::starting_at(time),
+            clock,
             airtime: Default::default(),
             sequences: Default::default(),
             peers: Default::default(),
-            membership: SavedMembership::new(is_introduced, Instant::starting_at(time)),
+            membership: SavedMembership::new(is_introduced, clock.instant()),
             outbound: Default::default(),
             inbound: Default::default(),
             outbox: Default::default(),

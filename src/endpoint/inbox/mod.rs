@@ -22,10 +22,10 @@ use super::types::{Event, Message, MessageId, Payload};
 use super::wire::{Content, Counter, Lack, Metadata, Note, Question, Shortfall, Used};
 use crate::error::{Error, Limit, Result};
 use crate::map::SortedMap;
-use crate::names::{Party, Period};
+use crate::names::Party;
 use answers::{Answer, Answers};
 use assembly::Assembly;
-pub(crate) use saved::{InboxChange, Received, SavedInbox};
+pub(crate) use saved::{History, InboxChange, MAX_RECEIPTS, Received, SavedInbox};
 
 /// The messages that wait for the application to poll.
 const MAX_READY: usize = 64;
@@ -107,7 +107,7 @@ impl Inbox {
         if self.is_delivering(party, metadata.id) {
             return Err(Error::Replayed);
         }
-        if let Err(error) = self.saved.check(party, metadata.id) {
+        if let Err(error) = self.saved.check_message(party, &metadata) {
             // Its sender has missed the confirmation. A long message is asked about instead.
             if self.saved.receipt(party, metadata.id) == Some(metadata.receipt)
                 && segment.position.count == 1
@@ -166,11 +166,11 @@ impl Inbox {
         }
     }
 
-    /// A message's sender may have gone out, or its deadline passed, since it arrived.
+    /// A message's sender may have gone out, its deadline passed or its replacement been given, since it arrived.
     fn check_again(&self, message: &Received, env: &Env) -> Result<()> {
         env.view.peer(message.party)?;
         env.clock.check_deadline(message.metadata.deadline)?;
-        self.saved.check(message.party, message.metadata.id)
+        self.saved.check_message(message.party, &message.metadata)
     }
 
     fn confirm(&mut self, party: Party, metadata: &Metadata, at: Instant) {
@@ -213,9 +213,8 @@ impl Inbox {
                 }
             }
         } else if env.check_period(question.period).is_err() {
-            let now = Period::new(env.clock.last_readable() - 1)?;
             Answer::Note(Note::Clock(
-                env.view.earliest_period().map_or(now, |first| first.max(now)),
+                env.clock.last_believed_period().max(env.view.earliest_period()),
             ))
         } else {
             self.asked.insert(from, id);

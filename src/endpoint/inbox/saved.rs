@@ -6,13 +6,15 @@ use super::dedup::Dedup;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::types::{Message, MessageId, Payload};
-use crate::endpoint::wire::{Delivered, Metadata, Receipt};
-use crate::error::Result;
+use crate::endpoint::wire::{Delivered, Metadata, Receipt, Series};
+use crate::error::{Error, Result};
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party, UserId};
 
 /// As many as a sender can have waiting for one recipient.
-const MAX_RECEIPTS: usize = 64;
+pub(crate) const MAX_RECEIPTS: usize = 64;
+/// The series of replacements that are remembered for each sender.
+const MAX_SERIES: usize = 32;
 
 /// A whole message, with all that its confirmation needs.
 #[derive(Clone)]
@@ -39,6 +41,36 @@ pub(crate) struct History {
     ids: Dedup,
     /// Of the latest messages, oldest first.
     receipts: Vec<Delivered>,
+    /// The latest message that has been delivered of each series, in order of that message.
+    series: Vec<Series>,
+    /// Series that ended below this have been forgotten, so any replacement below it is refused.
+    series_floor: Option<MessageId>,
+}
+
+impl History {
+    /// Reads the ids and the receipts, which are all that format 3 has.
+    pub(crate) fn read_start(input: &mut Reader<'_>) -> Result<Self> {
+        Ok(Self {
+            ids: input.get()?,
+            receipts: input.list(MAX_RECEIPTS, Reader::get)?,
+            ..Self::default()
+        })
+    }
+
+    fn is_replaced(&self, id: MessageId, first: MessageId) -> bool {
+        Some(id) < self.series_floor
+            || self.series.iter().any(|series| series.first == first && id < series.latest)
+    }
+
+    fn on_replacement(&mut self, series: Series) {
+        // The first message does not say that it is of a series, so its id is used up instead.
+        self.ids.insert(series.first.0).ok();
+        self.series.retain(|old| old.first != series.first);
+        self.series.insert(self.series.partition_point(|old| old.latest < series.latest), series);
+        if self.series.len() > MAX_SERIES {
+            self.series_floor = Some(self.series.remove(0).latest);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -58,18 +90,30 @@ pub(crate) enum InboxChange {
 forms!(InboxChange { 1 => HandingOver(message), 2 => HandedOver, 3 => Delivered(party, ids) });
 
 impl SavedInbox {
-    /// Reads the senders, and then any message that is being handed over with `message`.
+    /// Reads each sender's `history`, and then any `message` that is being handed over.
     pub(crate) fn read(
         input: &mut Reader<'_>,
+        history: fn(&mut Reader<'_>) -> Result<History>,
         message: fn(&mut Reader<'_>) -> Result<Received>,
     ) -> Result<Self> {
-        let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, Reader::get)?;
+        let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, |input| {
+            Ok((input.get()?, history(input)?))
+        })?;
         Ok(Self { senders, handing_over: input.optional(message)? })
     }
 
     /// Refuses an id that has been, or may have been, delivered.
     pub(crate) fn check(&self, party: Party, id: MessageId) -> Result<()> {
         self.senders.get(&party).map_or(Ok(()), |sender| sender.ids.check(id.0).map(drop))
+    }
+
+    /// The same, and also refuses a message whose replacement has been delivered.
+    pub(crate) fn check_message(&self, party: Party, metadata: &Metadata) -> Result<()> {
+        self.check(party, metadata.id)?;
+        match self.senders.get(&party).zip(metadata.series) {
+            Some((sender, first)) if sender.is_replaced(metadata.id, first) => Err(Error::Replaced),
+            _ => Ok(()),
+        }
     }
 
     pub(crate) fn receipt(&self, party: Party, id: MessageId) -> Option<Receipt> {
@@ -93,17 +137,20 @@ impl Saved for SavedInbox {
     fn apply(&mut self, change: InboxChange) {
         match change {
             InboxChange::HandingOver(message) => {
-                let Metadata { id, receipt, .. } = message.metadata;
+                let Metadata { id, receipt, series, .. } = message.metadata;
                 let sender = self.senders.entry(message.party).or_default();
                 if sender.ids.insert(id.0).is_ok() {
                     sender.receipts.drain(..sender.receipts.len().saturating_sub(MAX_RECEIPTS - 1));
                     sender.receipts.push(Delivered { id, receipt });
                 }
+                if let Some(first) = series {
+                    sender.on_replacement(Series { first, latest: id });
+                }
                 self.handing_over = Some(message);
             }
             InboxChange::HandedOver => self.handing_over = None,
             InboxChange::Delivered(party, ids) => {
-                self.senders.insert(party, History { ids, receipts: Vec::new() });
+                self.senders.insert(party, History { ids, ..History::default() });
             }
         }
     }
@@ -111,13 +158,18 @@ impl Saved for SavedInbox {
 
 impl Encode for History {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&self.ids).list(&self.receipts);
+        out.put(&self.ids).list(&self.receipts).list(&self.series).put(&self.series_floor);
     }
 }
 
 impl Decode for History {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Ok(Self { ids: input.get()?, receipts: input.list(MAX_RECEIPTS, Reader::get)? })
+        let start = Self::read_start(input)?;
+        Ok(Self {
+            series: input.list(MAX_SERIES, Reader::get)?,
+            series_floor: input.get()?,
+            ..start
+        })
     }
 }
 
@@ -129,6 +181,6 @@ impl Encode for SavedInbox {
 
 impl Decode for SavedInbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Self::read(input, Received::decode)
+        Self::read(input, History::decode, Received::decode)
     }
 }

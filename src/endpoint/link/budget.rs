@@ -102,21 +102,25 @@ impl Budget {
     }
 
     /// When `lane` may send a frame of `len` bytes, if it ever may.
-    pub(super) fn ready_at(&self, len: usize, lane: Lane, config: &Config) -> Option<Instant> {
+    pub(super) fn ready_at(&self, len: usize, lane: Lane, env: &Env) -> Option<Instant> {
         let Some(SavedAirtime(minutes)) = &self.exact else { return Some(Instant::default()) };
-        let cost = Some(cost(len, config)).filter(|cost| *cost <= WHOLE)?;
+        let cost = Some(cost(len, &env.config)).filter(|cost| *cost <= WHOLE)?;
         // A frame that is larger than its lane's share goes when the hour is otherwise empty.
         let mut room = (WHOLE / 100 * lane.share()).saturating_sub(cost);
         let last_to_go = minutes
             .iter()
             .rfind(|minute| room.checked_sub(minute.spent).map(|rest| room = rest).is_none());
-        Some(last_to_go.map_or(Instant::default(), |minute| minute.counts_until()))
+        Some(
+            last_to_go.map_or(Instant::default(), |minute| {
+                minute.counts_until().after(env.clock.unproven())
+            }),
+        )
     }
 
     /// Saves a frame's cost before it is spent, so that no restart forgets it.
     pub(super) fn reserve(&mut self, len: usize, env: &Env, journal: &mut Journal) {
         let Some(exact) = &self.exact else { return };
-        let number = env.now().minute();
+        let number = env.clock.proven_now().minute();
         let spent = exact.spent_in(number);
         let cost = cost(len, &env.config);
         if self.saved.spent_in(number) < spent + cost {
@@ -127,7 +131,7 @@ impl Budget {
 
     pub(super) fn spend(&mut self, len: usize, env: &Env) {
         let Some(exact) = &mut self.exact else { return };
-        let number = env.now().minute();
+        let number = env.clock.proven_now().minute();
         exact.apply(Minute { number, spent: exact.spent_in(number) + cost(len, &env.config) });
     }
 }

@@ -152,7 +152,7 @@ impl Transmitter {
 
     fn ready_at(&self, lane: Lane, len: usize, env: &Env) -> Option<Instant> {
         let must_listen = lane.track() >= self.listener.track() && lane != Lane::Answer;
-        let ready = self.budget.ready_at(len, lane, &env.config)?.max(self.free_at);
+        let ready = self.budget.ready_at(len, lane, env)?.max(self.free_at);
         Some(if must_listen { ready.max(self.listening_until) } else { ready })
     }
 

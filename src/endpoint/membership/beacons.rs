@@ -6,49 +6,17 @@
 
 use alloc::vec::Vec;
 
-use crate::encoding::{fields, forms, hash};
+use super::catch_up::CatchUp;
+use super::saved::{MembershipChange, SavedMembership};
+use crate::encoding::hash;
 use crate::endpoint::env::Env;
-use crate::endpoint::journal::{Durable, Journal, Saved, Section};
-use crate::endpoint::link::{Amount, Lane, Transmission};
+use crate::endpoint::journal::{Durable, Journal};
+use crate::endpoint::link::{Amount, Due, Lane, Transmission};
 use crate::endpoint::random::{Dice, SecretRng};
 use crate::endpoint::timing::{CHECK_IN, HOUR, Instant, LONGEST_BEACON_INTERVAL, Tick, Trickle};
 use crate::endpoint::wire::{Beacon, Body, MAX_PAGES, Shortfall, Unsigned};
 use crate::names::Party;
 use crate::net::Summary;
-
-pub(crate) struct SavedMembership {
-    /// Someone has shown that they know its key.
-    is_introduced: bool,
-    /// When it last sent a beacon, to the hour.
-    spoke_at: Instant,
-}
-
-fields!(SavedMembership { is_introduced, spoke_at });
-
-impl SavedMembership {
-    pub(crate) fn new(is_introduced: bool, spoke_at: Instant) -> Self {
-        Self { is_introduced, spoke_at }
-    }
-}
-
-pub(crate) enum MembershipChange {
-    Introduced(bool),
-    Spoke(Instant),
-}
-
-forms!(MembershipChange { 1 => Introduced(is_introduced), 2 => Spoke(time) });
-
-impl Saved for SavedMembership {
-    type Change = MembershipChange;
-    const SECTION: Section = Section::Membership;
-
-    fn apply(&mut self, change: MembershipChange) {
-        match change {
-            MembershipChange::Introduced(is_introduced) => self.is_introduced = is_introduced,
-            MembershipChange::Spoke(time) => self.spoke_at = time,
-        }
-    }
-}
 
 /// A reason to speak, whoever agrees.
 #[derive(Clone, Copy)]
@@ -66,11 +34,13 @@ struct Next {
     has_summary: bool,
     /// It need not be sent if someone says the same first.
     may_yield: bool,
+    /// A question or its answer goes as a message does, since a sleeper may be staying on for it.
+    lane: Lane,
 }
 
 impl Next {
     fn at(at: Instant) -> Self {
-        Self { at, has_summary: false, may_yield: false }
+        Self { at, has_summary: false, may_yield: false, lane: Lane::Membership }
     }
 }
 
@@ -81,7 +51,7 @@ pub(crate) struct Beacons {
     next: Option<Next>,
     /// The rest of a summary that takes several beacons.
     pages: Vec<Summary>,
-    is_catching_up: bool,
+    catch_up: CatchUp,
     /// Until then, answers to its summary may be on their way.
     answered_by: Instant,
 }
@@ -111,7 +81,7 @@ impl Beacons {
             doubt: None,
             next: None,
             pages: Vec::new(),
-            is_catching_up: false,
+            catch_up: CatchUp::default(),
             answered_by: Instant::default(),
         };
         if is_resumed {
@@ -146,6 +116,9 @@ impl Beacons {
         next.at = next.at.min(wanted.at);
         next.has_summary |= wanted.has_summary;
         next.may_yield &= wanted.may_yield;
+        if wanted.lane != Lane::Membership {
+            next.lane = wanted.lane;
+        }
     }
 
     /// The beacon that is due is to have a summary.
@@ -158,6 +131,9 @@ impl Beacons {
     /// Moves the timer on, and says whether a beacon has become due.
     pub(super) fn advance(&mut self, env: &Env, dice: &mut Dice) -> bool {
         let now = env.now();
+        if self.catch_up.advance(env) {
+            self.ask(false, env, dice);
+        }
         let Some(tick) = self.trickle.advance(now, dice) else { return false };
         let must = tick == Tick::Overslept
             || now.since(self.saved.spoke_at) >= env.timing.longest_silence()
@@ -191,16 +167,27 @@ impl Beacons {
         party: Party,
         wants_answer: bool,
         env: &Env,
+        journal: &mut Journal,
         dice: &mut Dice,
     ) {
         self.trickle.hear_agreement();
+        self.catch_up.on_agreement();
+        let agreed_at = self.saved.agreed_at;
+        if env.now().since(agreed_at) >= HOUR && !self.catch_up.is_stale(agreed_at, env) {
+            self.saved.commit(MembershipChange::Agreed(env.now()), journal);
+        }
         self.settle_doubt(party);
         if wants_answer {
-            let at = env.now().after(env.timing.shared_answer_wait().draw(dice));
-            self.speak(Next { may_yield: true, ..Next::at(at) });
+            self.answer(env, dice);
         } else {
             self.next.take_if(|next| next.may_yield);
         }
+    }
+
+    /// Speaks soon, unless another does first.
+    pub(crate) fn answer(&mut self, env: &Env, dice: &mut Dice) {
+        let at = env.now().after(env.timing.shared_answer_wait().draw(dice));
+        self.speak(Next { may_yield: true, lane: Lane::Message, ..Next::at(at) });
     }
 
     /// The difference from this party's view has been explained.
@@ -227,29 +214,52 @@ impl Beacons {
     }
 
     /// Its beacons ask for an answer from now on, until a neighbour agrees.
-    pub(crate) fn catch_up(&mut self, env: &Env, dice: &mut Dice) {
-        self.is_catching_up = true;
+    fn ask(&mut self, has_summary: bool, env: &Env, dice: &mut Dice) {
+        self.catch_up.wants_answer = true;
         self.on_change(env, dice);
-        self.speak(Next::at(env.now()));
+        self.speak(Next { has_summary, lane: Lane::Message, ..Next::at(env.now()) });
     }
 
-    /// A neighbour agrees. Says whether it was catching up.
+    /// The application wants to know when a neighbour agrees.
+    pub(crate) fn catch_up(&mut self, env: &Env, dice: &mut Dice) {
+        self.catch_up.is_requested = true;
+        self.ask(false, env, dice);
+    }
+
+    /// A neighbour agrees. Says whether the application wanted to know.
     pub(crate) fn finish_catching_up(&mut self) -> bool {
-        core::mem::take(&mut self.is_catching_up)
+        core::mem::take(&mut self.catch_up.is_requested)
     }
 
-    pub(super) fn due(&self) -> Option<Instant> {
-        self.next.map(|next| next.at)
+    /// Whether it has been too long without a neighbour's word to send to several readers.
+    pub(crate) fn is_stale(&self, env: &Env) -> bool {
+        self.catch_up.is_stale(self.saved.agreed_at, env)
     }
 
-    pub(crate) fn next_tick(&self) -> Instant {
-        self.trickle.next()
+    /// Compares views with the neighbours, while what is for several readers waits.
+    pub(crate) fn hold_and_catch_up(&mut self, env: &Env, dice: &mut Dice) {
+        self.catch_up.hold(env);
+        self.ask(true, env, dice);
+    }
+
+    /// Nothing for several readers leaves before this.
+    pub(crate) fn held_until(&self, env: &Env) -> Instant {
+        self.catch_up.held_until(self.answered_by, env)
+    }
+
+    pub(super) fn due(&self) -> Option<Due> {
+        self.next.map(|Next { lane, at, .. }| Due { lane, at, job: () })
+    }
+
+    pub(crate) fn next_tick(&self, env: &Env) -> Instant {
+        self.catch_up.next_ask(env).into_iter().fold(self.trickle.next(), Instant::min)
     }
 
     /// Until when a device should stay on for answers, or none if it should for its next beacon.
-    pub(super) fn busy_until(&self) -> Option<Instant> {
-        let is_waiting = self.next.is_some_and(|next| next.has_summary || self.is_catching_up);
-        (!is_waiting).then_some(self.answered_by)
+    pub(super) fn busy_until(&self, env: &Env) -> Option<Instant> {
+        let is_waiting =
+            self.next.is_some_and(|next| next.has_summary || self.catch_up.wants_answer);
+        (!is_waiting && self.catch_up.next_ask(env).is_none()).then_some(self.answered_by)
     }
 
     pub(super) fn start(
@@ -273,7 +283,7 @@ impl Beacons {
         if !self.pages.is_empty() {
             self.speak(Next { has_summary: true, ..Next::at(now) });
         }
-        let draws_answer = has_summary || self.is_catching_up;
+        let draws_answer = has_summary || self.catch_up.wants_answer;
         if draws_answer {
             let wait = env.timing.shared_answer_wait();
             self.answered_by = now.after(wait.least + wait.spread + env.timing.listening());
@@ -287,14 +297,14 @@ impl Beacons {
             shortfall,
             pages,
             group: hash::prefix(&env.view.digest().0),
-            wants_answer: self.is_catching_up,
-            period: env.clock.period().unwrap_or(None),
+            wants_answer: self.catch_up.wants_answer,
+            period: env.clock.last_believed_period(),
         });
         // A plain one needs no spares, since another will follow if it is lost.
         let amount = if draws_answer { Amount::WithSpares } else { Amount::Exact };
         Some(Transmission {
             amount,
-            ..Transmission::new(Lane::Membership, Vec::new(), Unsigned::Control(beacon))
+            ..Transmission::new(next.lane, Vec::new(), Unsigned::Control(beacon))
         })
     }
 }

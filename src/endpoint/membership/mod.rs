@@ -4,7 +4,9 @@
 //! pieces that they show to be missing.
 
 mod beacons;
+mod catch_up;
 mod gossip;
+mod saved;
 mod shares;
 #[cfg(test)]
 mod tests;
@@ -15,7 +17,7 @@ use core::time::Duration;
 
 use super::env::Env;
 use super::journal::Journal;
-use super::link::{AMPLIFICATION, Amount, Due, Lane, Reassembly, Transmission};
+use super::link::{AMPLIFICATION, Amount, Due, Reassembly, Transmission};
 use super::random::{Dice, Randomness};
 use super::timing::Instant;
 use super::view::{Merged, PairingBudget};
@@ -25,8 +27,8 @@ use crate::keys::Identity;
 use crate::names::{Party, Serial};
 use crate::net::{self, Piece};
 use beacons::Beacons;
-pub(crate) use beacons::SavedMembership;
 use gossip::Gossip;
+pub(crate) use saved::SavedMembership;
 use shares::{ShareJob, Shares};
 
 /// More than any Join takes.
@@ -48,6 +50,8 @@ pub(crate) struct Membership {
     is_announcing: bool,
     /// The bytes that it may spend on sending that to parties whose beacons it cannot verify.
     introduction_credit: usize,
+    /// The same for showing such a party that its key is out, or that another has its place.
+    evidence_credit: usize,
 }
 
 /// The bytes that a piece takes on the link.
@@ -68,6 +72,7 @@ impl Membership {
             shares: Shares::default(),
             is_announcing: false,
             introduction_credit: 0,
+            evidence_credit: 0,
         };
         membership.shares.expect(Duration::ZERO, env, dice);
         // A sender's credential is often in the members' kits, so it waits until it has to send,
@@ -169,7 +174,7 @@ impl Membership {
         let is_behind = beacon.pages.iter().any(|page| announcements.is_behind(page));
         if beacon.view == env.view.hash().salted(counter) && !is_behind && lacked.is_empty() {
             self.on_introduced(journal);
-            self.beacons.on_agreement(from, beacon.wants_answer, env, dice);
+            self.beacons.on_agreement(from, beacon.wants_answer, env, journal, dice);
             return Ok(true);
         }
         if is_behind || lacked.is_empty() {
@@ -184,7 +189,8 @@ impl Membership {
         Ok(false)
     }
 
-    /// Takes a beacon of `len` bytes whose key is unknown or out, and which anyone could have made.
+    /// Takes a beacon of `len` bytes that anyone could have made. Its key is unknown or out, or is
+    /// not the one that has its place and serial.
     pub(crate) fn on_unverified_beacon(
         &mut self,
         party: Party,
@@ -193,12 +199,17 @@ impl Membership {
         env: &Env,
         dice: &mut Dice,
     ) {
-        if !env.view.group().standing_at(party, serial).is_out() {
-            self.introduction_credit =
-                (self.introduction_credit + len * AMPLIFICATION).min(MAX_INTRODUCTION);
-        } else if let [piece] = &env.view.announcements().evidence(party)[..]
-            && cost(piece, env) <= AMPLIFICATION * len
-        {
+        let credit = len * AMPLIFICATION;
+        let has_rival = env.view.group().holder(party).is_some_and(|key| key.serial() == serial);
+        if !has_rival && !env.view.group().standing_at(party, serial).is_out() {
+            self.introduction_credit = (self.introduction_credit + credit).min(MAX_INTRODUCTION);
+            return;
+        }
+        // A revocation is short. A newer Join, or the two of a conflict, take a few beacons' credit.
+        self.evidence_credit = (self.evidence_credit + credit).min(2 * MAX_INTRODUCTION);
+        let price = env.view.announcements().evidence(party).iter().map(|it| cost(it, env)).sum();
+        if let Some(rest) = self.evidence_credit.checked_sub(price) {
+            self.evidence_credit = rest;
             self.gossip.pass_on(party, Amount::Exact, true, env, dice);
         }
     }
@@ -209,10 +220,11 @@ impl Membership {
         party: Party,
         agrees: bool,
         env: &Env,
+        journal: &mut Journal,
         dice: &mut Dice,
     ) {
         match agrees {
-            true => self.beacons.on_agreement(party, false, env, dice),
+            true => self.beacons.on_agreement(party, false, env, journal, dice),
             false => self.beacons.on_disagreement(party, true, env, dice),
         }
     }
@@ -241,15 +253,15 @@ impl Membership {
     }
 
     /// Until when a device should stay on for membership, or none while it has something to send.
-    pub(crate) fn busy_until(&self) -> Option<Instant> {
-        self.beacons.busy_until().filter(|_| self.gossip.jobs().next().is_none())
+    pub(crate) fn busy_until(&self, env: &Env) -> Option<Instant> {
+        self.beacons.busy_until(env).filter(|_| self.gossip.jobs().next().is_none())
     }
 
     pub(crate) fn jobs(&self) -> impl Iterator<Item = Due<MembershipJob>> {
         let pieces = self.gossip.jobs().map(|due| due.map(MembershipJob::Piece));
-        let beacon = |at| Due { lane: Lane::Membership, at, job: MembershipJob::Beacon };
+        let beacon = self.beacons.due().map(|due| due.map(|()| MembershipJob::Beacon));
         let shares = self.shares.jobs().map(|due| due.map(MembershipJob::Share));
-        pieces.chain(self.beacons.due().map(beacon)).chain(shares)
+        pieces.chain(beacon).chain(shares)
     }
 
     pub(crate) fn start(

@@ -10,14 +10,14 @@ use super::flight::{Flight, FlightState, Round};
 use super::reachability::Reachability;
 use super::saved::{MAX_SENT, OutgoingMessage, SavedOutbox, SentPacket};
 use crate::crypto::Signature;
-use crate::endpoint::channels::{ChannelWriter, Outbound};
+use crate::endpoint::channels::{ChannelWriter, Outbound, must_sign};
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::Journal;
 use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
 use crate::endpoint::random::Dice;
 use crate::endpoint::timing::{RetryPolicy, RoundTrip};
 use crate::endpoint::types::MessageId;
-use crate::endpoint::wire::{Content, Lack, PacketHead};
+use crate::endpoint::wire::{Content, Lack, PacketHead, Receipt};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Slot, SlotSet};
@@ -27,7 +27,7 @@ const BULK_LEN: usize = 512;
 /// After a loss, messages get spare fragments until this many have needed no mending.
 const LOSS_MEMORY: u8 = 8;
 /// After this many rounds that got nobody any further, a device need not stay on for the message.
-const PATIENT_ROUNDS: u32 = 4;
+const PATIENT_ROUNDS: u8 = 4;
 /// For this many readers, one signed question takes fewer bytes than a note each.
 const ASK_TOGETHER_FROM: usize = 4;
 
@@ -35,6 +35,13 @@ const ASK_TOGETHER_FROM: usize = 4;
 pub(crate) enum MessageJob {
     Send(MessageId),
     Ask(MessageId),
+}
+
+impl MessageJob {
+    pub(crate) fn id(self) -> MessageId {
+        let (Self::Send(id) | Self::Ask(id)) = self;
+        id
+    }
 }
 
 pub(crate) struct Dispatcher {
@@ -55,10 +62,15 @@ fn first_round(message: &OutgoingMessage, to: SlotSet, env: &Env) -> Round {
 }
 
 /// About the length of its packet, if it has just one.
-fn packet_len(message: &OutgoingMessage) -> usize {
+fn packet_len(message: &OutgoingMessage, env: &Env) -> usize {
     PacketHead::LEN
         + message.len()
-        + if message.audience.only().is_some() { 8 } else { Signature::LEN }
+        + if must_sign(&message.audience, env) { Signature::LEN } else { size_of::<Receipt>() }
+}
+
+/// Whether it cannot be dated, or may have timed out.
+fn waits_for_clock(message: &OutgoingMessage, env: &Env) -> bool {
+    env.clock.has_jumped() || message.ends.is_some_and(|ends| env.clock.is_in_doubt(ends))
 }
 
 impl Dispatcher {
@@ -86,7 +98,7 @@ impl Dispatcher {
             let slot = env.view.party().map_or(0, |own| own.slot().index() as u32);
             let order = slot + slot / 8 * dice.roll(8);
             let has_opening = !outbound.may_have(&message.waiting, env);
-            at = at.after(env.timing.stagger(order, packet_len(message), has_opening));
+            at = at.after(env.timing.stagger(order, packet_len(message, env), has_opening));
         }
         let waits_for_sleepers = message.metadata.wants_confirmation
             && message.waiting.iter().all(|slot| self.reachability.is_asleep(slot, env));
@@ -124,7 +136,7 @@ impl Dispatcher {
     ) -> impl Iterator<Item = Due<MessageJob>> {
         // A reader has room for few long messages at once, so it is sent one after another.
         let mut occupied = SlotSet::EMPTY;
-        saved.iter().filter(|_| !env.clock.has_jumped()).filter_map(move |message| {
+        saved.iter().filter(|message| !waits_for_clock(message, env)).filter_map(move |message| {
             let id = message.metadata.id;
             let flight = self.flights.get(&id)?;
             if message.segment_count() > 1 && !message.is_urgent {
@@ -203,7 +215,7 @@ impl Dispatcher {
         // To send a short packet again takes fewer bytes than to ask. One try in four is a question
         // all the same, since only that finds out what is wrong. A transfer's offer is always asked
         // about, because its readers most often lack the opening too.
-        let is_worth_repeating = env.timing.frames_in(packet_len(message)) == 1
+        let is_worth_repeating = env.timing.frames_in(packet_len(message, env)) == 1
             && message.metadata.content != Content::Transfer
             && message.sent.len() < MAX_SENT / 2
             && reachability.tries(slot) % 4 != 2
@@ -245,7 +257,7 @@ impl Dispatcher {
             let is_first =
                 flight.sealing.channel.is_some_and(|number| outbound.is_unconfirmed(number));
             let allowance = if is_first { env.timing.opening_allowance() } else { Duration::ZERO };
-            answered_at.after(allowance + policy.wait(flight.fruitless, dice))
+            answered_at.after(allowance + policy.wait(flight.fruitless.into(), dice))
         } else {
             return false;
         };
@@ -270,7 +282,7 @@ impl Dispatcher {
         let round = Round {
             to: slot.into(),
             segments: segments.collect(),
-            shortfall: Some(lack.shortfall),
+            shortfall: Some(lack.shortfall.after(flight.fruitless)),
         };
         if round.segments.iter().any(|index| flight.sealing.segments.contains(index)) {
             self.recent_loss = LOSS_MEMORY;
@@ -278,7 +290,7 @@ impl Dispatcher {
         if has_progressed {
             flight.fruitless = 0;
         } else if matches!(flight.state, FlightState::Awaiting(_)) {
-            flight.fruitless += 1;
+            flight.fruitless = flight.fruitless.saturating_add(1);
         }
         // It waits for the others' turns, so that one resend serves all who ask.
         let at =
@@ -330,7 +342,7 @@ impl Dispatcher {
         self.reachability.leave_alone(slot, env.now().after(self.retries(env).longest));
     }
 
-    pub(super) fn postpone(&mut self, id: MessageId, env: &Env) {
+    pub(super) fn back_off(&mut self, id: MessageId, env: &Env) {
         let late_at = env.now().after(self.retries(env).longest);
         if let Some(flight) = self.flights.get_mut(&id) {
             flight.state = FlightState::Awaiting(late_at);
@@ -362,7 +374,7 @@ impl Dispatcher {
 
     pub(super) fn is_busy(&self, message: &OutgoingMessage, env: &Env) -> bool {
         self.flights.get(&message.metadata.id).is_some_and(|flight| match flight.state {
-            _ if env.clock.has_jumped() => false,
+            _ if waits_for_clock(message, env) => false,
             FlightState::Awaiting(late_at) => {
                 let may_answer = |slot| {
                     let soon = env.now().after(self.retries(env).longest / 2);
@@ -380,10 +392,11 @@ impl Dispatcher {
         self.flights.values().any(|flight| flight.answered_at > env.now())
     }
 
-    pub(super) fn bytes_due(&self, message: &OutgoingMessage) -> usize {
+    pub(super) fn bytes_due(&self, message: &OutgoingMessage, env: &Env) -> usize {
         match self.flights.get(&message.metadata.id).map(|flight| &flight.state) {
             Some(FlightState::Due(round, _) | FlightState::OnAir(round, _)) => {
-                (round.segments.len() * usize::from(message.segment_len)).min(packet_len(message))
+                (round.segments.len() * usize::from(message.segment_len))
+                    .min(packet_len(message, env))
             }
             _ => 0,
         }

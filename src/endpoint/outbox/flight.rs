@@ -57,7 +57,7 @@ pub(super) struct Flight {
     /// When the turns for answers to it end.
     pub(super) answered_at: Instant,
     /// The rounds in a row after which nobody was any further on.
-    pub(super) fruitless: u32,
+    pub(super) fruitless: u8,
 }
 
 impl Flight {

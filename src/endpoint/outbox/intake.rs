@@ -12,7 +12,7 @@ use crate::endpoint::journal::Journal;
 use crate::endpoint::random::{Dice, Randomness};
 use crate::endpoint::sequences::Sequences;
 use crate::endpoint::types::{Delivery, Message, MessageId, Payload, To};
-use crate::endpoint::wire::{Content, Deadline, Metadata, Receipt};
+use crate::endpoint::wire::{Content, Deadline, Metadata, Receipt, Series};
 use crate::error::{Error, Result};
 use crate::names::{Slot, SlotSet};
 
@@ -145,7 +145,12 @@ impl<'a> Intake<'a> {
             Some(copy) => self.outbox.saved.commit(OutboxChange::Include(copy, slot), journal),
             None => {
                 let copy = OutgoingMessage {
-                    metadata: Metadata { id: self.sequences.take_id(journal), ..message.metadata },
+                    metadata: Metadata {
+                        id: self.sequences.take_id(journal),
+                        // A replacement will know it by its first id.
+                        series: message.metadata.series.or(Some(message.known_as)),
+                        ..message.metadata
+                    },
                     audience: slot.into(),
                     waiting: slot.into(),
                     sent: Vec::new(),
@@ -187,10 +192,16 @@ impl<'a> Intake<'a> {
         let needs_salt = wants_confirmation && !self.needs_salt.and(&audience).is_empty();
         let salt = needs_salt.then(|| random.dice.roll(u32::MAX).to_be_bytes());
         let deadline = delivery.lifetime.map(|span| Deadline::new(env.clock.trusted(), span));
+        let earlier = delivery.replaces.filter(|earlier| *earlier < id);
+        let series = earlier.map(|earlier| self.outbox.saved.series_of(earlier));
+        if let Some(first) = series {
+            self.outbox.saved.commit(OutboxChange::Replaced(Series { first, latest: id }), journal);
+        }
+        self.outbox.count_for(&audience);
         let receipt = Receipt(name.unwrap_or_default());
         let span = delivery.timeout.into_iter().chain(deadline.map(Deadline::lifetime)).min();
         OutgoingMessage {
-            metadata: Metadata { id, wants_confirmation, content, deadline, receipt, salt },
+            metadata: Metadata { id, wants_confirmation, content, deadline, receipt, salt, series },
             known_as: id,
             plaintext: Payload(plaintext.to_vec().into()),
             segment_len: segment_len as u16,

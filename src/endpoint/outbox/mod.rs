@@ -16,6 +16,7 @@ mod tests;
 use alloc::vec::Vec;
 
 use super::channels::{ChannelWriter, Outbound};
+use super::clock::Postponement;
 use super::env::Env;
 use super::events::Events;
 use super::journal::{Durable, Journal};
@@ -27,6 +28,7 @@ use super::wire::{Confirmation, Delivered, Lack, LinkKey};
 use crate::encoding::Kind;
 use crate::error::{Flaw, Result};
 use crate::keys::Certificate;
+use crate::map::SortedMap;
 use crate::names::{Party, Period, Slot, SlotSet, UserId};
 pub(crate) use admission::audience;
 use dispatch::Dispatcher;
@@ -52,19 +54,43 @@ pub(crate) struct Outbox {
     pub(crate) dispatcher: Dispatcher,
     /// How many of the saved outcomes are with the application, or on their way to it.
     given: u32,
+    /// How many messages each reader has had waiting since the last restart, up to 255.
+    counts: SortedMap<Slot, u8>,
 }
 
 impl Outbox {
     pub(crate) fn new(saved: SavedOutbox, env: &Env, dice: &mut Dice) -> Self {
-        Self {
-            dispatcher: Dispatcher::new(&saved, env, dice),
-            saved: Durable::new(saved),
-            given: 0,
+        let dispatcher = Dispatcher::new(&saved, env, dice);
+        let mut outbox =
+            Self { dispatcher, saved: Durable::new(saved), given: 0, counts: SortedMap::new() };
+        for waiting in outbox.saved.iter().map(|message| message.waiting).collect::<Vec<_>>() {
+            outbox.count_for(&waiting);
         }
+        outbox
     }
 
     pub(crate) fn saved(&self) -> &SavedOutbox {
         &self.saved
+    }
+
+    fn count_for(&mut self, readers: &SlotSet) {
+        for slot in readers.iter() {
+            let count = self.counts.entry(slot).or_default();
+            *count = count.saturating_add(1);
+        }
+    }
+
+    /// The most messages that this reader can have been given since the last restart.
+    pub(crate) fn count(&self, reader: Slot) -> usize {
+        self.counts.get(&reader).map_or(0, |count| usize::from(*count))
+    }
+
+    pub(crate) fn is_for_several(&self, id: MessageId) -> bool {
+        self.saved.get(id).is_some_and(|message| message.audience.only().is_none())
+    }
+
+    pub(crate) fn has_any_for_several(&self) -> bool {
+        self.saved.iter().any(|message| message.audience.only().is_none())
     }
 
     /// Those who have yet to confirm a message that is known as this.
@@ -141,11 +167,23 @@ impl Outbox {
     }
 
     pub(crate) fn expire(&mut self, env: &Env, journal: &mut Journal) {
-        self.end_where(|message| message.ends.is_some_and(|ends| ends <= env.now()), env, journal);
+        self.end_where(
+            |message| message.ends.is_some_and(|ends| env.clock.has_surely_passed(ends)),
+            env,
+            journal,
+        );
     }
 
-    pub(crate) fn next_expiry(&self) -> Option<Instant> {
-        self.saved.iter().filter_map(|message| message.ends).min()
+    pub(crate) fn next_expiry(&self, env: &Env) -> Option<Instant> {
+        self.saved
+            .iter()
+            .filter_map(|message| message.ends)
+            .filter(|ends| !env.clock.is_in_doubt(*ends))
+            .min()
+    }
+
+    pub(crate) fn postpone(&mut self, postponement: Postponement, journal: &mut Journal) {
+        self.saved.commit(OutboxChange::Postpone(postponement), journal);
     }
 
     /// Readers tell repeats apart by their sender's key, so a message that was sent again under the
@@ -276,7 +314,7 @@ impl Outbox {
         journal: &mut Journal,
         dice: &mut Dice,
     ) -> Result<Option<Transmission>> {
-        let (MessageJob::Send(id) | MessageJob::Ask(id)) = due.job;
+        let id = due.job.id();
         let Some(message) = self.saved.get(id) else { return Ok(None) };
         let started = match due.job {
             MessageJob::Ask(_) => {
@@ -300,7 +338,7 @@ impl Outbox {
     /// A message could not be sealed or asked about. It is left for a while, or if it was to be sent
     /// once, dropped.
     pub(crate) fn on_failure(&mut self, id: MessageId, env: &Env, journal: &mut Journal) {
-        self.dispatcher.postpone(id, env);
+        self.dispatcher.back_off(id, env);
         self.end_where(
             |message| message.metadata.id == id && !message.metadata.wants_confirmation,
             env,
@@ -332,7 +370,7 @@ impl Outbox {
         self.saved.iter().any(|message| self.dispatcher.is_busy(message, env))
     }
 
-    pub(crate) fn bytes_due(&self) -> usize {
-        self.saved.iter().map(|message| self.dispatcher.bytes_due(message)).sum()
+    pub(crate) fn bytes_due(&self, env: &Env) -> usize {
+        self.saved.iter().map(|message| self.dispatcher.bytes_due(message, env)).sum()
     }
 }

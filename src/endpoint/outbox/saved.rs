@@ -4,16 +4,20 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::{MessageId, Payload};
-use crate::endpoint::wire::{Content, Metadata, Position, Receipt, Segment};
+use crate::endpoint::wire::{Content, Metadata, Position, Receipt, Segment, Series};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
 /// The receipts that are kept for one message. It gets a new one in each period and on each channel.
 pub(crate) const MAX_SENT: usize = 16;
+
+/// The series of replacements that are remembered. After that, the next of the oldest starts anew.
+const MAX_SERIES: usize = 256;
 
 /// One form in which a message has left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -115,6 +119,8 @@ pub(crate) struct SavedOutbox {
     messages: SortedMap<MessageId, Box<OutgoingMessage>>,
     /// Oldest first.
     outcomes: Vec<Outcome>,
+    /// Least recently added to first.
+    series: Vec<Series>,
 }
 
 pub(crate) enum OutboxChange {
@@ -129,6 +135,9 @@ pub(crate) enum OutboxChange {
     Remove(MessageId),
     /// The application has been given this many outcomes.
     Reported(u32),
+    /// A series has started, or has a new latest message.
+    Replaced(Series),
+    Postpone(Postponement),
 }
 
 forms!(OutboxChange {
@@ -139,11 +148,13 @@ forms!(OutboxChange {
     5 => Exclude(slot),
     6 => Remove(id),
     7 => Reported(count),
+    8 => Replaced(series),
+    9 => Postpone(postponement),
 });
 
 impl SavedOutbox {
-    /// Reads each message with `message`, and then the outcomes.
-    pub(crate) fn read(
+    /// Reads each message with `message`, and then the outcomes. That is all that format 3 has.
+    pub(crate) fn read_start(
         input: &mut Reader<'_>,
         message: &dyn Fn(&mut Reader<'_>) -> Result<OutgoingMessage>,
     ) -> Result<Self> {
@@ -153,6 +164,7 @@ impl SavedOutbox {
         Ok(Self {
             messages: input.map(usize::MAX, entry)?,
             outcomes: input.list(usize::MAX, Reader::get)?,
+            series: Vec::new(),
         })
     }
 
@@ -168,6 +180,11 @@ impl SavedOutbox {
     /// In order of id.
     pub(crate) fn iter(&self) -> impl Iterator<Item = &OutgoingMessage> + Clone {
         self.messages.values().map(Box::as_ref)
+    }
+
+    /// The first id of the series that a replacement for this message would be in.
+    pub(super) fn series_of(&self, id: MessageId) -> MessageId {
+        self.series.iter().find(|series| series.latest == id).map_or(id, |series| series.first)
     }
 
     pub(crate) fn outcomes(&self) -> &[Outcome] {
@@ -209,6 +226,16 @@ impl Saved for SavedOutbox {
                 self.messages.values_mut().for_each(|message| _ = message.audience.remove(slot))
             }
             OutboxChange::Remove(id) => drop(self.messages.remove(&id)),
+            OutboxChange::Replaced(series) => {
+                self.series.retain(|old| old.first != series.first);
+                self.series.drain(..self.series.len().saturating_sub(MAX_SERIES - 1));
+                self.series.push(series);
+            }
+            OutboxChange::Postpone(postponement) => {
+                for ends in self.messages.values_mut().filter_map(|message| message.ends.as_mut()) {
+                    postponement.apply_to(ends);
+                }
+            }
             OutboxChange::Reported(count) => {
                 drop(self.outcomes.drain(..self.outcomes.len().min(count as usize)))
             }
@@ -230,12 +257,14 @@ impl Saved for SavedOutbox {
 impl Encode for SavedOutbox {
     fn encode(&self, out: &mut Writer<'_>) {
         out.list(self.iter().filter(|message| message.metadata.wants_confirmation))
-            .list(&self.outcomes);
+            .list(&self.outcomes)
+            .list(&self.series);
     }
 }
 
 impl Decode for SavedOutbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Self::read(input, &OutgoingMessage::decode)
+        let start = Self::read_start(input, &OutgoingMessage::decode)?;
+        Ok(Self { series: input.list(MAX_SERIES, Reader::get)?, ..start })
     }
 }

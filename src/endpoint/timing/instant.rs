@@ -23,6 +23,10 @@ impl Instant {
         Self(self.0.saturating_add(span.as_secs().saturating_mul(1000)).saturating_add(part))
     }
 
+    pub(crate) fn before(self, span: Duration) -> Self {
+        Self(self.0.saturating_sub(Self::default().after(span).0))
+    }
+
     pub(crate) fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }

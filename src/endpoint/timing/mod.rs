@@ -30,12 +30,24 @@ pub(crate) const CLOCK_TRIM: Duration = Duration::from_secs(1);
 pub(crate) const LONGEST_CLOCK_STEP: Duration = Duration::from_secs(1 << 24);
 /// A running endpoint reads its clock more often, so a longer step may be the clock's fault.
 pub(crate) const UNAGREED_CLOCK_STEP: Duration = HOUR;
+/// A long step of the clock can be taken back for this long, which allows for a slow time sync.
+pub(crate) const LEAP_DOUBT: Duration = HOUR;
 /// A sender that has run out of airtime stops for an hour in the middle of an object.
 pub(crate) const FRAGMENT_PATIENCE: Duration = Duration::from_secs(2 * 3600);
 /// It bounds what one channel's key is worth to a thief, for a few hundred bytes a month.
 pub(crate) const CHANNEL_LIFE: Duration = Duration::from_secs(30 * 86_400);
-/// An opening that said a channel is for others is not authenticated, so it is not believed for ever.
+/// A sender with no clock counts only the time that it is switched on, and would go on using a
+/// channel that its reader has ended. So in an undated group, readers ask for a new one this long
+/// before the end. That allows for a sender that reports weekly.
+pub(crate) const CHANNEL_RENEWAL: Duration = Duration::from_secs(9 * 86_400);
+/// The longest that anything unauthenticated keeps a reader from asking for an opening.
+pub(crate) const LONGEST_ASK_PAUSE: Duration = Duration::from_secs(7 * 60);
+/// A sender has signed that a channel is for others. Its address comes round again only after 1,024
+/// more channels.
 pub(crate) const IGNORE_OTHERS_CHANNEL: Duration = Duration::from_secs(86_400);
+/// With no neighbour's word for this long, an endpoint may have missed a revocation. A running one
+/// hears a beacon every 40 minutes, and saves that only once an hour.
+pub(crate) const LONG_SILENCE: Duration = Duration::from_secs(3 * 3600);
 /// Any replay can make a reader say which ids it has had, so it says that only once in this time.
 pub(crate) const USED_NOTE_GAP: Duration = MINUTE;
 /// After a recipient in a mesh has gone silent, the way to it counts as congested for this long.
@@ -44,12 +56,12 @@ pub(crate) const CONGESTION: Duration = Duration::from_secs(2 * 3600);
 pub(crate) const CLOCK_REPORT_GAP: Duration = HOUR;
 /// After it resumes, an endpoint that has not spoken for this long compares views before it powers off.
 pub(crate) const CHECK_IN: Duration = Duration::from_secs(12 * 3600);
-/// Answers to packets that anyone could have made soon become rare, so that a neighbouring group costs
-/// next to nothing. An opening that arrives starts the schedule again.
+/// Requests that anyone could have prompted soon become rare, so that a neighbouring group costs
+/// little. An opening that arrives starts the schedule again.
 pub(crate) const UNPROMPTED_ASKS: RetryPolicy = RetryPolicy {
     first: Duration::from_secs(2),
     tries_per_doubling: 1,
-    longest: Duration::from_secs(86_400),
+    longest: LONGEST_ASK_PAUSE,
 };
 /// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest get on.
 pub(crate) const TRANSFER_RESTS: RetryPolicy =
@@ -268,7 +280,7 @@ impl Timing {
 
     /// How long a channel that has been asked for in vain is left alone.
     pub(crate) fn ignore_unanswered_channel(&self) -> Duration {
-        64 * self.round_trip
+        LONGEST_ASK_PAUSE.min(64 * self.round_trip)
     }
 
     /// After this with no new segment, a long message gives way to another from the same sender.
@@ -298,6 +310,11 @@ impl Timing {
     /// thief's. A large group waits longer, so that these beacons stay fewer than the usual ones.
     pub(crate) fn longest_silence(&self) -> Duration {
         CHECK_IN.max(2 * self.capacity * LONGEST_BEACON_INTERVAL)
+    }
+
+    /// The longest that messages wait for a neighbour to agree with the view: a few beacons' time.
+    pub(crate) fn longest_catch_up(&self) -> Duration {
+        MINUTE.max(4 * self.shortest_beacon_interval() + 2 * self.listening())
     }
 
     /// An endpoint that resumes compares views this much later, unless it has powered off by then.

@@ -16,6 +16,7 @@ mod tests;
 use alloc::vec::Vec;
 use core::time::Duration;
 
+use super::clock::Postponement;
 use super::env::Env;
 use super::events::Events;
 use super::inbox::Received;
@@ -249,13 +250,38 @@ impl Transfers {
     }
 
     pub(crate) fn expire(&mut self, outbox: &mut Outbox, env: &Env, journal: &mut Journal) {
-        self.end_outgoing(&|it| it.ends <= env.now(), Ending::TimedOut, outbox, env, journal);
-        self.end_incoming(&|it| it.ends <= env.now(), Ending::TimedOut, env, journal);
+        self.end_outgoing(
+            &|it| env.clock.has_surely_passed(it.ends),
+            Ending::TimedOut,
+            outbox,
+            env,
+            journal,
+        );
+        self.end_incoming(
+            &|it| env.clock.has_surely_passed(it.ends),
+            Ending::TimedOut,
+            env,
+            journal,
+        );
     }
 
-    pub(crate) fn next_expiry(&self) -> Option<Instant> {
+    pub(crate) fn next_expiry(&self, env: &Env) -> Option<Instant> {
         let incoming = self.saved.all_incoming().iter().map(|it| it.ends);
-        self.saved.all_outgoing().iter().map(|it| it.ends).chain(incoming).min()
+        self.saved
+            .all_outgoing()
+            .iter()
+            .map(|it| it.ends)
+            .chain(incoming)
+            .filter(|ends| !env.clock.is_in_doubt(*ends))
+            .min()
+    }
+
+    pub(crate) fn postpone(&mut self, postponement: Postponement, journal: &mut Journal) {
+        self.saved.commit(TransferChange::Postpone(postponement), journal);
+    }
+
+    pub(crate) fn is_sending(&self) -> bool {
+        !self.sending.is_empty()
     }
 
     /// A key is out, so each transfer that it could read gets a new transfer key. If its user
@@ -396,9 +422,15 @@ impl Transfers {
         }
     }
 
-    pub(crate) fn jobs<'a>(&'a self, outbox: &'a Outbox) -> impl Iterator<Item = Due<TransferJob>> {
+    pub(crate) fn jobs<'a>(
+        &'a self,
+        outbox: &'a Outbox,
+        env: &'a Env,
+    ) -> impl Iterator<Item = Due<TransferJob>> {
         let sends = self.outgoing().filter_map(|(it, sending)| {
-            let at = sending.due(&outbox.waiting(it.notices))?;
+            let at = sending
+                .due(&outbox.waiting(it.notices))
+                .filter(|_| !env.clock.is_in_doubt(it.ends))?;
             Some(Due { lane: Lane::Transfer, at, job: TransferJob::Send(it.terms.id) })
         });
         let reply = |at| Due { lane: Lane::Answer, at, job: TransferJob::Reply };
@@ -434,9 +466,10 @@ impl Transfers {
     }
 
     /// When it may power off, unless that must wait for something to be sent or answered.
-    pub(crate) fn busy_until(&self, outbox: &Outbox, now: Instant) -> Option<Instant> {
+    pub(crate) fn busy_until(&self, outbox: &Outbox, env: &Env) -> Option<Instant> {
         let is_busy = |(it, sending): (&OutgoingTransfer, &Sending)| {
-            sending.is_busy(&outbox.waiting(it.notices), now)
+            !env.clock.is_in_doubt(it.ends)
+                && sending.is_busy(&outbox.waiting(it.notices), env.now())
         };
         self.receiving.busy_until().filter(|_| !self.outgoing().any(is_busy))
     }

@@ -7,6 +7,7 @@ use alloc::vec::Vec;
 use super::block::TransferTerms;
 
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::{Ending, MessageId, TransferId};
@@ -139,6 +140,7 @@ pub(crate) enum TransferChange {
     Forget(Party),
     /// The application has been given this many endings.
     Reported(u32),
+    Postpone(Postponement),
 }
 
 forms!(TransferChange {
@@ -150,6 +152,7 @@ forms!(TransferChange {
     6 => End(past),
     7 => Forget(party),
     8 => Reported(count),
+    9 => Postpone(postponement),
 });
 
 impl SavedTransfers {
@@ -234,6 +237,10 @@ impl Saved for SavedTransfers {
             }
             TransferChange::End(past) => self.end(past),
             TransferChange::Forget(party) => self.past.retain(|past| past.party != party),
+            TransferChange::Postpone(postponement) => {
+                self.outgoing.iter_mut().for_each(|it| postponement.apply_to(&mut it.ends));
+                self.incoming.iter_mut().for_each(|it| postponement.apply_to(&mut it.ends));
+            }
             TransferChange::Reported(count) => {
                 drop(self.endings.drain(..self.endings.len().min(count as usize)))
             }

@@ -54,9 +54,13 @@ impl Config {
         Self { grace, ..self }
     }
 
-    /// In a dated group, the longest step of the clock, or time switched off, that is believed
-    /// without [confirmation](crate::endpoint::Endpoint::confirm_clock): 7 days by default, and at least 2 hours.
-    /// A step of over an hour makes it forget only once a peer's clock agrees.
+    /// The longest step of the clock, or time switched off, that is believed at once: 7 days by
+    /// default, and at least 2 hours.
+    ///
+    /// After a longer one, a dated endpoint sends no message until the clock is
+    /// [confirmed](crate::endpoint::Endpoint::confirm_clock). An undated one goes on, but waits an
+    /// hour before it gives up the messages that the step would time out, in case the clock is
+    /// [corrected](crate::endpoint::Endpoint::clock_was_set).
     pub fn max_clock_jump(self, bound: Duration) -> Self {
         Self { max_clock_jump: bound.max(Duration::from_secs(2 * 3600)), ..self }
     }
@@ -68,8 +72,9 @@ impl Config {
         Self { sleeps: true, ..self }
     }
 
-    /// Reads only signed packets, and asks senders for them, at 56 bytes more each. Otherwise a message
-    /// for this member alone has a short tag, which whoever holds *this member's* keys could forge to it.
+    /// Reads only signed packets, and asks members for them, at 56 bytes more each. Otherwise a member's
+    /// message for this one alone has a short tag, which whoever holds *this member's* keys could
+    /// forge to it. Outside senders always sign.
     pub fn require_signatures(self) -> Self {
         Self { requires_signatures: true, ..self }
     }

@@ -52,8 +52,9 @@ impl Delivery {
         Self { is_urgent: true, ..self }
     }
 
-    /// In place of an earlier message, which is [cancelled](crate::endpoint::Endpoint::cancel) if this one is
-    /// accepted. A copy that is already on its way can still arrive, with the lower id.
+    /// In place of an earlier message, as for a set point. That one is
+    /// [cancelled](crate::endpoint::Endpoint::cancel) if this one is accepted. A reader that has been
+    /// given this one is never given that one afterwards, nor any that that one replaced.
     pub fn replacing(self, earlier: MessageId) -> Self {
         Self { replaces: Some(earlier), ..self }
     }

@@ -78,6 +78,14 @@ pub enum Event {
         /// The hour that the peer is in, or if it has forgotten that, the first that it can read.
         period: Period,
     },
+    /// One of this endpoint and a peer has a dated kit, and the other an undated one. No message passes
+    /// between them, though changes of membership do. Provision the odd one out again, with a new key.
+    /// It is repeated at most hourly for each peer.
+    #[non_exhaustive]
+    DatingMismatch {
+        /// The peer.
+        user: UserId,
+    },
     /// This member's clock has been ahead, and it has forgotten the present hour. It can send, and
     /// reads nothing until the time given.
     #[non_exhaustive]

@@ -38,12 +38,19 @@ pub(crate) struct GroupView {
     hash: ViewHash,
     /// The time by which credentials expire.
     now: Timestamp,
+    /// Without that, the time is only a lower bound.
+    is_clock_set: bool,
 }
 
 impl GroupView {
     pub(crate) fn new(role: Role) -> Self {
-        let mut view =
-            Self { role, own: None, hash: ViewHash([0; 32]), now: Timestamp::from_secs(0) };
+        let mut view = Self {
+            role,
+            own: None,
+            hash: ViewHash([0; 32]),
+            now: Timestamp::from_secs(0),
+            is_clock_set: false,
+        };
         view.refresh();
         view
     }
@@ -130,7 +137,11 @@ impl GroupView {
             self.group().standing_at(party, Serial::MIN).refuse_if_out(party)?;
             return Err(Error::SlotVacant(party.slot()));
         };
-        self.group().standing(&holder, Some(self.now)).refuse_if_out(party).map(|()| holder)
+        self.group().standing(&holder, Some(self.now)).refuse_if_out(party)?;
+        if holder.expires().is_some() && !self.is_clock_set && self.party() != Some(party) {
+            return Err(Error::TimeNeeded);
+        }
+        Ok(holder)
     }
 
     /// The member that an answer claims to be `from`, or none if it is `to` someone else.
@@ -145,7 +156,8 @@ impl GroupView {
     }
 
     /// The time is not saved.
-    pub(crate) fn set_time(&mut self, now: Timestamp) {
+    pub(crate) fn set_time(&mut self, now: Timestamp, is_clock_set: bool) {
+        self.is_clock_set = is_clock_set;
         self.now = now;
         if let Role::Member(node) = &mut self.role {
             node.set_time(now);

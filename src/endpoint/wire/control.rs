@@ -1,8 +1,7 @@
 //! What endpoints say to each other, beside messages and pieces.
 //!
-//! A beacon, a question to several readers and a roll call are for many, and are signed. A note is
-//! for one party. It has a short MAC under a key that only those two share, so that it fits one
-//! frame and no other member can forge it.
+//! A note is for one party. It has a short MAC under a key that only those two share, so that it
+//! fits one frame and no other member can forge it. All other control frames are signed.
 
 use alloc::vec::Vec;
 
@@ -38,6 +37,8 @@ pub(crate) enum Body {
     Question(Question, SlotSet),
     /// What do these readers lack of a transfer?
     RollCall(RollCall, SlotSet),
+    /// These are the readers of the channel with this address. The others need not ask for it.
+    Readers(ChannelAddress, SlotSet),
     Note(Party, Note),
 }
 
@@ -73,9 +74,11 @@ pub(crate) enum Note {
     WantOpening(ChannelAddress, Shortfall),
     /// Replace the channel that only I read with one whose packets are signed.
     WantSignatures(ChannelAddress),
+    /// Stop using this channel: I have ended it, or soon will.
+    WantNewChannel(ChannelTag),
     Used(Used),
-    /// I cannot read the period that you are in, and I am in this one.
-    Clock(Period),
+    /// I cannot read what you send. I am in this period, or with none, am not dated at all.
+    Clock(Option<Period>),
 }
 
 impl Note {
@@ -220,7 +223,7 @@ impl<'a> Control<'a> {
     pub(crate) fn is_for(&self, party: Party) -> bool {
         party != self.from
             && match &self.body {
-                Body::Beacon(_) => true,
+                Body::Beacon(_) | Body::Readers(..) => true,
                 Body::Question(_, slots) | Body::RollCall(_, slots) => {
                     matches!(party, Party::Member(slot) if slots.contains(slot))
                 }

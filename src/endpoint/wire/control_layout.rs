@@ -1,4 +1,4 @@
-//! The bytes of beacons, questions, roll calls and notes, up to their signature or MAC.
+//! The bytes of control frames, up to their signature or MAC.
 
 use alloc::vec::Vec;
 
@@ -6,12 +6,13 @@ use super::bits::{self, PLACE};
 use super::{Beacon, Body, Control, Counter, MAX_PAGES, Note, Shortfall};
 use crate::encoding::{Kind, Reader, Writer};
 use crate::error::Result;
-use crate::names::Party;
+use crate::names::{Party, Period};
 use crate::net::Summary;
 
 pub(super) const BEACON: u8 = 4;
 pub(super) const GROUP_QUESTION: u8 = 5;
 pub(super) const ROLL_CALL: u8 = 7;
+const READERS: u8 = 0x18;
 
 // A beacon's flags.
 const WANTS_ANSWER: u8 = 1;
@@ -24,6 +25,11 @@ const WANT_SHARE: u64 = 2;
 const WANT_OPENING: u64 = 3;
 const USED: u64 = 4;
 const CLOCK: u64 = 5;
+// Forms 6 and 8 would have the first bytes of a reply and of `READERS`.
+const WANT_NEW_CHANNEL: u64 = 7;
+
+/// Stands for no period in a `CLOCK` note.
+const UNDATED: Period = Period::MAX;
 
 pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u8> {
     let mut bytes = Vec::new();
@@ -43,6 +49,9 @@ pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u
         }
         Body::RollCall(call, called) => {
             out.put(&ROLL_CALL).put(&from).each(counter).put(call).put(called);
+        }
+        Body::Readers(address, readers) => {
+            out.put(&READERS).put(&from).each(counter).put(address).put(readers);
         }
         Body::Note(to, note) => {
             let head = |form| {
@@ -65,8 +74,13 @@ pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u
                     out.put(&head(WANT_OPENING)).each(counter);
                     out.put(address).put(&Shortfall::EVERYTHING).put(&true)
                 }
+                Note::WantNewChannel(tag) => {
+                    out.put(&head(WANT_NEW_CHANNEL)).each(counter).put(tag)
+                }
                 Note::Used(used) => out.put(&head(USED)).put(used),
-                Note::Clock(period) => out.put(&head(CLOCK)).each(counter).put(period),
+                Note::Clock(period) => {
+                    out.put(&head(CLOCK)).each(counter).put(&period.unwrap_or(UNDATED))
+                }
             };
         }
     }
@@ -77,7 +91,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Control<'_>> {
     let mut input = Reader::new(Kind::Control, bytes);
     let control = match bytes.first() {
         Some(&BEACON) => beacon(&mut input)?,
-        Some(&(GROUP_QUESTION | ROLL_CALL)) => to_several(&mut input)?,
+        Some(&(GROUP_QUESTION | ROLL_CALL | READERS)) => to_several(&mut input)?,
         _ => note(&mut input)?,
     };
     input.finish().map(|()| control)
@@ -116,14 +130,15 @@ fn to_several<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
     let counter = input.get()?;
     let body = match form {
         GROUP_QUESTION => Body::Question(input.get()?, input.get()?),
-        _ => Body::RollCall(input.get()?, input.get()?),
+        ROLL_CALL => Body::RollCall(input.get()?, input.get()?),
+        _ => Body::Readers(input.get()?, input.get()?),
     };
     Control::finish(from, Some(counter), body, input)
 }
 
 fn note<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
     let [_, form, unused, from, to] = bits::unpack(input, [4, 4, 2, PLACE, PLACE])?;
-    input.require(unused == 0 && form <= CLOCK, "form")?;
+    input.require(unused == 0 && (form <= CLOCK || form == WANT_NEW_CHANNEL), "form")?;
     let from = bits::party(input, from)?;
     let to = bits::party(input, to)?;
     let counter = (form != USED).then(|| input.get()).transpose()?;
@@ -136,7 +151,8 @@ fn note<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
             (address, _, true) => Note::WantSignatures(address),
         },
         USED => Note::Used(input.get()?),
-        _ => Note::Clock(input.get()?),
+        CLOCK => Note::Clock(Some(input.get()?).filter(|period| *period != UNDATED)),
+        _ => Note::WantNewChannel(input.get()?),
     };
     Control::finish(from, counter, Body::Note(to, note), input)
 }

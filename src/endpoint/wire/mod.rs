@@ -27,7 +27,7 @@ pub(crate) use fragment::{Fragment, Fragmenter, MAX_OBJECT_LEN, ObjectName, Shap
 pub(crate) use opening::{ChannelId, ChannelTag, ChannelTerms, Opening};
 pub(crate) use packet::{ChannelAddress, Packet, PacketHead};
 pub use route::Route;
-pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment};
+pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment, Series};
 pub(crate) use transfer::{
     BlockIndex, Challenge, Description, Layout, Notice, ReaderStatus, Reply, RollCall, Shard,
     TransferKey, Want,
@@ -58,6 +58,11 @@ fields!(Shortfall { 0 });
 
 impl Shortfall {
     pub(crate) const EVERYTHING: Self = Self(u8::MAX);
+
+    /// After so many `failures` the link is evidently bad, so more is sent than was asked for.
+    pub(crate) fn after(self, failures: u8) -> Self {
+        Self(self.0.saturating_add(failures / 2))
+    }
 }
 
 /// What a whole frame, or a set of fragments, holds. None of it has been authenticated.

@@ -22,6 +22,7 @@ const DEADLINE: u8 = 4;
 const SALT: u8 = 8;
 const PIECE: u8 = 0x10;
 const TRANSFER: u8 = 0x20;
+const SERIES: u8 = 0x40;
 
 /// A channel's short name: its one reader, or else the low bits of its number. It only looks things up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +70,8 @@ pub(crate) struct PacketHead {
     segment: Option<(Receipt, Position)>,
     deadline: Option<Deadline>,
     salt: Option<[u8; 4]>,
+    /// How far its series' first id is below its own.
+    series_offset: Option<u64>,
     content: Content,
 }
 
@@ -99,6 +102,7 @@ impl PacketHead {
             segment: (position.count > 1).then_some((metadata.receipt, *position)),
             deadline: metadata.deadline,
             salt: metadata.salt,
+            series_offset: metadata.series.map(|first| metadata.id.0.saturating_sub(first.0)),
             content: metadata.content,
         }
     }
@@ -129,8 +133,9 @@ impl PacketHead {
     pub(crate) fn describe(&self, id: MessageId, receipt: Receipt) -> (Metadata, Position) {
         let (receipt, position) = self.segment.unwrap_or((receipt, Position::WHOLE));
         let Self { wants_confirmation, content, deadline, salt, .. } = *self;
+        let series = self.series_offset.map(|offset| MessageId(id.0.saturating_sub(offset)));
 
-        (Metadata { id, wants_confirmation, content, deadline, receipt, salt }, position)
+        (Metadata { id, wants_confirmation, content, deadline, receipt, salt, series }, position)
     }
 }
 
@@ -141,7 +146,8 @@ impl Encode for PacketHead {
             + u8::from(self.deadline.is_some()) * DEADLINE
             + u8::from(self.salt.is_some()) * SALT
             + u8::from(self.content == Content::Piece) * PIECE
-            + u8::from(self.content == Content::Transfer) * TRANSFER;
+            + u8::from(self.content == Content::Transfer) * TRANSFER
+            + u8::from(self.series_offset.is_some()) * SERIES;
         out.put(&bits::pack::<{ Self::LEN }>(&[
             (1, 2),
             (self.wants_confirmation.into(), 1),
@@ -157,6 +163,9 @@ impl Encode for PacketHead {
             .each(self.segment)
             .each(self.deadline)
             .each(self.salt);
+        if let Some(offset) = self.series_offset {
+            out.varint(offset);
+        }
     }
 }
 
@@ -165,7 +174,8 @@ impl Decode for PacketHead {
         let [_, confirm, extended, from, address, period, group, short_id] =
             bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
         let flags: u8 = if extended == 1 { input.get()? } else { 0 };
-        let is_known = flags & !(WHOLE_ID | SEGMENT | DEADLINE | SALT | PIECE | TRANSFER) == 0;
+        let is_known =
+            flags & !(WHOLE_ID | SEGMENT | DEADLINE | SALT | PIECE | TRANSFER | SERIES) == 0;
         input.require(is_known && (flags != 0) == (extended == 1), "flag")?;
         let head = Self {
             from: bits::party(input, from)?,
@@ -178,6 +188,7 @@ impl Decode for PacketHead {
             segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
             deadline: (flags & DEADLINE != 0).then(|| input.get()).transpose()?,
             salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
+            series_offset: (flags & SERIES != 0).then(|| input.varint()).transpose()?,
             content: match flags & (PIECE | TRANSFER) {
                 0 => Content::Application,
                 PIECE => Content::Piece,
@@ -191,6 +202,7 @@ impl Decode for PacketHead {
             head.whole_id.is_none_or(|id| bits::low(id.get(), ID_BITS) == short_id),
             "id",
         )?;
+        input.require(head.series_offset != Some(0), "series")?;
         input.require(head.segment.is_none_or(is_in_range), "segment").map(|()| head)
     }
 }

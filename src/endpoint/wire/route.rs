@@ -39,7 +39,7 @@ impl Route {
             Object::Piece(_) => Self::Neighbours,
             Object::Control(control) => match control.body {
                 Body::Beacon(_) | Body::Note(_, Note::WantShare(_)) => Self::Neighbours,
-                Body::Question(..) | Body::RollCall(..) => Self::Everyone,
+                Body::Question(..) | Body::RollCall(..) | Body::Readers(..) => Self::Everyone,
                 Body::Note(party, _) => Self::To(party),
             },
             Object::Shard(_) => Self::Everyone,

@@ -76,9 +76,20 @@ pub(crate) struct Metadata {
     /// Random bytes that make its packets differ from those of any message that an older copy of its
     /// sender's state sent under the same id, even with the same plaintext.
     pub(crate) salt: Option<[u8; 4]>,
+    /// If it replaces a message, the first id of their [`Series`].
+    pub(crate) series: Option<MessageId>,
 }
 
-fields!(Metadata { id, wants_confirmation, content, deadline, receipt, salt });
+fields!(Metadata { id, wants_confirmation, content, deadline, receipt, salt, series });
+
+/// Messages of which each replaces the last.
+#[derive(Clone, Copy)]
+pub(crate) struct Series {
+    pub(crate) first: MessageId,
+    pub(crate) latest: MessageId,
+}
+
+fields!(Series { first, latest });
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Position {

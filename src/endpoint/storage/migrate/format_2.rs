@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use crate::curve::Secret;
 use crate::encoding::Reader;
+use crate::endpoint::clock::SavedClock;
 use crate::endpoint::driver::State;
 use crate::endpoint::inbox::{InboxChange, Received};
 use crate::endpoint::journal::Saved;
@@ -22,7 +23,8 @@ const MAX_OUTGOING: usize = 64;
 pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     let is_dated = input.get()?;
     let is_introduced = input.get()?;
-    let mut state = State::empty(role, is_dated, is_introduced, input.get()?);
+    let mut state =
+        State::empty(role, is_dated, is_introduced, SavedClock::starting_at(input.get()?, true));
     state.sequences.apply(SequencesChange::Ids(input.get()?));
     state.sequences.apply(SequencesChange::Counters(input.get()?));
     input.list(Capacity::MAX.len() + Party::MAX_SENDERS, |input| peer(&mut state, input))?;
@@ -69,6 +71,7 @@ fn metadata(id: MessageId, wants_confirmation: bool) -> Metadata {
         deadline: None,
         receipt,
         salt: None,
+        series: None,
     }
 }
 

@@ -1,13 +1,16 @@
-//! Format 3. It is today's but for messages and channels, which each say their version of the
-//! link protocol.
+//! Format 3. Its messages and channels each say their version of the link protocol, and some of its
+//! sections lack today's last fields.
 
 use crate::crypto::SigningKey;
 use crate::encoding::{Reader, Tier};
 use crate::endpoint::channels::{InboundChange, InboundChannel, SavedInbound};
+use crate::endpoint::clock::SavedClock;
 use crate::endpoint::driver::State;
-use crate::endpoint::inbox::{InboxChange, Received, SavedInbox};
+use crate::endpoint::inbox::{History, InboxChange, Received, SavedInbox};
 use crate::endpoint::journal::Saved;
+use crate::endpoint::membership::SavedMembership;
 use crate::endpoint::outbox::{OutboxChange, OutgoingMessage, SavedOutbox};
+use crate::endpoint::timing::CHANNEL_LIFE;
 use crate::endpoint::view::Role;
 use crate::endpoint::wire::Metadata;
 use crate::error::Result;
@@ -18,16 +21,17 @@ const MAX_CHANNELS: usize = 8;
 pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     let is_dated = input.get()?;
     input.in_tier(Tier::Hourly, |input| {
+        let clock = SavedClock::read_start(input)?;
         Ok(State {
-            clock: input.get()?,
+            clock,
             airtime: input.get()?,
             sequences: input.get()?,
             peers: input.get()?,
-            membership: input.get()?,
+            membership: SavedMembership::new(input.get()?, input.get()?),
             outbound: input.get()?,
-            inbound: inbound(input)?,
-            outbox: SavedOutbox::read(input, &|input| outgoing(role.signing_key(), input))?,
-            inbox: SavedInbox::read(input, received)?,
+            inbound: inbound(&clock, input)?,
+            outbox: SavedOutbox::read_start(input, &|input| outgoing(role.signing_key(), input))?,
+            inbox: SavedInbox::read(input, History::read_start, received)?,
             transfers: input.get()?,
             role,
             is_dated,
@@ -38,6 +42,11 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
 pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     // A record starts with its section and its form.
     let read = match input.whole()[input.position()..] {
+        [1, ..] => {
+            input.bytes(1)?;
+            return SavedClock::read_start(input).map(|clock| state.clock = clock);
+        }
+        [4, 2, ..] => use_counters,
         [6, 2, ..] => count_channel,
         [7, 1, ..] => add_channel,
         [8, 1, ..] => add_message,
@@ -48,6 +57,11 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     read(state, input)
 }
 
+fn use_counters(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+    state.peers.use_up_to(input.get()?, input.get()?, input.get()?);
+    Ok(())
+}
+
 /// A reader that has yet to be upgraded still keeps this channel of version 2 in place of another.
 fn count_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     state.outbound.count(input.get()?, &input.get()?);
@@ -55,7 +69,7 @@ fn count_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
 }
 
 fn add_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
-    channel(&mut state.inbound, input.get()?, input)
+    channel(&mut state.inbound, &state.clock, input.get()?, input)
 }
 
 fn add_message(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
@@ -68,21 +82,28 @@ fn hand_over(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn inbound(input: &mut Reader<'_>) -> Result<SavedInbound> {
+fn inbound(clock: &SavedClock, input: &mut Reader<'_>) -> Result<SavedInbound> {
     let mut inbound = SavedInbound::default();
     input.map(Capacity::MAX.len() + Party::MAX_SENDERS, |input| {
         let party: Party = input.get()?;
-        input.list(MAX_CHANNELS, |input| channel(&mut inbound, party, input))?;
+        input.list(MAX_CHANNELS, |input| channel(&mut inbound, clock, party, input))?;
         Ok((party, ()))
     })?;
     Ok(inbound)
 }
 
-/// A channel of version 2 has no terms.
-fn channel(inbound: &mut SavedInbound, party: Party, input: &mut Reader<'_>) -> Result<()> {
+/// A channel of version 2 has no terms. No channel says when it was first heard, so its life starts
+/// when the state was saved.
+fn channel(
+    inbound: &mut SavedInbound,
+    clock: &SavedClock,
+    party: Party,
+    input: &mut Reader<'_>,
+) -> Result<()> {
     let (number, chain) = input.get()?;
     if let Some(terms) = input.get()? {
-        inbound.apply(InboundChange::Add(party, InboundChannel { number, chain, terms }));
+        let ends = clock.instant().after(CHANNEL_LIFE);
+        inbound.apply(InboundChange::Add(party, InboundChannel { number, chain, terms, ends }));
     }
     Ok(())
 }
@@ -91,7 +112,16 @@ fn channel(inbound: &mut SavedInbound, party: Party, input: &mut Reader<'_>) -> 
 fn metadata(input: &mut Reader<'_>) -> Result<(Metadata, bool)> {
     let version: u8 = input.get()?;
     input.require(matches!(version, 2 | 3), "form")?;
-    Ok((input.get()?, version == 2))
+    let metadata = Metadata {
+        id: input.get()?,
+        wants_confirmation: input.get()?,
+        content: input.get()?,
+        deadline: input.get()?,
+        receipt: input.get()?,
+        salt: input.get()?,
+        series: None,
+    };
+    Ok((metadata, version == 2))
 }
 
 fn outgoing(key: &SigningKey, input: &mut Reader<'_>) -> Result<OutgoingMessage> {

@@ -1,0 +1,52 @@
+//! A long step forward of the clock, which may be true or may be the clock's fault.
+//!
+//! A device that has been off for a month cannot be told from one that has booted with a wrong
+//! clock. So the step counts at once, but for an hour nothing that it would end is given up. If the
+//! clock is put back within that hour, the step is taken back. Either way it frees no airtime.
+
+use core::time::Duration;
+
+use crate::encoding::fields;
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::Time;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Leap {
+    /// The monotonic times that it went from and to.
+    pub(super) from: Instant,
+    pub(super) to: Instant,
+    /// The clock's readings before and after it.
+    pub(super) read_before: Time,
+    pub(super) read_after: Time,
+}
+
+fields!(Leap { from, to, read_before, read_after });
+
+impl Leap {
+    pub(super) fn span(self) -> Duration {
+        self.to.since(self.from)
+    }
+
+    /// The clock has been put `back`, so that much of the step did not really pass.
+    pub(super) fn take_back(self, back: Duration) -> Postponement {
+        let real = self.read_after.since(self.read_before).saturating_sub(back);
+        Postponement { from: self.from.after(real.min(self.span())), to: self.to }
+    }
+}
+
+/// A stretch of monotonic time that never passed. What was to end in it ends that much later.
+#[derive(Clone, Copy)]
+pub(crate) struct Postponement {
+    from: Instant,
+    to: Instant,
+}
+
+fields!(Postponement { from, to });
+
+impl Postponement {
+    pub(crate) fn apply_to(self, ends: &mut Instant) {
+        if self.from < *ends && *ends <= self.to {
+            *ends = ends.after(self.to.since(self.from));
+        }
+    }
+}

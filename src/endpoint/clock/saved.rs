@@ -1,0 +1,70 @@
+//! Where the clock stands, as it is saved.
+
+use core::time::Duration;
+
+use super::leap::Leap;
+use crate::encoding::{Reader, fields};
+use crate::endpoint::journal::{Saved, Section};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::Time;
+use crate::error::Result;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct SavedClock {
+    /// The last reading that was believed, and the monotonic time then.
+    pub(super) trusted: Time,
+    pub(super) trusted_at: Instant,
+    /// Periods are forgotten by this. It is behind `trusted` after a step that no peer has agreed with.
+    pub(super) agreed: Time,
+    pub(super) instant: Instant,
+    /// The latest reading that was believed. Credentials and deadlines expire by this, so that a
+    /// clock which goes back revives none.
+    pub(super) latest: Time,
+    /// The kit, a peer or the application has vouched for the clock. Until then nothing is forgotten.
+    pub(super) is_vouched: bool,
+    pub(super) leap: Option<Leap>,
+    /// The sum of the leaps that free no airtime, as an offset from zero.
+    pub(super) unproven: Instant,
+}
+
+fields!(SavedClock { trusted, trusted_at, agreed, instant, latest, is_vouched, leap, unproven });
+
+impl SavedClock {
+    pub(crate) fn starting_at(time: Time, is_vouched: bool) -> Self {
+        let instant = Instant::starting_at(time);
+        Self {
+            trusted: time,
+            trusted_at: instant,
+            agreed: time,
+            instant,
+            latest: time,
+            is_vouched,
+            leap: None,
+            unproven: Instant::default(),
+        }
+    }
+
+    /// Reads the first four fields, which are all that format 3 has.
+    pub(crate) fn read_start(input: &mut Reader<'_>) -> Result<Self> {
+        let rest = Self::starting_at(input.get()?, true);
+        Ok(Self { trusted_at: input.get()?, agreed: input.get()?, instant: input.get()?, ..rest })
+    }
+
+    pub(crate) fn instant(&self) -> Instant {
+        self.instant
+    }
+
+    /// How far forgetting is behind the clock.
+    pub(super) fn lag(&self) -> Duration {
+        self.trusted.since(self.agreed)
+    }
+}
+
+impl Saved for SavedClock {
+    type Change = Self;
+    const SECTION: Section = Section::Clock;
+
+    fn apply(&mut self, change: Self) {
+        *self = change;
+    }
+}
