@@ -54,11 +54,16 @@ pub enum Limit {
     #[error("4 transfers out, 4 offers in, or 1 being received; wait for one to end, or cancel it")]
     Transfers,
     /// A region of flash has room for only so many bytes of messages, which its store gives.
-    #[error("the flash region's room for messages; send less, offer a transfer, or give it more")]
+    #[error("the flash region's room for messages; wait for some to be confirmed")]
     MessageRoom,
     /// A group remembers 8,192 keys that [`KeyUpdate`](crate::KeyUpdate) has revoked.
     #[error("8,192 revoked senders' keys in one group; start a new group")]
     RevokedKeys,
+    /// One message must fit a flash region's [room for messages](Self::MessageRoom).
+    #[error(
+        "the message is longer than the flash region can hold; offer a transfer, or enlarge it"
+    )]
+    MessageLength,
     /// A directory takes 2 GiB. Its last 16 MiB are kept for revocations.
     #[error("a directory of 2 GiB; start a new group")]
     Directory,

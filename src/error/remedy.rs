@@ -128,9 +128,11 @@ impl Limit {
             | Self::Transfers
             | Self::MessageRoom
             | Self::WaitingKeys => Remedy::TryLater,
-            Self::Certificates | Self::Contributions | Self::Senders | Self::Parts => {
-                Remedy::FixCall
-            }
+            Self::MessageLength
+            | Self::Certificates
+            | Self::Contributions
+            | Self::Senders
+            | Self::Parts => Remedy::FixCall,
             Self::Revocations
             | Self::Checkpoints
             | Self::Admissions
@@ -200,8 +202,16 @@ mod tests {
     }
 
     #[test]
+    fn what_only_another_call_can_bring_is_not_waited_for() {
+        for error in [Error::NotHeld, Error::CheckpointExpired, Error::NoCredential] {
+            assert_eq!(error.remedy(), Remedy::FixCall, "{error}");
+        }
+    }
+
+    #[test]
     fn a_limit_says_whether_it_passes() {
         assert_eq!(Error::Limit(Limit::SendQueue).remedy(), Remedy::TryLater);
+        assert_eq!(Error::Limit(Limit::MessageLength).remedy(), Remedy::FixCall);
         assert_eq!(Error::Limit(Limit::Senders).remedy(), Remedy::FixCall);
         assert_eq!(Error::Limit(Limit::Checkpoints).remedy(), Remedy::Stop);
     }

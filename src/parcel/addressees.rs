@@ -106,7 +106,7 @@ impl Addressees {
         if self.is_exact() { Naming::Exact } else { Naming::Inexact }
     }
 
-    /// The lowest serial that the recipient in `slot` can have. In an exact part it is the only one.
+    /// The lowest serial that the recipient in `slot` can have. An exact part allows no other.
     pub(crate) fn lowest_serial(&self, slot: Slot) -> Option<Serial> {
         let place = self.place(slot)?;
         let multiple = match &self.multiples {

@@ -10,7 +10,7 @@ use super::addressees::{self, Addressees, Naming};
 use super::body::{BodyKeys, Sealer};
 use super::head::{EncodedPart, Head, HeadFields};
 use super::part::{Attachment, GroupPart, Signatory};
-use super::repair::RepairSource;
+
 use super::tree::{self, TreeHash};
 use super::wrap::{ContentKey, ParcelBinding, Wrap, WrapTarget};
 use crate::crypto::SigningKey;
@@ -52,13 +52,12 @@ struct Destination<'a> {
     signer: Option<Identity>,
 }
 
-/// A head, with what its sender goes on to need.
+/// A head, and what seals the body that follows it.
 pub(crate) struct Started {
     pub(crate) head: Head,
     pub(crate) sealer: Sealer,
-    pub(crate) binding: ParcelBinding,
-    /// For the first group.
-    pub(crate) source: RepairSource,
+    #[cfg(test)]
+    pub(crate) key: ContentKey,
 }
 
 impl<'a> Draft<'a> {
@@ -182,7 +181,7 @@ impl<'a> Draft<'a> {
         let key = ContentKey(Secret::new(
             *seed.fields(destinations.iter().map(|to| to.keys_digest)).derive(&[]),
         ));
-        let keys = BodyKeys::new(binding.clone(), &key);
+        let keys = BodyKeys::new(binding, &key);
         let commitment = keys.commitment;
         let parts = work::try_map(&destinations, |to| {
             let target = WrapTarget { scope: to.group.scope(), keys: &to.keys, period, commitment };
@@ -214,22 +213,11 @@ impl<'a> Draft<'a> {
             parts,
             hashes: Vec::new(),
         };
-        let first = destinations.into_iter().next().ok_or(Error::NoRecipients)?;
-        let source = RepairSource {
-            key,
-            commitment,
-            period,
-            group: first.group.scope().digest,
-            fingerprints: first.keys.iter().map(|key| key.fingerprint()).collect(),
-            serials: first.serials,
-            naming,
-            signer: first.signer,
-        };
         Ok(Started {
             head: head.finish()?,
             sealer: Sealer::new(keys, signing.cloned()),
-            binding,
-            source,
+            #[cfg(test)]
+            key,
         })
     }
 

@@ -1,9 +1,10 @@
 //! Files and streams, to one group or to thousands of devices.
 //!
 //! A parcel depends on its recipients alone. It opens for a reader that holds their shares,
-//! whatever else has happened to the group, where a [sealed message](crate::Sealed) needs the
-//! sender's exact roster. It can go to many groups at once, be signed from outside, be
-//! [dated](Draft::dated) for forward secrecy, and be of any length.
+//! whoever else has joined or left, where a [sealed message](crate::Sealed) needs the sender's
+//! exact roster. Members keep the keys of those who leave, so a stored parcel goes on opening. It
+//! can go to many groups at once, be signed from outside, be [dated](Draft::dated) for forward
+//! secrecy, and be of any length.
 //!
 //! It is a [`Head`], which wraps one content key for each group, and then a body in chunks.
 //!
@@ -28,13 +29,16 @@
 //!     let mut authority = Authority::new(&params, &mut rng);
 //!     let (pump_pk, pump_sk) = authority.key_regis(UserId::new("pump")?, &mut rng)?;
 //!     let (valve_pk, valve_sk) = authority.key_regis(UserId::new("valve")?, &mut rng)?;
-//!     let (plant, keys) = (GroupId::new("plant")?, [&pump_pk, &valve_pk]);
+//!     let plant = GroupId::new("plant")?;
+//!     let keys = [&pump_pk, &valve_pk];
 //!     let mut pump = nicbe::key_derive(&params, plant.clone(), &pump_sk, keys, &mut rng)?;
 //!     let group = Group::new(&params, authority.key(), plant, keys)?;
 //!
 //!     // The valve signs a parcel for the pump, and dates it to an hour since 1970.
-//!     let (context, hour) = (Context::new("commands"), Period::new(500_000)?);
-//!     let draft = Draft::to(group.only([&UserId::new("pump")?])?).signed_by(&valve_sk).dated(hour);
+//!     let context = Context::new("commands");
+//!     let hour = Period::new(500_000)?;
+//!     let recipients = group.only([&UserId::new("pump")?])?;
+//!     let draft = Draft::to(recipients).signed_by(&valve_sk).dated(hour);
 //!     let bytes = draft.seal(b"open 30%", context, &mut rng)?.to_bytes();
 //!
 //!     // Anyone can seal to an open group, so the pump looks at who sent this one.

@@ -80,7 +80,7 @@ impl fmt::Debug for Repair {
     }
 }
 
-/// All that a parcel's sender or a recipient needs to repair one group's part.
+/// All that a recipient needs to repair one group's part.
 pub(crate) struct RepairSource {
     pub(crate) key: ContentKey,
     pub(crate) commitment: Commitment,

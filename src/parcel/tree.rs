@@ -24,7 +24,7 @@ pub(crate) fn leaf(
     addressees: &Addressees,
     signer: Option<&Identity>,
 ) -> TreeHash {
-    // With one label, anyone could rewrite a wide part as an inexact one, and it would still verify.
+    // With one label, anyone could rewrite a wide part as an inexact one that still verifies.
     let label = if addressees.is_wide() { "parcel wide audience" } else { "parcel audience" };
     let hasher = Hasher::new(label).field(&group).field(&addressees.tag);
     TreeHash(hasher.field(&signer.map(Identity::fingerprint)).fields(serials).digest())

@@ -1,5 +1,6 @@
 //! Input that is cut, changed, too long or from elsewhere is refused, and changes nothing.
 
+mod archive;
 mod foreign;
 mod kinds;
 mod limits;

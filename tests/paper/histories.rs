@@ -128,7 +128,11 @@ impl Run {
     }
 
     fn check_states(&mut self) {
-        self.seated.values_mut().for_each(|(_, member)| member.erase_past());
+        for (_, member) in self.seated.values_mut() {
+            // A member that was derived afresh has no past.
+            member.set_window(Window::MIN);
+            member.set_window(Window::default());
+        }
         for (own, member) in self.seated.values() {
             let afresh = self.world.member(own, self.seated.values().map(|(keys, _)| keys));
             assert_eq!(member.to_secret_bytes(), afresh.to_secret_bytes());

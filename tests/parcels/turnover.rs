@@ -129,3 +129,33 @@ fn eleven_slots_with_thirteen_holders_each_are_named_exactly() {
         assert!(contents.manifest().recipients()[1..].iter().all(|to| to.serial().get() == serial));
     }
 }
+
+#[test]
+fn a_window_below_the_default_gives_up_older_keys() {
+    let (mut world, mut pump, parcel) = parcel_from_a_leaver();
+    pump.set_window(Window::new(2).unwrap());
+    pass_through(&mut world, &mut pump, 1);
+    open_from_any_signer(&pump, &parcel).unwrap();
+    pass_through(&mut world, &mut pump, 2);
+    let full = pump.to_secret_bytes().len();
+    pass_through(&mut world, &mut pump, 2);
+    assert_eq!(pump.to_secret_bytes().len(), full);
+    assert_eq!(open_from_any_signer(&pump, &parcel).unwrap_err().remedy(), Remedy::FixCall);
+}
+
+#[test]
+fn a_sealed_message_from_a_signer_that_is_out_is_not_worth_waiting_for() {
+    let (reader, visitor, _) = visitor_that_was_missed();
+    let key = visitor.member().secret_key();
+    let seal = |group: &Group| {
+        group.everyone().unwrap().seal_signed(key, TEXT, context(), &mut rng(1)).unwrap()
+    };
+    // The same two keys, as they were while both were seated.
+    let (_, [mut earlier, seated]) = strangers();
+    hear(&mut earlier, &[&seated]);
+    let under_unknown_roster = seal(earlier.group());
+    let waiting = reader.member().open_from_any_signer(&under_unknown_roster, context(), &[]);
+    assert!(matches!(waiting, Err(Error::UnknownRoster(_))));
+    let error = reader.member().open(&under_unknown_roster, context()).unwrap_err();
+    assert!(matches!(error, Error::SignerOut { .. }), "{error:?}");
+}

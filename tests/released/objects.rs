@@ -72,6 +72,25 @@ fn parcels_open_whoever_has_held_their_slots_since() {
 }
 
 #[test]
+fn parcels_open_once_their_keys_have_left_the_window() {
+    let mut authority = authority();
+    let mut member = member("member");
+    // The parcels name serials only modulo 3, so these keys are candidates too.
+    for seed in 0..40 {
+        let lamp = authority.key_regis_at(Slot::new(3).unwrap(), user("lamp"), &mut rng(seed));
+        let lamp = lamp.unwrap().0;
+        let grant = authority.grant(&closed(), lamp.certificate()).unwrap();
+        member.key_update(KeyUpdate::Replace(&lamp.with_grant(&grant).unwrap())).unwrap();
+    }
+    let member = Member::from_secret_bytes(&member.to_secret_bytes()).unwrap();
+    let parcels = OBJECTS.keys().filter(|name| name.starts_with("parcel_"));
+    assert_eq!(parcels.clone().count(), 10);
+    for name in parcels {
+        assert_eq!(read(&member, &object(name)).unwrap(), TEXT, "{name}");
+    }
+}
+
+#[test]
 fn a_parcel_whose_signer_has_left_opens_only_when_any_signer_will_do() {
     let member = member("member");
     assert!(matches!(open(&member, "parcel_signed_by_fan"), Err(Error::SignerOut { .. })));

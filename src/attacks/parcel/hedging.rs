@@ -76,7 +76,7 @@ fn keys_that_share_a_tag_get_different_content_keys_rhos_and_pads() {
     });
     let parts = [0, 1].map(|n| part(&started[n].head, &groups[n], 1));
     assert!(parts[0].addressees == parts[1].addressees);
-    assert_distinct(started.iter().map(|started| *started.source.key.0));
+    assert_distinct(started.iter().map(|started| *started.key.0));
 
     let [first, second] = groups.each_ref().map(|group| {
         let keys = group.members().collect::<Vec<_>>();

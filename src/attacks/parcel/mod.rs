@@ -113,13 +113,13 @@ fn public_shares_open_a_header_that_lacks_a_row_and_no_part_lacks_one() {
         paper::encrypt::encapsulate(lab.params.generators(), without_fourth, &7.into()).unwrap();
     assert!(guesses(&header).contains(&k));
 
-    let Started { head, source, .. } =
+    let Started { head, key, .. } =
         to(&group, &[1]).start(Kind::Parcel, context(), Hasher::new("test")).unwrap();
     let wrap = part(&head, &group, 1).wrap;
     let commitment = head.commitment;
     let target = WrapTarget { scope: group.scope(), keys: &[pump_key], period: None, commitment };
     let header = wrap.points(Kind::Parcel).unwrap().0;
-    let opens = |k: &GtBytes| *wrap.unwrap_key(target, k).0 == *source.key.0;
+    let opens = |k: &GtBytes| *wrap.unwrap_key(target, k).0 == *key.0;
     assert!(!guesses(&header).iter().any(opens));
 
     let d_hat = lab.dk_hat(&[&pump], slot(1)) + diagonal(reader.secret_key());

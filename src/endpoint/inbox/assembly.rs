@@ -66,7 +66,7 @@ impl Assembly {
         if position.count == 1 {
             return Ok(Some(data));
         } else if self.too_long.get(&party) == Some(&metadata.id) {
-            return Err(Error::Limit(Limit::MessageRoom));
+            return Err(Error::Limit(Limit::MessageLength));
         }
         // The metadata has the message's random name, so two messages with one id are never mixed.
         let is_it = |held: &PartialMessage| {
@@ -105,7 +105,7 @@ impl Assembly {
         } else if len > max_len {
             self.partials.remove(place);
             self.too_long.insert(party, metadata.id);
-            return Err(Error::Limit(Limit::MessageRoom));
+            return Err(Error::Limit(Limit::MessageLength));
         }
         if partial.segments.len() < partial.count.into() {
             return Ok(None);

@@ -83,6 +83,9 @@ pub(super) fn check_room(
     replaced: Option<MessageId>,
     room: usize,
 ) -> Result<()> {
+    if len + SAVED_OVERHEAD > room {
+        return Err(Error::Limit(Limit::MessageLength));
+    }
     let others = saved.iter().filter(|it| it.has_outcomes() && Some(it.known_as) != replaced);
     let needed: usize =
         others.map(OutgoingMessage::len).chain([len]).map(|len| len + SAVED_OVERHEAD).sum();

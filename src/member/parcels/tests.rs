@@ -165,7 +165,7 @@ fn a_hundred_recipients_open_after_5000_departures_of_600_bytes_each() {
     check_long_past(100, 5000);
 }
 
-/// Eleven slots have 13 holders each. Gives the reader as it was at first, and a parcel of each round.
+/// Eleven slots have 13 holders each. Also gives the reader as it began, and each round's parcel.
 fn thirteen_rounds() -> (Turnover, Member, Vec<Parcel>) {
     let mut turnover = Turnover::new(12);
     let at_first = copy(&turnover.reader);

@@ -105,8 +105,9 @@ fn no_message_in_either_direction_can_outgrow_the_region() {
     let board = Board::<4, 4096>::fit(&mut site, 1);
     let room = board.chip.borrow().message_room(site.factory.params.capacity());
     let full = Err(Error::Limit(Limit::MessageRoom));
+    let too_long = Err(Error::Limit(Limit::MessageLength));
     site.net.restart(1).unwrap();
-    assert_eq!(site.net.command(1, &[0], &vec![1; room - 127]), full);
+    assert_eq!(site.net.command(1, &[0], &vec![1; room - 127]), too_long);
     site.net.command(1, &[0], &vec![1; room - 128]).unwrap();
     assert_eq!(site.net.command(1, &[0], b""), full);
     site.net.command(0, &[1], &vec![2; room]).unwrap();
@@ -117,7 +118,7 @@ fn no_message_in_either_direction_can_outgrow_the_region() {
     let frames = site.record(|site| site.net.run_for(2 * HOUR));
     assert!(frames.concat().len() < 70_000, "it is asked for again");
     assert_eq!(site.count(0, |it| matches!(it, Event::Unconfirmed { id, .. } if *id == long)), 1);
-    assert_eq!(site.net.endpoint(1).0.status().last_refusal, full.err());
+    assert_eq!(site.net.endpoint(1).0.status().last_refusal, too_long.err());
     site.net.command(0, &[1], &vec![4; room]).unwrap();
     site.expect("it still reads", HOUR, |net| {
         net.devices[1].events.iter().filter(|it| is_message(it)).count() == 2

@@ -180,7 +180,9 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.extend(hints.iter().map(Hint::to_bytes).chain([request.to_bytes()]));
     let revoked_keys = include_str!("../../vectors/v4/revoked-keys/objects.json");
     let revoked_keys: BTreeMap<String, String> = serde_json::from_str(revoked_keys).unwrap();
-    for text in vectors::OBJECTS.values().chain(revoked_keys.values()) {
+    let archive = include_str!("../../vectors/v4/archive/objects.json");
+    let archive: BTreeMap<String, String> = serde_json::from_str(archive).unwrap();
+    for text in vectors::OBJECTS.values().chain(revoked_keys.values()).chain(archive.values()) {
         let bytes = hex::decode(text).unwrap();
         match Kind::of(&bytes) {
             // The longest seed sets the length of every input.

@@ -1,5 +1,5 @@
-//! Parcels, repairs and requests for repairs, given to a member. The seeds are the vectors in `v2`
-//! and `v3/strict`, and whatever opens must say what one of those says.
+//! Parcels, repairs and requests for repairs, given to a member. The seeds are the vectors in `v2`,
+//! `v3/strict` and `v4/archive`, and whatever opens must say what one of those says.
 //!
 //! The first byte picks the member. The rest is objects between separators, as in [`crate::open`].
 
@@ -16,10 +16,12 @@ use crate::vectors::{self, TEXT, member};
 type Table = BTreeMap<String, String>;
 
 static OBJECTS: LazyLock<Table> = LazyLock::new(|| {
-    extended(&vectors::OBJECTS, include_str!("../../vectors/v3/strict/objects.json"))
+    let table = extended(&vectors::OBJECTS, include_str!("../../vectors/v3/strict/objects.json"));
+    extended(&table, include_str!("../../vectors/v4/archive/objects.json"))
 });
 static VALUES: LazyLock<Table> = LazyLock::new(|| {
-    extended(&vectors::VALUES, include_str!("../../vectors/v3/strict/values.json"))
+    let table = extended(&vectors::VALUES, include_str!("../../vectors/v3/strict/values.json"));
+    extended(&table, include_str!("../../vectors/v4/archive/values.json"))
 });
 
 const READERS: [&str; 4] = ["member", "member_forgetful", "member_waiting", "wide_member"];
@@ -31,7 +33,10 @@ static GENUINE: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
         .collect()
 });
 
-static MEMBERS: LazyLock<[Member; 4]> = LazyLock::new(|| READERS.map(member));
+static MEMBERS: LazyLock<Vec<Member>> = LazyLock::new(|| {
+    let archivist = Member::from_secret_bytes(&object("archive_member")).unwrap();
+    READERS.map(member).into_iter().chain([archivist]).collect()
+});
 
 fn extended(table: &Table, json: &str) -> Table {
     table.clone().into_iter().chain(serde_json::from_str::<Table>(json).unwrap()).collect()
@@ -43,7 +48,7 @@ fn object(name: &str) -> Vec<u8> {
 
 pub fn run(input: &[u8]) {
     let Some((choice, objects)) = input.split_first() else { return };
-    let index = usize::from(*choice) % READERS.len();
+    let index = usize::from(*choice) % MEMBERS.len();
     let mut reader = Reader { member: &MEMBERS[index], repair: None, opener: None };
     split(objects).take(MOST_OBJECTS).for_each(|bytes| _ = reader.receive(bytes));
 }
@@ -93,7 +98,8 @@ impl Reader<'_> {
         );
         assert!(strict.is_err() || lenient.is_ok(), "only a strict reader took it");
         let contents = self.opener.insert(lenient?).open_all(parcel)?;
-        let is_old = !original(parcel.as_bytes(), head).starts_with("strict");
+        let name = original(parcel.as_bytes(), head);
+        let is_old = !name.starts_with("strict") && !name.starts_with("archive");
         assert!(strict.is_err() || !is_old, "a strict reader took a wrap with a random ρ");
         Ok(contents)
     }
@@ -148,7 +154,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
     scripts.push(vec!["parcel_from_sender", "repair_request"]);
     let seeds = scripts.iter().flat_map(|names| {
         let objects = names.iter().map(|name| object(name)).collect::<Vec<_>>().join(SEPARATOR);
-        (0..READERS.len() as u8).map(move |reader| [&[reader], &objects[..]].concat())
+        (0..MEMBERS.len() as u8).map(move |reader| [&[reader], &objects[..]].concat())
     });
     seeds.collect()
 }

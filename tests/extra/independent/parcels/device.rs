@@ -28,6 +28,7 @@ pub struct Device {
     pub shares: BTreeMap<Digest, G2>,
     pub past: Vec<Identity>,
     pub former: Vec<Identity>,
+    pub archive: Vec<Identity>,
     pub channels: Vec<OpenChannel>,
     pub earliest: Option<u32>,
     pub now: Option<u64>,
@@ -45,6 +46,7 @@ impl Device {
             shares: [].into(),
             past: vec![],
             former: vec![],
+            archive: vec![],
             channels: vec![],
             now: None,
             is_strict: false,
@@ -69,7 +71,9 @@ impl Device {
         }
 
         let window = reader.u16()?.into();
-        device.own.splice(..0, reader.list(window, read_own)?);
+        let keeps_every_key = version == 4 && window >= 32;
+        let most_own = if keeps_every_key { usize::MAX } else { window };
+        device.own.splice(..0, reader.list(most_own, read_own)?);
         require_ascending(device.own.iter().map(|own| own.cert.serial))?;
         let past = reader.list(window, |reader| {
             let _ = (reader.take(32)?, reader.set()?, reader.serial()?, reader.take(96)?);
@@ -83,6 +87,12 @@ impl Device {
             })?;
         }
 
+        let has_archive = version == 4 && reader.flag()?;
+        if has_archive {
+            require(keeps_every_key, "flag")?;
+            device.read_archive(reader)?;
+        }
+
         let channels = reader.list(131_072, |reader| read_channel(reader, &name, is_v2))?;
         let channel_needs_v2 = channels.iter().any(|(_, needs_v2)| *needs_v2);
         device.channels = channels.into_iter().filter_map(|(channel, _)| channel).collect();
@@ -91,8 +101,35 @@ impl Device {
             require(device.earliest.is_some_and(|earliest| earliest >= period), "period")?;
         }
         let has_history = !device.former.is_empty() || device.earliest.is_some();
-        require(is_v2 == (name.is_closed || has_history || channel_needs_v2), "lowest version")?;
+        let needs_v4 =
+            !view.revoked_keys.is_empty() || has_archive || device.own.len() > window + 1;
+        let needs_v2 = name.is_closed || has_history || channel_needs_v2;
+        require(version == if needs_v4 { 4 } else { 1 + u8::from(needs_v2) }, "lowest version")?;
         require(reader.0.is_empty(), "length").map(|()| device)
+    }
+
+    /// Checks each key at once, and ignores the orders: this reader tries every combination.
+    fn read_archive(&mut self, reader: &mut Reader) -> Result {
+        let name = self.view.name;
+        let n = self.view.params.n;
+        let members = reader.list(usize::MAX, |reader| {
+            let key = Identity::from(Cert::read(reader, name.issuer)?);
+            require(key.party <= n, "slot")?;
+            self.read_share(reader, &key).map(|()| key)
+        })?;
+        require_ascending(members.iter().map(|key| (key.party, key.serial, key.fingerprint)))?;
+        let senders = reader.list(usize::MAX, |reader| name.read_tagged_credential(reader))?;
+        require_ascending(senders.iter().map(|key| (key.serial, key.party)))?;
+        self.archive = [members, senders].concat();
+        let mut count = self.archive.len();
+        for _ in ["seen", "listed"] {
+            let departure = |reader: &mut Reader| {
+                require(reader.slot()? <= n, "slot")?;
+                reader.serial()
+            };
+            count += reader.list(usize::MAX, departure)?.len();
+        }
+        require(count > 0, "count")
     }
 
     fn read_share(&mut self, reader: &mut Reader, key: &Identity) -> Result {
@@ -108,7 +145,7 @@ impl Device {
 
     /// Every key that is seated or remembered.
     pub fn known(&self) -> impl Iterator<Item = &Identity> {
-        self.view.holders.values().chain(&self.former).chain(&self.past)
+        self.view.holders.values().chain(&self.former).chain(&self.past).chain(&self.archive)
     }
 
     /// Refuses a signer that is out, or whose expiry cannot be judged.

@@ -34,7 +34,10 @@ fn children((a, b): Span) -> [Span; 2] {
 impl Head {
     /// Gives the head and the body.
     pub fn load(object: &[u8], kind: u8) -> Result<(Self, &[u8])> {
-        let mut outer = Reader::version_2(object, kind)?;
+        let mut outer = match object {
+            [4, PARCEL, rest @ ..] if kind == PARCEL => Reader(rest),
+            _ => Reader::version_2(object, kind)?,
+        };
         let length = outer.varint()?;
         require(object.len() - outer.0.len() + length <= 4 << 20, "limit")?;
         let mut reader = Reader(outer.take(length)?);
@@ -63,6 +66,7 @@ impl Head {
             head.hashes.insert(gap, reader.array()?);
         }
         reader.end()?;
+        require(object[0] == head.version(), "lowest version")?;
         require(outer.0.len() >= if is_signed { 80 } else { 16 }, "length")?;
         Ok((head, outer.0))
     }
@@ -87,7 +91,11 @@ impl Head {
             }
         }
         head.extend(self.gaps((0, total)).into_iter().flat_map(|gap| self.node(gap)));
-        [vec![2, self.kind], varint_bytes(head.len()), head].concat()
+        [vec![self.version(), self.kind], varint_bytes(head.len()), head].concat()
+    }
+
+    fn version(&self) -> u8 {
+        if self.parts.values().any(|part| part.offsets.is_wide()) { 4 } else { 2 }
     }
 
     fn gaps(&self, span @ (a, b): Span) -> Vec<Span> {

@@ -91,7 +91,7 @@ impl Device {
         let Head { period, commitment, .. } = *head;
         let wrapping = Wrapping { view, keys: &keys, period, commitment };
         let unwrapped = wrapping.open(self, own.ok_or("recipient")?, wrap)?;
-        require(Offsets::of(&serials) == part.offsets, "recipients")?;
+        require(Offsets::of(&serials, part.offsets.is_inexact) == part.offsets, "recipients")?;
 
         // Steps 6 and 7.
         let leaf = part.leaf(&view.name.digest, signer.as_ref(), &serials);

@@ -4,7 +4,7 @@ use super::device::Device;
 use super::fields::{name_bytes, require_ascending, varint_bytes};
 use super::head::Head;
 use super::opening::Opened;
-use super::part::{Offsets, Part, Serials};
+use super::part::{Part, Serials};
 use super::wrap::{Wrapping, wrap_len};
 use crate::primitives::{Result, require};
 use crate::wire::Reader;
@@ -34,8 +34,9 @@ pub fn answer(helper: &Device, opened: &Opened, request: &[u8]) -> Result<Vec<u8
     let wrapping = Wrapping { view, keys: &[key], period, commitment };
     let wrap = wrapping.make(opened.bound.content_key)?;
     let mut repair = [&[2, 0x41], &request[2..], &[period.is_some().into()], &wrap].concat();
-    let base = Offsets::of(&opened.serials).base;
-    let outliers = opened.serials.iter().filter(|&(_, serial)| serial - base >= 3);
+    let offsets = &opened.head.parts[&opened.place].offsets;
+    let outliers =
+        opened.serials.iter().filter(|&(&slot, &serial)| offsets.serial(slot) != Some(serial));
     repair.extend(varint_bytes(outliers.clone().count()));
     repair.extend(outliers.flat_map(|(&slot, &serial)| name_bytes(slot, serial)));
     if needs_signer {
@@ -74,8 +75,8 @@ impl Repair {
         require(subject(head, &part.group_tag, i) == self.subject, "repair")?;
         require(self.is_dated == head.period.is_some(), "repair")?;
         let mut serials = Serials::new();
-        for (&slot, &offset) in &part.offsets.by_slot {
-            serials.insert(slot, part.offsets.base.checked_add(offset).ok_or("serial")?);
+        for &slot in part.offsets.by_slot.keys() {
+            serials.insert(slot, part.offsets.serial(slot).ok_or("serial")?);
         }
         for &(slot, serial) in &self.outliers {
             require(serials.insert(slot, serial).is_some_and(|given| given != serial), "repair")?;

@@ -4,7 +4,7 @@ use ed25519_dalek::SigningKey;
 
 use super::body::Bound;
 use super::closed::Identity;
-use super::head::Head;
+use super::head::{Head, PARCEL};
 use super::part::{Offsets, Part, Serials, Signatory};
 use super::view::View;
 use super::wrap::{Wrapping, keys_digest};
@@ -44,7 +44,7 @@ impl Draft<'_> {
             let serials = Serials::from_iter(keys.iter().map(|key| (key.slot, key.serial)));
             let part = Part {
                 group_tag: view.name.tag().try_into().unwrap(),
-                offsets: Offsets::of(&serials),
+                offsets: Offsets::of(&serials, kind != PARCEL),
                 keys_tag: *keys_digest(&keys).first_chunk().unwrap(),
                 signatory: match signer {
                     None => Signatory::Nobody,

@@ -31,6 +31,7 @@ impl View {
         let (mut reader, version) = Reader::up_to_version_4(object, 0x06)?;
         let view = Self::read_in_version(&mut reader, version)?;
         require((version >= 2) == view.name.is_closed, "lowest version")?;
+        require((version == 4) != view.revoked_keys.is_empty(), "lowest version")?;
         reader.end().map(|()| view)
     }
 
@@ -39,7 +40,7 @@ impl View {
         let mut view = Self::read(reader, version >= 2)?;
         if version == 4 {
             view.revoked_keys = reader.list(8192, |reader| reader.array())?;
-            require(!view.revoked_keys.is_empty() && view.name.is_closed, "lowest version")?;
+            require(view.revoked_keys.is_empty() || view.name.is_closed, "count")?;
             require_ascending(&view.revoked_keys)?;
             let mut senders = view.holders.values().filter(|holder| holder.cert.is_none());
             require(!senders.any(|sender| view.is_revoked_key(sender)), "revoked")?;

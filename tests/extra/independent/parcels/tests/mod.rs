@@ -1,5 +1,6 @@
 //! The vectors in `tests/vectors/v2` and `v3/strict`, and exchanges with the crate.
 
+mod archive;
 mod exchange;
 mod refusals;
 mod registry;
