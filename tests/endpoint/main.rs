@@ -17,6 +17,7 @@ mod frozen;
 mod links;
 mod membership;
 mod outcomes;
+mod registry;
 mod revocation;
 mod saving;
 mod simulator;

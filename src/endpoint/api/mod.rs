@@ -238,6 +238,21 @@ impl Endpoint {
         self.driver.apply(piece)
     }
 
+    /// Brings the endpoint up to date from a later kit of its group, and spreads what was new in
+    /// it. Any party's kit will do, and it may come from anyone.
+    ///
+    /// It takes only what its own authority has signed. An older kit undoes nothing, and no kit
+    /// changes whether the endpoint is dated.
+    ///
+    /// # Errors
+    ///
+    /// As [`Kit::update_group`], or [`Error::BadShare`].
+    pub fn apply_kit(&mut self, kit: &Kit, now: Time) -> Result<()> {
+        self.driver.advance_time(now);
+        let news = kit.news(self.group(), self.as_member())?;
+        news.into_iter().try_for_each(|piece| self.driver.apply(piece))
+    }
+
     /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed message. So
     /// each is reported as [confirmed](Event::Confirmed) once it has saved the piece, and a theft is contained
     /// when all are. If any is [unconfirmed](Event::Unconfirmed), call this again. Outside senders hear of it only from their neighbours, and confirm nothing.

@@ -151,7 +151,11 @@ impl Membership {
         }
         match (&merged.old, &merged.new) {
             (_, Some(Identity::Member(newcomer))) => {
-                self.shares.welcome(newcomer.slot(), env, dice)
+                // A member whose Join the authority signed has the shares of all who came before it.
+                if !piece.is_enrolment(env.view.group().scope()) {
+                    self.shares.offer(newcomer.slot(), env, dice);
+                }
+                self.shares.expect_from(newcomer.slot(), env, dice);
             }
             (Some(Identity::Member(old)), None) => self.shares.stop_asking(old.slot()),
             _ => {}

@@ -30,9 +30,12 @@ pub(crate) struct Shares {
 
 impl Shares {
     /// Sending it unasked saves a request.
-    pub(super) fn welcome(&mut self, newcomer: Slot, env: &Env, dice: &mut Dice) {
+    pub(super) fn offer(&mut self, newcomer: Slot, env: &Env, dice: &mut Dice) {
         let wait = env.timing.share_wait() + dice.jitter(env.timing.round_trip());
         self.owed.insert(newcomer, (env.now().after(wait), Amount::Exact));
+    }
+
+    pub(super) fn expect_from(&mut self, newcomer: Slot, env: &Env, dice: &mut Dice) {
         self.asks.remove(&newcomer);
         self.expect(env.timing.share_ask_wait(), env, dice);
     }

@@ -15,6 +15,5 @@ pub use message::{Message, MessageId};
 pub use output::{Event, Output, Status};
 pub use transfer::{Block, Ending, Transfer, TransferId};
 
-use crate::names as time;
 pub use crate::names::Time;
 pub use crate::registry::Kit;

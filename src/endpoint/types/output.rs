@@ -2,8 +2,8 @@
 
 use alloc::vec::Vec;
 
+use super::Time;
 use super::message::{Message, MessageId};
-use super::time::Time;
 use super::transfer::{Block, Ending, Transfer, TransferId};
 use crate::error::Error;
 use crate::names::{Party, Period, UserId};
