@@ -32,7 +32,10 @@ impl Member {
     /// Refuses a signer that is out, or that may have expired for all that this member knows.
     pub(crate) fn check_signer(&self, signer: &Identity) -> Result<()> {
         self.standing(signer).refuse_if_out(signer.party())?;
-        if signer.expires().is_some() && self.now.is_none() {
+        if signer
+            .expires()
+            .is_some_and(|expires| !self.now.is_some_and(|now| now.can_judge(expires)))
+        {
             return Err(Error::TimeNeeded);
         }
         Ok(())

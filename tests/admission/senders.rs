@@ -213,3 +213,17 @@ fn one_key_and_one_signature_serve_groups_that_revoke_it_separately() {
     assert_eq!(out(site.obey(&parcel)), Standing::Revoked);
     assert_eq!(clerk.member().open_parcel(&parcel, context()).unwrap().plaintext(), COMMAND);
 }
+
+#[test]
+fn a_clock_that_has_lost_the_time_does_not_revive_a_credential() {
+    let mut site = Site::new();
+    let (credential, parcels) = from_newcomer(&mut site, "console", Some(1_900_000_000));
+    site.spread(&Piece::from(&credential));
+    site.pump.set_time(Timestamp::from_secs(1_899_999_999));
+    assert_eq!(site.obey(&parcels[0]), Ok(Standing::Sender));
+    // 1970 and 2000.
+    for seconds in [5, 946_684_805] {
+        site.pump.set_time(Timestamp::from_secs(seconds));
+        assert_eq!(site.obey(&parcels[0]), Err(Error::TimeNeeded));
+    }
+}

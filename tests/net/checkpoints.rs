@@ -121,3 +121,16 @@ fn forged_and_foreign_checkpoints_are_refused() {
     }
     assert_eq!(sensor.checkpoint(), None);
 }
+
+#[test]
+fn a_follower_whose_clock_has_lost_the_time_seals_to_nobody() {
+    let mut world = World::new(2, 7);
+    let keys = [world.register("pump")];
+    let group = world.group(&keys);
+    let today = Timestamp::from_secs(1_900_000_000);
+    let checkpoint = world.authority.checkpoint(&group, Timestamp::from_secs(1_900_000_100));
+    let mut sensor = follower(&world);
+    sensor.accept(&checkpoint.unwrap(), today).unwrap();
+    assert!(sensor.everyone(today).is_ok());
+    assert_eq!(sensor.everyone(Timestamp::from_secs(5)).unwrap_err(), Error::TimeNeeded);
+}

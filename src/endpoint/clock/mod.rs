@@ -24,8 +24,7 @@ use leap::Leap;
 pub(crate) use leap::Postponement;
 pub(crate) use saved::SavedClock;
 
-/// A clock that has lost the time starts again from 1970, 1980 or 2000. This is in 2001.
-const EARLIEST_SET: Time = Time::from_millis(1_000_000_000_000);
+const EARLIEST_SET: Time = Time::from_millis(1000 * Timestamp::EARLIEST_SET.as_secs());
 
 pub(crate) struct Clock {
     saved: Durable<SavedClock>,
@@ -262,7 +261,7 @@ impl Clock {
     }
 
     /// Whether the caller's clock tells the time, and does not only count from its start.
-    pub(crate) fn is_set(&self) -> bool {
+    fn is_set(&self) -> bool {
         self.last_reading >= EARLIEST_SET
     }
 

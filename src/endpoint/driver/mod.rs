@@ -173,7 +173,7 @@ impl Driver {
             self.transfers.postpone(postponement, journal);
             self.inbound.postpone(postponement, journal);
         }
-        env.view.set_time(env.clock.latest(), env.clock.is_set());
+        env.view.set_time(env.clock.latest(), now.into());
         self.outbox.expire(env, journal);
         self.transfers.expire(&mut self.outbox, env, journal);
         self.membership.advance(env, &mut self.random.dice);

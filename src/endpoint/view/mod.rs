@@ -38,8 +38,8 @@ pub(crate) struct GroupView {
     hash: ViewHash,
     /// The time by which credentials expire.
     now: Timestamp,
-    /// Without that, the time is only a lower bound.
-    is_clock_set: bool,
+    /// What the clock reads. If it has lost the time, `now` is only a lower bound.
+    reading: Timestamp,
 }
 
 impl GroupView {
@@ -49,7 +49,7 @@ impl GroupView {
             own: None,
             hash: ViewHash([0; 32]),
             now: Timestamp::from_secs(0),
-            is_clock_set: false,
+            reading: Timestamp::from_secs(0),
         };
         view.refresh();
         view
@@ -138,7 +138,9 @@ impl GroupView {
             return Err(Error::SlotVacant(party.slot()));
         };
         self.group().standing(&holder, Some(self.now)).refuse_if_out(party)?;
-        if holder.expires().is_some() && !self.is_clock_set && self.party() != Some(party) {
+        if holder.expires().is_some_and(|expires| !self.reading.can_judge(expires))
+            && self.party() != Some(party)
+        {
             return Err(Error::TimeNeeded);
         }
         Ok(holder)
@@ -156,8 +158,8 @@ impl GroupView {
     }
 
     /// The time is not saved.
-    pub(crate) fn set_time(&mut self, now: Timestamp, is_clock_set: bool) {
-        self.is_clock_set = is_clock_set;
+    pub(crate) fn set_time(&mut self, now: Timestamp, reading: Timestamp) {
+        self.reading = reading;
         self.now = now;
         if let Role::Member(node) = &mut self.role {
             node.set_time(now);

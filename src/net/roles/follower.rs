@@ -79,11 +79,15 @@ impl Follower {
     ///
     /// # Errors
     ///
-    /// [`Error::CheckpointExpired`] unless it has one that is good at `now`, or
+    /// [`Error::CheckpointExpired`] unless it has one that is good at `now`;
+    /// [`Error::TimeNeeded`] if `now` is from a Unix clock that has lost the time; or
     /// [`Error::NoRecipients`].
     pub fn everyone(&self, now: Timestamp) -> Result<Recipients<'_>> {
         let current = self.checkpoint().filter(|checkpoint| now < checkpoint.expires);
-        let roster = &current.ok_or(Error::CheckpointExpired)?.roster;
+        let Checkpoint { roster, expires, .. } = current.ok_or(Error::CheckpointExpired)?;
+        if !now.can_judge(*expires) {
+            return Err(Error::TimeNeeded);
+        }
         Recipients::everyone(&self.scope, roster, roster.id(&self.scope))
     }
 
