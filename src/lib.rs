@@ -129,8 +129,6 @@ mod group;
 
 pub mod parcel;
 
-mod channel;
-
 mod member;
 
 pub mod net;

@@ -329,9 +329,6 @@ pub enum Error {
         "a member's call or key was used for a sender, or the reverse; use the one for this role"
     )]
     WrongRole,
-    /// Version 2 frames cannot say this.
-    #[error("this needs version 3 frames; make the endpoint with Config::for_link")]
-    NeedsVersion3,
     /// No open channel has this id or can have sent this packet.
     #[error("no such channel is open; have its opening sent again")]
     UnknownChannel,

@@ -79,7 +79,6 @@ impl Error {
             | Self::PeriodOutOfRange(_)
             | Self::LongStep { .. }
             | Self::WrongStorageKey
-            | Self::NeedsVersion3
             | Self::WrongRole => Remedy::FixCall,
 
             Self::NotAnObject

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::number::Slot;
 use super::tag::GroupTag;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Kind, fields};
 use crate::error::Result;
 
 /// A reader's request for a [`Repair`](crate::parcel::Repair), in 13 bytes. It comes inside
@@ -13,8 +13,6 @@ use crate::error::Result;
 /// It is not signed. The answer opens only for the key that the parcel was for, but it costs a
 /// pairing, so limit how often you answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-// Without its padding byte, it fits beside the tag of an `Error` of 32 bytes.
-#[repr(Rust, packed)]
 pub struct RepairRequest {
     pub(crate) group: GroupTag,
     /// The start of the parcel's commitment.
@@ -23,24 +21,7 @@ pub struct RepairRequest {
     pub(crate) needs_signer: bool,
 }
 
-impl Encode for RepairRequest {
-    fn encode(&self, out: &mut Writer<'_>) {
-        let Self { group, parcel, slot, needs_signer } = *self;
-        out.put(&group).put(&parcel).put(&slot).put(&needs_signer);
-    }
-}
-
-impl Decode for RepairRequest {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Ok(Self {
-            group: input.get()?,
-            parcel: input.get()?,
-            slot: input.get()?,
-            needs_signer: input.get()?,
-        })
-    }
-}
-
+fields!(RepairRequest { group, parcel, slot, needs_signer });
 #[cfg(feature = "serde")]
 encoding::serde::as_bytes!(RepairRequest);
 

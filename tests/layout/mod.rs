@@ -19,7 +19,6 @@ const LAYERS: &[&[&str]] = &[
     &["message"],
     &["group"],
     &["parcel"],
-    &["channel"],
     &["member"],
     &["net"],
     &["ceremony"],
