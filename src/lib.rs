@@ -7,18 +7,18 @@
 //!
 //! # Where to start
 //!
-//! There are three ways in, and you need only one. Each has a whole example.
+//! There are three ways in, and you need only one.
 //!
-//! | to | use |
-//! |---|---|
-//! | run a group over a live link: a radio, MQTT, UDP | a [`registry`] and [`endpoint`]s, or follow `docs/tutorial.md` |
-//! | share files or streams, in one group or with thousands of devices | a [`registry`] and [`parcel`]s |
-//! | use or study the paper's scheme, or send the smallest message that stands alone | [the six algorithms](#the-six-algorithms) |
+//! | to | use | whole example |
+//! |---|---|---|
+//! | run the paper's scheme, or send the smallest message that stands alone | the six algorithms | [below](#the-six-algorithms) |
+//! | share documents in a group that changes | a [`Registry`], [`Kit`]s and [`parcel`]s | `docs/documents.md`, or [`registry`] |
+//! | run a group over a live link: a radio, MQTT, UDP | a [`Registry`], [`Kit`]s and [`Endpoint`](endpoint::Endpoint)s | `docs/tutorial.md`, or [`endpoint`] |
 //!
-//! With any of them, [`device`] makes keys that the authority never sees, and [`ceremony`] is a
+//! `docs/operations.md` has a factory that ships, replaces and restores, and `docs/glossary.md`
+//! explains each term. [`device`] makes keys that the authority never sees, and [`ceremony`] is a
 //! setup that no single party has to be trusted with. [`net`] carries membership for a protocol of
-//! your own, and [`migrate`] reads what earlier releases stored. `docs/glossary.md` explains each
-//! term.
+//! your own, and [`migrate`] reads what earlier releases stored.
 //!
 //! # The six algorithms
 //!

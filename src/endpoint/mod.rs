@@ -1,63 +1,63 @@
 //! A group on a real link, with no protocol left to write.
 //!
-//! An [`Endpoint`] is one device's whole part in one [closed](crate::GroupId::closed) group. It forms the
-//! group, spreads changes, fetches shares, opens and replaces channels, cuts what it sends into
-//! frames, resends and confirms. The link may lose, repeat, reorder and forge frames of any size
-//! from 51 bytes up, and no relay or authority need be on it.
+//! An [`Endpoint`] is one device's whole part in a [`Registry`](crate::Registry)'s group. It
+//! spreads changes of membership, cuts what it sends into frames, resends and confirms. The link
+//! may lose, repeat, reorder and forge frames of any size from 51 bytes up, and no relay or
+//! authority need be on it.
 //!
 //! It does no I/O and reads no clock. Give it each [frame](Endpoint::handle_frame) that arrives,
 //! [`poll`](Endpoint::poll) until it has nothing more, and poll again by its
-//! [`next_wake`](Endpoint::next_wake). `docs/endpoint.md` has its limits and costs.
+//! [`next_wake`](Endpoint::next_wake). After a restart, [`resume`](Endpoint::resume).
 //!
-//! After a restart, [`resume`](Endpoint::resume). To shut a device out, give each piece of the authority's
-//! [revocation](crate::Authority::revoke) to [`apply`](Endpoint::apply) on any endpoint that stays in.
-//! `docs/tutorial.md` does that, and adds an [outside sender](Endpoint::sender).
+//! `docs/tutorial.md` adds an [outside sender](Endpoint::sender), a restart and a revocation to
+//! this example. `docs/endpoint.md` has the limits and costs.
 //!
 //! ```
 //! use std::time::{Duration, SystemTime};
 //!
-//! use nicbe::endpoint::{Config, Endpoint, Event, Kit, Link, Output, Time, To};
-//! use nicbe::{Authority, Capacity, GroupId, StorageKey, SystemRng, UserId};
+//! use nicbe::endpoint::{Config, Endpoint, Event, Link, Output, Time, To};
+//! use nicbe::{Capacity, GroupId, Registry, StorageKey, UserId};
 //!
 //! # #[cfg(not(feature = "std"))] fn main() {}
 //! # #[cfg(feature = "std")]
 //! fn main() -> nicbe::Result<()> {
-//!     // At the factory: a key and a kit for each device.
-//!     let mut rng = SystemRng::new()?;
+//!     // At the factory: enrol every device, and then give each its key and its kit.
+//!     let mut rng = nicbe::SystemRng::new()?;
 //!     let params = nicbe::globe_setup(Capacity::new(4)?, &mut rng);
-//!     let (mut authority, plant) = (Authority::new(&params, &mut rng), GroupId::closed("plant")?);
-//!     let (pump_pk, pump_sk) = authority.key_regis(UserId::new("pump")?, &mut rng)?;
-//!     let (valve_pk, valve_sk) = authority.key_regis(UserId::new("valve")?, &mut rng)?;
-//!     authority.grant(&plant, pump_pk.certificate())?;
-//!     authority.grant(&plant, valve_pk.certificate())?;
+//!     let mut registry = Registry::new(&params, GroupId::closed("plant")?, &mut rng)?;
+//!     let names = [UserId::new("pump")?, UserId::new("valve")?];
+//!     let keys = [registry.enrol(&names[0], &mut rng)?, registry.enrol(&names[1], &mut rng)?];
 //!
-//!     let mut now = Time::from(SystemTime::now());
 //!     let config = Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?);
+//!     let mut now = Time::from(SystemTime::now());
 //!     let mut devices = Vec::new();
-//!     for (public, secret) in [(&pump_pk, pump_sk), (&valve_pk, valve_sk)] {
-//!         let kit = Kit::for_member(&authority, &params, &plant, public, [&pump_pk, &valve_pk])?;
+//!     for (name, key) in names.iter().zip(keys) {
+//!         let kit = registry.directory().kit(name)?;
 //!         let storage = StorageKey::new(&mut rng);
-//!         devices.push((Endpoint::member(&kit, secret, config.clone(), &storage, now, &mut rng)?, Vec::new()));
+//!         devices.push(Endpoint::member(&kit, key, config.clone(), &storage, now, &mut rng)?);
 //!     }
 //!
-//!     // In the field.
-//!     devices[0].0.send_confirmed(To::Everyone, b"open 30%", Duration::from_secs(60), now)?;
-//!     let mut is_confirmed = false;
-//!     while !is_confirmed {
+//!     // In the field. A real device saves to a file or to flash.
+//!     devices[0].send_confirmed(To::Everyone, b"open 30%", Duration::from_secs(600), now)?;
+//!     let mut saved = [Vec::new(), Vec::new()];
+//!     loop {
 //!         for (own, other) in [(0, 1), (1, 0)] {
-//!             while let Some(output) = devices[own].0.poll(now) {
+//!             while let Some(output) = devices[own].poll(now) {
 //!                 match output {
-//!                     Output::Save(bytes) => devices[own].1 = bytes,
-//!                     Output::Append(bytes) => devices[own].1.extend(bytes),
-//!                     Output::Transmit { frame, .. } => devices[other].0.handle_frame(&frame, now),
-//!                     Output::Event(Event::Message(message)) => assert_eq!(message.plaintext(), b"open 30%"),
-//!                     Output::Event(event) => is_confirmed |= matches!(event, Event::Confirmed { .. }),
+//!                     Output::Save(bytes) => saved[own] = bytes,
+//!                     Output::Append(bytes) => saved[own].extend(bytes),
+//!                     Output::Transmit { frame, .. } => devices[other].handle_frame(&frame, now),
+//!                     Output::Event(Event::Message(message)) => {
+//!                         assert_eq!(message.plaintext(), b"open 30%");
+//!                     }
+//!                     Output::Event(Event::Confirmed { .. }) => return Ok(()),
+//!                     Output::Event(Event::Unconfirmed { .. }) => panic!("no answer"),
+//!                     Output::Event(_) => {}
 //!                 }
 //!             }
 //!         }
-//!         now = devices[0].0.next_wake().min(devices[1].0.next_wake());
+//!         now = devices[0].next_wake().min(devices[1].next_wake());
 //!     }
-//!     Ok(())
 //! }
 //! ```
 
