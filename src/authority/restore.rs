@@ -29,6 +29,10 @@ impl Authority {
     /// All of it is public and is checked, so it may come from anyone, in any order and more than
     /// once. A [release](Self::release) leaves no trace, so repeat any whose slot is still free.
     ///
+    /// A log of your own has all three. Any device's [`Group`](crate::Group) has its members and
+    /// senders, but no revocation. A node, observer or relay gives the latest piece of each slot,
+    /// as its answer to a new observer's [summary](crate::net::Observer::summary).
+    ///
     /// It gives the further revocations that this calls for, if a revoked key turns out to have
     /// another place. Spread them as those of [`revoke`](Self::revoke).
     ///
