@@ -11,6 +11,8 @@
 //!    fresh ids.
 //! 4. The salt stops, for each reader, when it confirms a salted message and has had nothing later.
 
+use core::time::Duration;
+
 use super::channels::Arrival;
 use super::env::Env;
 use super::inbox::{Inbox, MAX_RECEIPTS};
@@ -18,7 +20,7 @@ use super::journal::Journal;
 use super::outbox::{Confirmed, MAX_SENT, Outbox, OutgoingMessage, SavedOutbox};
 use super::random::Dice;
 use super::sequences::Sequences;
-use super::timing::{Instant, RateLimit, USED_NOTE_GAP};
+use super::timing::{RateLimit, USED_NOTE_GAP};
 use super::types::MessageId;
 use super::wire::{Body, Control, Counter, Receipt, Used};
 use crate::map::SortedMap;
@@ -81,15 +83,14 @@ impl Recovery {
         self.peers.entry(party).or_default().notes_sent.allow(env.now(), USED_NOTE_GAP)
     }
 
-    /// Looks for signs of reuse in a segment, before the inbox takes it. Any note goes `at` that time.
+    /// Looks for signs of reuse in a segment, before the inbox takes it.
     pub(crate) fn on_arrival(
         &mut self,
         arrival: &Arrival,
         highest_counter: Counter,
-        at: Instant,
-        inbox: &mut Inbox,
+        inbox: &Inbox,
         env: &Env,
-    ) {
+    ) -> Option<Used> {
         let party = arrival.sender.party();
         let metadata = arrival.segment.metadata;
         let delivered = inbox.saved();
@@ -103,9 +104,9 @@ impl Recovery {
                     && env.clock.check_deadline(metadata.deadline).is_ok()
             }
         };
-        if is_suspect && !inbox.is_delivering(party, metadata.id) && self.may_tell(party, env) {
-            inbox.tell_used(party, is_used.then_some(metadata.id), highest_counter, at);
-        }
+        let must_tell =
+            is_suspect && !inbox.is_delivering(party, metadata.id) && self.may_tell(party, env);
+        must_tell.then(|| delivered.used(party, is_used.then_some(metadata.id), highest_counter))
     }
 
     /// A copy of this frame may soon follow, as the link's echo. That is no sign of reuse.
@@ -117,25 +118,22 @@ impl Recovery {
             .hold_until(env.now().after(env.timing.echo()));
     }
 
-    /// An authentic control frame has a counter that is used. Its sender's frames end `at` that time.
+    /// An authentic control frame has a counter that is used. Gives how long to wait before telling
+    /// its writer, if this endpoint is to.
     pub(crate) fn on_used_counter(
         &mut self,
         control: &Control<'_>,
-        highest_counter: Counter,
-        mut at: Instant,
-        inbox: &mut Inbox,
         env: &Env,
         dice: &mut Dice,
-    ) {
+    ) -> Option<Duration> {
+        let mut wait = Duration::ZERO;
         if !matches!(control.body, Body::Note(..)) {
-            at = at.after(env.timing.shared_answer_wait().draw(dice));
+            wait = env.timing.shared_answer_wait().draw(dice);
             if dice.roll(env.view.member_count() as u32) >= WITNESSES {
-                return;
+                return None;
             }
         }
-        if self.may_tell(control.from, env) {
-            inbox.tell_used(control.from, None, highest_counter, at);
-        }
+        self.may_tell(control.from, env).then_some(wait)
     }
 
     // The sender's side.
@@ -195,10 +193,11 @@ impl Recovery {
             return Some((id, Verdict::Delivered(sent.period)));
         }
         let ahead_to = self.peers.get(&Party::Member(reader)).and_then(|record| record.ahead_to);
-        // A reader keeps only so many receipts. Having none shows that the id went to the other copy's
-        // message, unless this copy has sent enough to push its own message's receipt out.
-        let is_from_other_copy =
-            receipt.is_none() && ahead_to >= Some(id) && outbox.count(reader) <= MAX_RECEIPTS;
+        // A reader keeps only its last receipts. If this copy has sent too little to push one out, then
+        // an id with no receipt was used by the other copy.
+        let is_from_other_copy = receipt.is_none()
+            && ahead_to >= Some(id)
+            && outbox.messages_since_restart(reader) <= MAX_RECEIPTS;
         let has_another = contradicts(receipt, message) || is_from_other_copy;
         // A message from before the restart may be the very one that the other copy sent.
         let is_safe = has_another && id >= self.first_new_id && next_id > used.highest_id;

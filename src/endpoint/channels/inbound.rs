@@ -55,7 +55,12 @@ impl Inbound {
     }
 
     /// Whether it has the key of this channel for this period.
-    pub(crate) fn has(&self, party: Party, tag: ChannelTag, period: Option<Period>) -> bool {
+    pub(crate) fn has_key_for(
+        &self,
+        party: Party,
+        tag: ChannelTag,
+        period: Option<Period>,
+    ) -> bool {
         let mut chains = self.saved.of(party).iter().map(|channel| &channel.chain);
         chains.any(|chain| chain.id.tag() == tag && chain.reaches(period))
     }
@@ -108,7 +113,9 @@ impl Inbound {
             self.saved.commit(InboundChange::Add(party, channel), journal);
         }
         self.requests.on_opening(party, address);
-        Ok(self.held.extract_if(.., |packet| packet.head.address == address).collect())
+        let is_released =
+            |packet: &mut Packet| (packet.head.from, packet.head.address) == (party, address);
+        Ok(self.held.extract_if(.., is_released).collect())
     }
 
     /// Opens a packet, or holds it for its opening. `anchors` are ids that its own may be near.

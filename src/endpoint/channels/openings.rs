@@ -9,7 +9,7 @@ use crate::encoding::{Hasher, Kind};
 use crate::endpoint::env::Env;
 use crate::endpoint::timing::CHANNEL_LIFE;
 use crate::endpoint::view::{Keys, PairingBudget};
-use crate::endpoint::wire::{ChannelTerms, Opening};
+use crate::endpoint::wire::{ChannelTerms, Opening, OpeningContents};
 use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
 use crate::message::Context;
@@ -79,7 +79,8 @@ impl<'a> Claim<'a> {
         pairings.spend(env.now())?;
         let member = keys.member()?;
         let contents = member.unwrap_parcel(head, CONTEXT, None)?.open_all(self.parcel)?;
-        let (terms, sleeps, key) = ChannelTerms::read(contents.plaintext())?;
+        let OpeningContents { terms, sleeps, chain_key: key } =
+            ChannelTerms::read(contents.plaintext())?;
         let rank = terms.readers.iter().position(|slot| slot == member.slot());
         let id = terms.id(env.view.digest(), self.sender.fingerprint());
         let channel = InboundChannel {

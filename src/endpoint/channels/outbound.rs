@@ -61,7 +61,7 @@ pub(crate) fn must_sign(readers: &SlotSet, env: &Env) -> bool {
 /// Whether a channel has a key for now, and has not run out.
 fn is_current(channel: &OutboundChannel, env: &Env) -> bool {
     env.clock.period().is_ok_and(|period| channel.chain.reaches(period))
-        && env.now() < channel.expires
+        && env.now() < channel.ends
         && (channel.terms.is_signed || !must_sign(&channel.terms.readers, env))
 }
 

@@ -12,7 +12,8 @@ use crate::endpoint::env::Env;
 use crate::endpoint::link::{AMPLIFICATION, Due, Lane, Transmission};
 use crate::endpoint::random::Dice;
 use crate::endpoint::timing::{
-    Backoff, HOUR, IGNORE_OTHERS_CHANNEL, Instant, LONGEST_ASK_PAUSE, RateLimit, UNPROMPTED_ASKS,
+    Backoff, HOUR, IGNORE_OTHERS_CHANNEL, Instant, LONGEST_ASK_PAUSE, RateLimit,
+    UNAUTHENTICATED_ASKS,
 };
 use crate::endpoint::wire::{ChannelAddress, ChannelTag, Note, Shortfall};
 use crate::map::SortedMap;
@@ -73,7 +74,7 @@ pub(crate) struct Requests {
     credit: usize,
     /// From then on it may ask once with no credit.
     free_ask_at: Instant,
-    unprompted: Backoff,
+    unauthenticated: Backoff,
 }
 
 impl Default for Requests {
@@ -82,7 +83,7 @@ impl Default for Requests {
             senders: SortedMap::new(),
             credit: MAX_CREDIT,
             free_ask_at: Instant::default(),
-            unprompted: Backoff::default(),
+            unauthenticated: Backoff::default(),
         }
     }
 }
@@ -108,7 +109,8 @@ impl Requests {
     /// An opening says that this channel is for others, but only its readers can authenticate it.
     pub(super) fn on_others_opening(&mut self, party: Party, channel: ChannelAddress, env: &Env) {
         let sender = self.senders.entry(party).or_default();
-        if sender.ignored(channel, env.now()).is_none() {
+        // A forger must not be able to renew the pause each time that it ends.
+        if sender.ignored.iter().all(|ignored| ignored.channel != channel) {
             sender.ask.take_if(|ask| ask.channel == channel && ask.need == Need::Opening);
             sender.ignore(Ignored {
                 channel,
@@ -142,7 +144,7 @@ impl Requests {
         let Some(sender) = self.senders.get_mut(&party) else { return };
         sender.ignored.retain(|ignored| ignored.channel != channel);
         if sender.ask.take_if(|ask| ask.channel == channel).is_some() {
-            self.unprompted = Backoff::default();
+            self.unauthenticated = Backoff::default();
         }
     }
 
@@ -161,14 +163,20 @@ impl Requests {
     ) {
         let sender = self.senders.entry(party).or_default();
         let asked = sender.ask.as_ref();
-        // What anyone could have sent does not displace what the sender did.
-        let must_yield = sender.ignored(channel, env.now()).is_some()
-            || asked.is_some_and(|ask| ask.need != Need::Opening);
-        let is_asked = asked.is_some_and(|ask| ask.channel == channel && ask.need == need);
-        if !(is_asked || need == Need::Opening && must_yield) {
-            let first = env.now().after(env.timing.opening_wait().draw(dice));
-            sender.ask = Some(Ask { channel, need, retries: Backoff::starting_at(first) });
+        if asked.is_some_and(|ask| ask.channel == channel && ask.need == need) {
+            return;
         }
+        // What anyone could have sent does not displace what the sender did.
+        let has_authentic_ask = asked.is_some_and(|ask| ask.need != Need::Opening);
+        let is_ignored = sender.ignored(channel, env.now()).is_some();
+        if need == Need::Opening && (has_authentic_ask || is_ignored) {
+            return;
+        }
+        // Packets of two channels in turn must not put the request off for ever.
+        let waiting = asked.filter(|ask| ask.retries.tries() == 0).map(|ask| ask.retries.next());
+        let first = env.now().after(env.timing.opening_wait().draw(dice));
+        let retries = Backoff::starting_at(waiting.map_or(first, |waiting| waiting.min(first)));
+        sender.ask = Some(Ask { channel, need, retries });
     }
 
     pub(super) fn remove(&mut self, party: Party) {
@@ -217,11 +225,11 @@ impl Requests {
     fn pay(&mut self, env: &Env, dice: &mut Dice) -> bool {
         let now = env.now();
         let is_allowed = (self.credit >= ASK_COST || now >= self.free_ask_at)
-            && self.unprompted.next() <= now.after(env.timing.listening());
+            && self.unauthenticated.next() <= now.after(env.timing.listening());
         if is_allowed {
             self.credit = self.credit.saturating_sub(ASK_COST);
             self.free_ask_at = now.after(LONGEST_ASK_PAUSE);
-            self.unprompted.advance(now, UNPROMPTED_ASKS, dice);
+            self.unauthenticated.advance(now, UNAUTHENTICATED_ASKS, dice);
         }
         is_allowed
     }

@@ -38,10 +38,10 @@ pub(crate) struct OutboundChannel {
     pub(super) terms: ChannelTerms,
     pub(super) chain: Chain,
     pub(super) keys: KeysDigest,
-    pub(super) expires: Instant,
+    pub(super) ends: Instant,
 }
 
-fields!(OutboundChannel { terms, chain, keys, expires });
+fields!(OutboundChannel { terms, chain, keys, ends });
 
 #[derive(Default)]
 pub(crate) struct SavedOutbound {
@@ -90,7 +90,7 @@ impl SavedOutbound {
     }
 
     /// Each of these readers has been sent a channel, and may evict its oldest to make room.
-    pub(crate) fn count(&mut self, number: Counter, readers: &SlotSet) {
+    pub(crate) fn add_to_readers(&mut self, number: Counter, readers: &SlotSet) {
         for slot in readers.iter() {
             let kept = self.kept.entry(slot).or_default();
             if kept.len() == CHANNELS_PER_READER {
@@ -108,7 +108,7 @@ impl Saved for SavedOutbound {
     fn apply(&mut self, change: OutboundChange) {
         match change {
             OutboundChange::Open(channel) => {
-                self.count(channel.terms.number, &channel.terms.readers);
+                self.add_to_readers(channel.terms.number, &channel.terms.readers);
                 self.channels.insert(channel.terms.number, channel);
             }
 

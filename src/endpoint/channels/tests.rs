@@ -236,13 +236,10 @@ fn nothing_is_sealed_once_a_slot_has_another_key_or_the_channel_is_old() {
     let shared = channel(&mut sender).terms.number;
     factory.lab.authority.release(slot(3)).unwrap();
     let heir = factory.register(7).0;
-    let (join, _) = factory
-        .lab
-        .authority
-        .enrolment(sender.endpoint.group().scope(), heir.certificate())
-        .unwrap();
+    let enrolment =
+        factory.lab.authority.enrolment(sender.endpoint.group().scope(), &heir).unwrap();
 
-    sender.merge_quietly(&join);
+    sender.merge_quietly(&enrolment.join);
     let driver = sender.driver();
     assert_eq!(driver.env.view.group().member(slot(3)).unwrap().user(), &user(7));
     assert!(driver.outbound.readers(shared, &driver.env).is_none());
@@ -370,7 +367,7 @@ fn a_senders_last_piece_uses_up_no_id_of_the_key_that_replaces_it() {
     let (mut factory, [mut sender, mut reader]) = group(&broker(), false);
     factory.lab.authority.release(slot(1)).unwrap();
     let (heir, scope) = (factory.register(7).0, sender.endpoint.group().scope());
-    let join = factory.lab.authority.enrolment(scope, heir.certificate()).unwrap().0.to_bytes();
+    let join = factory.lab.authority.enrolment(scope, &heir).unwrap().join.to_bytes();
     sender.driver().send(To::Everyone, Content::Piece, &join, Delivery::confirmed(DAY)).unwrap();
     reader.hear(&sender.poll(START), START);
     assert_eq!(reader.endpoint.group().member(slot(1)).unwrap().user(), &user(7));

@@ -107,9 +107,9 @@ impl<'a> ChannelWriter<'a> {
         };
         let id = terms.id(env.view.digest(), own.fingerprint());
         let chain = Chain { id, period, key: Secret::new(fresh.field(&id).digest()) };
-        let expires = env.now().after(CHANNEL_LIFE);
+        let ends = env.now().after(CHANNEL_LIFE);
         self.outbound.add(
-            OutboundChannel { terms, chain, keys, expires }.into(),
+            OutboundChannel { terms, chain, keys, ends }.into(),
             due.map(drop),
             journal,
         );

@@ -1,13 +1,14 @@
 //! A long step forward of the clock, which may be true or may be the clock's fault.
 //!
 //! A device that has been off for a month cannot be told from one that has booted with a wrong
-//! clock. So the step counts at once, but for an hour nothing that it would end is given up. If the
-//! clock is put back within that hour, the step is taken back. Either way it frees no airtime.
+//! clock. So the step counts at once, but for an hour no message or transfer is given up for it. If
+//! the clock is put back within that hour, the step is taken back. A leap frees airtime only if the
+//! one before it proved true.
 
 use core::time::Duration;
 
 use crate::encoding::fields;
-use crate::endpoint::timing::Instant;
+use crate::endpoint::timing::{Instant, LONGEST_CLOCK_STEP};
 use crate::endpoint::types::Time;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -25,6 +26,12 @@ fields!(Leap { from, to, read_before, read_after });
 impl Leap {
     pub(super) fn span(self) -> Duration {
         self.to.since(self.from)
+    }
+
+    /// Whether a clock that has been put back to `now` shows that the step was a wild reading, which
+    /// must expire nothing. A shorter step may have been true, and the correction the fault.
+    pub(super) fn is_disproved_by(self, now: Time) -> bool {
+        now >= self.read_before && self.read_after.since(now) > LONGEST_CLOCK_STEP
     }
 
     /// The clock has been put `back`, so that much of the step did not really pass.

@@ -101,10 +101,11 @@ impl Clock {
         let old = self.current;
         let is_announced = core::mem::take(&mut self.is_jump_announced);
         let was_leap_true = self.settle_leap(now, is_announced);
+        let was_wild = old.leap.is_some_and(|leap| leap.is_disproved_by(now));
         // A clock that had lost the time has it again, which shows how long the device was off.
         let is_first_setting = old.trusted < EARLIEST_SET && now >= EARLIEST_SET;
         let from = match is_first_setting {
-            true if old.latest >= EARLIEST_SET => old.latest,
+            true if old.latest >= EARLIEST_SET => old.latest + old.trusted_at.since(old.latest_at),
             false if !is_announced => old.trusted,
             _ => now,
         };
@@ -113,7 +114,7 @@ impl Clock {
         if passed > self.max_jump && !self.is_forgetting() {
             let leap = Leap { from: old.instant, to: instant, read_before: from, read_after: now };
             self.current.leap = Some(leap);
-            // One true leap after another is a device that sleeps that long.
+            // Airtime is freed only if the last leap proved true: this device sleeps that long.
             if !was_leap_true {
                 self.current.unproven = self.current.unproven.after(leap.span());
             }
@@ -123,15 +124,11 @@ impl Clock {
             (true, false) => now.min(old.agreed),
             (true, true) => now.min(old.agreed + now.since(old.trusted).min(UNAGREED_CLOCK_STEP)),
         };
-        let latest = old.latest.max(now);
-        self.current = SavedClock {
-            trusted: now,
-            trusted_at: instant,
-            agreed,
-            instant,
-            latest,
-            ..self.current
-        };
+        self.current =
+            SavedClock { trusted: now, trusted_at: instant, agreed, instant, ..self.current };
+        if now >= old.latest || was_wild {
+            self.current.reset_latest();
+        }
         self.last_reading = now;
         self.has_jumped = false;
         // A restart works the monotonic time out from the saved reading, which a step makes wrong.
@@ -165,7 +162,7 @@ impl Clock {
         self.last_reading = now;
         self.read(now, journal);
         if !self.has_jumped {
-            self.current.latest = now;
+            self.current.reset_latest();
             self.saved.commit(self.current, journal);
         }
     }
@@ -174,7 +171,8 @@ impl Clock {
     pub(crate) fn confirm(&mut self, now: Time, journal: &mut Journal) {
         self.believe(now, journal);
         self.settle_leap(now, true);
-        self.current = SavedClock { agreed: now, latest: now, is_vouched: true, ..self.current };
+        self.current = SavedClock { agreed: now, is_vouched: true, ..self.current };
+        self.current.reset_latest();
         self.saved.commit(self.current, journal);
     }
 

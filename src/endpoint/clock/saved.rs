@@ -17,9 +17,10 @@ pub(crate) struct SavedClock {
     /// Periods are forgotten by this. It is behind `trusted` after a step that no peer has agreed with.
     pub(super) agreed: Time,
     pub(super) instant: Instant,
-    /// The latest reading that was believed. Credentials and deadlines expire by this, so that a
-    /// clock which goes back revives none.
+    /// The latest reading that was believed, and the monotonic time then. Credentials and deadlines
+    /// expire by this, so that a clock which goes back revives none.
     pub(super) latest: Time,
+    pub(super) latest_at: Instant,
     /// The kit, a peer or the application has vouched for the clock. Until then nothing is forgotten.
     pub(super) is_vouched: bool,
     pub(super) leap: Option<Leap>,
@@ -27,7 +28,17 @@ pub(crate) struct SavedClock {
     pub(super) unproven: Instant,
 }
 
-fields!(SavedClock { trusted, trusted_at, agreed, instant, latest, is_vouched, leap, unproven });
+fields!(SavedClock {
+    trusted,
+    trusted_at,
+    agreed,
+    instant,
+    latest,
+    latest_at,
+    is_vouched,
+    leap,
+    unproven
+});
 
 impl SavedClock {
     pub(crate) fn starting_at(time: Time, is_vouched: bool) -> Self {
@@ -38,6 +49,7 @@ impl SavedClock {
             agreed: time,
             instant,
             latest: time,
+            latest_at: instant,
             is_vouched,
             leap: None,
             unproven: Instant::default(),
@@ -45,13 +57,26 @@ impl SavedClock {
     }
 
     /// Reads the first four fields, which are all that format 3 has.
-    pub(crate) fn read_start(input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Result<Self> {
         let rest = Self::starting_at(input.get()?, true);
-        Ok(Self { trusted_at: input.get()?, agreed: input.get()?, instant: input.get()?, ..rest })
+        let trusted_at = input.get()?;
+        Ok(Self {
+            trusted_at,
+            latest_at: trusted_at,
+            agreed: input.get()?,
+            instant: input.get()?,
+            ..rest
+        })
     }
 
     pub(crate) fn instant(&self) -> Instant {
         self.instant
+    }
+
+    /// The last believed reading becomes the latest one, even if an earlier one was later.
+    pub(super) fn reset_latest(&mut self) {
+        self.latest = self.trusted;
+        self.latest_at = self.trusted_at;
     }
 
     /// How far forgetting is behind the clock.

@@ -70,3 +70,30 @@ fn a_jump_dates_and_forgets_nothing_but_expires_credentials() {
     assert_eq!(clock.now(), start.after(201 * HOUR));
     assert_eq!(clock.kept_from(), period_of(wild).map(Some));
 }
+
+fn undated() -> (Clock, Journal) {
+    let saved = SavedClock::starting_at(START, true);
+    (Clock::new(saved, Instant::default(), false, &broker()), Journal::default())
+}
+
+#[test]
+fn the_time_that_it_ran_with_a_lost_clock_counts_once() {
+    let (mut clock, mut journal) = undated();
+    let start = clock.now();
+    let boot = Time::from_millis(0);
+    clock.read(boot, &mut journal);
+    clock.read(boot + 5 * HOUR, &mut journal);
+    clock.set(START + 6 * HOUR, &mut journal);
+    assert_eq!(clock.now(), start.after(6 * HOUR));
+}
+
+#[test]
+fn a_wild_reading_that_is_put_right_expires_nothing_but_a_month_stands() {
+    let month = 30 * 24 * HOUR;
+    for (step, latest) in [(100 * month, START + HOUR), (month, START + month)] {
+        let (mut clock, mut journal) = undated();
+        clock.read(START + step, &mut journal);
+        clock.read(START + HOUR, &mut journal);
+        assert_eq!(clock.latest(), latest.into());
+    }
+}

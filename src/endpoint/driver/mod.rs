@@ -1,4 +1,4 @@
-//! The owner of all the parts. It lends each what it needs, and decides nothing of the protocol.
+//! The owner of all the parts. It lends each what it needs, and tells each what another has found.
 //!
 //! This file starts the parts, and tells them when the time or the group changes. [`receive`]
 //! routes frames to them, [`schedule`] takes frames from them, and [`calls`] has what the

@@ -3,7 +3,6 @@
 
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::Inquiry;
-
 use crate::endpoint::recovery::Verdict;
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::Event;
@@ -140,7 +139,9 @@ impl Driver {
         let sender = arrival.sender.fingerprint();
         let turn = self.turns_start().after(env.timing.confirmation_turn(arrival.rank));
         let highest_counter = self.highest_counter(&arrival.sender);
-        self.recovery.on_arrival(&arrival, highest_counter, turn, &mut self.inbox, env);
+        if let Some(used) = self.recovery.on_arrival(&arrival, highest_counter, &self.inbox, env) {
+            self.inbox.tell_used(party, used, turn);
+        }
         let Some(ready) = self.inbox.on_arrival(arrival, turn, env)? else { return Ok(()) };
         self.on_heard(party);
         match ready.message.metadata.content {
@@ -164,7 +165,7 @@ impl Driver {
 
     fn on_confirmation(&mut self, confirmation: &Confirmation<'_>) -> Result<()> {
         let Self { env, journal, .. } = self;
-        let Some(reader) = env.view.reader(confirmation.from, confirmation.to)? else {
+        let Some(reader) = env.view.answerer(confirmation.from, confirmation.to)? else {
             return Ok(());
         };
         let mut keys = self.keyring.keys(&env.view);
@@ -181,7 +182,7 @@ impl Driver {
             env.clock.on_peer_period(period);
         }
         self.membership.on_introduced(journal);
-        self.transmitter.expect_more(confirmation.has_more, env);
+        self.transmitter.expect_more(confirmation.from, confirmation.has_more, env);
         if !self.outbox.dispatcher.is_awaiting_answers(env) {
             self.transmitter.stop_listening(env.now());
         }
@@ -202,7 +203,7 @@ impl Driver {
 
     fn on_reply(&mut self, reply: &Reply) -> Result<()> {
         let Self { env, journal, .. } = self;
-        let Some(reader) = env.view.reader(reply.from, reply.to)? else { return Ok(()) };
+        let Some(reader) = env.view.answerer(reply.from, reply.to)? else { return Ok(()) };
         let mut keys = self.keyring.keys(&env.view);
         self.transfers.on_reply(reply, keys.link_key(&reader)?, env, journal, &mut self.random.dice)
     }
@@ -274,17 +275,11 @@ impl Driver {
         if accepted.is_ok() {
             self.recovery.on_fresh_counter(control.from, &self.env);
             self.on_heard(control.from);
-        } else {
-            let highest = self.highest_counter(writer);
-            let at = self.turns_start();
-            self.recovery.on_used_counter(
-                control,
-                highest,
-                at,
-                &mut self.inbox,
-                &self.env,
-                &mut self.random.dice,
-            );
+        } else if let Some(wait) =
+            self.recovery.on_used_counter(control, &self.env, &mut self.random.dice)
+        {
+            let used = self.inbox.saved().used(control.from, None, self.highest_counter(writer));
+            self.inbox.tell_used(control.from, used, self.turns_start().after(wait));
         }
         accepted
     }
@@ -316,7 +311,11 @@ impl Driver {
             from: sender.party(),
             question,
             at: self.turns_start().after(self.env.timing.answer_turn(rank)),
-            has_channel: self.inbound.has(sender.party(), question.channel, question.period),
+            has_channel: self.inbound.has_key_for(
+                sender.party(),
+                question.channel,
+                question.period,
+            ),
             shortfall: self.reassembly.shortfall(),
             highest_counter: self.highest_counter(sender),
         };

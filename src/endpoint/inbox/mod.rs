@@ -179,20 +179,9 @@ impl Inbox {
         }
     }
 
-    /// Tells a sender the highest id and counter that it has had from it, and what it had under `id`.
-    pub(crate) fn tell_used(
-        &mut self,
-        party: Party,
-        id: Option<MessageId>,
-        highest_counter: Counter,
-        at: Instant,
-    ) {
-        let used = Used {
-            message: id.map(|id| (id, self.saved.receipt(party, id))),
-            highest_id: self.saved.highest(party).unwrap_or(MessageId(0)),
-            highest_counter,
-        };
-        self.answers.owe(party, id, Answer::Note(Note::Used(used)), at);
+    pub(crate) fn tell_used(&mut self, party: Party, used: Used, at: Instant) {
+        let about = used.message.map(|(id, _)| id);
+        self.answers.owe(party, about, Answer::Note(Note::Used(used)), at);
     }
 
     /// Confirms a message that has been delivered, or else says what stands in its way.
@@ -208,7 +197,11 @@ impl Inbox {
                     Answer::Confirmation(receipt)
                 }
                 _ => {
-                    self.tell_used(from, Some(id), inquiry.highest_counter, at);
+                    self.tell_used(
+                        from,
+                        self.saved.used(from, Some(id), inquiry.highest_counter),
+                        at,
+                    );
                     return Ok(());
                 }
             }
@@ -239,7 +232,7 @@ impl Inbox {
         self.answers.remove(party);
         self.asked.remove(&party);
         self.ready.retain(|ready| ready.message.party != party);
-        self.saved.commit(InboxChange::Delivered(party, Default::default()), journal);
+        self.saved.commit(InboxChange::ResetHistory(party, Default::default()), journal);
     }
 
     /// A period has been forgotten.

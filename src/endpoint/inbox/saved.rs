@@ -6,7 +6,7 @@ use super::dedup::Dedup;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::types::{Message, MessageId, Payload};
-use crate::endpoint::wire::{Delivered, Metadata, Receipt, Series};
+use crate::endpoint::wire::{Counter, Delivered, Metadata, Receipt, Series, Used};
 use crate::error::{Error, Result};
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party, UserId};
@@ -49,7 +49,7 @@ pub(crate) struct History {
 
 impl History {
     /// Reads the ids and the receipts, which are all that format 3 has.
-    pub(crate) fn read_start(input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Result<Self> {
         Ok(Self {
             ids: input.get()?,
             receipts: input.list(MAX_RECEIPTS, Reader::get)?,
@@ -63,7 +63,7 @@ impl History {
     }
 
     fn on_replacement(&mut self, series: Series) {
-        // The first message does not say that it is of a series, so its id is used up instead.
+        // The series' first message was sent with no mark of it. Marking its id as delivered stops it.
         self.ids.insert(series.first.0).ok();
         self.series.retain(|old| old.first != series.first);
         self.series.insert(self.series.partition_point(|old| old.latest < series.latest), series);
@@ -84,12 +84,26 @@ pub(crate) enum InboxChange {
     HandingOver(Received),
     HandedOver,
     /// These ids are delivered, and no others.
-    Delivered(Party, Dedup),
+    ResetHistory(Party, Dedup),
 }
 
-forms!(InboxChange { 1 => HandingOver(message), 2 => HandedOver, 3 => Delivered(party, ids) });
+forms!(InboxChange { 1 => HandingOver(message), 2 => HandedOver, 3 => ResetHistory(party, ids) });
 
 impl SavedInbox {
+    /// The highest id and counter that a sender has used, and what was delivered under `id`.
+    pub(crate) fn used(
+        &self,
+        party: Party,
+        id: Option<MessageId>,
+        highest_counter: Counter,
+    ) -> Used {
+        Used {
+            message: id.map(|id| (id, self.receipt(party, id))),
+            highest_id: self.highest(party).unwrap_or(MessageId(0)),
+            highest_counter,
+        }
+    }
+
     /// Reads each sender's `history`, and then any `message` that is being handed over.
     pub(crate) fn read(
         input: &mut Reader<'_>,
@@ -149,7 +163,7 @@ impl Saved for SavedInbox {
                 self.handing_over = Some(message);
             }
             InboxChange::HandedOver => self.handing_over = None,
-            InboxChange::Delivered(party, ids) => {
+            InboxChange::ResetHistory(party, ids) => {
                 self.senders.insert(party, History { ids, ..History::default() });
             }
         }
@@ -164,7 +178,7 @@ impl Encode for History {
 
 impl Decode for History {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let start = Self::read_start(input)?;
+        let start = Self::read_format_3(input)?;
         Ok(Self {
             series: input.list(MAX_SERIES, Reader::get)?,
             series_floor: input.get()?,

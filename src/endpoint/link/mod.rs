@@ -51,7 +51,7 @@ pub(crate) struct Finished {
     /// When that frame will have left.
     pub(crate) left_at: Instant,
     /// When the turns for answers to it end.
-    pub(crate) answered_at: Instant,
+    pub(crate) answers_end: Instant,
 }
 
 /// Keeping quiet until another's frames have ended, which stands in for carrier sense.
@@ -87,8 +87,10 @@ pub(crate) struct Transmitter {
     for_shards: Deferral,
     /// No membership object starts before this.
     membership_at: Instant,
-    /// Until then an answer, or a message that has waited for this device, may be on its way.
+    /// Until then an answer to its last frame may be on its way.
     awake_until: Instant,
+    /// Until then a message that has waited for this device may be, from this party.
+    more_from: Option<(Party, Instant)>,
 }
 
 impl Transmitter {
@@ -104,6 +106,7 @@ impl Transmitter {
             // Devices that are switched on together all have something to say.
             membership_at: env.now().after(dice.jitter(env.timing.membership_contention())),
             awake_until: Instant::default(),
+            more_from: None,
         }
     }
 
@@ -199,15 +202,15 @@ impl Transmitter {
 
         let finished = track.take_if(|burst| burst.is_finished()).map(|burst| {
             let left_at = env.now().after(env.config.link.airtime(len));
-            let answered_at = left_at.after(burst.answer_time);
-            if !burst.answer_time.is_zero() && answered_at > self.listening_until {
-                self.listening_until = answered_at;
+            let answers_end = left_at.after(burst.answer_time);
+            if !burst.answer_time.is_zero() && answers_end > self.listening_until {
+                self.listening_until = answers_end;
                 self.listener = lane;
             }
             if lane == Lane::Membership {
                 self.membership_at = left_at.after(dice.jitter(env.timing.membership_contention()));
             }
-            Finished { purpose: burst.purpose, left_at, answered_at }
+            Finished { purpose: burst.purpose, left_at, answers_end }
         });
         Some(Departure { frame, to, finished })
     }
@@ -249,13 +252,16 @@ impl Transmitter {
     }
 
     /// A peer has said whether it has more for this device.
-    pub(crate) fn expect_more(&mut self, has_more: bool, env: &Env) {
-        self.awake_until =
-            if has_more { env.now().after(env.timing.listening()) } else { self.free_at };
+    pub(crate) fn expect_more(&mut self, peer: Party, has_more: bool, env: &Env) {
+        self.awake_until = self.free_at;
+        self.more_from.take_if(|(expected, _)| *expected == peer);
+        if has_more {
+            self.more_from = Some((peer, env.now().after(env.timing.listening())));
+        }
     }
 
     pub(crate) fn awake_until(&self) -> Instant {
-        self.awake_until
+        self.more_from.map_or(self.awake_until, |(_, until)| until.max(self.awake_until))
     }
 
     pub(crate) fn bytes_left(&self) -> usize {

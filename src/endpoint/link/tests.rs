@@ -112,3 +112,15 @@ fn no_frame_is_longer_than_an_hours_bytes() {
     let frames = sender.send(&[1], b"", START).1;
     assert!((1..=200).contains(&frames.concat().len()));
 }
+
+#[test]
+fn one_peer_with_nothing_more_does_not_end_the_wait_for_another() {
+    let mut device = radio(1.0);
+    let Driver { transmitter: link, env, .. } = device.driver();
+    let [busy, done] = [1, 2].map(|peer| Party::Member(crate::attacks::slot(peer)));
+    link.expect_more(busy, true, env);
+    link.expect_more(done, false, env);
+    assert_eq!(link.awake_until(), env.now().after(env.timing.listening()));
+    link.expect_more(busy, false, env);
+    assert!(link.awake_until() < env.now().after(env.timing.listening()));
+}

@@ -42,6 +42,10 @@ impl Next {
     fn at(at: Instant) -> Self {
         Self { at, has_summary: false, may_yield: false, lane: Lane::Membership }
     }
+
+    fn question(at: Instant) -> Self {
+        Self { lane: Lane::Message, ..Self::at(at) }
+    }
 }
 
 pub(crate) struct Beacons {
@@ -53,7 +57,7 @@ pub(crate) struct Beacons {
     pages: Vec<Summary>,
     catch_up: CatchUp,
     /// Until then, answers to its summary may be on their way.
-    answered_by: Instant,
+    answers_end: Instant,
 }
 
 /// Whether to speak after keeping `quiet` so many times. At first about one of the group does, and
@@ -82,7 +86,7 @@ impl Beacons {
             next: None,
             pages: Vec::new(),
             catch_up: CatchUp::default(),
-            answered_by: Instant::default(),
+            answers_end: Instant::default(),
         };
         if is_resumed {
             let is_overdue = now.since(beacons.saved.spoke_at) >= CHECK_IN;
@@ -116,7 +120,7 @@ impl Beacons {
         next.at = next.at.min(wanted.at);
         next.has_summary |= wanted.has_summary;
         next.may_yield &= wanted.may_yield;
-        if wanted.lane != Lane::Membership {
+        if next.lane == Lane::Membership || wanted.lane == Lane::Urgent {
             next.lane = wanted.lane;
         }
     }
@@ -132,7 +136,7 @@ impl Beacons {
     pub(super) fn advance(&mut self, env: &Env, dice: &mut Dice) -> bool {
         let now = env.now();
         if self.catch_up.advance(env) {
-            self.ask(false, env, dice);
+            self.ask(Next::question(env.now()), env, dice);
         }
         let Some(tick) = self.trickle.advance(now, dice) else { return false };
         let must = tick == Tick::Overslept
@@ -172,9 +176,9 @@ impl Beacons {
     ) {
         self.trickle.hear_agreement();
         self.catch_up.on_agreement();
-        let agreed_at = self.saved.agreed_at;
-        if env.now().since(agreed_at) >= HOUR && !self.catch_up.is_stale(agreed_at, env) {
-            self.saved.commit(MembershipChange::Agreed(env.now()), journal);
+        let in_sync_at = self.saved.in_sync_at;
+        if env.now().since(in_sync_at) >= HOUR && !self.catch_up.is_stale(in_sync_at, env) {
+            self.saved.commit(MembershipChange::InSync(env.now()), journal);
         }
         self.settle_doubt(party);
         if wants_answer {
@@ -214,16 +218,16 @@ impl Beacons {
     }
 
     /// Its beacons ask for an answer from now on, until a neighbour agrees.
-    fn ask(&mut self, has_summary: bool, env: &Env, dice: &mut Dice) {
+    fn ask(&mut self, beacon: Next, env: &Env, dice: &mut Dice) {
         self.catch_up.wants_answer = true;
         self.on_change(env, dice);
-        self.speak(Next { has_summary, lane: Lane::Message, ..Next::at(env.now()) });
+        self.speak(beacon);
     }
 
     /// The application wants to know when a neighbour agrees.
     pub(crate) fn catch_up(&mut self, env: &Env, dice: &mut Dice) {
         self.catch_up.is_requested = true;
-        self.ask(false, env, dice);
+        self.ask(Next::question(env.now()), env, dice);
     }
 
     /// A neighbour agrees. Says whether the application wanted to know.
@@ -233,18 +237,19 @@ impl Beacons {
 
     /// Whether it has been too long without a neighbour's word to send to several readers.
     pub(crate) fn is_stale(&self, env: &Env) -> bool {
-        self.catch_up.is_stale(self.saved.agreed_at, env)
+        self.catch_up.is_stale(self.saved.in_sync_at, env)
     }
 
     /// Compares views with the neighbours, while what is for several readers waits.
     pub(crate) fn hold_and_catch_up(&mut self, env: &Env, dice: &mut Dice) {
         self.catch_up.hold(env);
-        self.ask(true, env, dice);
+        // An urgent message may be waiting, so this may use the airtime that is kept for those.
+        self.ask(Next { has_summary: true, lane: Lane::Urgent, ..Next::at(env.now()) }, env, dice);
     }
 
     /// Nothing for several readers leaves before this.
     pub(crate) fn held_until(&self, env: &Env) -> Instant {
-        self.catch_up.held_until(self.answered_by, env)
+        self.catch_up.held_until(self.answers_end, env)
     }
 
     pub(super) fn due(&self) -> Option<Due> {
@@ -259,7 +264,7 @@ impl Beacons {
     pub(super) fn busy_until(&self, env: &Env) -> Option<Instant> {
         let is_waiting =
             self.next.is_some_and(|next| next.has_summary || self.catch_up.wants_answer);
-        (!is_waiting && self.catch_up.next_ask(env).is_none()).then_some(self.answered_by)
+        (!is_waiting && self.catch_up.next_ask(env).is_none()).then_some(self.answers_end)
     }
 
     pub(super) fn start(
@@ -271,6 +276,7 @@ impl Beacons {
     ) -> Option<Transmission> {
         let now = env.now();
         let next = self.next.take()?;
+        self.catch_up.on_beacon_started(now);
         let own = env.view.own().ok()?;
         let has_summary = next.has_summary || self.doubt.is_some_and(|doubt| doubt.with.is_some());
         if self.pages.is_empty() {
@@ -286,7 +292,7 @@ impl Beacons {
         let draws_answer = has_summary || self.catch_up.wants_answer;
         if draws_answer {
             let wait = env.timing.shared_answer_wait();
-            self.answered_by = now.after(wait.least + wait.spread + env.timing.listening());
+            self.answers_end = now.after(wait.least + wait.spread + env.timing.listening());
         }
         if now.since(self.saved.spoke_at) >= HOUR {
             self.saved.commit(MembershipChange::Spoke(now), journal);

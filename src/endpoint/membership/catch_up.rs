@@ -11,6 +11,8 @@ use crate::endpoint::timing::{HOUR, Instant, LONG_SILENCE};
 #[derive(Clone, Copy)]
 struct Hold {
     started: Instant,
+    /// When its beacon left. Airtime may hold that up for longer than the whole hold.
+    asked_at: Option<Instant>,
     has_agreement: bool,
 }
 
@@ -28,22 +30,31 @@ pub(super) struct CatchUp {
 
 impl CatchUp {
     pub(super) fn hold(&mut self, env: &Env) {
-        self.hold = Some(Hold { started: env.now(), has_agreement: false });
+        self.hold = Some(Hold { started: env.now(), asked_at: None, has_agreement: false });
     }
 
-    /// Only a hold ends this, and mere agreement does not: that may come from the very key that is
-    /// revoked. A hold that nobody answers ends it too, or else each message would wait anew.
-    pub(super) fn is_stale(&self, agreed_at: Instant, env: &Env) -> bool {
-        let checked_at = self.hold.map_or(agreed_at, |hold| hold.started.max(agreed_at));
+    pub(super) fn on_beacon_started(&mut self, now: Instant) {
+        if let Some(hold) = &mut self.hold {
+            hold.asked_at.get_or_insert(now);
+        }
+    }
+
+    /// Whether its view is too old to send by. One neighbour's agreement does not refresh it, since
+    /// that neighbour may be the revoked one. Only a hold does, even if nobody answers: otherwise a
+    /// lone sender would wait before each message.
+    pub(super) fn is_stale(&self, in_sync_at: Instant, env: &Env) -> bool {
+        let checked_at = self.hold.map_or(in_sync_at, |hold| hold.started.max(in_sync_at));
         env.now().since(checked_at) >= LONG_SILENCE
     }
 
-    /// When the hold ends. Even after one neighbour has agreed, the others have until `answered_by`
+    /// When the hold ends. Even after one neighbour has agreed, the others have until `answers_end`
     /// to send what this endpoint's summary shows that it lacks.
-    pub(super) fn held_until(&self, answered_by: Instant, env: &Env) -> Instant {
-        let Some(Hold { started, has_agreement }) = self.hold else { return Instant::default() };
-        let limit = started.after(env.timing.longest_catch_up());
-        if has_agreement && answered_by > started { answered_by.min(limit) } else { limit }
+    pub(super) fn held_until(&self, answers_end: Instant, env: &Env) -> Instant {
+        let Some(Hold { asked_at, has_agreement, .. }) = self.hold else {
+            return Instant::default();
+        };
+        let limit = asked_at.unwrap_or(env.now()).after(env.timing.longest_catch_up());
+        if has_agreement && asked_at.is_some() { answers_end.min(limit) } else { limit }
     }
 
     pub(super) fn on_agreement(&mut self) {

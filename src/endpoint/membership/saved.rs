@@ -10,24 +10,29 @@ pub(crate) struct SavedMembership {
     /// When it last sent a beacon, to the hour.
     pub(super) spoke_at: Instant,
     /// When a neighbour last had the same view, to the hour.
-    pub(super) agreed_at: Instant,
+    pub(super) in_sync_at: Instant,
 }
 
-fields!(SavedMembership { is_introduced, spoke_at, agreed_at });
+fields!(SavedMembership { is_introduced, spoke_at, in_sync_at });
 
 impl SavedMembership {
     pub(crate) fn new(is_introduced: bool, spoke_at: Instant) -> Self {
-        Self { is_introduced, spoke_at, agreed_at: spoke_at }
+        Self { is_introduced, spoke_at, in_sync_at: spoke_at }
+    }
+
+    /// The older formats do not say when a neighbour last agreed, so the view counts as stale.
+    pub(crate) fn migrated(self) -> Self {
+        Self { in_sync_at: Instant::default(), ..self }
     }
 }
 
 pub(crate) enum MembershipChange {
     Introduced(bool),
     Spoke(Instant),
-    Agreed(Instant),
+    InSync(Instant),
 }
 
-forms!(MembershipChange { 1 => Introduced(is_introduced), 2 => Spoke(time), 3 => Agreed(time) });
+forms!(MembershipChange { 1 => Introduced(is_introduced), 2 => Spoke(time), 3 => InSync(time) });
 
 impl Saved for SavedMembership {
     type Change = MembershipChange;
@@ -37,7 +42,7 @@ impl Saved for SavedMembership {
         match change {
             MembershipChange::Introduced(is_introduced) => self.is_introduced = is_introduced,
             MembershipChange::Spoke(time) => self.spoke_at = time,
-            MembershipChange::Agreed(time) => self.agreed_at = time,
+            MembershipChange::InSync(time) => self.in_sync_at = time,
         }
     }
 }

@@ -97,8 +97,8 @@ impl Dispatcher {
             // Slots in one block of 8 always wait for different times, and others do by chance.
             let slot = env.view.party().map_or(0, |own| own.slot().index() as u32);
             let order = slot + slot / 8 * dice.roll(8);
-            let has_opening = !outbound.may_have(&message.waiting, env);
-            at = at.after(env.timing.stagger(order, packet_len(message, env), has_opening));
+            let needs_opening = !outbound.may_have(&message.waiting, env);
+            at = at.after(env.timing.stagger(order, packet_len(message, env), needs_opening));
         }
         let waits_for_sleepers = message.metadata.wants_confirmation
             && message.waiting.iter().all(|slot| self.reachability.is_asleep(slot, env));
@@ -244,27 +244,27 @@ impl Dispatcher {
         env: &Env,
         dice: &mut Dice,
     ) -> bool {
-        let Finished { left_at, answered_at, .. } = *finished;
+        let Finished { left_at, answers_end, .. } = *finished;
         let policy = self.retries(env);
         let Some(flight) = self.flights.get_mut(&id) else { return false };
         let is_round = !matches!(flight.state, FlightState::Asking(..));
         let late_at = if let FlightState::Asking(asked, late_at) = &flight.state {
             for slot in asked.iter() {
-                self.reachability.on_try(slot, answered_at, policy, env, dice);
+                self.reachability.on_try(slot, answers_end, policy, env, dice);
             }
-            if asked.len() > 1 { answered_at } else { *late_at }
+            if asked.len() > 1 { answers_end } else { *late_at }
         } else if flight.finish_segment(left_at) {
             let is_first =
                 flight.sealing.channel.is_some_and(|number| outbound.is_unconfirmed(number));
             let allowance = if is_first { env.timing.opening_allowance() } else { Duration::ZERO };
-            answered_at.after(allowance + policy.wait(flight.fruitless.into(), dice))
+            answers_end.after(allowance + policy.wait(flight.fruitless.into(), dice))
         } else {
             return false;
         };
         flight.state = FlightState::Awaiting(late_at);
         flight.tries = flight.tries.saturating_add(1);
         flight.left_at = left_at;
-        flight.answered_at = answered_at;
+        flight.answers_end = answers_end;
         is_round
     }
 
@@ -294,7 +294,7 @@ impl Dispatcher {
         }
         // It waits for the others' turns, so that one resend serves all who ask.
         let at =
-            if message.waiting.len() > 1 { flight.answered_at.max(env.now()) } else { env.now() };
+            if message.waiting.len() > 1 { flight.answers_end.max(env.now()) } else { env.now() };
         flight.want(round, env.timing.segments_at_once(), at);
         Some(Due { lane, at, job: () })
     }
@@ -389,7 +389,7 @@ impl Dispatcher {
 
     /// Whether any message's recipients still have turns to answer in.
     pub(crate) fn is_awaiting_answers(&self, env: &Env) -> bool {
-        self.flights.values().any(|flight| flight.answered_at > env.now())
+        self.flights.values().any(|flight| flight.answers_end > env.now())
     }
 
     pub(super) fn bytes_due(&self, message: &OutgoingMessage, env: &Env) -> usize {

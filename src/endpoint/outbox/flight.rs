@@ -55,7 +55,7 @@ pub(super) struct Flight {
     pub(super) tries: u32,
     pub(super) left_at: Instant,
     /// When the turns for answers to it end.
-    pub(super) answered_at: Instant,
+    pub(super) answers_end: Instant,
     /// The rounds in a row after which nobody was any further on.
     pub(super) fruitless: u8,
 }
@@ -67,7 +67,7 @@ impl Flight {
             sealing: Sealing::default(),
             tries: 0,
             left_at: Instant::default(),
-            answered_at: Instant::default(),
+            answers_end: Instant::default(),
             fruitless: 0,
         }
     }

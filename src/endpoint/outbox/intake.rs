@@ -98,7 +98,7 @@ impl<'a> Intake<'a> {
         if let Some(earlier) = replaces {
             self.outbox.cancel(earlier, env, journal);
         }
-        let message = self.number(new, env, journal, random);
+        let message = self.build_message(new, env, journal, random);
         let id = message.known_as;
         self.add(message, env, journal, &mut random.dice);
         for slot in full.iter().filter(|_| timeout.is_some()) {
@@ -118,7 +118,7 @@ impl<'a> Intake<'a> {
         random: &mut Randomness,
     ) -> Result<()> {
         let audience = notice.audience.without(&self.full_recipients(notice, env)?);
-        let message = self.number(notice, env, journal, random);
+        let message = self.build_message(notice, env, journal, random);
         let message = OutgoingMessage { known_as, audience, waiting: audience, ..message };
         self.add(message, env, journal, &mut random.dice);
         Ok(())
@@ -174,7 +174,7 @@ impl<'a> Intake<'a> {
         )
     }
 
-    fn number(
+    fn build_message(
         &mut self,
         new: &NewMessage<'_>,
         env: &Env,

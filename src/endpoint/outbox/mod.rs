@@ -81,7 +81,7 @@ impl Outbox {
     }
 
     /// The most messages that this reader can have been given since the last restart.
-    pub(crate) fn count(&self, reader: Slot) -> usize {
+    pub(crate) fn messages_since_restart(&self, reader: Slot) -> usize {
         self.counts.get(&reader).map_or(0, |count| usize::from(*count))
     }
 

@@ -154,7 +154,7 @@ forms!(OutboxChange {
 
 impl SavedOutbox {
     /// Reads each message with `message`, and then the outcomes. That is all that format 3 has.
-    pub(crate) fn read_start(
+    pub(crate) fn read_format_3(
         input: &mut Reader<'_>,
         message: &dyn Fn(&mut Reader<'_>) -> Result<OutgoingMessage>,
     ) -> Result<Self> {
@@ -264,7 +264,7 @@ impl Encode for SavedOutbox {
 
 impl Decode for SavedOutbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let start = Self::read_start(input, &OutgoingMessage::decode)?;
+        let start = Self::read_format_3(input, &OutgoingMessage::decode)?;
         Ok(Self { series: input.list(MAX_SERIES, Reader::get)?, ..start })
     }
 }

@@ -58,7 +58,7 @@ pub(crate) const CLOCK_REPORT_GAP: Duration = HOUR;
 pub(crate) const CHECK_IN: Duration = Duration::from_secs(12 * 3600);
 /// Requests that anyone could have prompted soon become rare, so that a neighbouring group costs
 /// little. An opening that arrives starts the schedule again.
-pub(crate) const UNPROMPTED_ASKS: RetryPolicy = RetryPolicy {
+pub(crate) const UNAUTHENTICATED_ASKS: RetryPolicy = RetryPolicy {
     first: Duration::from_secs(2),
     tries_per_doubling: 1,
     longest: LONGEST_ASK_PAUSE,
@@ -221,10 +221,10 @@ impl Timing {
     /// Devices that cannot hear each other often report at the same instant. So a new message waits
     /// for a multiple of its own airtime, which `order` picks. A message that needs an opening is
     /// long, so it picks from fewer multiples.
-    pub(crate) fn stagger(&self, order: u32, packet_len: usize, has_opening: bool) -> Duration {
+    pub(crate) fn stagger(&self, order: u32, packet_len: usize, needs_opening: bool) -> Duration {
         let length = |len| self.spacing(len) * self.frames_in(len) as u32;
         let packet = length(packet_len) + self.confirmation_turn(1);
-        match has_opening {
+        match needs_opening {
             true => (packet + length(OPENING_LEN) * 3 / 2) * (order % 4),
             false => packet * (order % 8),
         }

@@ -1,7 +1,8 @@
 //! Objects that are too large for memory, block by block.
 //!
-//! A confirmed message offers one, with its key. Each block is signed, and goes out as coded shards, of
-//! which any that number enough rebuild it. The sender then calls the readers, who say how many they lack.
+//! A confirmed message offers one, with its key. Each block is signed, and goes out as erasure-coded
+//! shards: any k of them rebuild a block of k. The sender then calls the roll of readers, who say how
+//! many they lack.
 //!
 //! This file has what becomes of a transfer. [`Sending`] and [`Receiving`] have how its blocks move.
 

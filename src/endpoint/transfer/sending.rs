@@ -219,7 +219,7 @@ impl Sending {
     /// A shard or a call has left.
     pub(super) fn on_sent(&mut self, finished: &Finished, env: &Env) {
         if let Phase::Calling = self.phase {
-            self.phase = Phase::Deciding(finished.answered_at.after(env.timing.round_trip()));
+            self.phase = Phase::Deciding(finished.answers_end.after(env.timing.round_trip()));
         }
     }
 

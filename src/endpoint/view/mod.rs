@@ -147,7 +147,7 @@ impl GroupView {
     }
 
     /// The member that an answer claims to be `from`, or none if it is `to` someone else.
-    pub(crate) fn reader(&self, from: Party, to: Party) -> Result<Option<Identity>> {
+    pub(crate) fn answerer(&self, from: Party, to: Party) -> Result<Option<Identity>> {
         if self.party() != Some(to) {
             return Ok(None);
         }

@@ -24,7 +24,7 @@ pub(crate) use control::{
 };
 use control_layout::{BEACON, GROUP_QUESTION, ROLL_CALL};
 pub(crate) use fragment::{Fragment, Fragmenter, MAX_OBJECT_LEN, ObjectName, Shape};
-pub(crate) use opening::{ChannelId, ChannelTag, ChannelTerms, Opening};
+pub(crate) use opening::{ChannelId, ChannelTag, ChannelTerms, Opening, OpeningContents};
 pub(crate) use packet::{ChannelAddress, Packet, PacketHead};
 pub use route::Route;
 pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment, Series};

@@ -75,6 +75,13 @@ pub(crate) struct ChannelTerms {
 
 fields!(ChannelTerms { is_signed, salt, number, anchor, readers });
 
+pub(crate) struct OpeningContents {
+    pub(crate) terms: ChannelTerms,
+    /// Its sender is off between its own messages.
+    pub(crate) sleeps: bool,
+    pub(crate) chain_key: Secret<[u8; 32]>,
+}
+
 impl ChannelTerms {
     pub(crate) fn id(&self, group: GroupDigest, sender: Fingerprint) -> ChannelId {
         let hasher = Hasher::new("compact channel").field(&group).field(&sender);
@@ -95,16 +102,21 @@ impl ChannelTerms {
         bytes
     }
 
-    /// Reads an opening's plaintext: the terms, whether its sender sleeps, and the chain key.
-    pub(crate) fn read(plaintext: &[u8]) -> Result<(Self, bool, Secret<[u8; 32]>)> {
+    /// Reads an opening's plaintext.
+    pub(crate) fn read(plaintext: &[u8]) -> Result<OpeningContents> {
         let mut input = Reader::new(Kind::Opening, plaintext);
-        let ((flags, salt), (number, anchor)): ((u8, _), _) = input.get()?;
-        let (readers, chain): (SlotSet, _) = input.get()?;
+        let flags: u8 = input.get()?;
+        let salt = input.get()?;
+        let number = input.get()?;
+        let anchor = input.get()?;
+        let readers: SlotSet = input.get()?;
+        let chain_key = input.get()?;
         input.require(flags <= SIGNED | SLEEPS, "flag")?;
         let is_signed = flags & SIGNED != 0;
         // Each reader could forge a short tag to the others.
         input.require(is_signed || readers.only().is_some(), "recipients")?;
         input.finish()?;
-        Ok((Self { is_signed, salt, number, anchor, readers }, flags & SLEEPS != 0, chain))
+        let terms = Self { is_signed, salt, number, anchor, readers };
+        Ok(OpeningContents { terms, sleeps: flags & SLEEPS != 0, chain_key })
     }
 }

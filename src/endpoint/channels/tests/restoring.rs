@@ -53,7 +53,7 @@ fn a_slots_next_holder_gets_another_key() {
     one.send(&[1, 2], b"", START);
     factory.lab.authority.release(slot(3)).unwrap();
     let (heir, scope) = (factory.register(7).0, one.endpoint.group().scope());
-    let join = factory.lab.authority.enrolment(scope, heir.certificate()).unwrap().0;
+    let join = factory.lab.authority.enrolment(scope, &heir).unwrap().join;
     other.merge_quietly(&join);
     other.send(&[1, 7], b"", START);
     assert_ne!(*channel(&mut one).chain.key, *channel(&mut other).chain.key);

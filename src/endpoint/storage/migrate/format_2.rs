@@ -25,6 +25,7 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     let is_introduced = input.get()?;
     let mut state =
         State::empty(role, is_dated, is_introduced, SavedClock::starting_at(input.get()?, true));
+    state.membership = state.membership.migrated();
     state.sequences.apply(SequencesChange::Ids(input.get()?));
     state.sequences.apply(SequencesChange::Counters(input.get()?));
     input.list(Capacity::MAX.len() + Party::MAX_SENDERS, |input| peer(&mut state, input))?;
@@ -52,7 +53,7 @@ fn peer(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     let delivered = input.get()?;
     // An earlier key's ids are of no use, since all that it signed is refused.
     if state.role.group().holder(party).is_some_and(|holder| holder.serial() == serial) {
-        state.inbox.apply(InboxChange::Delivered(party, delivered));
+        state.inbox.apply(InboxChange::ResetHistory(party, delivered));
     }
     input.list(MAX_CHANNELS, skip_channel).map(drop)
 }

@@ -21,17 +21,19 @@ const MAX_CHANNELS: usize = 8;
 pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     let is_dated = input.get()?;
     input.in_tier(Tier::Hourly, |input| {
-        let clock = SavedClock::read_start(input)?;
+        let clock = SavedClock::read_format_3(input)?;
         Ok(State {
             clock,
             airtime: input.get()?,
             sequences: input.get()?,
             peers: input.get()?,
-            membership: SavedMembership::new(input.get()?, input.get()?),
+            membership: SavedMembership::new(input.get()?, input.get()?).migrated(),
             outbound: input.get()?,
             inbound: inbound(&clock, input)?,
-            outbox: SavedOutbox::read_start(input, &|input| outgoing(role.signing_key(), input))?,
-            inbox: SavedInbox::read(input, History::read_start, received)?,
+            outbox: SavedOutbox::read_format_3(input, &|input| {
+                outgoing(role.signing_key(), input)
+            })?,
+            inbox: SavedInbox::read(input, History::read_format_3, received)?,
             transfers: input.get()?,
             role,
             is_dated,
@@ -44,10 +46,10 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     let read = match input.whole()[input.position()..] {
         [1, ..] => {
             input.bytes(1)?;
-            return SavedClock::read_start(input).map(|clock| state.clock = clock);
+            return SavedClock::read_format_3(input).map(|clock| state.clock = clock);
         }
         [4, 2, ..] => use_counters,
-        [6, 2, ..] => count_channel,
+        [6, 2, ..] => old_outbound_channel,
         [7, 1, ..] => add_channel,
         [8, 1, ..] => add_message,
         [9, 1, ..] => hand_over,
@@ -63,8 +65,8 @@ fn use_counters(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
 }
 
 /// A reader that has yet to be upgraded still keeps this channel of version 2 in place of another.
-fn count_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
-    state.outbound.count(input.get()?, &input.get()?);
+fn old_outbound_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+    state.outbound.add_to_readers(input.get()?, &input.get()?);
     Ok(())
 }
 
