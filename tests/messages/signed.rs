@@ -81,5 +81,7 @@ fn a_signer_that_left_after_later_changes_is_known_while_its_roster_is() {
     pump.key_update(KeyUpdate::Leave(valve.slot())).unwrap();
     assert_eq!(signer(&pump, &sealed), (valve.secret_key().certificate().clone(), false));
     pump.key_update(KeyUpdate::Leave(meter.slot())).unwrap();
-    assert!(is_roster_unknown(&pump, &sealed));
+    let from_any_signer = pump.open_from_any_signer(&sealed, context(), &[]);
+    assert!(matches!(from_any_signer, Err(Error::UnknownRoster(_))));
+    assert!(matches!(open(&pump, &sealed), Err(Error::SignerOut { .. })));
 }
