@@ -235,7 +235,7 @@ fn in_any_history_the_revocations_alone_keep_out_every_credential_of_a_revoked_k
         let mut stolen = Vec::new();
         for _ in 0..24 {
             let name = (rng.next_u32() % 4).to_string();
-            if rng.next_u32() % 6 > 0 {
+            if !rng.next_u32().is_multiple_of(6) {
                 let key = keys[rng.next_u32() as usize % keys.len()];
                 issued.extend(world.authority.credential(&closed(), user(&name), key, None));
             } else if world.authority.admitted(&closed()).any(|(_, held)| *held == user(&name)) {

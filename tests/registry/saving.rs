@@ -76,7 +76,8 @@ fn a_directory_reads_only_up_to_a_signed_head() {
     let reads = |len: &usize| Directory::from_bytes(&bytes[..*len], authority).is_ok();
     // Every length around each head, and a sample of those between.
     let heads: Vec<_> = saves.iter().map(|files| files.directory.len()).collect();
-    let is_tried = |len: &usize| len % 97 == 0 || heads.iter().any(|head| head.abs_diff(*len) < 10);
+    let is_tried =
+        |len: &usize| len.is_multiple_of(97) || heads.iter().any(|head| head.abs_diff(*len) < 10);
     assert_eq!((0..=bytes.len()).filter(is_tried).filter(reads).collect::<Vec<_>>(), heads);
 
     // Leaving out a block in the middle would hide the replacement.
