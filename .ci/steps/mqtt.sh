@@ -1,5 +1,6 @@
 # The endpoint on a simulated radio, and over a real broker through kills, a restart of the broker, a
-# revocation and a newcomer. Each command and file must reach its recipients once, and nobody else.
+# revocation, a newcomer and an upgrade. Each command and file must reach its recipients once, and
+# nobody else.
 source .ci/toolchain.sh
 prefix=$CARGO_TARGET_DIR/tools/mosquitto
 PATH=$PATH:$prefix/sbin:$prefix/bin:/usr/sbin
@@ -16,11 +17,13 @@ cargo run --example radio -- --members 12 --frame 51 --loss 0.2 --seed 1
 
 device_lines=$(wc -l <examples/mqtt/device.rs)
 cargo build --example mqtt
-cp "$CARGO_TARGET_DIR/debug/examples/mqtt" "$SCRATCH"
+cp "$CARGO_TARGET_DIR/debug/examples/mqtt" tests/vectors/mqtt/a06cd1b.json "$SCRATCH"
 cd "$SCRATCH"
 
 # The running processes, and how often each has been killed, by name.
 declare -A pids=() kills=()
+# The group that devices and commands belong to.
+folder=plant
 
 clean_up() {
     local status=$? name
@@ -82,7 +85,7 @@ start_device() {
     : >>"$1.log"
     local before
     before=$(count "$1" '^connected')
-    start "$1" ./mqtt device plant "$1" "$broker"
+    start "$1" ./mqtt device "$folder" "$1" "$broker"
     await logged "$1" '^connected' $((before + 1))
 }
 
@@ -90,7 +93,7 @@ start_device() {
 begin() {
     local name
     for name in $2; do echo "$name $1" >>expected; done
-    start sender ./mqtt send plant "$broker" "$1" "${@:3}"
+    start sender ./mqtt send "$folder" "$broker" "$1" "${@:3}"
     await logged sender "^sending [0-9]+: \"$1\""
 }
 
@@ -128,7 +131,8 @@ send all "pump valve fan"
 send some "pump fan" --to 'Pump, fan'
 refused 'in use' device plant pump "$broker"
 refused 'not empty' provision plant --capacity 4 pump
-refused 'is taken' add plant pump
+refused 'in the group already' add plant pump
+refused 'not a device' revoke plant sender
 
 echo "--- kill -9 of a device that misses a command"
 stop valve
@@ -221,13 +225,18 @@ start_broker || fail "the broker did not restart"
 finish
 
 echo "--- a revocation, while the revoked device goes on listening"
+# This leaves the files as a kill between the two writes would.
+cp plant/authority/registry behind
 ./mqtt revoke plant fan
+mv behind plant/authority/registry
+refused 'not a device' revoke plant fan
 send lockdown "pump valve"
 for name in pump valve; do await logged "$name" 'Revoked.*fan'; done
 refused 'not a device' send plant "$broker" never --to fan
 
 echo "--- a newcomer"
 ./mqtt add plant heater
+send early "pump valve" --to pump,valve
 start_device heater
 send welcome "pump valve heater"
 send private heater --to heater
@@ -258,3 +267,30 @@ diff wanted delivered || fail "the deliveries (>) are not the ones wanted (<)"
 sed -n 's/^confirmed \(.*\) by \(.*\)/\2 \1/p' sender.log | sort -u >confirmations
 cut -d ' ' -f 1,2 wanted | diff - confirmations || fail "the confirmations (>) are not the ones wanted (<)"
 echo "$(wc -l <delivered) deliveries, all confirmed; $(cat ./*.log | grep -c '^maybe ') flagged as maybe"
+
+echo "--- a folder that format 3 stored"
+mkdir frozen
+cd frozen
+ln -s ../mqtt .
+(umask 077 && python3 -c '
+import json, pathlib
+for name, text in json.load(open("../a06cd1b.json")).items():
+    path = pathlib.Path(name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(bytes.fromhex(text))')
+folder=old
+for name in pump valve fan heater; do start_device "$name"; done
+send stored "pump valve heater"
+await logged pump 'Revoked.*fan'
+./mqtt revoke old valve
+./mqtt add old boiler
+[[ $(echo old/public/*) == old/public/directory && ! -e old/authority/secret ]] || fail "old files are left"
+start_device boiler
+send adopted "pump heater boiler"
+for name in pump valve fan heater boiler; do
+    sed -n "s/^command .* from sender: \"\(.*\)\"$/$name \1/p" "$name.log"
+done | sort | diff <(sort expected) - || fail "the deliveries (>) are not the ones wanted (<)"
+
+./mqtt add killed boiler
+for name in fan heater; do refused 'not a device' revoke killed "$name"; done
+./mqtt revoke killed pump

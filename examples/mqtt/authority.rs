@@ -1,80 +1,56 @@
 //! The authority's commands. None of them uses the network.
 
-use nicbe::endpoint::Kit;
-use nicbe::{
-    Authority, Capacity, Group, GroupId, PublicKey, SecretKey, SenderKey, StorageKey, SystemRng,
-    UserId,
-};
+use nicbe::{Capacity, GroupId, Registry, SenderKey, StorageKey, SystemRng, UserId};
 
 use crate::console::{Result, say};
 use crate::folder::{Folder, SENDER};
+use crate::migrate;
 
-const GROUP: &str = "mqtt example";
+pub const GROUP: &str = "mqtt example";
 
 /// Makes a group of `users` and a sender. Each kit has them all, so nothing is sent to form it.
 pub fn provision(folder: &Folder, capacity: Capacity, users: &[UserId]) -> Result {
     folder.create(|folder| {
-        let id = GroupId::closed(GROUP)?;
         let mut rng = SystemRng::new()?;
         let params = nicbe::globe_setup(capacity, &mut rng);
-        let mut authority = Authority::new(&params, &mut rng);
-        let sender = SenderKey::new(&mut rng);
-        authority.credential(&id, UserId::new(SENDER)?, sender.public_key(), None)?;
-        let keys = users.iter().map(|user| register(&mut authority, &id, user, &mut rng));
-        let (members, secrets): (Vec<_>, Vec<_>) = keys.collect::<Result<_>>()?;
+        let mut registry = Registry::new(&params, GroupId::closed(GROUP)?, &mut rng)?;
+        let sender = UserId::new(SENDER)?;
+        let sender_key = SenderKey::new(&mut rng);
+        registry.admit_sender(&sender, sender_key.public_key())?;
+        let keys = users.iter().map(|user| registry.enrol(user, &mut rng));
+        let keys: Vec<_> = keys.collect::<nicbe::Result<_>>()?;
 
-        folder.write_params(&params)?;
-        folder.write_authority(&authority)?;
-        for (public, secret) in members.iter().zip(&secrets) {
-            let kit = Kit::for_member(&authority, &params, &id, public, &members)?.undated();
-            folder.write_device(public, &kit, secret, &StorageKey::new(&mut rng))?;
+        folder.write_registry(&registry, &StorageKey::new(&mut rng))?;
+        for (user, key) in users.iter().zip(&keys) {
+            folder.write_device(user, &registry.directory().kit(user)?.founding(), key)?;
         }
-        let kit = Kit::for_sender(&authority, &params, &id, &members)?.undated();
-        folder.write_sender(&kit, &sender, &StorageKey::new(&mut rng))
+        folder.write_sender(&registry.directory().kit(&sender)?, &sender_key)
     })?;
     say(format!("provisioned {} of {capacity} devices, and a sender", users.len()))
 }
 
 /// Makes one more device. It announces itself when it first runs.
 pub fn add(folder: &Folder, user: &UserId) -> Result {
-    let (_lock, mut authority) = folder.authority()?;
-    let id = GroupId::closed(GROUP)?;
-    let mut rng = SystemRng::new()?;
-    let (public, secret) = register(&mut authority, &id, user, &mut rng)?;
+    let _lock = folder.lock_authority()?;
+    migrate::adopt(folder)?;
+    let (mut registry, storage) = folder.registry()?;
+    let key = registry.enrol(user, &mut SystemRng::new()?)?;
     folder.check_unused(user)?;
-    let kit =
-        Kit::for_member(&authority, &folder.params()?, &id, &public, &folder.members()?)?.undated();
-    // The authority is saved first, so that a kill cannot make it issue one serial twice.
-    folder.write_authority(&authority)?;
-    folder.write_device(&public, &kit, &secret, &StorageKey::new(&mut rng))?;
+    // The registry is saved before a key leaves it.
+    folder.write_registry(&registry, &storage)?;
+    folder.write_device(user, &registry.directory().kit(user)?, &key)?;
     say(format!("added {user}"))
 }
 
-/// Signs a device's revocation, for the sender to spread, and frees its slot.
+/// Revokes a device. The sender finds that in the directory, and spreads it.
 pub fn revoke(folder: &Folder, user: &UserId) -> Result {
-    let (_lock, mut authority) = folder.authority()?;
-    let params = folder.params()?;
-    let slot = params.capacity().slots().find(|slot| authority.holder(*slot) == Some(user));
-    let slot = slot.ok_or(format!("{user} is not a device of this group"))?;
-    let group = Group::new(&params, authority.key(), GroupId::closed(GROUP)?, [])?;
-    let revocations = authority.revoke(&group, user)?;
-    authority.release(slot)?;
-    // The authority is saved last, so that this command can be run again after a kill.
-    folder.write_revocations(user, &revocations)?;
-    folder.write_authority(&authority)?;
-    say(format!("revoked {user}; the next `send` tells the group"))
-}
-
-fn register(
-    authority: &mut Authority,
-    id: &GroupId,
-    user: &UserId,
-    rng: &mut SystemRng,
-) -> Result<(PublicKey, SecretKey)> {
-    if authority.admitted(id).any(|(_, admitted)| admitted == user) {
-        return Err(format!("the name {user} is taken").into());
+    let _lock = folder.lock_authority()?;
+    migrate::adopt(folder)?;
+    let (mut registry, storage) = folder.registry()?;
+    if registry.directory().group()?.slots_of(user).next().is_none() {
+        return Err(format!("{user} is not a device of this group").into());
     }
-    let (public, secret) = authority.key_regis(user.clone(), rng)?;
-    authority.grant(id, public.certificate())?;
-    Ok((public, secret))
+    registry.revoke(user)?;
+    folder.write_registry(&registry, &storage)?;
+    say(format!("revoked {user}; the next `send` tells the group"))
 }

@@ -14,10 +14,14 @@ use crate::console::{Result, say};
 const MAX_PACKET_LEN: usize = (1 << 28) - 1;
 const RECONNECT_AFTER: Duration = Duration::from_secs(1);
 const QUEUED_FRAMES: usize = 256;
+/// The sender runs only when there is something to send. A party that has been stopped for longer
+/// than this doubts its clock, and would need `Endpoint::confirm_clock`.
+const LONGEST_PAUSE: Duration = Duration::from_secs(365 * 24 * 3600);
 
 /// What every party's endpoint is told of this link.
 pub fn config() -> Result<Config> {
-    Ok(Config::for_link(Link::broker(1024)?).round_trip(Duration::from_millis(500)))
+    let config = Config::for_link(Link::broker(1024)?).round_trip(Duration::from_millis(500));
+    Ok(config.max_clock_jump(LONGEST_PAUSE))
 }
 
 pub struct Broker {

@@ -2,8 +2,8 @@
 
 use std::time::SystemTime;
 
-use nicbe::endpoint::{Endpoint, Event, Kit, Message, Output, Time};
-use nicbe::{SecretKey, SystemRng, UserId};
+use nicbe::endpoint::{Endpoint, Event, Message, Output, Time};
+use nicbe::{Kit, SecretKey, SystemRng, UserId};
 
 use crate::broker::{self, Broker};
 use crate::console::{Result, say};

@@ -1,40 +1,41 @@
 //! The files. Nothing here uses an endpoint or the network.
 //!
 //! ```text
-//! DIR/authority/secret
-//! DIR/public/params, members/NAME, revocations/NUMBER
+//! DIR/authority/registry, storage-key
+//! DIR/public/directory
 //! DIR/devices/NAME/ and DIR/sender/
 //!     kit, storage-key, and either key (before the first run) or state (after it)
 //!     parts/ID, for a file that is on its way, and files/ID, for one that has arrived
 //! ```
 //!
-//! A device needs only its own folder, and the sender only its own and `public`. A real device
-//! would keep its storage key apart from its state, such as in a secure element.
+//! A device needs only its own folder, and the sender only its own and `public`. A real party
+//! would keep its storage key apart from the other files, such as in a secure element.
 
-use std::fs::{self, DirBuilder, File};
-use std::io::{self, Read, Seek, SeekFrom, Write};
-#[cfg(unix)]
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::fs::{self, File};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use nicbe::endpoint::{Kit, TransferId};
-use nicbe::net::Piece;
+use nicbe::endpoint::TransferId;
 use nicbe::zeroize::Zeroizing;
-use nicbe::{Authority, Params, PublicKey, SecretKey, SenderKey, StorageKey, UserId};
+use nicbe::{
+    AuthorityKey, Directory, Error, Kit, Registry, SecretKey, SenderKey, StorageKey, SystemRng,
+    UserId,
+};
 
 use crate::console::{Result, read};
+use crate::disk::{
+    LOCK, STAGED, cannot, decode, lock, make_folder, parent, remove, remove_folder, replace,
+    sync_parent,
+};
 
 /// The outside sender's name, and its folder's.
 pub const SENDER: &str = "sender";
 
-const AUTHORITY: &str = "authority/secret";
-const PARAMS: &str = "public/params";
-const MEMBERS: &str = "public/members";
-const REVOCATIONS: &str = "public/revocations";
+const AUTHORITY: &str = "authority";
+const REGISTRY: &str = "authority/registry";
+const DIRECTORY: &str = "public/directory";
+const STORAGE_KEY: &str = "storage-key";
 const PARTS: &str = "parts";
-const LOCK: &str = "lock";
-/// A file or folder that is being written. No user's name prints with a leading dot.
-const STAGED: &str = ".staged";
 
 /// All that was provisioned for one group.
 pub struct Folder(pub PathBuf);
@@ -63,33 +64,42 @@ impl Folder {
         created.and(removed)
     }
 
-    /// The authority, and a lock to hold until it has been written back.
-    pub fn authority(&self) -> Result<(File, Authority)> {
-        let path = self.0.join(AUTHORITY);
-        Ok((lock(parent(&path))?, decode(&path, Authority::from_secret_bytes)?))
+    /// A lock to hold from before the registry is read until it has been written back.
+    pub fn lock_authority(&self) -> Result<File> {
+        lock(&self.0.join(AUTHORITY))
     }
 
-    pub fn params(&self) -> Result<Params> {
-        decode(&self.0.join(PARAMS), Params::from_bytes)
+    pub fn has_registry(&self) -> bool {
+        self.0.join(REGISTRY).exists()
     }
 
-    pub fn members(&self) -> Result<Vec<PublicKey>> {
-        list(&self.0.join(MEMBERS))?
-            .iter()
-            .map(|path| decode(path, PublicKey::from_bytes))
-            .collect()
+    /// The registry, and the key that it is saved under.
+    pub fn registry(&self) -> Result<(Registry, StorageKey)> {
+        let storage = read_storage_key(&self.0.join(AUTHORITY))?;
+        let secret = read(&self.0.join(REGISTRY))?;
+        let directory = read(&self.0.join(DIRECTORY))?;
+        let registry = match Registry::load(&secret, &directory, &storage) {
+            // A command was killed between the two writes.
+            Err(Error::DirectoryMismatch) => Registry::restore(&secret, &directory, &storage),
+            loaded => loaded,
+        };
+        let registry =
+            registry.map_err(|error| format!("cannot load {:?}'s registry: {error}", self.0))?;
+        Ok((registry, storage))
     }
 
-    /// The devices that have been added and not revoked.
-    pub fn devices(&self) -> Result<Vec<UserId>> {
-        Ok(self.members()?.iter().map(|key| key.certificate().user().clone()).collect())
+    pub fn write_registry(&self, registry: &Registry, storage: &StorageKey) -> Result {
+        let secret = registry.to_encrypted_bytes(storage, &mut SystemRng::new()?)?;
+        replace(&self.0.join(AUTHORITY).join(STORAGE_KEY), storage.expose_secret())?;
+        replace(&self.0.join(DIRECTORY), &registry.directory().to_bytes())?;
+        replace(&self.0.join(REGISTRY), &secret)
     }
 
-    pub fn revocations(&self) -> Result<Vec<Piece>> {
-        list(&self.0.join(REVOCATIONS))?
-            .iter()
-            .map(|path| decode(path, Piece::from_bytes))
-            .collect()
+    /// The directory, checked against `authority`. An [old](crate::migrate) folder has none.
+    pub fn directory(&self, authority: AuthorityKey) -> Result<Option<Directory>> {
+        let path = self.0.join(DIRECTORY);
+        let read = || decode(&path, |bytes| Directory::from_bytes(bytes, authority));
+        path.try_exists().map_err(cannot("read", &path))?.then(read).transpose()
     }
 
     pub fn device(&self, user: &UserId) -> Result<Home> {
@@ -108,48 +118,16 @@ impl Folder {
         }
     }
 
-    pub fn write_authority(&self, authority: &Authority) -> Result {
-        replace(&self.0.join(AUTHORITY), &authority.to_secret_bytes())
+    pub fn write_device(&self, user: &UserId, kit: &Kit, key: &SecretKey) -> Result {
+        write_home(&self.device_path(user), kit, &key.to_secret_bytes())
     }
 
-    pub fn write_params(&self, params: &Params) -> Result {
-        let revocations = self.0.join(REVOCATIONS);
-        make_folder(&revocations).map_err(cannot("write", &revocations))?;
-        replace(&self.0.join(PARAMS), &params.to_bytes())
-    }
-
-    pub fn write_device(
-        &self,
-        public: &PublicKey,
-        kit: &Kit,
-        key: &SecretKey,
-        storage: &StorageKey,
-    ) -> Result {
-        let user = public.certificate().user();
-        write_home(&self.device_path(user), kit, &key.to_secret_bytes(), storage)?;
-        replace(&self.member_path(user), &public.to_bytes())
-    }
-
-    pub fn write_sender(&self, kit: &Kit, key: &SenderKey, storage: &StorageKey) -> Result {
-        write_home(&self.0.join(SENDER), kit, &key.to_secret_bytes(), storage)
-    }
-
-    /// Publishes the revocations of `user`, and takes it off the list of members.
-    pub fn write_revocations(&self, user: &UserId, revocations: &[Piece]) -> Result {
-        let folder = self.0.join(REVOCATIONS);
-        let unused = (0u64..).map(|number| folder.join(number.to_string()));
-        for (revocation, path) in revocations.iter().zip(unused.filter(|path| !path.exists())) {
-            replace(&path, &revocation.to_bytes())?;
-        }
-        remove(&self.member_path(user))
+    pub fn write_sender(&self, kit: &Kit, key: &SenderKey) -> Result {
+        write_home(&self.0.join(SENDER), kit, &key.to_secret_bytes())
     }
 
     fn device_path(&self, user: &UserId) -> PathBuf {
         self.0.join("devices").join(user.to_string())
-    }
-
-    fn member_path(&self, user: &UserId) -> PathBuf {
-        self.0.join(MEMBERS).join(user.to_string())
     }
 }
 
@@ -173,10 +151,7 @@ impl Home {
     }
 
     pub fn storage_key(&self) -> Result<StorageKey> {
-        let path = self.path.join("storage-key");
-        let bytes = read(&path)?;
-        let bytes = bytes[..].try_into().map_err(|_| format!("{path:?} is not 32 bytes long"))?;
-        Ok(StorageKey::from_secret_bytes(bytes))
+        read_storage_key(&self.path)
     }
 
     /// The saved state, unless this is the first run.
@@ -257,88 +232,15 @@ impl Home {
     }
 }
 
-fn write_home(path: &Path, kit: &Kit, key: &[u8], storage: &StorageKey) -> Result {
+fn write_home(path: &Path, kit: &Kit, key: &[u8]) -> Result {
     replace(&path.join("kit"), &kit.to_bytes())?;
-    replace(&path.join("storage-key"), storage.expose_secret())?;
+    replace(&path.join(STORAGE_KEY), StorageKey::new(&mut SystemRng::new()?).expose_secret())?;
     replace(&path.join("key"), key)
 }
 
-/// Writes a file of mode 600, atomically and durably. Only one process may write to its folder.
-fn replace(path: &Path, bytes: &[u8]) -> Result {
-    let write = || {
-        make_folder(parent(path))?;
-        let staged = path.with_file_name(STAGED);
-        let mut options = File::options();
-        #[cfg(unix)]
-        options.mode(0o600);
-        let mut file = options.write(true).create(true).truncate(true).open(&staged)?;
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        fs::rename(staged, path)?;
-        sync_parent(path)
-    };
-    Ok(write().map_err(cannot("write", path))?)
-}
-
-/// Deletes a file durably, if it is there.
-fn remove(path: &Path) -> Result {
-    match fs::remove_file(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => Ok(removed.and_then(|()| sync_parent(path)).map_err(cannot("delete", path))?),
-    }
-}
-
-fn remove_folder(path: &Path) -> Result {
-    match fs::remove_dir_all(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        removed => Ok(removed.map_err(cannot("delete", path))?),
-    }
-}
-
-fn make_folder(path: &Path) -> io::Result<()> {
-    if path.is_dir() {
-        return Ok(());
-    }
-    make_folder(parent(path))?;
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    builder.mode(0o700);
-    builder.create(path)?;
-    sync_parent(path)
-}
-
-/// Makes a change of name outlast a power cut. Only Unix can sync a folder.
-fn sync_parent(path: &Path) -> io::Result<()> {
-    if cfg!(unix) { File::open(parent(path))?.sync_all() } else { Ok(()) }
-}
-
-fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."))
-}
-
-/// The system releases the lock if the process is killed.
-#[clippy::msrv = "1.89"]
-fn lock(folder: &Path) -> Result<File> {
-    let file = File::create(folder.join(LOCK)).map_err(cannot("open", folder))?;
-    match file.try_lock() {
-        Ok(()) => Ok(file),
-        Err(fs::TryLockError::WouldBlock) => Err(format!("{folder:?} is in use").into()),
-        Err(fs::TryLockError::Error(error)) => Err(cannot("lock", folder)(error).into()),
-    }
-}
-
-/// The files in a folder, less the hidden ones.
-fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    let mut entries = entries.map_err(cannot("read", folder))?;
-    entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
-    Ok(entries.iter().map(fs::DirEntry::path).collect())
-}
-
-fn decode<T>(path: &Path, from_bytes: fn(&[u8]) -> nicbe::Result<T>) -> Result<T> {
-    from_bytes(&read(path)?).map_err(|error| format!("cannot read {path:?}: {error}").into())
-}
-
-fn cannot(verb: &str, path: &Path) -> impl Fn(io::Error) -> String {
-    move |error| format!("cannot {verb} {path:?}: {error}")
+fn read_storage_key(folder: &Path) -> Result<StorageKey> {
+    let path = folder.join(STORAGE_KEY);
+    let bytes = read(&path)?;
+    let bytes = bytes[..].try_into().map_err(|_| format!("{path:?} is not 32 bytes long"))?;
+    Ok(StorageKey::from_secret_bytes(bytes))
 }

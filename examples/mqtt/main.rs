@@ -17,15 +17,17 @@
 //!
 //! `device.rs` and `broker.rs` are the parts to copy, and `folder.rs` has the layout of the files.
 //! Any process may be killed and run again. A device prints each `command` once. If it was killed
-//! just then, it prints that command as a `maybe` when it next runs.
+//! just then, it prints that command as a `maybe` when it next runs. If a killed `add` has taken
+//! the name, `revoke` it first.
 //!
 //! `send` waits for every recipient to confirm, for 60 seconds by default, and fails if one does
 //! not. It also takes revocations to the group, so a `revoke` has no effect before the next `send`.
 //! `send-file` does the same for a file of up to 16 MiB, for an hour by default, and `files.rs`
 //! receives it. If either is killed, `resume` finishes its work, and so does the next `send`.
 //!
-//! It sends version 3 frames. A folder from a release that sent version 2 goes on working, once
-//! every party runs this one.
+//! The group is dated, so the parties' clocks must agree to within an hour. A folder from an earlier
+//! release stays undated, and `migrate.rs` takes it over. If it sent version 2 frames, every party
+//! has to run this release.
 //!
 //! The broker needs no secret and keeps nothing: each party publishes its frames at QoS 0 to
 //! `nicbe/NAME`, and hears the others'. It sees those names, and can drop or delay what it carries.
@@ -37,8 +39,10 @@ mod broker;
 #[path = "../console/mod.rs"]
 mod console;
 mod device;
+mod disk;
 mod files;
 mod folder;
+mod migrate;
 mod sender;
 
 use std::num::{NonZeroU16, NonZeroU32};

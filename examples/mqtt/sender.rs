@@ -3,15 +3,13 @@
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
-use nicbe::endpoint::{Ending, Endpoint, Event, Kit, MessageId, Output, Time, To, TransferId};
-use nicbe::{SenderKey, SystemRng, UserId};
+use nicbe::endpoint::{Ending, Endpoint, Event, MessageId, Output, Time, To, TransferId};
+use nicbe::{Kit, SenderKey, SystemRng, UserId};
 
 use crate::broker::{self, Broker};
 use crate::console::{Result, read, say};
 use crate::folder::{Folder, Home, SENDER};
-
-/// The longest that a command is held back for a new device that has not been heard from.
-const NEWCOMER_WAIT: Duration = Duration::from_secs(15);
+use crate::migrate;
 
 pub struct Audience {
     /// Every device, if this is absent.
@@ -53,8 +51,9 @@ pub fn send_file(folder: &Folder, broker: (&str, u16), path: &Path, audience: &A
 
 /// Finishes what a killed run left, and fails if any of it does not arrive.
 pub fn resume(folder: &Folder, broker: (&str, u16)) -> Result {
-    let failed = Sender::start(folder, broker)?.finish()?;
-    if failed.is_empty() { Ok(()) } else { Err("not everything arrived".into()) }
+    let mut sender = Sender::start(folder, broker)?;
+    sender.update(folder)?;
+    if sender.finish()?.is_empty() { Ok(()) } else { Err("not everything arrived".into()) }
 }
 
 /// Says whether what `begin` sends has reached the whole audience.
@@ -64,42 +63,31 @@ fn deliver(
     audience: &Audience,
     begin: impl FnOnce(&mut Sender, To<'_>) -> Result<Sent>,
 ) -> Result<bool> {
-    let devices = folder.devices()?;
+    let mut sender = Sender::start(folder, broker)?;
+    let devices = sender.update(folder)?;
     let wanted = audience.to.as_ref().unwrap_or(&devices);
     if let Some(user) = wanted.iter().find(|user| !devices.contains(user)) {
         return Err(format!("{user} is not a device of this group").into());
     }
-    let mut sender = Sender::start(folder, broker)?;
-
-    // A device that was added since the last command is learnt of over the link.
-    let knows = |endpoint: &Endpoint, user| endpoint.group().slots_of(user).next().is_some();
-    let limit = now() + NEWCOMER_WAIT.min(audience.timeout);
-    if !wanted.iter().all(|user| knows(&sender.endpoint, user)) {
-        sender.endpoint.catch_up(now());
-    }
-    while !wanted.iter().all(|user| knows(&sender.endpoint, user)) && now() < limit {
-        sender.poll()?;
-        sender.listen(limit)?;
-    }
+    let group = sender.endpoint.group();
     let (known, unknown): (Vec<_>, Vec<_>) =
-        wanted.iter().partition(|user| knows(&sender.endpoint, user));
+        wanted.iter().cloned().partition(|user| group.slots_of(user).next().is_some());
     for user in &unknown {
-        say(format!("not sent to {user}, which has not joined"))?;
+        say(format!("not sent to {user}, which is not in the group"))?;
     }
 
-    let known: Vec<_> = known.into_iter().cloned().collect();
     let to = if audience.to.is_some() { To::Only(&known) } else { To::Everyone };
     let sent = begin(&mut sender, to)?;
     Ok(!sender.finish()?.contains(&sent) && unknown.is_empty())
 }
 
-fn now() -> Time {
+pub fn now() -> Time {
     SystemTime::now().into()
 }
 
-struct Sender {
+pub struct Sender {
     home: Home,
-    endpoint: Endpoint,
+    pub endpoint: Endpoint,
     broker: Broker,
     /// What some recipient did not confirm.
     failed: Vec<Sent>,
@@ -111,17 +99,23 @@ impl Sender {
         let config = broker::config()?;
         let storage = home.storage_key()?;
         let mut rng = SystemRng::new()?;
-        let mut endpoint = if let Some(saved) = home.state()? {
+        let endpoint = if let Some(saved) = home.state()? {
             Endpoint::resume(&saved, config, &storage, now(), &mut rng)?
         } else {
             let key = SenderKey::from_secret_bytes(&home.key()?)?;
             let kit = Kit::from_bytes(&home.kit()?)?;
             Endpoint::sender(&kit, key, config, &storage, now(), &mut rng)?
         };
-        for revocation in folder.revocations()? {
-            endpoint.apply(&revocation, now())?;
-        }
         Ok(Self { home, endpoint, broker: Broker::new(host, port, SENDER)?, failed: Vec::new() })
+    }
+
+    /// Takes the authority's news, which the endpoint then spreads, and gives the devices.
+    fn update(&mut self, folder: &Folder) -> Result<Vec<UserId>> {
+        let Some(directory) = folder.directory(self.endpoint.group().authority())? else {
+            return migrate::update(folder, self);
+        };
+        self.endpoint.apply_kit(&directory.kit(&UserId::new(SENDER)?)?, now())?;
+        Ok(directory.group()?.members().map(|member| member.user().clone()).collect())
     }
 
     /// Sees everything through, what a killed run left included, and gives what has failed.
@@ -137,7 +131,7 @@ impl Sender {
     }
 
     /// Does all that the endpoint asks.
-    fn poll(&mut self) -> Result {
+    pub fn poll(&mut self) -> Result {
         while let Some(output) = self.endpoint.poll(now()) {
             match output {
                 Output::Save(bytes) => self.home.save(&bytes)?,
@@ -172,7 +166,7 @@ impl Sender {
     }
 
     /// Waits for one frame, until `limit` or until the endpoint is due.
-    fn listen(&mut self, limit: Time) -> Result {
+    pub fn listen(&mut self, limit: Time) -> Result {
         let wait = limit.min(self.endpoint.next_wake()).since(now());
         if let Some(frame) = self.broker.listen(wait)? {
             self.endpoint.handle_frame(&frame, now());
