@@ -93,8 +93,44 @@ impl Registry {
                 slot
             }
         };
+        Ok(self.invitation(user, slot))
+    }
+
+    /// [`invite`](Self::invite), for a newcomer that must have a certain `slot`. Whoever that slot
+    /// was kept for loses it. [`enrol`](Self::enrol) gives a user its kept slot too.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::NameTaken`]; [`Error::SimilarUser`], also for a name spelt like an invited one;
+    /// [`Error::NoSuchSlot`]; or [`Error::SlotTaken`].
+    pub fn invite_to(&mut self, user: &UserId, slot: Slot) -> Result<Invitation> {
+        self.check_unused(user)?;
+        let capacity = self.directory.params().capacity();
+        if !capacity.slots().any(|known| known == slot) {
+            return Err(Error::NoSuchSlot { slot, capacity });
+        }
+        if !self.is_free(slot) {
+            return Err(Error::SlotTaken(slot));
+        }
+        let others = self.invited().filter(|(kept, other)| *kept != slot && *other != user);
+        similar_user(user, others.map(|(_, other)| other)).map_or(Ok(()), Err)?;
+        self.invited.retain(|_, invited| invited != user);
+        self.invited.insert(slot, user.clone());
+        Ok(self.invitation(user, slot))
+    }
+
+    /// The users that are [invited](Self::invite) and not yet enrolled, each with its slot.
+    pub fn invited(&self) -> impl Iterator<Item = (Slot, &UserId)> {
+        // A restored secret can hold an invitation that its directory shows to have been used.
+        self.invited
+            .iter()
+            .map(|(slot, user)| (*slot, user))
+            .filter(|(slot, _)| self.is_free(*slot))
+    }
+
+    fn invitation(&self, user: &UserId, slot: Slot) -> Invitation {
         let params = self.directory.params().sender_part();
-        Ok(Invitation { params, authority: self.authority.key(), slot, user: user.clone() })
+        Invitation { params, authority: self.authority.key(), slot, user: user.clone() }
     }
 
     /// [`enrol`](Self::enrol), for the key that a device made from its [invitation](Self::invite).
@@ -247,15 +283,16 @@ impl Registry {
         Ok(matches!(holder, Some(Identity::Member(key)) if request.is_for(&key)))
     }
 
+    /// An adopted authority may have released a slot whose key is still in the group.
+    fn is_free(&self, slot: Slot) -> bool {
+        self.authority.holder(slot).is_none()
+            && self.directory.holder(Party::Member(slot)).is_none()
+    }
+
     /// A free slot: the one kept for `user`, or else one that is kept for nobody, or else any.
     fn slot_for(&self, user: &UserId) -> Result<Slot> {
         let capacity = self.directory.params().capacity();
-        // An adopted authority may have released a slot whose key is still in the group.
-        let is_free = |slot: &Slot| {
-            self.authority.holder(*slot).is_none()
-                && self.directory.holder(Party::Member(*slot)).is_none()
-        };
-        let mut free: Vec<_> = capacity.slots().filter(is_free).collect();
+        let mut free: Vec<_> = capacity.slots().filter(|slot| self.is_free(*slot)).collect();
         // A lost copy may have given out slots that this one knows nothing of. Each restore starts
         // from the other end, so that those devices keep their slots for as long as possible.
         if self.directory.restores() % 2 == 1 {

@@ -186,3 +186,42 @@ fn a_member_for_documents_forgets_nothing_in_a_dated_group() {
     assert_eq!(alice.earliest_period(), None);
     assert_eq!(open(&alice, &share(&alice)), Ok(()));
 }
+
+#[test]
+fn a_revoked_key_has_a_kit_that_opens_its_past_and_nothing_later() {
+    let mut office = Office::new(3, 1);
+    let alice = office.enrol("alice");
+    let bob = office.enrol("bob");
+    office.enrol("carol");
+    let seal = |office: &mut Office| {
+        let group = office.group();
+        let draft = Draft::to(group.everyone().unwrap()).signed_by(&alice);
+        draft.seal(TEXT, context(), &mut office.rng).unwrap()
+    };
+    let before = seal(&mut office);
+    office.revoke("bob");
+    office.revoke("carol");
+    for heir in [None, Some("dave"), Some("bob")] {
+        if let Some(heir) = heir {
+            office.enrol(heir);
+        }
+        let kit = office.registry.directory().kit_of_key(bob.certificate()).unwrap();
+        let kit = Kit::from_bytes(&kit.to_bytes()).unwrap();
+        let member = kit.start_member(&bob, &mut office.rng).unwrap();
+        assert!(!member.is_ready());
+        assert_eq!(member.group().to_bytes(), office.group().to_bytes());
+        assert_eq!(member.open_parcel(&before, context()).unwrap().plaintext(), TEXT);
+        let error = member.open_parcel(&seal(&mut office), context()).unwrap_err();
+        assert_eq!(error, Error::NotARecipient);
+    }
+    let directory = office.registry.directory();
+    assert_eq!(directory.kit_of_key(alice.certificate()).unwrap(), office.kit("alice"));
+
+    let stranger = Office::new(3, 2).enrol("alice");
+    let error = directory.kit_of_key(stranger.certificate()).unwrap_err();
+    assert_eq!(error, Error::ForeignAuthority);
+    let behind = directory.clone();
+    office.revoke("dave");
+    let erin = office.enrol("erin");
+    assert_eq!(behind.kit_of_key(erin.certificate()).unwrap_err(), Error::NoGrant(user("erin")));
+}

@@ -13,7 +13,7 @@ use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Kind};
 use crate::error::{Error, Result};
 use crate::group::Group;
-use crate::keys::Identity;
+use crate::keys::{Certificate, Identity, PublicKey};
 use crate::names::{GroupId, Party, Skeleton, Slot, Spelling, Standing, UserId};
 use crate::net::Piece;
 use crate::roster::Scope;
@@ -81,26 +81,33 @@ impl Directory {
     /// # Errors
     ///
     /// [`Error::UnknownUser`] or [`Error::SimilarUser`], or [`Error::SignerOut`] if `user` is
-    /// revoked.
+    /// revoked. For what a revoked key can still read, see [`kit_of_key`](Self::kit_of_key).
     pub fn kit(&self, user: &UserId) -> Result<Kit> {
         let own = self.standing_entries().find(|entry| entry.is_for(user));
-        let kit = match own.ok_or_else(|| self.absent(user))? {
-            Entry::Member(member) => {
-                let slot = member.join.slot();
-                let mut kit = self.kit_for(self.params.member_part(slot)?, Some(slot));
-                kit.own = Some(member.key.clone());
-                let departed = self.departed.iter().map(|index| &self.entries[*index]);
-                kit.departed =
-                    departed.filter_map(|entry| entry.departed_for(&self.scope, slot)).collect();
-                kit
-            }
+        match own.ok_or_else(|| self.absent(user))? {
+            Entry::Member(member) => self.member_kit(&member.key),
             _ => {
                 let mut kit = self.kit_for(self.params.sender_part(), None);
                 kit.sender = Some(user.clone());
-                kit
+                Ok(kit)
             }
-        };
-        Ok(kit)
+        }
+    }
+
+    /// The kit for one member's `key`, even if that has been revoked or replaced. The key then
+    /// [opens](Kit::start_member) what was sealed to it before, and nothing later.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`]; or [`Error::NoGrant`] if the
+    /// directory lacks that key.
+    pub fn kit_of_key(&self, key: &Certificate) -> Result<Kit> {
+        self.scope.recognize(key)?;
+        let own = self.entries.iter().find_map(|entry| match entry {
+            Entry::Member(member) if member.key.certificate() == key => Some(&member.key),
+            _ => None,
+        });
+        self.member_kit(own.ok_or_else(|| Error::NoGrant(key.user().clone()))?)
     }
 
     /// The group as it stands, to send to.
@@ -215,6 +222,15 @@ impl Directory {
 
     fn standing_entries(&self) -> impl Iterator<Item = &Entry> {
         self.latest.values().map(|index| &self.entries[*index])
+    }
+
+    fn member_kit(&self, own: &PublicKey) -> Result<Kit> {
+        let slot = own.certificate().slot();
+        let mut kit = self.kit_for(self.params.member_part(slot)?, Some(slot));
+        kit.own = Some(own.clone());
+        let departed = self.departed.iter().map(|index| &self.entries[*index]);
+        kit.departed = departed.filter_map(|entry| entry.departed_for(&self.scope, slot)).collect();
+        Ok(kit)
     }
 
     fn kit_for(&self, params: Params, own_slot: Option<Slot>) -> Kit {
