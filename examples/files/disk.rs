@@ -22,26 +22,20 @@ const LOCK: &str = "lock";
 const STAGED: &str = ".files-staged-";
 
 /// A file to be written.
-pub struct Write<'a> {
+pub struct Write {
     path: PathBuf,
-    bytes: Box<dyn AsRef<[u8]> + 'a>,
+    bytes: Box<dyn AsRef<[u8]>>,
     /// Whom it is open to, as a Unix folder's mode.
     mode: u32,
-    deletes_first: bool,
 }
 
-impl<'a> Write<'a> {
-    pub fn public(path: PathBuf, bytes: impl AsRef<[u8]> + 'a) -> Self {
-        Self { path, bytes: Box::new(bytes), mode: PUBLIC, deletes_first: false }
+impl Write {
+    pub fn public(path: PathBuf, bytes: impl AsRef<[u8]> + 'static) -> Self {
+        Self { path, bytes: Box::new(bytes), mode: PUBLIC }
     }
 
-    pub fn secret(path: PathBuf, bytes: impl AsRef<[u8]> + 'a) -> Self {
-        Self { path, bytes: Box::new(bytes), mode: SECRET, deletes_first: false }
-    }
-
-    /// Deletes the old file before any other file of the change is replaced.
-    pub fn deleting_first(self) -> Self {
-        Self { deletes_first: true, ..self }
+    pub fn secret(path: PathBuf, bytes: impl AsRef<[u8]> + 'static) -> Self {
+        Self { path, bytes: Box::new(bytes), mode: SECRET }
     }
 
     /// Writes the bytes to a temporary file in `scratch`, which has its final mode from the start.
@@ -113,27 +107,16 @@ impl Output {
     }
 }
 
-/// Writes one file into a folder that exists.
-pub fn write_output(write: Write<'_>, summary: &str) -> Result {
-    let output = Output::create(&write.path, write.mode)?;
-    output.file().write_all((*write.bytes).as_ref()).map_err(cannot_write(&write.path))?;
-    output.finish(summary)
-}
-
 /// Writes the files of one change to `folder`, whose [`Lock`] the caller holds.
 ///
 /// Each is written under a temporary name, and then they are renamed in order. All that is likely
 /// to fail, printing the `summary` included, comes before the first rename.
-pub fn write_all(folder: &Path, writes: &[Write<'_>], summary: &str) -> Result {
-    let stage = |write: &Write<'_>| write.stage(folder).map_err(cannot_write(&write.path));
+pub fn write_all(folder: &Path, writes: &[Write], summary: &str) -> Result {
+    let stage = |write: &Write| write.stage(folder).map_err(cannot_write(&write.path));
     let staged = writes.iter().map(stage).collect::<std::result::Result<Vec<_>, _>>()?;
     say(summary)?;
     for write in writes {
         write.make_folder().map_err(cannot_write(&write.path))?;
-    }
-    for write in writes.iter().filter(|write| write.deletes_first) {
-        fs::remove_file(&write.path).map_err(cannot_write(&write.path))?;
-        sync_folder_of(&write.path);
     }
     for (write, file) in writes.iter().zip(staged) {
         file.persist(&write.path).map_err(|failed| cannot_write(&write.path)(failed.error))?;

@@ -1,46 +1,37 @@
 //! What is kept where.
 //!
 //! ```text
-//! authority/state            secret: the authority's key, and the slots it gave out
-//! members/NAME/key           secret: from `register`
-//! members/NAME/state         secret: from `derive` or the first `join`; a reader can do without it
-//! public/authority           the key that certificates are checked against
-//! public/params/sender       the sender's part of the parameters
-//! public/params/SLOT         each member's part
-//! public/keys/NAME           a public key
-//! public/certificates/NAME   all that a sender needs of it
-//! public/history             who registered, joined and left
-//! lock                       there while a command changes the folder
+//! storage-key                   secret: move it off this disk, and leave a link in its place
+//! authority/registry            the registry's secret, encrypted under the storage key
+//! members/NAME/key-SLOT-SERIAL  secret: one for each time that NAME has joined
+//! public/authority-key          the key that the directory is checked against
+//! public/directory              the parameters, and every public key and revocation
+//! lock                          there while a command changes the folder
 //! ```
 //!
-//! A change replaces the history last, and a user's file counts only once the history accounts for
-//! it. After that only `forget` changes it. So a command that is killed has happened wholly or not
-//! at all, and the commands that encrypt and decrypt need no lock. The next command deletes its
-//! temporary files.
+//! A change replaces the registry's secret first and the directory last, and readers go by the
+//! directory, so they need no lock. If a change is killed between the two, the next one finishes a
+//! `leave` and undoes a `join`. The next command of any kind deletes its temporary files.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::error::Error;
-use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
 
-use nicbe::{
-    Authority, Certificate, Group, GroupId, Member, Params, PublicKey, SecretKey, Slot, UserId,
-};
+use nicbe::zeroize::Zeroizing;
+use nicbe::{Capacity, Directory, GroupId, Registry, SecretKey, StorageKey, SystemRng, UserId};
 
 use crate::console::{self, Result};
 use crate::disk::{self, Lock, Write};
-use crate::history::History;
-use crate::text;
+use crate::{migrate, text};
 
-const AUTHORITY: &str = "authority/state";
-const AUTHORITY_KEY: &str = "public/authority";
-const SENDER_PARAMS: &str = "public/params/sender";
-const HISTORY: &str = "public/history";
+const STORAGE_KEY: &str = "storage-key";
+const REGISTRY: &str = "authority/registry";
+const AUTHORITY_KEY: &str = "public/authority-key";
+const DIRECTORY: &str = "public/directory";
 
-/// A folder has one group. Its parameters and authority set it apart from every other folder's.
-pub fn group_id() -> nicbe::Result<GroupId> {
-    GroupId::new("files")
-}
+/// A user's keys, by their files.
+pub type Keys = BTreeMap<PathBuf, SecretKey>;
 
 pub struct Store {
     root: PathBuf,
@@ -54,181 +45,170 @@ impl Store {
     /// Makes the folder, and refuses one that is in use.
     pub fn prepare(&self) -> Result {
         fs::create_dir_all(&self.root).map_err(disk::cannot_write(&self.root))?;
-        let paths = ["public", "members", "authority"].map(|name| self.root.join(name));
+        let paths = ["public", "members", "authority", STORAGE_KEY].map(|name| self.path(name));
         match paths.iter().find(|path| path.symlink_metadata().is_ok()) {
             Some(path) => Err(format!("{path:?} already exists; setup never overwrites").into()),
             None => Ok(()),
         }
     }
 
-    pub fn create(&self, params: &Params, authority: &Authority) -> Result {
-        let mut writes = vec![
-            self.secret(AUTHORITY, authority.to_secret_bytes()),
-            self.public(AUTHORITY_KEY, format!("{}\n", authority.key())),
-            self.public(SENDER_PARAMS, params.sender_part().to_bytes()),
-        ];
-        for slot in params.capacity().slots() {
-            let part = params.member_part(slot)?;
-            writes.push(self.public(&format!("public/params/{slot}"), part.to_bytes()));
-        }
-        writes.push(self.public(HISTORY, History::default().to_string()));
-
-        let _lock = Lock::take(&self.root)?;
-        // Another setup may have finished while this one computed.
-        self.prepare()?;
-        disk::write_all(&self.root, &writes, &format!("{} slots are ready", params.capacity()))
+    pub fn lock(&self) -> Result<Lock> {
+        Lock::take(&self.root)
     }
 
     /// Starts a change. No other can start until it is dropped.
     pub fn begin(&self) -> Result<Change<'_>> {
         self.check_set_up()?;
-        let lock = Lock::take(&self.root)?;
-        Ok(Change {
-            store: self,
-            history: self.load(HISTORY, History::parse)?,
-            writes: Vec::new(),
-            _lock: lock,
-        })
+        let lock = self.lock()?;
+        if !self.has(DIRECTORY) {
+            return migrate::begin(self, lock);
+        }
+        let key =
+            self.load(STORAGE_KEY, |bytes| bytes.try_into().map(StorageKey::from_secret_bytes))?;
+        let secret = console::read(&self.path(REGISTRY))?;
+        let directory = console::read(&self.path(DIRECTORY))?;
+        let registry = match Registry::load(&secret, &directory, &key) {
+            Err(nicbe::Error::DirectoryMismatch) => self.restore(&secret, &directory, &key)?,
+            loaded => loaded?,
+        };
+        migrate::retire(self)?;
+        Ok(Change { store: self, registry, key, writes: Vec::new(), _lock: lock })
+    }
+
+    /// Mends the folder after a kill, or after one of the two files was put back from a backup.
+    fn restore(&self, secret: &[u8], directory: &[u8], key: &StorageKey) -> Result<Registry> {
+        let mut registry = Registry::restore(secret, directory, key)?;
+        // Nobody can seal to a key that never reached the directory, so its user joins again.
+        for name in registry.missing_keys().cloned().collect::<Vec<_>>() {
+            registry.revoke(&name)?;
+            registry.invite(&name)?;
+        }
+        let writes = self.saving(&registry, key, Vec::new())?;
+        disk::write_all(&self.root, &writes, "the registry and its directory disagreed; restored")?;
+        Ok(registry)
+    }
+
+    /// The secret goes first, so that it knows of every key that reaches the disk.
+    fn saving(
+        &self,
+        registry: &Registry,
+        key: &StorageKey,
+        more: Vec<Write>,
+    ) -> Result<Vec<Write>> {
+        let secret = registry.to_encrypted_bytes(key, &mut SystemRng::new()?)?;
+        let mut writes = vec![Write::secret(self.path(REGISTRY), secret)];
+        writes.extend(more);
+        writes.push(Write::public(self.path(DIRECTORY), registry.directory().to_bytes()));
+        Ok(writes)
     }
 
     fn check_set_up(&self) -> Result {
-        match self.root.join(HISTORY).try_exists() {
-            Ok(false) => Err(format!("{:?} has no {HISTORY}; run setup first", self.root).into()),
-            _ => Ok(()),
+        if !self.has(DIRECTORY) && !self.has(migrate::HISTORY) {
+            return Err(format!("{:?} has no {DIRECTORY}; run setup first", self.root).into());
         }
+        Ok(())
     }
 
-    pub fn history(&self) -> Result<History> {
+    /// A folder of an earlier release has none until its first change.
+    pub fn directory(&self) -> Result<Option<Directory>> {
         self.check_set_up()?;
         Lock::clean_up(&self.root);
-        self.load(HISTORY, History::parse)
-    }
-
-    pub fn authority(&self) -> Result<Authority> {
-        self.load(AUTHORITY, Authority::from_secret_bytes)
-    }
-
-    pub fn sender_params(&self) -> Result<Params> {
-        self.load(SENDER_PARAMS, Params::from_bytes)
-    }
-
-    pub fn member_params(&self, slot: Slot) -> Result<Params> {
-        self.load(&format!("public/params/{slot}"), Params::from_bytes)
-    }
-
-    pub fn certificate(&self, name: &UserId) -> Result<Certificate> {
-        self.load(&format!("public/certificates/{name}"), Certificate::from_bytes)
-    }
-
-    pub fn public_key(&self, name: &UserId) -> Result<PublicKey> {
-        self.load(&format!("public/keys/{name}"), PublicKey::from_bytes)
-    }
-
-    pub fn public_keys(&self, names: &BTreeSet<UserId>) -> Result<Vec<PublicKey>> {
-        names.iter().map(|name| self.public_key(name)).collect()
-    }
-
-    pub fn secret_key(&self, name: &UserId) -> Result<SecretKey> {
-        self.load(&format!("members/{name}/key"), SecretKey::from_secret_bytes)
-    }
-
-    /// The stored key, or `None` if it is lost.
-    pub fn secret_key_if_kept(&self, name: &UserId) -> Result<Option<SecretKey>> {
-        let is_lost = self.is_missing(&format!("members/{name}/key"));
-        if is_lost { Ok(None) } else { self.secret_key(name).map(Some) }
-    }
-
-    /// The stored state, or `None` if it is lost.
-    pub fn member(&self, name: &UserId) -> Result<Option<Member>> {
-        let file = format!("members/{name}/state");
-        if self.is_missing(&file) {
+        if !self.has(DIRECTORY) {
             return Ok(None);
         }
-        let member = self.load(&file, Member::from_secret_bytes);
-        Ok(Some(member.map_err(|error| format!("{error}, or delete it to use the member's key"))?))
+        let authority = self.load(AUTHORITY_KEY, text::parse)?;
+        self.load(DIRECTORY, |bytes| Directory::from_bytes(bytes, authority)).map(Some)
     }
 
-    /// The group of `members`, from O(n) public bytes.
-    pub fn group(&self, members: &BTreeSet<UserId>) -> Result<Group> {
-        let pinned =
-            self.load(AUTHORITY_KEY, |bytes| -> Result<_> { Ok(text::decode(bytes)?.parse()?) })?;
-        let keys = members.iter().map(|name| self.certificate(name).map(PublicKey::from));
-        let keys = keys.collect::<Result<Vec<_>>>()?;
-        Ok(Group::new(&self.sender_params()?, pinned, group_id()?, &keys)?)
+    pub fn keys(&self, name: &UserId) -> Result<Keys> {
+        let folder = self.path(&format!("members/{name}"));
+        let files = match fs::read_dir(&folder).and_then(Iterator::collect::<io::Result<Vec<_>>>) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Vec::new(),
+            files => files.map_err(|error| format!("cannot read {folder:?}: {error}"))?,
+        };
+        let mut keys = migrate::keys(self, name)?;
+        for file in
+            files.iter().filter(|file| file.file_name().to_string_lossy().starts_with("key-"))
+        {
+            keys.insert(file.path(), load(&file.path(), SecretKey::from_secret_bytes)?);
+        }
+        Ok(keys)
     }
 
-    fn is_missing(&self, file: &str) -> bool {
-        matches!(self.root.join(file).try_exists(), Ok(false))
+    /// The caller holds the [lock](Self::lock).
+    pub fn replace_keys(&self, keys: Keys, summary: &str) -> Result {
+        let writes = keys.into_iter().map(|(path, key)| Write::secret(path, key.to_secret_bytes()));
+        disk::write_all(&self.root, &writes.collect::<Vec<_>>(), summary)
     }
 
-    fn load<T, E: Into<Box<dyn Error>>>(
+    pub fn path(&self, file: &str) -> PathBuf {
+        self.root.join(file)
+    }
+
+    /// If that cannot be told, reading the file gives the reason.
+    pub fn has(&self, file: &str) -> bool {
+        self.path(file).try_exists().unwrap_or(true)
+    }
+
+    pub fn load<T, E: Into<Box<dyn Error>>>(
         &self,
         file: &str,
         decode: impl Fn(&[u8]) -> std::result::Result<T, E>,
     ) -> Result<T> {
-        let path = self.root.join(file);
-        decode(&console::read(&path)?).map_err(|error| format!("{path:?}: {}", error.into()).into())
-    }
-
-    fn public(&self, file: &str, bytes: impl AsRef<[u8]> + 'static) -> Write<'static> {
-        Write::public(self.root.join(file), bytes)
-    }
-
-    fn secret(&self, file: &str, bytes: impl AsRef<[u8]> + 'static) -> Write<'static> {
-        Write::secret(self.root.join(file), bytes)
+        load(&self.path(file), decode)
     }
 }
 
-/// A longer history and the files that go with it. Nothing is written before `commit`.
+fn load<T, E: Into<Box<dyn Error>>>(
+    path: &Path,
+    decode: impl Fn(&[u8]) -> std::result::Result<T, E>,
+) -> Result<T> {
+    decode(&console::read(path)?).map_err(|error| format!("{path:?}: {}", error.into()).into())
+}
+
+/// The registry, and the files that go with its next state. Nothing is written before `commit`.
 pub struct Change<'a> {
     store: &'a Store,
-    pub history: History,
-    writes: Vec<Write<'static>>,
+    pub registry: Registry,
+    key: StorageKey,
+    pub writes: Vec<Write>,
     _lock: Lock,
 }
 
-impl Change<'_> {
-    pub fn save_keys(&mut self, authority: &Authority, public: &PublicKey, secret: &SecretKey) {
-        let store = self.store;
-        let name = public.certificate().user();
-        self.writes.extend([
-            // First, so that the authority never forgets a serial that it has issued.
-            store.secret(AUTHORITY, authority.to_secret_bytes()),
-            store.secret(&format!("members/{name}/key"), secret.to_secret_bytes()),
-            store.public(&format!("public/keys/{name}"), public.to_bytes()),
-            store.public(&format!("public/certificates/{name}"), public.certificate().to_bytes()),
-        ]);
+impl<'a> Change<'a> {
+    /// The change that gives a folder its registry. Its parameters and authority set the group
+    /// apart from every other folder's.
+    pub fn first(store: &'a Store, lock: Lock, capacity: Capacity) -> Result<Self> {
+        let mut rng = SystemRng::new()?;
+        let params =
+            nicbe::globe_setup_with_progress(capacity, &mut rng, console::progress("setup"));
+        let registry = Registry::new(&params, GroupId::closed("files")?, &mut rng)?;
+        let key = StorageKey::new(&mut rng);
+        let authority = format!("{}\n", registry.directory().authority());
+        let writes = vec![
+            Write::secret(store.path(STORAGE_KEY), Zeroizing::new(*key.expose_secret())),
+            Write::public(store.path(AUTHORITY_KEY), authority),
+        ];
+        Ok(Self { store, registry, key, writes, _lock: lock })
     }
 
-    pub fn save_member(&mut self, name: &UserId, member: &Member) {
-        let file = format!("members/{name}/state");
-        self.writes.push(self.store.secret(&file, member.to_secret_bytes()));
-    }
-
-    /// Replaces those of a member's files that it has, and leaves the history alone.
-    ///
-    /// The old state is deleted first if the key can rebuild it. So if the command is killed, no
-    /// old file is left beside a new one.
-    pub fn replace_secrets(
-        mut self,
-        name: &UserId,
-        key: Option<&SecretKey>,
-        member: Option<&Member>,
-        summary: &str,
-    ) -> Result {
-        let store = self.store;
-        if let Some(key) = key {
-            self.writes.push(store.secret(&format!("members/{name}/key"), key.to_secret_bytes()));
+    /// Makes `name` a member. Its new key starts by forgetting what its earlier ones have.
+    pub fn enrol(&mut self, name: &UserId) -> Result {
+        let mut rng = SystemRng::new()?;
+        let mut key = self.registry.enrol(name, &mut rng)?;
+        let earlier = self.store.keys(name)?;
+        if let Some(earliest) = earlier.values().filter_map(SecretKey::earliest_period).max() {
+            key.forget_before_any_step(self.registry.directory().params(), earliest, &mut rng)?;
         }
-        if let Some(member) = member {
-            let state = store.secret(&format!("members/{name}/state"), member.to_secret_bytes());
-            self.writes.push(if key.is_some() { state.deleting_first() } else { state });
-        }
-        disk::write_all(&store.root, &self.writes, summary)
+        let own = key.certificate();
+        let file = format!("members/{name}/key-{}-{}", own.slot(), own.serial());
+        self.writes.push(Write::secret(self.store.path(&file), key.to_secret_bytes()));
+        Ok(())
     }
 
-    pub fn commit(mut self, summary: &str) -> Result {
-        self.writes.push(self.store.public(HISTORY, self.history.to_string()));
-        disk::write_all(&self.store.root, &self.writes, summary)
+    pub fn commit(self, summary: &str) -> Result {
+        let writes = self.store.saving(&self.registry, &self.key, self.writes)?;
+        disk::write_all(&self.store.root, &writes, summary)?;
+        migrate::retire(self.store)
     }
 }

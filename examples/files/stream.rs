@@ -57,6 +57,15 @@ impl Source {
         let len = file.metadata().map_err(explain(&failure))?.len();
         Ok(Self { input: Box::new(file), failure, meter: meter(len) })
     }
+
+    /// Up to `len` bytes, which the next read gives again.
+    pub fn peek(&mut self, len: u64) -> io::Result<Vec<u8>> {
+        let mut start = Vec::new();
+        self.input.by_ref().take(len).read_to_end(&mut start).map_err(explain(&self.failure))?;
+        let rest = std::mem::replace(&mut self.input, Box::new(io::empty()));
+        self.input = Box::new(io::Cursor::new(start.clone()).chain(rest));
+        Ok(start)
+    }
 }
 
 impl Read for Source {

@@ -12,3 +12,8 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
     let (pairs, []) = bytes[2..].as_chunks() else { return Err("it ends early".into()) };
     Ok(String::from_utf16(&pairs.iter().copied().map(unit).collect::<Vec<_>>())?)
 }
+
+/// Reads a file that holds one value.
+pub fn parse<T: std::str::FromStr<Err = nicbe::Error>>(bytes: &[u8]) -> Result<T> {
+    Ok(decode(bytes)?.parse()?)
+}

@@ -99,6 +99,25 @@ impl Desk {
         self.check_failure(&mut self.command(line), cause);
     }
 
+    /// Runs `check` with the text `files` as each of several editors would save them.
+    fn in_each_text_form(&self, files: &[&str], check: impl Fn()) {
+        let clean = files.iter().map(|file| String::from_utf8(self.read(file)).unwrap());
+        let clean: Vec<_> = clean.collect();
+        let forms: [fn(&str) -> Vec<u8>; 5] = [
+            |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
+            |text| text.replace('\n', "\r").trim_end().to_uppercase().into(),
+            |text| text.replace(' ', " \t\u{a0}").replace('\n', " \n\n ").into(),
+            |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        ];
+        for form in forms {
+            for (file, text) in files.iter().zip(&clean) {
+                fs::write(self.path(file), form(text)).unwrap();
+            }
+            check();
+        }
+    }
+
     #[track_caller]
     fn unpacks(&self, name: &str, parcel: &str) {
         self.run(&format!("unpack dir {name} {parcel} unpacked"));
@@ -109,7 +128,7 @@ impl Desk {
     #[track_caller]
     fn opens(&self, name: &str, message: &str) {
         self.run(&format!("open dir {name} {message} opened"));
-        assert_eq!(fs::read(self.path("opened")).unwrap(), PLAINTEXT);
+        assert_eq!(self.read("opened"), self.read("input"));
         fs::remove_file(self.path("opened")).unwrap();
     }
 }

@@ -145,8 +145,7 @@ fn a_mistake_is_named_and_changes_nothing() {
         ("unpack dir alice parcel", "usage: files unpack"),
         ("unpack dir dave parcel out", "never been a member"),
         ("unpack dir alice input out", "not a nicbe object"),
-        ("unpack dir alice early out", "but found"),
-        ("open dir alice parcel out", "but found"),
+        ("unpack dir alice dir/members/bob/key-2-1 out", "but found"),
     ] {
         desk.fails(line, cause);
     }

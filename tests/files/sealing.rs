@@ -26,7 +26,7 @@ fn messages_outlive_joins_and_leaves_and_a_leaver_can_return() {
     let desk = Desk::new();
     desk.run("register dir dave; join dir dave; leave dir bob; seal dir input away");
     desk.fails("open dir bob away out", "not a recipient");
-    desk.fails("open dir dave early out", "roster unknown");
+    desk.fails("open dir dave early out", "not a recipient");
     desk.opens("bob", "early");
 
     desk.run("join dir bob; seal dir input back --to bob,dave; leave dir alice");
@@ -58,22 +58,23 @@ fn a_leavers_slot_is_reused_only_on_request() {
     desk.fails("register dir erin --slot 3", "slot 3 is taken");
 
     desk.run("register dir erin --slot 2");
-    desk.fails("join dir bob", "slot went to erin");
+    desk.fails("join dir bob", "slot went to another");
     desk.run("join dir erin; seal dir input late");
     desk.opens("erin", "late");
     desk.opens("bob", "early");
     desk.fails("open dir bob late out", "not a recipient");
-    desk.fails("open dir erin early out", "roster unknown");
+    desk.fails("open dir erin early out", "not a recipient");
 }
 
 #[test]
 fn seal_and_open_need_only_their_own_folders() {
     let desk = Desk::new();
-    desk.run("register dir dave; join dir dave");
+    desk.run("register dir dave; join dir dave; leave dir bob");
     fs::rename(desk.path("dir"), desk.path("rest")).unwrap();
     fs::create_dir(desk.path("dir")).unwrap();
     fs::rename(desk.path("rest/public"), desk.path("dir/public")).unwrap();
-    desk.run("leave dir bob; seal dir input late");
+    desk.run("seal dir input late");
+    desk.fails("leave dir carol", "storage-key");
 
     fs::create_dir(desk.path("dir/members")).unwrap();
     fs::rename(desk.path("rest/members/alice"), desk.path("dir/members/alice")).unwrap();
@@ -84,11 +85,15 @@ fn seal_and_open_need_only_their_own_folders() {
 fn secrets_are_private_and_a_name_cannot_leave_its_folder() {
     let desk = Desk::new();
     desk.run("register dir ../../x; join dir ../../x; open dir alice early opened");
-    assert!(desk.path("dir/members/%2e.%2f..%2fx/state").is_file());
+    assert!(desk.path("dir/members/%2e.%2f..%2fx/key-3-1").is_file());
 
     let folders = ["dir/members", "dir/authority"].map(|name| desk.path(name));
     let inside: Vec<_> = folders.iter().flat_map(|folder| tree(folder).into_keys()).collect();
-    for path in inside.into_iter().chain(folders).chain([desk.path("opened")]) {
+    for path in inside
+        .into_iter()
+        .chain(folders)
+        .chain(["opened", "dir/storage-key"].map(|name| desk.path(name)))
+    {
         let mode = path.metadata().unwrap().permissions().mode() & 0o777;
         assert_eq!(mode, if path.is_dir() { 0o700 } else { 0o600 }, "{path:?}");
     }
@@ -111,15 +116,15 @@ fn a_mistake_is_named_and_changes_nothing() {
         ("register dir dave --slot 5", "no slot 5"),
         ("register dir dave --slot 1", "slot 1 is taken"),
         ("register dir \x1b[2J", "bad name"),
-        ("derive dir alice", "already derived"),
+        ("derive dir alice", "already a member"),
         ("derive other zoe yan", "yan is not registered"),
-        ("join other zoe", "run derive first"),
         ("join dir alice", "already a member"),
         ("join dir dave", "dave is not registered"),
         ("leave dir dave", "dave is not a member"),
         ("seal other input out", "run derive first"),
         ("seal dir input out --to alice,dave", "no member is called dave"),
         ("seal dir input out --to alice,", "bad name"),
+        ("seal dir input out --from dave", "dave has no current key"),
         ("seal dir \x1b[2J out", "cannot read"),
         ("seal dir input \x1b[2J/out", "cannot write"),
         ("seal dir input link", "not a regular file"),
@@ -149,28 +154,67 @@ fn a_closed_stdout_fails_before_anything_is_written() {
 #[test]
 fn damage_is_refused() {
     let desk = Desk::new();
-    for file in ["early", "dir/members/alice/state", "dir/public/history"] {
+    for file in ["early", "dir/members/alice/key-1-1", "dir/public/directory"] {
         let good = fs::read(desk.path(file)).unwrap();
         fs::write(desk.path(file), &good[..good.len() - 4]).unwrap();
-        let cause = if file.ends_with("history") { "ends early" } else { "damaged" };
-        desk.fails("open dir alice early input", cause);
+        desk.fails("open dir alice early input", "damaged");
         fs::write(desk.path(file), good).unwrap();
     }
 }
 
 #[test]
-fn a_command_killed_before_its_last_rename_has_not_happened() {
+fn a_change_that_is_killed_before_its_last_rename_is_mended_by_the_next() {
     let desk = Desk::new();
     let killed = |line| {
-        let history = fs::read(desk.path("dir/public/history")).unwrap();
+        let directory = desk.read("dir/public/directory");
         desk.run(line);
-        fs::write(desk.path("dir/public/history"), history).unwrap();
+        fs::write(desk.path("dir/public/directory"), directory).unwrap();
     };
-    killed("register dir erin");
-    assert_eq!(desk.run("register dir dave"), "dave has slot 3\n");
+    desk.run("register dir dave");
     killed("join dir dave");
-    desk.run("leave dir bob; join dir dave; seal dir input late");
+    assert!(desk.run("seal dir input late").contains("3 of 3"));
+    desk.fails("open dir dave late out", "never been a member");
+    assert!(desk.run("join dir dave; seal dir input late").contains("restored"));
     desk.opens("dave", "late");
+
+    killed("leave dir bob");
+    let again = desk.command("leave dir bob").output().unwrap();
+    assert!(String::from_utf8_lossy(&again.stderr).contains("bob is not a member"));
+    desk.run("seal dir input late");
+    desk.fails("open dir bob late out", "not a recipient");
+    desk.run("join dir bob");
+    desk.opens("bob", "early");
+}
+
+#[test]
+fn the_registry_needs_its_storage_key_and_goes_on_from_a_backup() {
+    let desk = Desk::new();
+    let backup = desk.read("dir/authority/registry");
+    desk.run("register dir dave; join dir dave; leave dir bob");
+    fs::write(desk.path("dir/authority/registry"), backup).unwrap();
+
+    fs::rename(desk.path("dir/storage-key"), desk.path("vault")).unwrap();
+    fs::write(desk.path("dir/storage-key"), [0; 32]).unwrap();
+    desk.fails("leave dir carol", "storage key");
+    fs::remove_file(desk.path("dir/storage-key")).unwrap();
+    symlink("../vault", desk.path("dir/storage-key")).unwrap();
+
+    assert!(desk.run("leave dir carol; seal dir input late").contains("2 of 2"));
+    desk.opens("dave", "late");
+    desk.fails("open dir bob late out", "not a recipient");
+}
+
+#[test]
+fn a_reader_is_told_who_signed_even_after_they_have_left() {
+    let desk = Desk::new();
+    desk.run("seal dir input signed --from Bob");
+    assert_eq!(desk.run("open dir alice early out"), "opened 14 bytes, unsigned\n");
+    assert!(desk.run("open dir alice signed out").ends_with("signed by bob, who is a member\n"));
+    desk.run("leave dir bob");
+    assert!(desk.run("open dir alice signed out").ends_with("signed by bob, who is revoked\n"));
+    desk.fails("seal dir input out --from bob", "no current key");
+    desk.run("join dir bob; seal dir input signed --from bob");
+    assert!(desk.run("open dir alice signed out").ends_with("who is a member\n"));
 }
 
 #[test]
@@ -181,14 +225,14 @@ fn the_next_command_cleans_up_after_a_killed_register() {
         names.filter(|name| name.to_string_lossy().starts_with(prefix)).count()
     };
     for next in ["open dir alice early out", "register dir dave"] {
-        // A full socket stops the command as it prints, with its five files staged.
+        // A full socket stops the command as it prints, with its two files staged.
         let (mut full, _peer) = UnixStream::pair().unwrap();
         full.set_nonblocking(true).unwrap();
         while std::io::Write::write(&mut full, &[0]).is_ok() {}
         full.set_nonblocking(false).unwrap();
         let mut child =
             desk.command("register dir dave").stdout(OwnedFd::from(full)).spawn().unwrap();
-        while count(".") < 5 {
+        while count(".") < 2 {
             assert_eq!(child.try_wait().unwrap(), None);
             std::thread::sleep(std::time::Duration::from_millis(5));
         }
@@ -196,45 +240,19 @@ fn the_next_command_cleans_up_after_a_killed_register() {
         child.kill().unwrap();
         child.wait().unwrap();
         assert!(String::from_utf8_lossy(&busy.stderr).contains("another command"));
-        assert_eq!((count("."), count("lock")), (5, 1));
+        assert_eq!((count("."), count("lock")), (2, 1));
         desk.run(next);
         assert_eq!((count("."), count("lock")), (0, 0));
     }
 }
 
 #[test]
-fn text_files_read_the_same_however_they_were_saved() {
+fn a_text_file_reads_the_same_however_it_was_saved() {
     let desk = Desk::new();
-    let files = ["dir/public/history", "dir/public/authority"].map(|name| desk.path(name));
-    let clean = files.each_ref().map(|path| fs::read_to_string(path).unwrap());
-    let forms: [fn(&str) -> Vec<u8>; 5] = [
-        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
-        |text| text.replace('\n', "\r").trim_end().to_uppercase().into(),
-        |text| text.replace(' ', " \t\u{a0}").replace('\n', " \n\n ").into(),
-        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
-        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
-    ];
-    for form in forms {
-        for (path, text) in files.iter().zip(&clean) {
-            fs::write(path, form(text)).unwrap();
-        }
+    desk.in_each_text_form(&["dir/public/authority-key"], || {
         assert_eq!(desk.run("seal dir input late"), "sealed 14 bytes to 3 of 3 members\n");
         desk.opens("carol", "late");
-    }
-}
-
-#[test]
-fn a_member_whose_state_is_lost_recovers_from_its_key() {
-    let desk = Desk::new();
-    desk.run(
-        "register dir dave; leave dir bob; join dir dave; seal dir input late; leave dir carol",
-    );
-    for name in ["alice", "dave"] {
-        fs::remove_file(desk.path(&format!("dir/members/{name}/state"))).unwrap();
-        desk.opens(name, "late");
-    }
-    desk.opens("alice", "early");
-    desk.fails("open dir dave early out", "roster unknown");
+    });
 }
 
 #[test]
