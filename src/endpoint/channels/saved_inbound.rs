@@ -7,7 +7,7 @@ use super::chain::Chain;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
-use crate::endpoint::timing::Instant;
+use crate::endpoint::timing::{CHANNEL_LIFE, Instant};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{ChannelAddress, Counter};
 use crate::error::Result;
@@ -93,7 +93,7 @@ impl Saved for SavedInbound {
             InboundChange::Remove(party) => drop(self.0.remove(&party)),
             InboundChange::Postpone(postponement) => {
                 for channel in self.0.values_mut().flatten() {
-                    postponement.apply_to(&mut channel.ends);
+                    postponement.apply_to_life(&mut channel.ends, CHANNEL_LIFE);
                 }
             }
             InboundChange::Clear => self.0.clear(),

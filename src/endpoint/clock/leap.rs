@@ -56,4 +56,12 @@ impl Postponement {
             *ends = ends.after(self.to.since(self.from));
         }
     }
+
+    /// For what always lasts for `life`. That shows whether it began before the leap, and if so it
+    /// has lost the same time even if it ends after it.
+    pub(crate) fn apply_to_life(self, ends: &mut Instant, life: Duration) {
+        if self.from < *ends && *ends < self.to.after(life) {
+            *ends = ends.after(self.to.since(self.from));
+        }
+    }
 }

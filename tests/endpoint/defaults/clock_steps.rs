@@ -44,6 +44,37 @@ fn messages_that_wait_survive_a_wrong_clock_that_is_corrected() {
 }
 
 #[test]
+fn a_readers_wrong_clock_does_not_end_its_channels_early() {
+    check_each([20 * DAY, 15 * YEAR], |ahead| {
+        let mut site = Site::new(2, Start::Kits, wired(), 0.0, 1);
+        site.net.command(1, &[0], b"opens a channel").unwrap();
+        site.expect_confirmed();
+        boot_ahead(&mut site, *ahead);
+        site.net.run_for(MINUTE);
+        correct_clock(&mut site, 0);
+        for _ in 0..3 {
+            pass(&mut site, 5 * DAY);
+        }
+        send_once(&mut site, 1, &[0], &[0], b"report", plainly);
+        site.expect_delivered(MINUTE);
+    });
+}
+
+#[test]
+fn a_channel_that_is_first_heard_while_the_clock_is_wrong_lasts_no_longer() {
+    let mut site = Site::new(2, Start::Kits, wired(), 0.0, 1);
+    boot_ahead(&mut site, 20 * DAY);
+    site.net.command(1, &[0], b"opens a channel").unwrap();
+    site.expect_confirmed();
+    let held_back = site.withhold(|site| _ = send_once(site, 1, &[0], &[], b"open", plainly));
+    correct_clock(&mut site, 0);
+    assert_eq!(site.read_with(0, &site.net.devices[0].store.load(), &held_back), [b"open"]);
+    pass(&mut site, 31 * DAY);
+    site.inject(0, &held_back);
+    assert_eq!(times_given(&site, 0, b"open"), 0);
+}
+
+#[test]
 fn a_message_that_is_sent_while_the_clock_is_wrong_keeps_its_timeout() {
     let (mut site, _) = waiting(DAY, &[]);
     boot_ahead(&mut site, 15 * YEAR);

@@ -15,11 +15,8 @@ fn mixed((most, odd): (Dating, Dating)) -> Site {
 }
 
 fn mismatches(site: &Site, device: usize, with: usize) -> usize {
-    let name = format!("{:?}", site.net.devices[with].user);
-    site.count(device, |event| {
-        let text = format!("{event:?}");
-        text.starts_with("DatingMismatch") && text.contains(&name)
-    })
+    let peer = &site.net.devices[with].user;
+    site.count(device, |event| matches!(event, Event::DatingMismatch { user, .. } if user == peer))
 }
 
 #[track_caller]

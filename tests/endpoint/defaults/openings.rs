@@ -9,25 +9,24 @@ const REPORTS: u32 = 144;
 
 /// The channel's address is in bits 15 to 25 of a packet.
 const ADDRESS_SHIFT: u32 = 6;
-const ADDRESS_MASK: u32 = 0x7ff << ADDRESS_SHIFT;
 
 fn head(packet: &[u8]) -> u32 {
     u32::from_be_bytes(*packet.first_chunk().unwrap())
 }
 
-fn first_packet(frames: &[Vec<u8>]) -> Vec<u8> {
-    frames.iter().find(|frame| is_packet(frame)).unwrap().clone()
+fn first(frames: Vec<Vec<u8>>, is_it: fn(&[u8]) -> bool) -> Vec<u8> {
+    frames.into_iter().find(|frame| is_it(frame)).unwrap()
 }
 
-/// Opens a channel to `to`, which those who are `deaf` do not hear. Gives its first packet.
-fn open(site: &mut Site, to: &[usize], deaf: &'static [usize]) -> Vec<u8> {
+/// Opens a channel to `to`, which those who are `deaf` do not hear. Gives its frames.
+fn open(site: &mut Site, to: &[usize], deaf: &'static [usize]) -> Vec<Vec<u8>> {
     site.net.link.reaches = Box::new(|_, to| !deaf.contains(&to));
     let frames = site.record(|site| {
         send_once(site, 0, to, to, b"opens a channel", plainly);
         site.net.run_for(5 * SECOND);
     });
     site.net.link.reaches = topology::all();
-    first_packet(&frames)
+    frames
 }
 
 /// Sends a report once every ten minutes for a day.
@@ -48,21 +47,36 @@ fn expect_no_report_lost(site: &mut Site, to: &[usize]) {
 }
 
 #[test]
-fn another_channel_with_the_same_address_does_not_stop_a_reader_from_asking() {
-    // The last of these is the control. The first opening is heard, or its readers ask for it.
-    let cases = [(true, &[][..]), (true, &[READER]), (false, &[])];
-    check_each(cases, |&(restarts, deaf_to_the_first)| {
+fn a_channel_of_the_senders_earlier_life_does_not_stop_a_reader_from_asking() {
+    // The reader hears the earlier channel's opening, or else asks for it and is refused.
+    let lives = ["goes on", "restarts", "is restored"];
+    let cases = lives.into_iter().flat_map(|life| [(life, &[][..]), (life, &[READER])]);
+    check_each(cases, |&(life, deaf_to_the_first)| {
         let mut site = Site::new(5, Start::Kits, wired(), 0.0, 1);
-        let first = open(&mut site, OTHERS, deaf_to_the_first);
+        let backup = site.net.back_up(0);
+        open(&mut site, OTHERS, deaf_to_the_first);
         send_once(&mut site, 0, OTHERS, OTHERS, b"for the others", plainly);
         site.net.run_for(10 * MINUTE);
-        if restarts {
-            site.net.restart(0).unwrap();
+        match life {
+            "restarts" => site.net.restart(0).unwrap(),
+            "is restored" => site.net.restore(&backup).unwrap(),
+            _ => {}
         }
-        let second = open(&mut site, READERS, &[READER]);
-        assert_eq!((head(&first) ^ head(&second)) & ADDRESS_MASK == 0, restarts);
+        open(&mut site, READERS, &[READER]);
         expect_no_report_lost(&mut site, READERS);
     });
+}
+
+#[test]
+fn an_opening_for_others_that_is_given_the_same_address_does_not_stop_a_reader_from_asking() {
+    let mut site = Site::new(5, Start::Kits, wired(), 0.0, 1);
+    let others = first(open(&mut site, OTHERS, &[]), is_opening);
+    let missed = first(open(&mut site, READERS, &[READER]), is_opening);
+    // An opening's address follows its mark and its addressee.
+    let altered = [&others[..3], &missed[3..5], &others[5..]].concat();
+    assert_ne!(altered, others);
+    site.net.inject(READER, &altered);
+    expect_no_report_lost(&mut site, READERS);
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -82,7 +96,7 @@ fn junk_packets_do_not_stop_a_reader_from_asking() {
     let more = [(Junk::SameAddress(2 * HOUR), &[READER][..]), (Junk::None, READERS)];
     check_each(cases.chain(more), |&(junk, to)| {
         let mut site = Site::new(3, Start::Kits, wired(), 0.0, 1);
-        let real = open(&mut site, to, &[READER]);
+        let real = first(open(&mut site, to, &[READER]), is_packet);
         for number in 1..=20 {
             let mut packet = real.clone();
             packet[6..].fill(number);
