@@ -31,6 +31,11 @@ const WANT_NEW_CHANNEL: u64 = 7;
 /// Stands for no period in a `CLOCK` note.
 const UNDATED: Period = Period::MAX;
 
+/// A dated clock that is in the last period, or past it, must not be taken for an undated one.
+fn dated(period: Period) -> Period {
+    Period::new(UNDATED.get() - 1).map_or(period, |last| period.min(last))
+}
+
 pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u8> {
     let mut bytes = Vec::new();
     let mut sink = |chunk: &[u8]| bytes.extend_from_slice(chunk);
@@ -79,7 +84,7 @@ pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u
                 }
                 Note::Used(used) => out.put(&head(USED)).put(used),
                 Note::Clock(period) => {
-                    out.put(&head(CLOCK)).each(counter).put(&period.unwrap_or(UNDATED))
+                    out.put(&head(CLOCK)).each(counter).put(&period.map_or(UNDATED, dated))
                 }
             };
         }

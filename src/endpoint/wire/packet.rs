@@ -14,6 +14,9 @@ const GROUP_BITS: u32 = 5;
 const ID_BITS: u32 = 14;
 /// More than the longest message takes in the shortest segments.
 const MAX_SEGMENTS: u16 = 1024;
+/// No varint holds a series' offset from here on, so it follows a zero, in full. A sender's ids can
+/// jump that far after a restore.
+const LONG_OFFSET: u64 = 1 << 35;
 
 // The extension's flags.
 const WHOLE_ID: u8 = 1;
@@ -163,9 +166,21 @@ impl Encode for PacketHead {
             .each(self.segment)
             .each(self.deadline)
             .each(self.salt);
-        if let Some(offset) = self.series_offset {
-            out.varint(offset);
+        match self.series_offset {
+            Some(offset @ 1..LONG_OFFSET) => out.varint(offset),
+            Some(offset) => out.varint(0).put(&offset),
+            None => out,
+        };
+    }
+}
+
+fn series_offset(input: &mut Reader<'_>) -> Result<u64> {
+    match input.varint()? {
+        0 => {
+            let offset = input.get()?;
+            input.require(offset >= LONG_OFFSET, "series").map(|()| offset)
         }
+        offset => Ok(offset),
     }
 }
 
@@ -188,7 +203,7 @@ impl Decode for PacketHead {
             segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
             deadline: (flags & DEADLINE != 0).then(|| input.get()).transpose()?,
             salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
-            series_offset: (flags & SERIES != 0).then(|| input.varint()).transpose()?,
+            series_offset: (flags & SERIES != 0).then(|| series_offset(input)).transpose()?,
             content: match flags & (PIECE | TRANSFER) {
                 0 => Content::Application,
                 PIECE => Content::Piece,
@@ -202,7 +217,6 @@ impl Decode for PacketHead {
             head.whole_id.is_none_or(|id| bits::low(id.get(), ID_BITS) == short_id),
             "id",
         )?;
-        input.require(head.series_offset != Some(0), "series")?;
         input.require(head.segment.is_none_or(is_in_range), "segment").map(|()| head)
     }
 }
