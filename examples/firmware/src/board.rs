@@ -108,6 +108,11 @@ impl Usage {
         let statics = (&raw const __edata).addr() - (&raw const __sdata).addr();
         Self { flash: code + statics, heap: HEAP.peak.load(Ordering::Relaxed), stack: peak_stack() }
     }
+
+    /// The peaks of the heap and the stack together.
+    pub fn ram(&self) -> usize {
+        self.heap + self.stack
+    }
 }
 
 /// The stack is painted at reset and grows down, so the lowest changed word marks its peak.

@@ -36,6 +36,8 @@ const START: Time = Time::from_millis(1_800_000_660_000);
 const CONTROLLER: &str = "node-31";
 /// As in `memory.x`.
 const RAM: usize = 256 * 1024;
+/// The most that the heap and stack may take, so that a chip with 128 KiB would do.
+const RAM_BUDGET: usize = 128_000;
 const MINUTE: Duration = Duration::from_secs(60);
 
 type Result<T> = core::result::Result<T, FlashError<NorFlashErrorKind>>;
@@ -269,7 +271,9 @@ fn run() -> Result<()> {
         inputs.iter().map(|input| input.len()).sum::<usize>(),
         str::from_utf8(WEAR_YEARS).unwrap_or_default(),
     );
-    println!("update: {} image={image}", board::Usage::so_far());
+    let usage = board::Usage::so_far();
+    println!("update: {usage} image={image}");
+    assert!(usage.ram() <= RAM_BUDGET, "the heap and stack are over budget");
     Ok(())
 }
 
