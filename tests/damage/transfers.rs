@@ -32,7 +32,7 @@ fn sweep(mut run: Run, frame: &[u8]) -> (Vec<String>, usize) {
 }
 
 #[test]
-fn notices_shards_and_calls() {
+fn notices_shards_and_roll_calls() {
     for (steps, name, expected) in [
         ("", "small.offer", (1, 1)),
         ("small.offer", "small.cancel", (1, 1)),
@@ -52,7 +52,7 @@ fn replies() {
     let to = [user("pump")];
     let day = Duration::from_secs(86_400);
     cloud.endpoint.offer(To::Only(&to), 24, b"", day, cloud.now).unwrap();
-    // First the offer goes, and then the call.
+    // First the offer goes, and then the roll call.
     for steps in ["decline", ""] {
         while let Some(output) = cloud.endpoint.poll(cloud.now) {
             if let Output::Transmit { frame, .. } = output {

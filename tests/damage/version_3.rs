@@ -1,4 +1,4 @@
-//! No cut or changed frame of version 3 is acted on, and none stops the true frame that follows.
+//! No cut or changed frame of an endpoint is acted on, and none stops the true frame that follows.
 
 use std::time::Duration;
 
@@ -57,10 +57,15 @@ fn sweep_vectors(names: &[&str]) {
         let (mut run, after) = Run::up_to_frame(fact(name, "script").unwrap());
         let frame = object(name);
         // A reader that has part of a message asks for the rest.
-        let is_part = |sort: &String| name.starts_with("segment") && sort == "note_1";
+        let is_request = |sort: &String| name.starts_with("segment") && sort == "note_1";
+        // A beacon that does not verify may be from another key with its slot and serial, which
+        // is shown the public piece of the key that holds them.
+        let is_shown =
+            |sort: &String| name.starts_with("beacon") && ["piece", "beacon"].contains(&&sort[..]);
+        let is_harmless = |sort: &String| is_request(sort) || is_shown(sort);
         sweep(&mut run, &frame, after, |outcome| {
             outcome.has_acted()
-                && !(outcome.events.is_empty() && outcome.answers.iter().all(is_part))
+                && !(outcome.events.is_empty() && outcome.answers.iter().all(is_harmless))
         });
         run.wait(PAUSE);
         run.take();
@@ -84,6 +89,7 @@ fn packets_with_each_tag_and_extension() {
     sweep_vectors(&["packet", "packet_signed", "packet_dated", "packet_empty_and_once"]);
     sweep_vectors(&["packet_whole_id", "packet_salted", "packet_deadline", "packet_piece"]);
     sweep_vectors(&["segment_1", "segment_1_with_all"]);
+    sweep_vectors(&["replacement_3", "replacement_with_long_offset", "segment_of_a_replacement"]);
 }
 
 #[test]
@@ -92,9 +98,10 @@ fn fragments() {
 }
 
 #[test]
-fn beacons_polls_and_notes() {
-    sweep_vectors(&["beacon_dated", "beacon_with_page", "poll"]);
+fn signed_frames_and_notes() {
+    sweep_vectors(&["beacon_dated", "beacon_with_page", "poll", "readers"]);
     sweep_vectors(&["note_0", "note_1", "note_2", "note_3", "note_4", "note_5"]);
+    sweep_vectors(&["note_5_undated_to_dated", "note_7"]);
 }
 
 /// A vector cannot hold a confirmation that an endpoint waits for, so the pump makes one.

@@ -1,136 +1,102 @@
-//! The saved states in `tests/vectors/v3/saved`, held to the specification and then damaged.
+//! The saved states in `tests/vectors/v3/saved` and `v4/saved`, held to the specification and then
+//! damaged.
 
-use std::collections::BTreeSet;
+mod layout;
 
-use crate::saved::{Case, Decrypted, cases, facts, object, resume};
+use std::time::Duration;
 
-/// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt and `*` is
-/// list. A `set` and an `id` are both a length and its bytes.
-const TYPES: &[(&str, &str)] = &[
-    (
-        "sections",
-        "clock *minute 16 *peer 9 *numbered *kept *sender *outgoing *outcome *delivered ?message *offered *incoming *past *ended",
-    ),
-    ("clock", "32"),
-    ("minute", "12"),
-    ("peer", "2 4 8 8 1"),
-    ("numbered", "8 own"),
-    ("kept", "2 *8"),
-    ("own", "1 8 8 8 id chain 16 8"),
-    ("chain", "32 ?3 32"),
-    ("sender", "2 *theirs"),
-    ("theirs", "8 chain ?13"),
-    ("outgoing", "envelope ?8 payload 2 1 ?8 id id *seal"),
-    ("envelope", "1 8 1 1 ?stamp 8 ?4"),
-    ("stamp", "8 varint"),
-    ("seal", "8 ?3"),
-    ("outcome", "8 id 1"),
-    ("delivered", "2 ids *16"),
-    ("ids", "8 *16"),
-    ("message", "2 id envelope payload"),
-    ("terms", "8 8 4 2 2 payload 32"),
-    ("offered", "terms 8 8 id id"),
-    ("incoming", "terms 2 id 8 8 ?held"),
-    ("held", "*1 2"),
-    ("past", "2 8 1"),
-    ("ended", "8 id 1"),
-];
+use nicbe::Error;
+use nicbe::endpoint::{Endpoint, Event, Output, Time};
 
-/// Each section's forms of record, from 1. The first two sections have no byte for the form.
-const RECORDS: [&[&str]; 10] = [
-    &["clock"],
-    &["minute"],
-    &["8", "8"],
-    &["2 4 8", "2 4 8", "2 4 1"],
-    &["1", "8"],
-    &["own", "8 id", "8 8", "8", "3"],
-    &["2 theirs", "2", "", "3"],
-    &["outgoing", "8 seal", "8 2 ?outcome", "8 2", "2", "8", "4"],
-    &["message", "", "2 ids"],
-    &["offered", "incoming", "8 2 id 1", "8", "8 2", "past", "2", "4"],
-];
-
-fn number(input: &mut &[u8], len: usize) -> Option<usize> {
-    Some(input.split_off(..len)?.iter().fold(0, |sum, byte| sum << 8 | usize::from(*byte)))
-}
-
-fn varint(input: &mut &[u8]) -> Option<usize> {
-    let low = number(input, 1)?;
-    if low < 0x80 { Some(low) } else { Some(low - 0x80 + (varint(input)? << 7)) }
-}
-
-/// Passes over these `fields`, and notes each type that it meets.
-fn skip(input: &mut &[u8], fields: &'static str, met: &mut BTreeSet<&str>) -> Option<()> {
-    for field in fields.split_whitespace() {
-        let (count, name) = match field.split_at(1) {
-            ("?", name) => (number(input, 1).filter(|flag| *flag <= 1)?, name),
-            ("*", name) => (number(input, 4)?, name),
-            _ => (1, field),
-        };
-        for _ in 0..count {
-            let len = match (name, TYPES.iter().find(|(known, _)| *known == name)) {
-                (_, Some((_, fields))) => {
-                    skip(input, fields, met).map(|()| met.insert(name)).map(|_| 0)?
-                }
-                ("id", _) => number(input, 1)?,
-                ("payload", _) => varint(input)?,
-                ("varint", _) => varint(input).map(|_| 0)?,
-                (len, _) => len.parse().unwrap(),
-            };
-            input.split_off(..len)?;
-        }
-    }
-    Some(())
-}
-
-/// Where a snapshot's `clock` starts. The role before it is version 2's, which this does not read.
-fn sections_start(snapshot: &[u8]) -> usize {
-    // Its first field is a time, whose top bytes are those of any time in these days.
-    let top = &crate::saved::NOW.as_millis().to_be_bytes()[..4];
-    snapshot.windows(4).position(|bytes| bytes == top).unwrap()
-}
+use crate::saved::{Case, Decrypted, FORMATS, NOW, cases, facts, object, resume};
+use layout::{Layout, sections_start};
 
 pub fn check(case: &Case, outcome: Result<String, String>) {
     let Case { name, why, expected, .. } = case;
     match (expected, &outcome) {
         (Err(expected), Err(error)) if error.contains(expected) => {}
+        // This one is a snapshot of format 3 under format 4's first byte, so any field may refuse it.
+        (Err(_), Err(error)) if why == "the snapshot starts with 04" && error.contains("Field") => {
+        }
         _ => assert_eq!(outcome, *expected, "{name}: {why}"),
     }
 }
 
 #[test]
 fn each_string_gives_its_facts_or_its_error() {
-    for case in cases().iter().filter(|case| !case.name.ends_with("flash")) {
-        check(case, resume(&case.bytes).map(facts).map_err(|error| format!("{error:?}")));
+    for case in FORMATS.into_iter().flat_map(cases).filter(|case| !case.name.ends_with("flash")) {
+        check(&case, resume(&case.bytes).map(facts).map_err(|error| format!("{error:?}")));
     }
 }
 
 #[test]
 fn the_specification_accounts_for_every_byte_after_the_role() {
-    let mut met = BTreeSet::new();
-    let mut forms = BTreeSet::new();
-    let rarer = cases().into_iter().find(|case| case.why.contains("rarer forms")).unwrap();
-    for saved in [rarer.bytes, object("sender")] {
-        let state = Decrypted::new(&saved);
-        assert!(state.seal() == saved);
-        let mut rest = &state.snapshot[sections_start(&state.snapshot)..];
-        assert_eq!((skip(&mut rest, "sections", &mut met), rest), (Some(()), &[][..]));
-        for mut rest in state.entries.iter().map(Vec::as_slice) {
-            while let Some(section) = number(&mut rest, 1) {
-                let form = if section <= 2 { 1 } else { number(&mut rest, 1).unwrap() };
-                skip(&mut rest, RECORDS[section - 1][form - 1], &mut met).unwrap();
-                forms.insert((section, form));
-            }
+    for (format, others) in [(3, &["sender"][..]), (4, &["sender", "undated"])] {
+        let mut layout = Layout::of(format);
+        let rarer =
+            cases(format).into_iter().find(|case| case.why.contains("rarer forms")).unwrap();
+        for saved in others.iter().map(|name| object(format, name)).chain([rarer.bytes]) {
+            let state = Decrypted::new(&saved);
+            assert!(state.seal() == saved);
+            layout.read(&state);
+        }
+        // An ending waits only until the next poll, so no snapshot here has one.
+        assert_eq!(layout.unmet(), ["ended"], "format {format}");
+    }
+}
+
+#[test]
+fn a_state_of_either_format_is_saved_again_in_format_4() {
+    for format in FORMATS {
+        for name in ["member", "sender"] {
+            let mut endpoint = resume(&object(format, name)).unwrap();
+            let saved = std::iter::from_fn(|| endpoint.poll(NOW)).find_map(|output| match output {
+                Output::Save(bytes) => Some(bytes),
+                _ => None,
+            });
+            Layout::of(4).read(&Decrypted::new(&saved.unwrap()));
         }
     }
-    let unmet: Vec<_> = TYPES.iter().map(|it| it.0).filter(|name| !met.contains(name)).collect();
-    assert_eq!((unmet, forms.len()), (vec!["ended"], RECORDS.concat().len()));
+}
+
+fn events(endpoint: &mut Endpoint, now: Time) -> Vec<Event> {
+    let outputs = std::iter::from_fn(|| endpoint.poll(now));
+    outputs
+        .filter_map(|output| if let Output::Event(it) = output { Some(it) } else { None })
+        .collect()
+}
+
+#[test]
+fn a_saved_series_still_refuses_what_it_replaced() {
+    let mut member = resume(&object(4, "member")).unwrap();
+    events(&mut member, NOW);
+    member.handle_frame(&object(4, "replaced_packet"), NOW);
+    assert_eq!(member.status().last_refusal, Some(Error::Replaced));
+}
+
+#[test]
+fn a_saved_leap_can_still_be_taken_back() {
+    let back = Time::from_millis(NOW.as_millis() - 20 * 86_400_000);
+    let later = NOW + Duration::from_secs(2 * 3600);
+    for (is_taken_back, now) in [(true, back), (false, later)] {
+        let mut endpoint = resume(&object(4, "undated")).unwrap();
+        if is_taken_back {
+            endpoint.clock_was_set(NOW, back);
+        }
+        let has_timed_out = events(&mut endpoint, now).iter().any(crate::is_unconfirmed);
+        assert_eq!(has_timed_out, !is_taken_back);
+    }
 }
 
 /// Only whoever has the storage key can do this, so it need not be refused.
 #[test]
 fn no_change_behind_the_encryption_makes_a_load_panic() {
-    let good = Decrypted::new(&object("member"));
+    for (format, name) in [(3, "member"), (4, "member"), (4, "undated")] {
+        change_each_byte(&Decrypted::new(&object(format, name)));
+    }
+}
+
+fn change_each_byte(good: &Decrypted) {
     let mut tried = 0;
     let mut refused = 0;
     let mut try_it = |state: Decrypted| {

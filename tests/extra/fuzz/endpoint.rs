@@ -1,6 +1,7 @@
 //! A member and a sender, on a link that the input controls. These must hold:
 //!
 //! - A message is delivered only if it was sent, and only once.
+//! - No message is delivered after the one that replaces it.
 //! - No frame is over the frame length.
 //! - An idle endpoint wakes later than now.
 //! - The saved state always resumes.
@@ -9,7 +10,7 @@
 //! The first two bytes are the [`Settings`]. Each step after them is three bytes: what to do and to
 //! whom, and two arguments.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::LazyLock;
 use std::time::Duration;
 
@@ -107,6 +108,8 @@ impl Settings {
     const PADDED: u8 = 8;
     const SLEEPS: u8 = 16;
     const SIGNATURES: u8 = 32;
+    /// The sender is dated if the member is not, and the reverse.
+    const MIXED: u8 = 64;
     /// The flags that a device can change at a restart, without the other changing too.
     const LOCAL: u8 = Self::RADIO | Self::MESH | Self::SLEEPS | Self::SIGNATURES;
 
@@ -169,11 +172,20 @@ struct Site {
     settings: Settings,
     frames: Vec<Vec<u8>>,
     sent: BTreeSet<(Name, Vec<u8>)>,
+    /// The message that each replaces.
+    replaces: BTreeMap<Name, Name>,
 }
 
 fn resume(saved: &[u8], config: Config, now: Time) -> Endpoint {
     Endpoint::resume(saved, config, &storage_key(), now, &mut rng(0))
         .expect("the saved state does not resume")
+}
+
+/// `now`, moved by `a` · 2^`b` milliseconds. The top bit of `b` moves it back.
+fn stepped(now: Time, a: u8, b: u8) -> Time {
+    let time = now.as_millis();
+    let span = u64::from(a) << ((b & 0x7f) % 40);
+    Time::from_millis(if b < 0x80 { time + span } else { time.saturating_sub(span) })
 }
 
 pub fn run(input: &[u8]) {
@@ -193,7 +205,10 @@ pub fn run(input: &[u8]) {
 impl Site {
     fn new(settings: Settings) -> Self {
         let start = if settings.has(Settings::MIGRATED) { &MIGRATED } else { &FRESH };
-        let devices = start.states[usize::from(settings.is_dated())].clone().map(|saved| Device {
+        let member = &start.states[usize::from(settings.is_dated())][0];
+        let sender =
+            &start.states[usize::from(settings.is_dated() != settings.has(Settings::MIXED))][1];
+        let devices = [member.clone(), sender.clone()].map(|saved| Device {
             endpoint: resume(&saved, settings.config(), START),
             now: START,
             saved,
@@ -204,7 +219,7 @@ impl Site {
             last: None,
         });
         let frames = FRAMES.iter().map(|(_, frame)| frame.clone()).collect();
-        Self { devices, settings, frames, sent: start.messages.clone() }
+        Self { devices, settings, frames, sent: start.messages.clone(), replaces: BTreeMap::new() }
     }
 
     fn step(&mut self, step: [u8; 3], script: &mut &[u8]) {
@@ -243,15 +258,7 @@ impl Site {
                 *now = endpoint.next_wake();
                 self.poll(own, MOST_OUTPUTS);
             }
-            STEP_CLOCK => {
-                let time = now.as_millis();
-                let span = u64::from(a) << ((b & 0x7f) % 40);
-                *now = Time::from_millis(if b < 0x80 {
-                    time + span
-                } else {
-                    time.saturating_sub(span)
-                });
-            }
+            STEP_CLOCK => *now = stepped(*now, a, b),
             SEND => {
                 let plaintext = vec![self.sent.len() as u8; count * count / 8];
                 let pump = [user("pump")];
@@ -263,7 +270,8 @@ impl Site {
                 if has(2) {
                     delivery = delivery.urgent();
                 }
-                if let Some(earlier) = last.filter(|_| has(4)) {
+                let earlier = last.filter(|_| has(4));
+                if let Some(earlier) = earlier {
                     delivery = delivery.replacing(earlier);
                 }
                 if has(8) {
@@ -271,7 +279,14 @@ impl Site {
                 }
                 let to = if has(1) { To::Only(&pump) } else { To::Everyone };
                 *last = endpoint.send(to, &plaintext, delivery, *now).ok();
-                self.sent.extend(last.map(|id| ((USERS[own].into(), id.get()), plaintext)));
+                let Some(id) = *last else { return };
+                let name = |id: MessageId| (USERS[own].to_string(), id.get());
+                self.sent.insert((name(id), plaintext));
+                // A restart that loses a write may give an id out again.
+                match earlier.filter(|earlier| *earlier < id) {
+                    Some(earlier) => self.replaces.insert(name(id), name(earlier)),
+                    None => self.replaces.remove(&name(id)),
+                };
             }
             action @ (RESTART | RECONFIGURE) => {
                 if action == RECONFIGURE {
@@ -281,7 +296,11 @@ impl Site {
                 *endpoint = resume(saved, self.settings.config(), *now);
                 *appended = 0;
             }
-            CONFIRM_CLOCK => endpoint.confirm_clock(*now),
+            CONFIRM_CLOCK if a == 0 => endpoint.confirm_clock(*now),
+            CONFIRM_CLOCK => {
+                let from = std::mem::replace(now, stepped(*now, a, b));
+                endpoint.clock_was_set(from, *now);
+            }
             OFFER => {
                 let timeout = Duration::from_secs(u64::from(b).pow(2));
                 let _ = endpoint.offer(To::Everyone, count * count / 2, &[a], timeout, *now);
@@ -320,7 +339,10 @@ impl Site {
                     self.devices[1 - own].incoming.push_back(frame);
                 }
                 Some(Output::Event(Event::Message(message))) => {
-                    assert!(device.delivered.insert(check(&message)), "{message:?} came twice");
+                    let name = check(&message);
+                    let is_replaced = |later| self.replaces.get(later) == Some(&name);
+                    assert!(!device.delivered.iter().any(is_replaced), "{message:?} was replaced");
+                    assert!(device.delivered.insert(name), "{message:?} came twice");
                 }
                 Some(Output::Event(Event::MaybeDelivered(message))) => {
                     device.delivered.insert(check(&message));
@@ -373,6 +395,15 @@ pub fn seeds() -> Vec<Vec<u8>> {
         ]
         .concat(),
     ]);
+    // The member hears an opening, and then a replacement before the packet that it replaces.
+    let late = [member(CARRY, 1, 0), member(GENUINE, 0x80, 0), member(POLL, 0, 0)].concat();
+    scripts.push([&alone(1)[..], &alone(5), &late, &round.repeat(2)].concat());
+    // A step of 25 days is taken back, and one of 37 days ends the member's channel.
+    let leap = [sender(STEP_CLOCK, 1, 31), sender(POLL, 0, 0), sender(RESTART, 0, 0)].concat();
+    scripts
+        .push([&send[..], &leap, &sender(CONFIRM_CLOCK, 1, 0x80 + 31), &round.repeat(3)].concat());
+    let old = member(STEP_CLOCK, 3, 30);
+    scripts.push([&send[..], &round, &old, &send, &round.repeat(4)].concat());
     let all = Settings::LOCAL | Settings::PADDED;
     let choices = [
         [0, 0],
@@ -383,6 +414,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
         [2, all],
         [2, Settings::MIGRATED],
         [1, Settings::MIGRATED],
+        [0, Settings::MIXED],
+        [1, Settings::MIXED],
     ];
     let mut seeds = Vec::new();
     for choice in choices {
@@ -395,6 +428,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
             .concat(),
     );
 
+    assert!(FRAMES.len() <= 0x80, "a step cannot name every frame");
     // Each frame of the vectors, among the other frames of its script.
     seeds.extend(script::scripts().map(|(name, steps)| {
         let place =

@@ -1,19 +1,20 @@
-//! An endpoint's saved state, from the vectors. The first byte says what the rest of the input is:
-//! a snapshot, a further journal entry, or edits to the flash.
+//! An endpoint's saved state, from the vectors. The first byte says which format to start from, and
+//! what the rest of the input is: a snapshot, a further journal entry, or edits to the flash.
 //!
 //! No input may make a load panic, even if it is authentic. Flash that loads must take further
 //! writes, and then load again. The edits to flash need the `flash` feature.
 
-use crate::saved_vectors::{Decrypted, cases, object, resume};
+use crate::saved_vectors::{Decrypted, FORMATS, cases, object, resume};
 
 pub fn run(input: &[u8]) {
     let Some((kind, rest)) = input.split_first() else { return };
-    let mut state = Decrypted::new(&object("member"));
+    let format = FORMATS[usize::from(kind / 3) % FORMATS.len()];
+    let mut state = Decrypted::new(&object(format, "member"));
     match kind % 3 {
         0 => state.snapshot = rest.to_vec(),
         1 => state.entries.push(rest.to_vec()),
         #[cfg(feature = "flash")]
-        2 => return edit_flash(rest),
+        2 => return edit_flash(object(format, "member_flash"), rest),
         _ => return,
     }
     _ = resume(&state.seal());
@@ -21,7 +22,7 @@ pub fn run(input: &[u8]) {
 
 /// Each edit is a place, a length and that many bytes.
 #[cfg(feature = "flash")]
-fn edit_flash(mut edits: &[u8]) {
+fn edit_flash(mut image: Vec<u8>, mut edits: &[u8]) {
     use embedded_storage::nor_flash::NorFlash;
     use nicbe::endpoint::FlashStore;
 
@@ -32,7 +33,6 @@ fn edit_flash(mut edits: &[u8]) {
     const REGION: usize = 128 * 1024;
     const PAGE: usize = 1024;
 
-    let mut image = object("member_flash");
     image.resize(REGION, 0xff);
     while let Some((&[high, low, len], rest)) = edits.split_first_chunk() {
         let bytes;
@@ -52,15 +52,26 @@ fn edit_flash(mut edits: &[u8]) {
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    let [member, sender] = ["member", "sender"].map(|name| Decrypted::new(&object(name)));
-    let mut seeds =
-        vec![[&[0], &member.snapshot[..]].concat(), [&[0], &sender.snapshot[..]].concat()];
-    seeds.extend(member.entries.iter().map(|records| [&[1], &records[..]].concat()));
-    let image = object("member_flash");
-    for case in cases().iter().filter(|case| case.name == "member_flash") {
-        let changed = case.bytes.iter().enumerate().filter(|(at, byte)| image[*at] != **byte);
-        let edits = changed.flat_map(|(at, byte)| [(at >> 8) as u8, at as u8, 1, *byte]);
-        seeds.push([2].into_iter().chain(edits).collect());
+    let mut seeds = Vec::new();
+    for (kind, format) in (0..).step_by(3).zip(FORMATS) {
+        let image = object(format, "member_flash");
+        for case in cases(format) {
+            if case.name == "member_flash" {
+                let changed =
+                    case.bytes.iter().enumerate().filter(|(at, byte)| image[*at] != **byte);
+                let edits = changed.flat_map(|(at, byte)| [(at >> 8) as u8, at as u8, 1, *byte]);
+                seeds.push([kind + 2].into_iter().chain(edits).collect());
+            } else if case.why == "it is whole" && !case.name.ends_with("flash") {
+                let state = Decrypted::new(&case.bytes);
+                seeds.push([&[kind], &state.snapshot[..]].concat());
+                seeds.extend(
+                    state.entries.iter().map(|records| [&[kind + 1], &records[..]].concat()),
+                );
+            } else if case.why.contains("rarer forms") {
+                let records = Decrypted::new(&case.bytes).entries.pop().unwrap();
+                seeds.push([&[kind + 1], &records[..]].concat());
+            }
+        }
     }
     seeds
 }

@@ -1,4 +1,4 @@
-//! The vectors in `v3/saved`, and how to get behind their encryption. The fuzz targets use this
+//! The vectors in `v3/saved` and `v4/saved`, and how to get behind their encryption. The fuzz targets use this
 //! too.
 
 use std::collections::BTreeMap;
@@ -15,12 +15,34 @@ use crate::{hash, rng};
 pub const NOW: Time = Time::from_millis(1_048_302 * 3_600_000 + 1_800_000);
 const HEAD_LEN: usize = 47;
 
-static OBJECTS: LazyLock<BTreeMap<String, String>> = LazyLock::new(|| {
-    serde_json::from_str(include_str!("../../vectors/v3/saved/objects.json")).unwrap()
+/// The formats that have vectors here.
+pub const FORMATS: [u8; 2] = [3, 4];
+
+/// The objects, the values and the refusals.
+fn files(format: u8) -> [&'static str; 3] {
+    match format {
+        3 => [
+            include_str!("../../vectors/v3/saved/objects.json"),
+            include_str!("../../vectors/v3/saved/values.json"),
+            include_str!("../../vectors/v3/saved/refusals.json"),
+        ],
+        4 => [
+            include_str!("../../vectors/v4/saved/objects.json"),
+            include_str!("../../vectors/v4/saved/values.json"),
+            include_str!("../../vectors/v4/saved/refusals.json"),
+        ],
+        _ => panic!("there are no vectors of format {format}"),
+    }
+}
+
+type Table = BTreeMap<String, String>;
+
+static OBJECTS: LazyLock<BTreeMap<u8, Table>> = LazyLock::new(|| {
+    FORMATS.map(|format| (format, serde_json::from_str(files(format)[0]).unwrap())).into()
 });
 
-pub fn object(name: &str) -> Vec<u8> {
-    hex::decode(&OBJECTS[name]).unwrap()
+pub fn object(format: u8, name: &str) -> Vec<u8> {
+    hex::decode(&OBJECTS[&format][name]).unwrap()
 }
 
 pub fn key() -> StorageKey {
@@ -43,22 +65,22 @@ pub struct Case {
     pub expected: std::result::Result<String, String>,
 }
 
-pub fn cases() -> Vec<Case> {
+pub fn cases(format: u8) -> Vec<Case> {
     let case = |case: Value| {
         let text = |field: &str| case[field].as_str().map(String::from);
         let number = |field: &str| case[field].as_u64().unwrap_or(0) as usize;
         let name = text("object").unwrap();
-        let mut bytes = object(&name);
+        let mut bytes = object(format, &name);
         let new = hex::decode(text("hex").unwrap_or_default());
         bytes.splice(number("at")..number("at") + number("remove"), new.unwrap());
         let expected = text("facts").ok_or_else(|| text("error").unwrap());
         Case { name, why: text("why").unwrap(), bytes, expected }
     };
-    let files = [
-        include_str!("../../vectors/v3/saved/values.json"),
-        include_str!("../../vectors/v3/saved/refusals.json"),
-    ];
-    files.iter().flat_map(|it| serde_json::from_str::<Vec<Value>>(it).unwrap()).map(case).collect()
+    files(format)[1..]
+        .iter()
+        .flat_map(|it| serde_json::from_str::<Vec<Value>>(it).unwrap())
+        .map(case)
+        .collect()
 }
 
 /// What an endpoint that has just resumed holds, and then tells its application.

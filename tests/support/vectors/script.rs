@@ -1,4 +1,4 @@
-//! Plays the scripts of `v3/endpoint` to an endpoint.
+//! Plays the scripts of `v3/endpoint` and `v4/endpoint` to an endpoint.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;
@@ -12,19 +12,27 @@ use crate::rng;
 type Table = BTreeMap<String, String>;
 
 static GROUP: LazyLock<Table> =
-    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/group.json")));
-pub static OBJECTS: LazyLock<Table> =
-    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/objects.json")));
-pub static VALUES: LazyLock<Table> =
-    LazyLock::new(|| table(include_str!("../../vectors/v3/endpoint/values.json")));
+    LazyLock::new(|| table(&[include_str!("../../vectors/v3/endpoint/group.json")]));
+pub static OBJECTS: LazyLock<Table> = LazyLock::new(|| {
+    table(&[
+        include_str!("../../vectors/v3/endpoint/objects.json"),
+        include_str!("../../vectors/v4/endpoint/objects.json"),
+    ])
+});
+pub static VALUES: LazyLock<Table> = LazyLock::new(|| {
+    table(&[
+        include_str!("../../vectors/v3/endpoint/values.json"),
+        include_str!("../../vectors/v4/endpoint/values.json"),
+    ])
+});
 
 pub const TEXT: &[u8] = b"open 30%";
 pub const START: Time = Time::from_millis(1_048_501 * 3_600_000);
 /// How long an endpoint has to answer.
 pub const PAUSE: Duration = Duration::from_secs(10);
 
-fn table(json: &str) -> Table {
-    serde_json::from_str(json).unwrap()
+fn table(files: &[&str]) -> Table {
+    files.iter().flat_map(|json| serde_json::from_str::<Table>(json).unwrap()).collect()
 }
 
 /// The frame with this name, or in this hex.
@@ -39,6 +47,17 @@ pub fn fact(name: &str, fact: &str) -> Option<&'static str> {
 /// Each frame that has a script, and that script.
 pub fn scripts() -> impl Iterator<Item = (&'static str, &'static str)> {
     OBJECTS.keys().filter_map(|name| Some((&name[..], fact(name, "script")?)))
+}
+
+/// The events that a recording in `recorded.json` must give. The cloud sent four of its messages
+/// with short tags, which no reader takes from an outside sender.
+pub fn recorded_events(recording: &Table) -> &str {
+    match &recording["sender"][..] {
+        "cloud" => {
+            "message cloud:3957958744473601:16, message cloud:3957958744473605:40, membership"
+        }
+        _ => &recording["events"],
+    }
 }
 
 /// The first start of one of the parties in `group.json`.
@@ -100,6 +119,7 @@ impl Outcome {
             Event::Membership(_) => self.events.push("membership".into()),
             Event::Restored => self.answers.push("restored".into()),
             Event::ClockMismatch { .. } => self.answers.push("clock_mismatch".into()),
+            Event::DatingMismatch { .. } => self.answers.push("dating_mismatch".into()),
             Event::Confirmed { .. } => self.answers.push("confirmed".into()),
             other => self.answers.push(format!("{other:?}")),
         }
@@ -110,7 +130,7 @@ fn sort_of(frame: &[u8]) -> String {
     match frame[0] {
         1 | 2 => "piece".into(),
         4 => "beacon".into(),
-        first @ 0x10..=0x15 => format!("note_{}", first - 0x10),
+        first @ (0x10..=0x15 | 0x17) => format!("note_{}", first - 0x10),
         0x20..=0x3f => "confirmation".into(),
         _ => "other".into(),
     }

@@ -1,4 +1,4 @@
-//! The layouts of confirmations, beacons, polls and notes, up to their `sig` or `mac`.
+//! The layouts of confirmations, signed frames and notes, up to their `sig` or `mac`.
 
 use super::fields::{first, flags, pack, party_at, place};
 use super::packet::Receipt;
@@ -7,6 +7,8 @@ use crate::primitives::{Digest, Result, hash, kdf, require};
 use crate::wire::{Reader, Set, set_bytes};
 
 pub const CONFIRMATION_HEAD: [u32; 5] = [3, 1, 6, 11, 11];
+/// In form 5, this stands for no period.
+pub const UNDATED: u32 = (1 << 20) - 1;
 const NOTE_HEAD: [u32; 5] = [4, 4, 2, 11, 11];
 
 pub fn confirmed_view(view_digest: &Digest, id: u64, receipt: Receipt) -> u64 {
@@ -91,14 +93,14 @@ impl Question {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Poll {
+pub struct GroupQuestion {
     pub from: u16,
     pub counter: u64,
     pub question: Question,
     pub late: Set,
 }
 
-impl Poll {
+impl GroupQuestion {
     pub fn bytes(&self) -> Vec<u8> {
         let from = self.from.to_be_bytes();
         let counter = self.counter.to_be_bytes();
@@ -120,7 +122,32 @@ impl Poll {
     }
 }
 
-/// The forms, from 0.
+/// The signed list of a channel's readers.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Readers {
+    pub from: u16,
+    pub counter: u64,
+    pub address: u16,
+    pub readers: Set,
+}
+
+impl Readers {
+    pub fn bytes(&self) -> Vec<u8> {
+        let from = self.from.to_be_bytes();
+        let counter = self.counter.to_be_bytes();
+        let address = self.address.to_be_bytes();
+        [&[0x18][..], &from, &counter, &address, &set_bytes(&self.readers)].concat()
+    }
+
+    pub fn read(reader: &mut Reader) -> Result<Self> {
+        let _first_byte = reader.u8()?;
+        let from = reader.party()?;
+        let counter = reader.u64()?;
+        Ok(Self { from, counter, address: reader.address()?, readers: reader.set()? })
+    }
+}
+
+/// The forms 0 to 5, and 7.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Body {
     Question(Question),
@@ -129,6 +156,7 @@ pub enum Body {
     Opening { address: u16, shortfall: u8, is_signed: bool },
     Used { id: Option<(u64, Option<Receipt>)>, highest_id: u64, highest_counter: u64 },
     Period(u32),
+    NewChannel([u8; 4]),
 }
 
 impl Body {
@@ -152,6 +180,7 @@ impl Body {
                 (4, [opt_bytes(id), highest].concat())
             }
             Self::Period(period) => (5, period_bytes(period)),
+            Self::NewChannel(channel) => (7, channel.into()),
         }
     }
 
@@ -173,6 +202,7 @@ impl Body {
                 highest_counter: r.u64()?,
             },
             5 => Self::Period(r.period()?),
+            7 => Self::NewChannel(r.array()?),
             _ => return Err("form"),
         })
     }

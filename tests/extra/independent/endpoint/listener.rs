@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 
 use super::channel::{CONTEXT, Channel, Terms};
-use super::control::{Beacon, Body, CONFIRMATION_HEAD, Note, Poll};
+use super::control::{Beacon, Body, CONFIRMATION_HEAD, GroupQuestion, Note, Readers};
 use super::control::{confirmation_mac, confirmed_view};
 use super::erasure::unpadded;
 use super::fields::{addressee_at, party_at};
 use super::fragments::{Assembler, Fragment, LONGEST_OBJECT};
 use super::packet::{IDS, Packet, Receipt, Sealed};
 use super::peers::view_digest;
+use super::series::Replacements;
 use super::speaker::{Speaker, to_sign};
 use crate::parcels::closed::{Identity, load_sender_key};
 use crate::parcels::device::Device;
@@ -17,11 +18,12 @@ use crate::parcels::fields::SENDERS;
 use crate::parcels::ledger::{Kit, Observer};
 use crate::parcels::part::Signatory;
 use crate::parcels::periods::Own;
-use crate::primitives::{Result, require, verify};
+use crate::primitives::{Digest, Result, require, verify};
 use crate::sealed::OPENING;
 use crate::wire::Reader;
 
 pub const HOUR: u64 = 3_600_000;
+pub const CHANNEL_LIFE: u64 = 30 * 24 * HOUR;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Heard {
@@ -42,7 +44,8 @@ pub enum Heard {
         has_same_view: bool,
     },
     Beacon(Beacon),
-    Poll(Poll),
+    GroupQuestion(GroupQuestion),
+    Readers(Readers),
     Note(Note),
 }
 
@@ -56,6 +59,9 @@ pub struct Peer {
     /// The messages sent to this key that it has not confirmed.
     pub waiting: Vec<(u64, Receipt)>,
     asked: Option<u64>,
+    /// When each channel ends, by its id.
+    ends: BTreeMap<Digest, u64>,
+    replacements: Replacements,
     /// By id, name and count, and then by index.
     segments: BTreeMap<(u64, Receipt, u16), BTreeMap<u16, Vec<u8>>>,
 }
@@ -140,9 +146,10 @@ impl Listener {
         match object.first().ok_or("length")? {
             1 | 2 => self.piece(object).map(|()| Heard::Piece),
             4 => self.beacon(object),
-            5 => self.poll(object),
+            5 => self.group_question(object),
             6 => self.opening(object),
-            0x10..=0x15 => self.note(object),
+            0x10..=0x15 | 0x17 => self.note(object),
+            0x18 => self.readers(object),
             0x20..=0x3f => self.confirmation(object),
             0x40..=0x7f => self.packet(object),
             _ => Err("first byte"),
@@ -174,6 +181,7 @@ impl Listener {
         let is_named = matches!(opened.head.parts[&opened.place].signatory, Signatory::Named(..));
         require(opened.head.total == 1 && is_named, "author")?;
         let period = opened.head.period;
+        require(period.is_some() == self.is_dated, "dated")?;
         require(period <= self.period().map(|clock| clock + 1), "future")?;
 
         let signer = opened.signer.ok_or("author")?;
@@ -185,8 +193,10 @@ impl Listener {
 
         let link_key = self.speaker.link_key(sender.party);
         let channel = Channel::new(self.speaker.group(), sender, terms, period, link_key);
-        let channels = &mut self.peer(signer.party).channels;
         let id = channel.id;
+        let end = self.now + CHANNEL_LIFE;
+        let Peer { channels, ends, .. } = self.peer(signer.party);
+        ends.entry(id).or_insert(end);
         channels.push(channel);
         channels.sort_by_key(|channel| (channel.terms.number, channel.id, channel.period));
         channels.dedup_by_key(|channel| channel.id);
@@ -202,9 +212,12 @@ impl Listener {
         let now = self.now;
         let peer = self.peers.entry(from).or_default();
         let (mut packet, channel) = peer.open(&sealed, clock)?;
-        require(channel.terms.is_signed || !self.requires_signatures, "short tag")?;
+        let needs_signature = self.requires_signatures || from > SENDERS;
+        require(channel.terms.is_signed || !needs_signature, "short tag")?;
+        require(now < peer.ends[&channel.id], "closed")?;
         let receipt = packet.receipt(channel, frame);
         require(!peer.delivered.contains_key(&packet.id), "replay")?;
+        peer.replacements.check(&packet)?;
         require(packet.extension.deadline.is_none_or(|it| it.admits(now)), "deadline")?;
         if let Some(segment) = packet.extension.segment {
             let parts = peer.segments.entry((packet.id, segment.name, segment.count)).or_default();
@@ -218,6 +231,7 @@ impl Listener {
         if packet.extension.is_piece {
             self.piece(&packet.plaintext)?;
         }
+        self.peer(from).replacements.deliver(&packet);
         self.peer(from).delivered.insert(packet.id, receipt);
         Ok(Heard::Message { from, packet, receipt })
     }
@@ -244,7 +258,7 @@ impl Listener {
         Ok(Heard::Confirmation { from, ids, has_more: more == 1, has_same_view })
     }
 
-    /// `rest` is what follows the fields of a beacon or a poll.
+    /// `rest` is what follows the fields of a signed frame.
     fn verify(&self, from: u16, frame: &[u8], mut rest: Reader) -> Result<Identity> {
         let sig = rest.array()?;
         rest.end()?;
@@ -262,15 +276,22 @@ impl Listener {
         self.peer(beacon.from).count(beacon.counter).map(|()| Heard::Beacon(beacon))
     }
 
-    fn poll(&mut self, frame: &[u8]) -> Result<Heard> {
+    fn group_question(&mut self, frame: &[u8]) -> Result<Heard> {
         let mut reader = Reader(frame);
-        let poll = Poll::read(&mut reader)?;
-        self.verify(poll.from, frame, reader)?;
-        require(poll.late.contains(&self.speaker.own.party), "recipient")?;
-        let peer = self.peer(poll.from);
-        peer.count(poll.counter)?;
-        peer.asked = Some(poll.question.id);
-        Ok(Heard::Poll(poll))
+        let asked = GroupQuestion::read(&mut reader)?;
+        self.verify(asked.from, frame, reader)?;
+        require(asked.late.contains(&self.speaker.own.party), "recipient")?;
+        let peer = self.peer(asked.from);
+        peer.count(asked.counter)?;
+        peer.asked = Some(asked.question.id);
+        Ok(Heard::GroupQuestion(asked))
+    }
+
+    fn readers(&mut self, frame: &[u8]) -> Result<Heard> {
+        let mut reader = Reader(frame);
+        let list = Readers::read(&mut reader)?;
+        self.verify(list.from, frame, reader)?;
+        self.peer(list.from).count(list.counter).map(|()| Heard::Readers(list))
     }
 
     fn note(&mut self, frame: &[u8]) -> Result<Heard> {

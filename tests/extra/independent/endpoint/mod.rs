@@ -8,6 +8,7 @@ mod fragments;
 mod listener;
 mod packet;
 mod peers;
+mod series;
 mod speaker;
 mod tests;
 mod transfer;

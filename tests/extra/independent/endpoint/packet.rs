@@ -16,6 +16,9 @@ const HEAD: [u32; 8] = [2, 1, 1, 11, 11, 3, 5, 14];
 /// The head has an id modulo this.
 pub const IDS: u64 = 1 << 14;
 
+/// The least offset of a series that no varint holds.
+pub const LONG_OFFSET: u64 = 1 << 35;
+
 pub type Receipt = [u8; 8];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -48,12 +51,14 @@ pub struct Extension {
     pub salt: Option<[u8; 4]>,
     pub is_piece: bool,
     pub is_notice: bool,
+    /// How far the first id of its series is below its own.
+    pub series: Option<u64>,
 }
 
 impl Extension {
     /// Nothing, if it has no flag.
     fn bytes(&self) -> Vec<u8> {
-        let Self { id, segment, deadline, salt, is_piece, is_notice } = *self;
+        let Self { id, segment, deadline, salt, is_piece, is_notice, series } = *self;
         let has = [
             id.is_some(),
             segment.is_some(),
@@ -61,6 +66,7 @@ impl Extension {
             salt.is_some(),
             is_piece,
             is_notice,
+            series.is_some(),
         ];
         let mut bytes = Vec::from_iter(Some(flags(&has)).filter(|&flags| flags != 0));
         bytes.extend(id.into_iter().flat_map(u64::to_be_bytes));
@@ -71,12 +77,16 @@ impl Extension {
             bytes.extend(sent.to_be_bytes().into_iter().chain(varint_bytes(lifetime)));
         }
         bytes.extend(salt.into_iter().flatten());
+        bytes.extend(series.into_iter().flat_map(|offset| match offset {
+            1..LONG_OFFSET => varint_bytes(offset as usize),
+            _ => [&[0][..], &offset.to_be_bytes()].concat(),
+        }));
         bytes
     }
 
     fn read(reader: &mut Reader) -> Result<Self> {
         let flags = reader.u8()?;
-        require((1..0x30).contains(&flags), "flag")?;
+        require((1..0x80).contains(&flags) && flags & 0x30 != 0x30, "flag")?;
         Ok(Self {
             id: reader.flagged(flags, 1, Reader::u64)?,
             segment: reader.flagged(flags, 2, |reader| {
@@ -94,6 +104,10 @@ impl Extension {
             salt: reader.flagged(flags, 8, Reader::array)?,
             is_piece: flags & 0x10 != 0,
             is_notice: flags & 0x20 != 0,
+            series: reader.flagged(flags, 0x40, |reader| match reader.varint()? {
+                0 => Some(reader.u64()?).filter(|&long| long >= LONG_OFFSET).ok_or("series"),
+                short => Ok(short as u64),
+            })?,
         })
     }
 }
@@ -109,6 +123,11 @@ pub struct Packet {
 }
 
 impl Packet {
+    /// The first id of its series, if it replaces a message.
+    pub fn series(&self) -> Option<u64> {
+        self.extension.series.map(|offset| self.id.saturating_sub(offset))
+    }
+
     /// `head ‖ extension`.
     pub fn prefix(&self, group: &Digest, channel: &Channel) -> Vec<u8> {
         let extension = self.extension.bytes();

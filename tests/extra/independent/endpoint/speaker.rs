@@ -83,7 +83,7 @@ impl Speaker {
         }
     }
 
-    /// Completes a beacon or a poll.
+    /// Completes a signed frame.
     pub fn signed(&self, bytes: &[u8]) -> Vec<u8> {
         [bytes, &sign(&self.key, to_sign(self.group(), &self.own, bytes))].concat()
     }

@@ -117,7 +117,7 @@ impl Offer {
 }
 
 #[derive(Clone)]
-pub struct Call {
+pub struct RollCall {
     pub from: u16,
     pub counter: u64,
     pub id: Id,
@@ -127,7 +127,7 @@ pub struct Call {
     pub called: Set,
 }
 
-impl Call {
+impl RollCall {
     /// Up to its `sig`.
     pub fn bytes(&self) -> Vec<u8> {
         let start = [&[7][..], &self.from.to_be_bytes(), &self.counter.to_be_bytes(), &self.id];
@@ -324,7 +324,7 @@ impl Recipient {
 
     fn call(&mut self, frame: &[u8]) -> Result<Vec<u8>> {
         let mut reader = Reader(frame);
-        let (call, bytes) = reader.spanned(Call::read)?;
+        let (call, bytes) = reader.spanned(RollCall::read)?;
         let sig = reader.array()?;
         reader.end()?;
         let own = self.listener.speaker.clone();

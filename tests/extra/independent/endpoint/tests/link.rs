@@ -178,7 +178,7 @@ fn route(frame: &[u8]) -> Forwarding {
     let bits = |at: usize| u64::from(u16::from_be_bytes([frame[at], frame[at + 1]]));
     let to = match frame[0] {
         1 | 2 | 4 | 0x12 => None,
-        5 => Some(EVERYONE),
+        5 | 0x18 => Some(EVERYONE),
         6 => Some(bits(1)),
         0x10..=0x3f => Some(bits(2) % 2048),
         0x40..=0x7f => {

@@ -1,8 +1,10 @@
-//! The vectors in `tests/vectors/v3/endpoint`, and exchanges with the crate's endpoint.
+//! The vectors in `tests/vectors/v3/endpoint` and `v4/endpoint`, and exchanges with the crate's endpoint.
 
+mod format_4;
 mod link;
 mod reading;
 mod refusals;
+mod requests;
 mod samples;
 mod transfers;
 mod vectors;
@@ -20,7 +22,7 @@ use crate::frozen::Table;
 use crate::parcels::fields::SENDERS;
 use crate::parcels::periods::Own;
 
-const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../vectors/v3/endpoint");
+const FOLDER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../vectors");
 
 /// The check that refuses a frame here, and part of the crate's error for it. The error is empty if
 /// the crate only ignores the frame.
@@ -38,7 +40,7 @@ const START: u64 = PERIOD as u64 * HOUR;
 const FIRST_ID: u64 = (77 << 14) - 2;
 
 static GROUP: LazyLock<Table> =
-    LazyLock::new(|| serde_json::from_str(&stored("group.json")).unwrap());
+    LazyLock::new(|| serde_json::from_str(&stored("v3/endpoint/group.json")).unwrap());
 static LISTENERS: LazyLock<BTreeMap<&str, Listener>> = LazyLock::new(|| {
     let start = |name| Listener::new(&kit(name), &key(name), START).expect(name);
     ["pump", "pump_dated", "valve", "valve_dated", "cloud"].map(|name| (name, start(name))).into()

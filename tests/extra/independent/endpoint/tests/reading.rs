@@ -1,6 +1,6 @@
 //! The crate's endpoint sends messages. This side reads them, and answers.
 
-use nicbe::endpoint::{Config, Delivery, Event};
+use nicbe::endpoint::{Config, Delivery, Event, To};
 use nicbe::net::Piece;
 
 use super::link::*;
@@ -11,6 +11,7 @@ use crate::endpoint::listener::Heard;
 use crate::endpoint::packet::Deadline;
 use crate::endpoint::peers::view_digest;
 use crate::flip;
+use crate::support::user;
 
 fn confirmed() -> Delivery {
     Delivery::confirmed(DAY)
@@ -26,7 +27,8 @@ fn a_message_is_read_and_only_its_true_confirmation_counts() {
             let id = link.start(to, TEXT, confirmed());
             let (packet, receipt) = link.wait_for_message();
             assert_eq!(packet, message(id, link.ours.period()));
-            assert_eq!(link.ours.peer(from).channels[0].terms.is_signed, to.len() > 1);
+            let must_sign = to.len() > 1 || from == CLOUD;
+            assert_eq!(link.ours.peer(from).channels[0].terms.is_signed, must_sign);
 
             let valve = speaker("valve");
             let meter = speaker("meter");
@@ -101,7 +103,7 @@ fn each_extension_is_read() {
 
     // These use up ids, until the next no longer follows from the channel's last.
     for _ in 0..1 << 13 {
-        let id = link.theirs.send_once(nicbe::endpoint::To::Everyone, b"", link.now).unwrap();
+        let id = link.theirs.send_once(To::Everyone, b"", link.now).unwrap();
         link.theirs.cancel(id, link.now);
     }
     let id = link.start(&["valve"], TEXT, confirmed());
@@ -111,6 +113,40 @@ fn each_extension_is_read() {
     link.theirs.apply_confirmed(&Piece::from_bytes(&revocation).unwrap(), DAY, link.now).unwrap();
     let packet = confirm(&mut link);
     assert!(packet.extension.is_piece && packet.plaintext == revocation);
+}
+
+#[test]
+fn each_replacement_names_the_first_id_of_its_series_through_a_restart() {
+    let mut link = Link::new("pump", "valve");
+    let send = |link: &mut Link, delivery| {
+        let id = link.theirs.send(To::Only(&[user("valve")]), TEXT, delivery, link.now).unwrap();
+        (id, link.wait_for_message().0.series())
+    };
+    let (first_id, series) = send(&mut link, Delivery::once());
+    assert_eq!(series, None);
+    let mut last = first_id;
+    for _ in 0..2 {
+        let (id, series) = send(&mut link, Delivery::once().replacing(last));
+        assert_eq!(series, Some(first_id.get()));
+        last = id;
+        link.restart();
+    }
+}
+
+#[test]
+fn a_replacement_is_read_however_far_its_senders_ids_have_moved() {
+    let mut link = Link::new("cloud", "valve");
+    let to = [user("valve")];
+    let earlier = link.theirs.send_once(To::Only(&to), TEXT, link.now).unwrap();
+    // Each of these moves the ids on by 2³².
+    for _ in 0..9 {
+        let used = Body::Used { id: None, highest_id: 1 << 60, highest_counter: 0 };
+        link.send(&speaker("valve").note(CLOUD, 0, used));
+        link.skip(2 * MINUTE);
+    }
+    let id = link.start(&["valve"], TEXT, confirmed().replacing(earlier));
+    assert!(id - earlier.get() > 1 << 35);
+    assert_eq!(link.wait_for_message().0.series(), Some(earlier.get()));
 }
 
 #[test]
@@ -129,27 +165,28 @@ fn a_question_names_what_was_lost_and_form_1_draws_it() {
 }
 
 #[test]
-fn a_poll_names_those_who_are_late() {
+fn a_signed_question_names_those_who_are_late() {
     let mut link = Link::new("cloud", "valve");
     let id = link.start(&["pump", "valve", "meter", "gate"], TEXT, confirmed());
     let (_, receipt) = link.wait_for_message();
-    let poll = link.wait_for(|heard| if let Heard::Poll(it) = heard { Some(it) } else { None });
+    let asked =
+        link.wait_for(|heard| if let Heard::GroupQuestion(it) = heard { Some(it) } else { None });
     let channel = first(&link.ours.peer(CLOUD).channels[0].id);
-    assert_eq!(poll.question, Question { id, channel, receipt: first(&receipt), period: None });
-    assert_eq!(poll.late, [PUMP, VALVE, METER, GATE].into());
+    assert_eq!(asked.question, Question { id, channel, receipt: first(&receipt), period: None });
+    assert_eq!(asked.late, [PUMP, VALVE, METER, GATE].into());
 }
 
 #[test]
 fn form_3_draws_the_opening_or_a_channel_with_signatures() {
     for is_signed in [false, true] {
-        let mut link = Link::new("cloud", "valve");
+        let mut link = Link::new("pump", "valve");
         link.start(&["valve"], TEXT, Delivery::once());
         link.skip(2 * MINUTE);
         let request = Body::Opening { address: 1024 + VALVE - 1, shortfall: 255, is_signed };
-        link.send(&speaker("valve").note(CLOUD, 1, request));
+        link.send(&speaker("valve").note(PUMP, 1, request));
         let id = link.start(&["valve"], TEXT, confirmed());
         assert_eq!(link.wait_for_message().0.id, id);
-        assert_eq!(link.ours.peer(CLOUD).channels.last().unwrap().terms.is_signed, is_signed);
+        assert_eq!(link.ours.peer(PUMP).channels.last().unwrap().terms.is_signed, is_signed);
     }
 }
 
@@ -166,6 +203,30 @@ fn form_4_confirms_a_message_or_shows_that_its_sender_was_restored() {
         }
         assert_eq!(link.is_confirmed(id, "valve"), is_ours);
         assert_eq!(link.events.iter().any(|event| matches!(event, Event::Restored)), !is_ours);
+    }
+}
+
+#[test]
+fn form_4_with_no_receipt_renumbers_only_among_the_first_64_messages() {
+    for (earlier, is_renumbered) in [(63, true), (64, false)] {
+        let mut link = Link::new("cloud", "valve");
+        for _ in 0..earlier {
+            let to = To::Only(&[user("valve")]);
+            let id = link.theirs.send(to, TEXT, confirmed(), link.now).unwrap();
+            link.theirs.cancel(id, link.now);
+        }
+        let id = link.start(&["valve"], TEXT, confirmed());
+        link.wait_for_message();
+        let used = Body::Used { id: Some((id, None)), highest_id: id + 5, highest_counter: 0 };
+        link.send(&speaker("valve").note(CLOUD, 0, used));
+        if is_renumbered {
+            assert!(link.wait_for_message().0.id > id + 5);
+        } else {
+            link.skip(SECOND);
+        }
+        let has_ended =
+            |event: &Event| matches!(event, Event::Unconfirmed { id: it, .. } if it.get() == id);
+        assert_eq!(link.events.iter().any(has_ended), !is_renumbered);
     }
 }
 

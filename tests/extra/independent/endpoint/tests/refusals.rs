@@ -4,7 +4,7 @@ use super::samples::*;
 use super::vectors::Vectors;
 use super::*;
 use crate::endpoint::channel::{CONTEXT, Channel};
-use crate::endpoint::control::{Beacon, Body, Note, Poll};
+use crate::endpoint::control::{Beacon, Body, GroupQuestion, Note};
 use crate::endpoint::fields::EVERYONE;
 use crate::endpoint::fragments::Fragment;
 use crate::endpoint::packet::{Extension, IDS};
@@ -16,29 +16,29 @@ use crate::parcels::wrap::Wrapping;
 use crate::primitives::Scalar;
 use crate::sealed::OPENING;
 
-const SHORT: Failure = ("length", "Truncated");
-const LONG: Failure = ("length", "TrailingBytes");
+pub const SHORT: Failure = ("length", "Truncated");
+pub const LONG: Failure = ("length", "TrailingBytes");
 const FLAG: Failure = ("flag", "flag");
 const PLACE: Failure = ("place", "party");
-const TAG: Failure = ("tag", "Authentication");
-const MAC: Failure = ("mac", "Authentication");
-const SIGNATURE: Failure = ("signature", "BadSignature");
+pub const TAG: Failure = ("tag", "Authentication");
+pub const MAC: Failure = ("mac", "Authentication");
+pub const SIGNATURE: Failure = ("signature", "BadSignature");
 const COMMITMENT: Failure = ("commitment", "Commitment");
-const REPLAY: Failure = ("replay", "Replayed");
-const OUT: Failure = ("out", "SignerOut");
+pub const REPLAY: Failure = ("replay", "Replayed");
+pub const OUT: Failure = ("out", "SignerOut");
 const NOT_OURS: Failure = ("recipient", "");
 
-fn edited(bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
+pub fn edited(bytes: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = bytes.to_vec();
     edit(&mut bytes);
     bytes
 }
 
-fn cut(bytes: &[u8], by: usize) -> Vec<u8> {
+pub fn cut(bytes: &[u8], by: usize) -> Vec<u8> {
     bytes[..bytes.len() - by].to_vec()
 }
 
-fn longer(bytes: &[u8]) -> Vec<u8> {
+pub fn longer(bytes: &[u8]) -> Vec<u8> {
     [bytes, &[0]].concat()
 }
 
@@ -49,7 +49,7 @@ pub fn add(vectors: &mut Vectors) {
     packets(vectors);
     extensions(vectors);
     confirmations(vectors);
-    beacons_and_polls(vectors);
+    beacons_and_questions(vectors);
     notes(vectors);
 }
 
@@ -168,7 +168,7 @@ fn openings(v: &mut Vectors) {
     );
     let script = "pump_dated * packet_dated";
     let at = |period| valve.opening(&Channel { period: Some(period), ..dated() }, &[PUMP]);
-    v.refuse("a dated group has an undated opening", script, &good, ("undated", "Undated"));
+    v.refuse("a dated group has an undated opening", script, &good, ("undated", "DatingMismatch"));
     v.refuse(
         "an opening's period is forgotten",
         script,
@@ -388,7 +388,7 @@ fn confirmations(v: &mut Vectors) {
     }
 }
 
-fn beacons_and_polls(v: &mut Vectors) {
+fn beacons_and_questions(v: &mut Vectors) {
     let valve = speaker("valve");
     let cloud = speaker("cloud");
     let meter = speaker("meter");
@@ -429,19 +429,23 @@ fn beacons_and_polls(v: &mut Vectors) {
     }
     v.refuse("a beacon has a used counter", "pump beacon +60000 *", &frame, REPLAY);
 
-    let sign = |poll: Poll| cloud.signed(&poll.bytes());
+    let sign = |asked: GroupQuestion| cloud.signed(&asked.bytes());
     let frame = v.object("poll");
     for (why, frame, failure) in [
         ("a poll is cut", cut(&frame, 1), SHORT),
         ("a poll goes on", longer(&frame), LONG),
         ("a poll's signature is changed", flip(&frame, 1), SIGNATURE),
-        ("a poll is signed by a reader", meter.signed(&poll().bytes()), SIGNATURE),
+        ("a poll is signed by a reader", meter.signed(&group_question().bytes()), SIGNATURE),
         (
             "a poll's period has the flag 02",
-            cloud.signed(&edited(&poll().bytes(), |it| it[27] = 2)),
+            cloud.signed(&edited(&group_question().bytes(), |it| it[27] = 2)),
             FLAG,
         ),
-        ("a poll is for others", sign(Poll { late: [METER].into(), ..poll() }), NOT_OURS),
+        (
+            "a poll is for others",
+            sign(GroupQuestion { late: [METER].into(), ..group_question() }),
+            NOT_OURS,
+        ),
     ] {
         v.refuse(why, "pump opening_signed *", &frame, failure);
     }

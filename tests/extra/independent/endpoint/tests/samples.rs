@@ -3,7 +3,7 @@
 use super::vectors::Vectors;
 use super::*;
 use crate::endpoint::channel::Channel;
-use crate::endpoint::control::{Beacon, Body, Poll, Question};
+use crate::endpoint::control::{Beacon, Body, GroupQuestion, Question};
 use crate::endpoint::fields::{EVERYONE, first, place};
 use crate::endpoint::fragments::Fragment;
 use crate::endpoint::packet::{Deadline, Extension, IDS, Segment};
@@ -42,9 +42,9 @@ pub fn question(id: u64) -> Question {
     Question { id, channel: first(&short().id), ..Question::default() }
 }
 
-pub fn poll() -> Poll {
+pub fn group_question() -> GroupQuestion {
     let question = Question { channel: first(&signed().id), ..question(FIRST_ID) };
-    Poll { from: CLOUD, counter: 2000, question, late: [PUMP, METER].into() }
+    GroupQuestion { from: CLOUD, counter: 2000, question, late: [PUMP, METER].into() }
 }
 
 /// A page about senders that knows of none.
@@ -197,7 +197,7 @@ fn controls(v: &mut Vectors) {
     let other = Beacon { view: [0; 4], ..same };
     add("beacon_other_view", "pump *", beacon(other.clone()), "beacon");
     add("beacon_with_page", "pump *", beacon(Beacon { pages: vec![page()], ..other }), "piece");
-    add("poll", "pump opening_signed *", cloud.signed(&poll().bytes()), "note_1");
+    add("poll", "pump opening_signed *", cloud.signed(&group_question().bytes()), "note_1");
 
     let asked = |question| valve.note(PUMP, 10, Body::Question(question));
     add("note_0", "pump opening *", asked(question(ASKED_ID)), "note_1");

@@ -8,7 +8,7 @@ use super::*;
 use crate::endpoint::channel::Channel;
 use crate::endpoint::fields::pack;
 use crate::endpoint::packet::Extension;
-use crate::endpoint::transfer::{Call, Id, Offer, REPLY_HEAD, Recipient};
+use crate::endpoint::transfer::{Id, Offer, REPLY_HEAD, Recipient, RollCall};
 use crate::flip;
 use crate::primitives::Result;
 use crate::support::user;
@@ -53,14 +53,14 @@ fn sealed(offer: &Offer, b: u16) -> Vec<u8> {
     offer.seal(id(offer), b, &content(offer.range(b)), &speaker("cloud").key)
 }
 
-fn call(offer: &Offer, b: u16, counter: u64) -> Call {
+fn call(offer: &Offer, b: u16, counter: u64) -> RollCall {
     let id = id(offer);
     let key_tag = offer.key_tag();
     let called = [PUMP, METER].into();
-    Call { from: CLOUD, counter, id, key_tag, b, challenge: *b"who?", called }
+    RollCall { from: CLOUD, counter, id, key_tag, b, challenge: *b"who?", called }
 }
 
-fn signed(call: &Call) -> Vec<u8> {
+fn signed(call: &RollCall) -> Vec<u8> {
     speaker("cloud").signed(&call.bytes())
 }
 
@@ -155,7 +155,7 @@ fn objects(v: &mut Vectors) {
     let cancel = notice_packet(0, [&[2][..], &id(&small())].concat());
     v.add("valve.opening", valve.opening(&own, &[PUMP]));
     v.add("valve.cancel", valve.packet(&own, &cancel));
-    v.add("valve.call", valve.signed(&Call { from: VALVE, ..call(&small(), 0, 9) }.bytes()));
+    v.add("valve.call", valve.signed(&RollCall { from: VALVE, ..call(&small(), 0, 9) }.bytes()));
 }
 
 fn samples(v: &mut Vectors) {
@@ -278,7 +278,7 @@ fn refused_calls_and_replies(v: &mut Vectors) {
         ),
         (
             "a call is for others",
-            signed(&Call { called: [METER].into(), ..good.clone() }),
+            signed(&RollCall { called: [METER].into(), ..good.clone() }),
             ("recipient", ""),
         ),
         ("a call goes on", [signed(&good), vec![0]].concat(), ("length", "TrailingBytes")),
@@ -322,7 +322,7 @@ fn the_vectors_are_those_that_the_specification_gives() {
     ];
     let wrong = files.into_iter().filter_map(|(file, json)| {
         let json = json.unwrap() + "\n";
-        (stored(&format!("../transfers/{file}")) != json)
+        (stored(&format!("v3/transfers/{file}")) != json)
             .then(|| format!("{file} should be:\n{json}"))
     });
     let wrong = String::from_iter(wrong);

@@ -3,8 +3,9 @@
 use super::*;
 use crate::endpoint::listener::Heard;
 use crate::primitives::Result;
+use crate::support::vectors::script::recorded_events;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Vectors {
     objects: Table,
     values: Table,
@@ -40,15 +41,18 @@ impl Outcome {
         });
         assert!(packet.extension.is_piece || packet.plaintext.chunks(8).all(|it| it == TEXT));
         self.confirmation = packet.is_to_be_confirmed.then(|| {
-            let frame = reader.speaker.confirmation(from, false, &[(packet.id, receipt)]);
+            let has_more = reader.peers[&from].delivered.keys().any(|&id| id > packet.id);
+            let frame = reader.speaker.confirmation(from, has_more, &[(packet.id, receipt)]);
             [frame, Vec::from_iter(reader.is_padded.then_some(0x80))].concat()
         });
     }
 }
 
 impl Vectors {
+    /// The frame with this name, or in this hex.
     pub fn object(&self, name: &str) -> Vec<u8> {
-        hex::decode(self.objects.get(name).or(GROUP.get(name)).expect(name)).unwrap()
+        hex::decode(self.objects.get(name).or(GROUP.get(name)).map_or(name, String::as_str))
+            .expect(name)
     }
 
     /// Adds a frame for other frames' scripts.
@@ -97,26 +101,42 @@ impl Vectors {
         let case = [("why", why), ("script", script), ("error", error), ("hex", &hex)];
         self.refusals.push(case.map(|(field, text)| (field.into(), text.into())).into());
     }
-}
 
-#[test]
-fn the_vectors_are_those_that_the_specification_gives() {
-    let mut vectors = Vectors::default();
-    samples::add(&mut vectors);
-    refusals::add(&mut vectors);
-    for (file, json) in [
-        ("objects.json", serde_json::to_string_pretty(&vectors.objects)),
-        ("values.json", serde_json::to_string_pretty(&vectors.values)),
-        ("refusals.json", serde_json::to_string_pretty(&vectors.refusals)),
-    ] {
-        let json = json.unwrap() + "\n";
-        assert!(stored(file) == json, "{file} should be:\n{json}");
+    fn without(mut self, earlier: &Self) -> Self {
+        self.objects.retain(|name, _| !earlier.objects.contains_key(name));
+        self.values.retain(|name, _| !earlier.values.contains_key(name));
+        self.refusals.drain(..earlier.refusals.len());
+        self
+    }
+
+    fn assert_is_in(&self, folder: &str) {
+        for (file, json) in [
+            ("objects.json", serde_json::to_string_pretty(&self.objects)),
+            ("values.json", serde_json::to_string_pretty(&self.values)),
+            ("refusals.json", serde_json::to_string_pretty(&self.refusals)),
+        ] {
+            let file = format!("{folder}/{file}");
+            let json = json.unwrap() + "\n";
+            assert!(stored(&file) == json, "{file} should be:\n{json}");
+        }
     }
 }
 
 #[test]
+fn the_vectors_are_those_that_the_specification_gives() {
+    let mut older = Vectors::default();
+    samples::add(&mut older);
+    refusals::add(&mut older);
+    older.assert_is_in("v3/endpoint");
+    let mut all = older.clone();
+    format_4::add(&mut all);
+    all.without(&older).assert_is_in("v4/endpoint");
+}
+
+#[test]
 fn the_frames_that_the_crate_once_sent_give_their_messages() {
-    let recordings: Vec<Table> = serde_json::from_str(&stored("recorded.json")).unwrap();
+    let recordings: Vec<Table> =
+        serde_json::from_str(&stored("v3/endpoint/recorded.json")).unwrap();
     assert!(!recordings.is_empty());
     for recording in recordings {
         let mut steps = recording["script"].split(' ');
@@ -127,9 +147,10 @@ fn the_frames_that_the_crate_once_sent_give_their_messages() {
             let Some(frame) = play(&mut reader, &mut now, step) else { continue };
             match reader.hear(&hex::decode(frame).unwrap()) {
                 Ok(heard) => outcome.note(&reader, heard),
+                Err("short tag") if recording["sender"] == "cloud" => {}
                 Err(check) => assert!(["recipient", "replay"].contains(&check), "{frame}: {check}"),
             }
         }
-        assert_eq!(outcome.events.join(", "), recording["events"]);
+        assert_eq!(outcome.events.join(", "), recorded_events(&recording));
     }
 }

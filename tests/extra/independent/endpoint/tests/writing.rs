@@ -5,19 +5,21 @@ use nicbe::endpoint::{Config, Delivery, Link as Description};
 use super::link::*;
 use super::*;
 use crate::endpoint::channel::Channel;
-use crate::endpoint::control::{Body, Poll, Question};
+use crate::endpoint::control::{Body, GroupQuestion, Question};
 use crate::endpoint::fields::first;
 use crate::endpoint::listener::Heard;
 use crate::endpoint::packet::{Extension, Receipt, Segment};
 
 impl Link {
-    fn open(&mut self, readers: &[u16]) -> Channel {
-        let channel = self.ours.speaker.channel(terms(5, readers), self.ours.period());
+    pub fn open(&mut self, readers: &[u16]) -> Channel {
+        let mut terms = terms(5, readers);
+        terms.is_signed |= self.ours.speaker.own.party == CLOUD;
+        let channel = self.ours.speaker.channel(terms, self.ours.period());
         self.send(&self.ours.speaker.opening(&channel, readers));
         channel
     }
 
-    fn say(&mut self, channel: &Channel, packet: &Packet) -> Receipt {
+    pub fn say(&mut self, channel: &Channel, packet: &Packet) -> Receipt {
         let frame = self.ours.speaker.packet(channel, packet);
         let receipt = packet.receipt(channel, &frame);
         self.ours.peer(PUMP).waiting.push((packet.id, receipt));
@@ -36,7 +38,7 @@ impl Link {
         })
     }
 
-    fn ask(&mut self, counter: u64, question: Question) {
+    pub fn ask(&mut self, counter: u64, question: Question) {
         self.send(&self.ours.speaker.note(PUMP, counter, Body::Question(question)));
     }
 }
@@ -133,7 +135,7 @@ fn a_question_from_another_time_draws_form_5() {
 }
 
 #[test]
-fn a_poll_is_answered_in_the_order_of_its_ranks() {
+fn a_signed_question_is_answered_in_the_order_of_its_ranks() {
     let mut delays = [(); 3].map(|()| Vec::new());
     let config = Config::for_link(Description::lora(7, FRAME_LEN).unwrap());
     let mut link = Link::with("pump", "cloud", config);
@@ -145,11 +147,12 @@ fn a_poll_is_answered_in_the_order_of_its_ranks() {
         let channel = first(&channel.id);
         let receipt = first(&receipt);
         let question = Question { id: FIRST_ID, channel, receipt, period: None };
-        let poll = Poll { from: CLOUD, counter, question, late: [PUMP, VALVE, METER].into() };
-        link.send(&link.ours.speaker.signed(&poll.bytes()));
-        let asked = link.now;
+        let asked =
+            GroupQuestion { from: CLOUD, counter, question, late: [PUMP, VALVE, METER].into() };
+        link.send(&link.ours.speaker.signed(&asked.bytes()));
+        let asked_at = link.now;
         link.wait_for_confirmation();
-        delays[poll.rank(PUMP)].push(link.now.since(asked));
+        delays[asked.rank(PUMP)].push(link.now.since(asked_at));
     }
     assert!(delays.iter().all(|delays| !delays.is_empty()));
     assert!(delays.is_sorted_by(|a, b| a.iter().max() < b.iter().min()), "{delays:?}");
