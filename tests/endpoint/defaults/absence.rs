@@ -13,6 +13,8 @@ enum Away {
     OutOfRange,
     /// It restarts just before it is back.
     OutOfRangeAndRestarted,
+    /// It is off, and then for ten minutes hears only the thief, who agrees with it.
+    OffAndThenWithTheThief,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -68,20 +70,26 @@ impl Case {
             site.net.run_for(5 * SECOND);
         }
         match self.away {
-            Away::Off => site.net.power_off(STALE),
+            Away::Off | Away::OffAndThenWithTheThief => site.net.power_off(STALE),
             Away::Asleep => site.net.sleep(STALE),
             Away::OutOfRange | Away::OutOfRangeAndRestarted => {}
         }
     }
 
     fn come_back(&self, site: &mut Site) {
+        if self.away == Away::OffAndThenWithTheThief {
+            site.net.link.reaches = Box::new(|from, to| from.min(to) >= STALE);
+            site.net.restart(STALE).unwrap();
+            site.net.restart(THIEF).unwrap();
+            site.net.run_for(10 * MINUTE);
+        }
         // The thief listens to the stale member alone, so it does not hear that it is out.
         site.net.link.reaches =
             Box::new(|from, to| from == STALE || to == STALE || from.max(to) < STALE);
         match self.away {
             Away::Off | Away::OutOfRangeAndRestarted => site.net.restart(STALE).unwrap(),
             Away::Asleep => site.net.wake(STALE),
-            Away::OutOfRange => {}
+            Away::OutOfRange | Away::OffAndThenWithTheThief => {}
         }
         if self.sending != Sending::Waiting {
             self.send(site);
@@ -167,6 +175,11 @@ fn it_does_not_help_the_revoked_key_to_answer_first() {
         })
     });
     check_each(cases, Case::check);
+}
+
+#[test]
+fn it_does_not_help_the_revoked_key_to_agree_beforehand() {
+    Case { away: Away::OffAndThenWithTheThief, ..PLAIN }.check();
 }
 
 /// How long a message waits before its first packet leaves.

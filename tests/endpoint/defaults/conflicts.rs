@@ -17,10 +17,17 @@ fn bytes_a_day(site: &mut Site, device: usize) -> u64 {
     4 * (site.net.devices[device].bytes - before)
 }
 
+/// Its kit lists its own key, so it does not announce itself.
+fn add_founder(site: &mut Site, name: &str) -> usize {
+    let (public, secret) = site.factory.register(user(name)).unwrap();
+    let kit = site.factory.kit(Some(&public), &site.factory.members).unwrap();
+    site.net.add(user(name), &kit, Key::Member(secret), &site.plan.config, Clock::RIGHT).unwrap()
+}
+
 #[test]
 fn the_second_device_is_told_of_the_conflict_and_goes_quiet() {
-    let cases = [51, 1200].map(|frame_len| [(frame_len, true), (frame_len, false)]);
-    check_each(cases.concat(), |&(frame_len, first_stays_on)| {
+    let cases = [(51, true, false), (1200, false, false), (51, false, true), (1200, true, true)];
+    check_each(cases, |&(frame_len, first_stays_on, is_founder)| {
         let mut site = Site::new(2, Start::Kits, broker(frame_len), 0.0, 1);
         let backup = site.factory.authority.to_secret_bytes();
         let first = site.add_member("first").unwrap();
@@ -32,7 +39,11 @@ fn the_second_device_is_told_of_the_conflict_and_goes_quiet() {
 
         site.factory.authority = Authority::from_secret_bytes(&backup).unwrap();
         site.factory.members.pop();
-        let second = site.add_member("second").unwrap();
+        let second = if is_founder {
+            add_founder(&mut site, "second")
+        } else {
+            site.add_member("second").unwrap()
+        };
         let bytes = bytes_a_day(&mut site, second);
         let is_told_now = is_told(&site.net, second);
         assert!(is_told_now && bytes <= 5000, "told: {is_told_now}; {bytes} bytes a day");
@@ -43,7 +54,12 @@ fn the_second_device_is_told_of_the_conflict_and_goes_quiet() {
         if !first_stays_on {
             site.net.restart(first).unwrap();
         }
-        site.expect("the first is told too", 2 * HOUR, |net| is_told(net, first));
+        if is_founder {
+            // The group has never heard of the second key, so the first is still in.
+            site.net.command(first, &[0], b"the first goes on").unwrap();
+        } else {
+            site.expect("the first is told too", 2 * HOUR, |net| is_told(net, first));
+        }
         site.net.command(0, &[1], b"the others go on").unwrap();
         site.expect_confirmed();
     });

@@ -9,8 +9,8 @@ const REPORT: [u8; 12] = [7; 12];
 
 /// What a packet to one reader adds, on a channel that is open.
 fn overhead(site: &mut Site, from: usize) -> usize {
-    site.net.command(from, &[1], b"opens a channel").unwrap();
-    site.expect_confirmed();
+    send_once(site, from, &[1], &[1], b"opens a channel", plainly);
+    site.expect_delivered(MINUTE);
     let frames = site.record(|site| {
         send_once(site, from, &[1], &[1], &REPORT, plainly);
         site.expect_delivered(MINUTE);
