@@ -188,7 +188,7 @@ impl Sending {
         let bytes = Shard::write(&terms.key, self.block, *index, left % RUN, &data);
         *index = index.wrapping_add(1);
         let answer_time =
-            if left % RUN == 0 { env.timing.transfer_gap() } else { Default::default() };
+            if left.is_multiple_of(RUN) { env.timing.transfer_gap() } else { Default::default() };
         Some(Transmission {
             answer_time,
             ..self.transmission(Unsigned::Bytes(bytes), to, Amount::Exact)
