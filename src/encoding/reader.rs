@@ -209,7 +209,8 @@ impl<'a> Reader<'a> {
         entry: impl FnMut(&mut Self) -> Result<(K, V)>,
     ) -> Result<SortedMap<K, V>> {
         let entries = self.list(max, entry)?;
-        SortedMap::from_sorted(entries).ok_or_else(|| self.invalid("order"))
+        self.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
+        Ok(SortedMap::from_sorted_store_unchecked(entries))
     }
 
     /// A flag byte, then the item if the flag is 1.

@@ -6,6 +6,7 @@ use super::Group;
 use crate::encoding::{Reader, fields};
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Credential, Identity, SenderPublicKey};
+use crate::map::map_of;
 use crate::names::{Party, Serial, Slot, Standing, Timestamp};
 
 /// With this many, the largest group still fits the limit on its encoding.
@@ -128,7 +129,7 @@ impl Group {
     pub(super) fn read_senders_and_bars(&mut self, input: &mut Reader<'_>) -> Result<()> {
         let senders = input.list(Party::MAX_SENDERS, |input| self.scope.read_credential(input))?;
         input.require(senders.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
-        self.senders = senders.into_iter().map(|sender| (sender.slot(), sender)).collect();
+        self.senders = map_of(senders.into_iter().map(|sender| (sender.slot(), sender)));
 
         self.bars = input.map(self.seats.len() + Party::MAX_SENDERS, Reader::get)?;
         let is_vacant =

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use super::wrap::AddressedKey;
 use crate::encoding::{Hasher, Reader, Writer};
 use crate::error::Result;
-use crate::map::SortedMap;
+use crate::map::{SortedMap, map_of};
 use crate::names::{Capacity, Serial, Slot};
 
 /// What a sender writes when its recipients' serials are 3 or more apart.
@@ -132,11 +132,9 @@ impl Addressees {
 
     /// Those of the true `serials` that the part does not give.
     pub(crate) fn outliers(&self, serials: &[(Slot, Serial)]) -> SortedMap<Slot, Serial> {
-        serials
-            .iter()
-            .copied()
-            .filter(|(slot, serial)| self.lowest_serial(*slot) != Some(*serial))
-            .collect()
+        let is_outlier =
+            |(slot, serial): &(Slot, Serial)| self.lowest_serial(*slot) != Some(*serial);
+        map_of(serials.iter().copied().filter(is_outlier))
     }
 
     /// Every serial, if `outliers` are exactly those that the part does not give.

@@ -10,7 +10,7 @@ use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity};
-use crate::map::SortedMap;
+use crate::map::{SortedMap, map_of};
 use crate::names::{
     Capacity, Fingerprint, GroupDigest, Party, Period, RepairRequest, Serial, Slot, Standing,
 };
@@ -70,7 +70,7 @@ impl Decode for Repair {
         let outliers: Vec<(Slot, Serial)> = input.repeat(count, 6)?;
         input.require(outliers.is_sorted_by(|a, b| a.0 < b.0), "order")?;
         let signer = request.needs_signer.then(|| input.get()).transpose()?;
-        Ok(Self { request, wrap, outliers: outliers.into_iter().collect(), signer })
+        Ok(Self { request, wrap, outliers: map_of(outliers), signer })
     }
 }
 

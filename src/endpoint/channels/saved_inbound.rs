@@ -92,15 +92,17 @@ impl Saved for SavedInbound {
             }
             InboundChange::Remove(party) => drop(self.0.remove(&party)),
             InboundChange::Postpone(postponement) => {
-                for channel in self.0.values_mut().flatten() {
+                for channel in self.0.iter_mut().flat_map(|(_, held)| held) {
                     postponement.apply_to_life(&mut channel.ends, CHANNEL_LIFE);
                 }
             }
             InboundChange::Clear => self.0.clear(),
-            InboundChange::ForgetBefore(earliest) => self.0.retain(|_, held| {
-                held.retain_mut(|channel| channel.chain.forget_before(earliest));
-                !held.is_empty()
-            }),
+            InboundChange::ForgetBefore(earliest) => {
+                for (_, held) in &mut self.0 {
+                    held.retain_mut(|channel| channel.chain.forget_before(earliest));
+                }
+                self.0.retain(|_, held| !held.is_empty());
+            }
         }
     }
 

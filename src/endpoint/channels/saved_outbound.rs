@@ -117,7 +117,10 @@ impl Saved for SavedOutbound {
             }
             OutboundChange::Close(number) => drop(self.channels.remove(&number)),
             OutboundChange::ForgetBefore(earliest) => {
-                self.channels.retain(|_, channel| channel.chain.forget_before(earliest));
+                for (_, channel) in &mut self.channels {
+                    channel.chain.forget_before(earliest);
+                }
+                self.channels.retain(|_, channel| channel.chain.period >= Some(earliest));
             }
         }
     }

@@ -223,7 +223,7 @@ impl Saved for SavedOutbox {
                 message.waiting.insert(slot);
             }),
             OutboxChange::Exclude(slot) => {
-                self.messages.values_mut().for_each(|message| _ = message.audience.remove(slot))
+                self.messages.iter_mut().for_each(|(_, message)| _ = message.audience.remove(slot))
             }
             OutboxChange::Remove(id) => drop(self.messages.remove(&id)),
             OutboxChange::Replaced(series) => {
@@ -232,7 +232,9 @@ impl Saved for SavedOutbox {
                 self.series.push(series);
             }
             OutboxChange::Postpone(postponement) => {
-                for ends in self.messages.values_mut().filter_map(|message| message.ends.as_mut()) {
+                for ends in
+                    self.messages.iter_mut().filter_map(|(_, message)| message.ends.as_mut())
+                {
                     postponement.apply_to(ends);
                 }
             }

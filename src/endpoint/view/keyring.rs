@@ -77,7 +77,7 @@ impl Keyring {
 
     /// Every link key changes with this endpoint's own key.
     pub(crate) fn on_own_key_changed(&mut self) {
-        self.peers.values_mut().for_each(|peer| peer.link_key = None);
+        self.peers.iter_mut().for_each(|(_, peer)| peer.link_key = None);
     }
 }
 

@@ -136,7 +136,9 @@ impl Ledger {
             let bar = record.as_ref().and_then(Evidence::bar);
             input.require(!input.is_version_2() || group.bar(party) == bar, "party")?;
             group.set_bar(party, bar);
-            ledger.0.extend(record.map(|record| (party, record)));
+            if let Some(record) = record {
+                ledger.0.insert(party, record);
+            }
         }
         Ok(ledger)
     }
