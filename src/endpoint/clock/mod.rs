@@ -3,7 +3,8 @@
 //! Forgetting cannot be undone, so a dated endpoint is wary of steps. It does not believe a *jump*
 //! of over [`max_clock_jump`](Config::max_clock_jump) until that is confirmed. After a shorter step
 //! it forgets one hour at once, and the rest when a peer's clock agrees. An endpoint that forgets
-//! nothing believes every reading, and treats such a jump as a [`leap`].
+//! nothing believes every reading, and treats such a jump as a [`leap`]. So does any endpoint with a
+//! step of over an hour at its start, which the caller has had no chance to announce.
 
 mod leap;
 mod saved;
@@ -30,6 +31,8 @@ pub(crate) struct Clock {
     saved: Durable<SavedClock>,
     current: SavedClock,
     last_reading: Time,
+    /// It has yet to take its first reading.
+    is_starting: bool,
     /// The last reading was not believed.
     has_jumped: bool,
     /// The caller has said that no time passed in that jump.
@@ -62,6 +65,7 @@ impl Clock {
             saved: Durable::new(saved),
             current: SavedClock { instant: saved.instant.max(not_before), ..saved },
             last_reading: saved.trusted,
+            is_starting: true,
             has_jumped: false,
             is_jump_announced: false,
             postponement: None,
@@ -76,8 +80,10 @@ impl Clock {
 
     /// Takes a reading, and believes it unless it is a jump.
     pub(crate) fn read(&mut self, now: Time, journal: &mut Journal) {
+        let is_starting = core::mem::take(&mut self.is_starting);
         if !self.is_jump(now) {
-            return self.believe(now, journal);
+            let longest_sure_step = if is_starting { UNAGREED_CLOCK_STEP } else { self.max_jump };
+            return self.believe(now, longest_sure_step.min(self.max_jump), journal);
         }
         // Timers go on by a wrong clock's ticks, but not by its jump.
         let ticked = now.since(self.last_reading);
@@ -97,7 +103,8 @@ impl Clock {
         self.is_forgetting() && now.since(trusted).max(trusted.since(now)) > self.max_jump
     }
 
-    fn believe(&mut self, now: Time, journal: &mut Journal) {
+    /// A step forward of over `longest_sure_step` is a leap.
+    fn believe(&mut self, now: Time, longest_sure_step: Duration, journal: &mut Journal) {
         let old = self.current;
         let is_announced = core::mem::take(&mut self.is_jump_announced);
         let was_leap_true = self.settle_leap(now, is_announced);
@@ -111,7 +118,7 @@ impl Clock {
         };
         let passed = now.since(from);
         let instant = old.instant.max(old.trusted_at.after(passed.min(LONGEST_CLOCK_STEP)));
-        if passed > self.max_jump && !self.is_forgetting() {
+        if passed > longest_sure_step {
             let leap = Leap { from: old.instant, to: instant, read_before: from, read_after: now };
             self.current.leap = Some(leap);
             // Airtime is freed only if the last leap proved true: this device sleeps that long.
@@ -169,7 +176,7 @@ impl Clock {
 
     /// The caller vouches for `now`.
     pub(crate) fn confirm(&mut self, now: Time, journal: &mut Journal) {
-        self.believe(now, journal);
+        self.believe(now, Duration::MAX, journal);
         self.settle_leap(now, true);
         self.current = SavedClock { agreed: now, is_vouched: true, ..self.current };
         self.current.reset_latest();

@@ -19,28 +19,31 @@ fn boot_ahead(site: &mut Site, ahead: Duration) {
 fn messages_that_wait_survive_a_wrong_clock_that_is_corrected() {
     let hows = ["boots", "boots twice", "steps", "boots, and restarts once it is right"];
     let cases = hows.into_iter().flat_map(|how| [(how, 15 * YEAR), (how, 30 * DAY)]);
-    check_each(cases.chain([("boots", Duration::ZERO)]), |&(how, ahead)| {
-        let (mut site, _) = waiting(DAY, &[1]);
-        if how == "steps" {
-            let reading = site.net.now() + ahead;
-            move_clock(&mut site, 0, reading);
-        } else {
-            boot_ahead(&mut site, ahead);
-        }
-        site.net.run_for(MINUTE);
-        if how == "boots twice" {
-            site.net.restart(0).unwrap();
+    check_each(
+        cases.chain([("boots", 2 * DAY), ("boots twice", 2 * DAY), ("boots", Duration::ZERO)]),
+        |&(how, ahead)| {
+            let (mut site, _) = waiting(DAY, &[1]);
+            if how == "steps" {
+                let reading = site.net.now() + ahead;
+                move_clock(&mut site, 0, reading);
+            } else {
+                boot_ahead(&mut site, ahead);
+            }
             site.net.run_for(MINUTE);
-        }
-        correct_clock(&mut site, 0);
-        if how == "boots, and restarts once it is right" {
-            site.net.restart(0).unwrap();
-        }
-        site.net.run_for(MINUTE);
-        assert_eq!(site.count(0, is_unconfirmed), 0);
-        site.net.restart(1).unwrap();
-        site.expect_confirmed();
-    });
+            if how == "boots twice" {
+                site.net.restart(0).unwrap();
+                site.net.run_for(MINUTE);
+            }
+            correct_clock(&mut site, 0);
+            if how == "boots, and restarts once it is right" {
+                site.net.restart(0).unwrap();
+            }
+            site.net.run_for(MINUTE);
+            assert_eq!(site.count(0, is_unconfirmed), 0);
+            site.net.restart(1).unwrap();
+            site.expect_confirmed();
+        },
+    );
 }
 
 #[test]
@@ -133,7 +136,8 @@ fn a_message_whose_timeout_outlasts_a_long_step_is_still_sent() {
 #[test]
 fn booting_with_a_wrong_clock_again_and_again_keeps_the_duty_cycle() {
     // A new backlog at each boot does not depend on the old one's surviving.
-    let cases = [Duration::ZERO, 30 * DAY, 15 * YEAR].map(|ahead| [(ahead, false), (ahead, true)]);
+    let cases = [Duration::ZERO, 2 * HOUR, 2 * DAY, 30 * DAY, 15 * YEAR]
+        .map(|ahead| [(ahead, false), (ahead, true)]);
     check_each(cases.concat(), |&(ahead, sends_at_each_boot)| {
         let mut site = lora(2, 7, 0.01, 1).build().unwrap();
         let mut sent = 0;
