@@ -49,7 +49,7 @@ fn a_confirmation_is_not_taken_back_by_a_restart() {
         let id = site.net.send(0, To::Everyone, &[1], b"on", Some(10 * MINUTE)).unwrap();
         site.expect("the first confirms", MINUTE, |net| net.ledger().outcome(0, id, 1).is_some());
         site.net.power_off(0);
-        site.net.run_for(HOUR);
+        site.net.run_for(30 * MINUTE);
         site.net.restart(0).unwrap();
         site.expect_confirmed_within(SECOND);
         assert_eq!(site.count(0, is_unconfirmed), 1);

@@ -203,3 +203,25 @@ impl Inbound {
         has_old_keys
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::endpoint::driver::Driver;
+    use crate::endpoint::testing::{DAY, START, broker, group};
+
+    #[test]
+    fn another_opening_of_a_channel_does_not_put_off_its_end() {
+        let (_, [mut sender, mut reader]) = group(&broker(), false);
+        reader.hear(&sender.send(&[1], b"", START).1, START);
+        let party = sender.driver().env.view.party().unwrap();
+        let Driver { inbound, env, journal, .. } = reader.driver();
+        let InboundChannel { number, ref chain, mut terms, ends } = inbound.saved.of(party)[0];
+        terms.anchor.0 += 1;
+        let channel = InboundChannel { number, chain: chain.clone(), terms, ends: ends.after(DAY) };
+        let sender = env.view.peer(party).unwrap();
+        inbound.add(Opened { sender, sleeps: None, channel }, journal).unwrap();
+        let kept = &inbound.saved.of(party)[0];
+        assert_eq!((kept.terms.anchor, kept.ends), (terms.anchor, ends));
+    }
+}
