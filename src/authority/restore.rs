@@ -11,7 +11,8 @@ use crate::names::{GroupId, Serial};
 use crate::net::Piece;
 use crate::roster::Scope;
 
-/// How many keys for one slot, and how many checkpoints, a lost copy may have issued since its backup.
+/// How many keys for one slot, and how many checkpoints, a lost copy may have issued since its
+/// backup.
 const SERIAL_MARGIN: u32 = 1 << 10;
 const CHECKPOINT_MARGIN: u64 = 1 << 32;
 

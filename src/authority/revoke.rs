@@ -140,7 +140,8 @@ impl Authority {
         let granted =
             in_slot.filter(|grant| grant.user == user).map(|grant| grant.serial).next_back();
         let is_seated = group.member(slot).is_some_and(|member| member.user() == user);
-        // The slot may have gone to `user` for another group, while this one kept the earlier holder.
+        // The slot may have gone to `user` for another group, while this one kept the earlier
+        // holder.
         if is_granted_to_anyone && granted.is_none() && !is_seated {
             return None;
         }

@@ -49,8 +49,8 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes, or the error of the
-    /// check that a key or certificate in them fails.
+    /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes, or the error
+    /// of the check that a key or certificate in them fails.
     pub fn from_secret_bytes(bytes: &[u8]) -> Result<Self> {
         encoding::read_object(Kind::Authority, bytes)
     }

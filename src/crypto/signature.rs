@@ -102,8 +102,8 @@ impl VerifyingKey {
     }
 }
 
-/// A [`VerifyingKey`] with its point decompressed. Keeping one saves a tenth of the work of checking
-/// each signature.
+/// A [`VerifyingKey`] with its point decompressed. Keeping one saves a tenth of the work of
+/// checking each signature.
 #[derive(Clone, Copy)]
 pub(crate) struct Verifier(Option<ed25519_dalek::VerifyingKey>);
 

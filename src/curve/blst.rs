@@ -1,8 +1,9 @@
 //! The `blst` back end: `blstrs` for points, and `blst` itself for pairings.
 //!
-//! blst's batch calls (`miller_loop_n`, `MultiPoint`, `p1_affines` and `p2_affines`) start a pool of
-//! threads, and pass results between them through heap memory that is never wiped. Its `no-threads`
-//! feature would stop that for the whole program, so this module avoids those calls instead.
+//! blst's batch calls (`miller_loop_n`, `MultiPoint`, `p1_affines` and `p2_affines`) start a pool
+//! of threads, and pass results between them through heap memory that is never wiped. Its
+//! `no-threads` feature would stop that for the whole program, so this module avoids those calls
+//! instead.
 
 use alloc::vec::Vec;
 

@@ -1,8 +1,8 @@
 //! Strict decoding of compressed points, with a cheaper square root and cheaper doublings than the
 //! library's. It accepts the same bytes, and takes the same time for every valid point.
 //!
-//! The subgroup checks are Scott's (ePrint 2021/1130), as in the library: a point of the curve is in
-//! the subgroup exactly when the endomorphism multiplies it by the right power of z.
+//! The subgroup checks are Scott's (ePrint 2021/1130), as in the library: a point of the curve is
+//! in the subgroup exactly when the endomorphism multiplies it by the right power of z.
 
 use group::GroupEncoding;
 use subtle::{Choice, ConditionallySelectable};

@@ -1,8 +1,8 @@
 //! Constant-time multiplication that saves doublings by the curve's endomorphisms (GLV and GLS).
 //!
-//! Let z be the absolute value of the curve's parameter. The group order is below z⁴, so a scalar has
-//! four digits in base z. A few field operations multiply a point of G1 by z², or a point of G2 by z,
-//! so the digits can share one short run of doublings. This holds only inside the subgroups.
+//! Let z be the absolute value of the curve's parameter. The group order is below z⁴, so a scalar
+//! has four digits in base z. A few field operations multiply a point of G1 by z², or a point of G2
+//! by z, so the digits can share one short run of doublings. This holds only inside the subgroups.
 //!
 //! `blst` does the same by itself, so only the default back end uses this module.
 

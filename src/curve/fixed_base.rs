@@ -1,4 +1,5 @@
-//! Constant-time multiplication by signed windows, with more tables for a base that is used more often.
+//! Constant-time multiplication by signed windows, with more tables for a base that is used more
+//! often.
 
 use alloc::vec::Vec;
 
@@ -16,8 +17,9 @@ const DIGITS: usize = 256usize.div_ceil(WIDTH);
 
 /// Multiples of one public point.
 ///
-/// A scalar has 52 digits, and table t serves `rounds` of them, from digit `t · rounds` up. With one
-/// round there are 52 tables and no doublings. With 52 it is the usual windowed ladder on one table.
+/// A scalar has 52 digits, and table t serves `rounds` of them, from digit `t · rounds` up. With
+/// one round there are 52 tables and no doublings. With 52 it is the usual windowed ladder on one
+/// table.
 pub(crate) struct FixedBase<P: Point> {
     tables: Vec<P::Affine>,
     rounds: usize,

@@ -1,7 +1,8 @@
 //! RFC 9380's `BLS12381G2_XMD:SHA-256_SSWU_RO_`, for public messages.
 //!
 //! The library hashes to the field. Its map to the curve takes constant time, which the generators
-//! have no need of, and is most of the cost of a first registration. This one gives the same points.
+//! have no need of, and is most of the cost of a first registration. This one gives the same
+//! points.
 
 use bls12_381::hash_to_curve::{ExpandMsgXmd, HashToField};
 
@@ -54,14 +55,16 @@ fn map_to_curve(t: &Fp2) -> Jacobian<G2> {
     let (top, y) = if root.square() == value_norm {
         (top, field::root_of_ratio(&value, &root, &divisor))
     } else {
-        // `root` squares to minus the norm, and the second candidate's y² is step³ times the first's.
+        // `root` squares to minus the norm, and the second candidate's y² is step³ times the
+        // first's.
         let root = root * constant(ROOT_OF_MINUS_FIVE);
         (step * top, step * t * field::root_of_ratio(&(non_square * value), &root, &divisor))
     };
     isogeny(top, bottom, if is_odd(&y) == is_odd(t) { y } else { -y })
 }
 
-/// The 3-isogeny of appendix E.3, at (top/bottom, y). With d = x + 6 − 6u, Vélu's formulas give it as
+/// The 3-isogeny of appendix E.3, at (top/bottom, y). With d = x + 6 − 6u, Vélu's formulas give it
+/// as
 ///
 /// ```text
 /// x′ = (x + v/d + w/d²) / 9        y′ = −y·(1 − v/d² − 2w/d³) / 27

@@ -1,8 +1,8 @@
 //! Multiplication by the curve's parameter, which subgroup checks and hashing mostly consist of.
 //!
 //! It is nearly all doublings, and those cost a fifth less in Jacobian coordinates than by the
-//! library's complete formulas. Addition branches, but only for equal points and the identity, which
-//! the subgroup check of a valid point never meets.
+//! library's complete formulas. Addition branches, but only for equal points and the identity,
+//! which the subgroup check of a valid point never meets.
 
 use core::ops::Neg;
 

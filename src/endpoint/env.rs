@@ -25,8 +25,8 @@ impl Env {
         self.clock.now()
     }
 
-    /// Refuses a date that this member has forgotten, or that is too far ahead of its clock. It also
-    /// refuses any date in an undated group, whose members would never forget it.
+    /// Refuses a date that this member has forgotten, or that is too far ahead of its clock. It
+    /// also refuses any date in an undated group, whose members would never forget it.
     pub(crate) fn check_period(&self, period: Option<Period>) -> Result<()> {
         if period.is_some() != self.clock.is_dated() {
             return Err(Error::DatingMismatch);

@@ -11,7 +11,8 @@ use super::timing::Instant;
 use crate::crypto::Plaintext;
 use crate::encoding::{self, Decode, Encode, Writer, forms};
 
-/// More records than this are written as a snapshot, which bounds what one lost entry can have held.
+/// More records than this are written as a snapshot, which bounds what one lost entry can have
+/// held.
 pub(crate) const MAX_RECORDS: usize = 64;
 
 /// The part of the state that a record changes.

@@ -179,7 +179,8 @@ impl Recovery {
         is_restored
     }
 
-    /// The message that a reader's note is about, if it waits for that reader, and what to do with it.
+    /// The message that a reader's note is about, if it waits for that reader, and what to do with
+    /// it.
     pub(crate) fn judge(
         &self,
         reader: Slot,
@@ -193,8 +194,8 @@ impl Recovery {
             return Some((id, Verdict::Delivered(sent.period)));
         }
         let ahead_to = self.peers.get(&Party::Member(reader)).and_then(|record| record.ahead_to);
-        // A reader keeps only its last receipts. If this copy has sent too little to push one out, then
-        // an id with no receipt was used by the other copy.
+        // A reader keeps only its last receipts. If this copy has sent too little to push one out,
+        // then an id with no receipt was used by the other copy.
         let is_from_other_copy = receipt.is_none()
             && ahead_to >= Some(id)
             && outbox.messages_since_restart(reader) <= MAX_RECEIPTS;

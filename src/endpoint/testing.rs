@@ -1,4 +1,5 @@
-//! What the parts' own tests start from: a small group whose devices' parts can be driven one by one.
+//! What the parts' own tests start from: a small group whose devices' parts can be driven one by
+//! one.
 
 use alloc::format;
 use alloc::vec::Vec;

@@ -6,7 +6,8 @@ use crate::error::{Error, Result};
 use crate::keys::{Credential, Identity, PublicKey};
 use crate::names::{Party, Slot};
 
-/// A change of membership, for [`Member::key_update`](crate::Member::key_update) and [`Group::key_update`].
+/// A change of membership, for [`Member::key_update`](crate::Member::key_update) and
+/// [`Group::key_update`].
 ///
 /// Applying one is the caller's decision: nothing here says who asked for it. For changes that are
 /// signed and may arrive in any order, see [`net`](crate::net).

@@ -25,12 +25,13 @@ impl Member {
     /// with the state. The first call has none, and is measured from the time given to
     /// [`set_time`](Self::set_time). With neither, any period is taken.
     ///
-    /// Moving on an hour takes the time of a few pairings, and the first call or a long step that of
-    /// up to a hundred. An `earliest` that is already past changes nothing.
+    /// Moving on an hour takes the time of a few pairings, and the first call or a long step that
+    /// of up to a hundred. An `earliest` that is already past changes nothing.
     ///
     /// # Errors
     ///
-    /// [`Error::LongStep`], or [`Error::Damaged`] if a period key that was loaded is not a valid point.
+    /// [`Error::LongStep`], or [`Error::Damaged`] if a period key that was loaded is not a valid
+    /// point.
     #[doc(alias = "forward secrecy")]
     pub fn forget_before(
         &mut self,

@@ -7,9 +7,9 @@ use crate::names::Timestamp;
 
 /// A moment, in milliseconds since 1970. An endpoint reads no clock: it is given this.
 ///
-/// A group that is not dated, and has no credentials that expire and no deadlines, can do with a clock
-/// that starts from 0 at each boot. Time spent switched off then does not count towards timeouts, or
-/// towards the duty cycle.
+/// A group that is not dated, and has no credentials that expire and no deadlines, can do with a
+/// clock that starts from 0 at each boot. Time spent switched off then does not count towards
+/// timeouts, or towards the duty cycle.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(u64);
 

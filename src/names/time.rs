@@ -18,8 +18,8 @@ impl Timestamp {
     /// A Unix clock that has lost the time starts again from 1970, 1980 or 2000. This is in 2001.
     pub(crate) const EARLIEST_SET: Self = Self(1_000_000_000);
 
-    /// Whether this reading can show that `expires` is still to come. One from a clock that has lost
-    /// the time cannot, though it is earlier.
+    /// Whether this reading can show that `expires` is still to come. One from a clock that has
+    /// lost the time cannot, though it is earlier.
     pub(crate) fn can_judge(self, expires: Self) -> bool {
         let is_unix_time = (Self::EARLIEST_SET.0..1 << 32).contains(&expires.0);
         self >= Self::EARLIEST_SET || !is_unix_time

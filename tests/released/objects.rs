@@ -1,4 +1,5 @@
-//! The parcels, kits and saved parties of `a06cd1b`. The README in `vectors/v3/released` lists them.
+//! The parcels, kits and saved parties of `a06cd1b`. The README in `vectors/v3/released` lists
+//! them.
 
 use std::collections::BTreeMap;
 use std::io::Read;

@@ -1,4 +1,5 @@
-//! The vectors in `v3/endpoint` and `v4/endpoint`. The first one's README says how a script is played.
+//! The vectors in `v3/endpoint` and `v4/endpoint`. The first one's README says how a script is
+//! played.
 
 use nicbe::Error;
 

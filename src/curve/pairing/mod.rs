@@ -125,7 +125,8 @@ fn miller_loop(factors: &mut [Factor<'_>]) -> Zeroizing<Fp12> {
 ///
 /// That form is from Hayashida, Hayasaka and Teruya, ePrint 2020/875.
 fn final_exponentiation(f: &Fp12) -> Fp12 {
-    // The first two factors take f into the cyclotomic subgroup, where the conjugate is the inverse.
+    // The first two factors take f into the cyclotomic subgroup, where the conjugate is the
+    // inverse.
     let mut base = Zeroizing::new(&f.conjugate() * &f.inverse());
     *base = &base.frobenius_twice() * &base;
 

@@ -179,7 +179,8 @@ impl Fp12 {
     /// The square of an element of the cyclotomic subgroup, whose order is p⁴ − p² + 1, at half the
     /// usual cost (Granger and Scott, ePrint 2009/565).
     ///
-    /// Write it as A + B·w + C·w² over Fp4 = Fp2(s), where s = w³. With a bar for s → −s, its square is
+    /// Write it as A + B·w + C·w² over Fp4 = Fp2(s), where s = w³. With a bar for s → −s, its
+    /// square is
     ///
     /// ```text
     /// (3·A² − 2·Ā) + (3·s·C² + 2·B̄)·w + (3·B² − 2·C̄)·w²

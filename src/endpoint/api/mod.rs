@@ -27,8 +27,8 @@ use crate::member::Member;
 use crate::names::Party;
 use crate::net::Piece;
 
-/// One device's whole part in one group, as a member or as an outside sender. The [module](crate::endpoint)
-/// has an example.
+/// One device's whole part in one group, as a member or as an outside sender. The
+/// [module](crate::endpoint) has an example.
 ///
 /// Run only one for each key and group, and never [resume](Self::resume) a state twice over.
 pub struct Endpoint {
@@ -113,8 +113,8 @@ impl Endpoint {
         }
     }
 
-    /// Takes a frame from the link. It may come from anyone, or be an echo of its own, and a bad one
-    /// is only [counted](Status::refused). Then [`poll`](Self::poll).
+    /// Takes a frame from the link. It may come from anyone, or be an echo of its own, and a bad
+    /// one is only [counted](Status::refused). Then [`poll`](Self::poll).
     pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;
@@ -123,14 +123,15 @@ impl Endpoint {
         }
     }
 
-    /// Sends `plaintext` as `delivery` says. One that is to be confirmed survives a kill once the save that
-    /// the next [`poll`](Self::poll) gives is written.
+    /// Sends `plaintext` as `delivery` says. One that is to be confirmed survives a kill once the
+    /// save that the next [`poll`](Self::poll) gives is written.
     ///
     /// # Errors
     ///
-    /// - [`Error::TooLong`] past [`Message::MAX_LEN`], or [`Error::Limit`] if a recipient's share of the
-    ///   outbox is full. If that recipient is away and others are not, it is reported as unconfirmed instead.
-    ///   An endpoint in flash also has a limit on all its confirmed messages together.
+    /// - [`Error::TooLong`] past [`Message::MAX_LEN`], or [`Error::Limit`] if a recipient's share
+    ///   of the outbox is full. If that recipient is away and others are not, it is reported as
+    ///   unconfirmed instead. An endpoint in flash also has a limit on all its confirmed messages
+    ///   together.
     /// - [`Error::UnknownUser`], [`Error::SimilarUser`] or [`Error::NoRecipients`].
     /// - [`Error::SignerOut`] or [`Error::NoCredential`] if its own key is out.
     /// - [`Error::ClockJump`] or [`Error::PeriodOutOfRange`] if it cannot date the message.
@@ -169,8 +170,8 @@ impl Endpoint {
         self.send(to, plaintext, Delivery::confirmed(timeout), now)
     }
 
-    /// Sends no more of a message, and says whether it was still under way. Each recipient that has yet
-    /// to confirm it is reported as [unconfirmed](Event::Unconfirmed).
+    /// Sends no more of a message, and says whether it was still under way. Each recipient that has
+    /// yet to confirm it is reported as [unconfirmed](Event::Unconfirmed).
     pub fn cancel(&mut self, id: MessageId, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.outbox.cancel(id, &self.driver.env, &mut self.driver.journal)
@@ -180,8 +181,8 @@ impl Endpoint {
     /// [`next_wake`](Self::next_wake).
     ///
     /// **Finish each [`Output`] before you poll again.** Saves come before the frames and events
-    /// that depend on them, which is what makes a kill safe at any moment. If a save fails, drop the
-    /// endpoint and [`resume`](Self::resume).
+    /// that depend on them, which is what makes a kill safe at any moment. If a save fails, drop
+    /// the endpoint and [`resume`](Self::resume).
     pub fn poll(&mut self, now: Time) -> Option<Output> {
         self.driver.advance_time(now);
         self.driver.poll(&mut self.blob).unwrap_or_else(|error| {
@@ -190,18 +191,20 @@ impl Endpoint {
         })
     }
 
-    /// When to [`poll`](Self::poll) next, if nothing arrives or is sent before then. It is never more
-    /// than 40 minutes away. Polling late, or not at all while asleep, does no harm.
+    /// When to [`poll`](Self::poll) next, if nothing arrives or is sent before then. It is never
+    /// more than 40 minutes away. Polling late, or not at all while asleep, does no harm.
     #[must_use]
     pub fn next_wake(&self) -> Time {
         self.driver.env.clock.reading_at(self.driver.next_wake())
     }
 
-    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write or send, and no answer
-    /// worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes true.
+    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write or send, and no
+    /// answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes
+    /// true.
     ///
-    /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off sooner
-    /// loses only the messages that are sent once, and the block of a transfer that it has part of.
+    /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off
+    /// sooner loses only the messages that are sent once, and the block of a transfer that it has
+    /// part of.
     #[must_use]
     pub fn may_power_off(&self) -> bool {
         self.driver.idle_at().is_some_and(|at| at <= self.driver.env.now())
@@ -212,17 +215,17 @@ impl Endpoint {
         self.driver.transmitter.hold_until(self.driver.env.clock.instant_at(time));
     }
 
-    /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads `to`.
-    /// Timeouts and the duty cycle then run on as if it had not, and credentials expire by `to`. Unless
-    /// this is called, a step forward counts as time that has passed, and a step back revives nothing
-    /// that has expired.
+    /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads
+    /// `to`. Timeouts and the duty cycle then run on as if it had not, and credentials expire by
+    /// `to`. Unless this is called, a step forward counts as time that has passed, and a step back
+    /// revives nothing that has expired.
     pub fn clock_was_set(&mut self, from: Time, to: Time) {
         self.driver.advance_time(from);
         self.driver.change_clock(to, Clock::set);
     }
 
-    /// Says that `now` is right, as after an [`Event::ClockJump`]. A dated member then forgets every
-    /// period before it, less the grace, and that cannot be undone.
+    /// Says that `now` is right, as after an [`Event::ClockJump`]. A dated member then forgets
+    /// every period before it, less the grace, and that cannot be undone.
     pub fn confirm_clock(&mut self, now: Time) {
         self.driver.change_clock(now, Clock::confirm);
     }
@@ -253,14 +256,15 @@ impl Endpoint {
         news.into_iter().try_for_each(|piece| self.driver.apply(piece))
     }
 
-    /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed message. So
-    /// each is reported as [confirmed](Event::Confirmed) once it has saved the piece, and a theft is contained
-    /// when all are. If any is [unconfirmed](Event::Unconfirmed), call this again. Outside senders hear of it only from their neighbours, and confirm nothing.
+    /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed
+    /// message. So each is reported as [confirmed](Event::Confirmed) once it has saved the piece,
+    /// and a theft is contained when all are. If any is [unconfirmed](Event::Unconfirmed), call
+    /// this again. Outside senders hear of it only from their neighbours, and confirm nothing.
     ///
     /// # Errors
     ///
-    /// As [`apply`](Self::apply), or else as [`send`](Self::send). With one of the latter the piece has
-    /// been applied, and the call can be made again.
+    /// As [`apply`](Self::apply), or else as [`send`](Self::send). With one of the latter the piece
+    /// has been applied, and the call can be made again.
     pub fn apply_confirmed(
         &mut self,
         piece: &Piece,
@@ -276,9 +280,9 @@ impl Endpoint {
         )
     }
 
-    /// Asks the neighbours how they see the group, until one agrees, and then gives [`Event::CaughtUp`].
-    /// A neighbour can be behind too. After three hours of silence an endpoint does this by itself, before
-    /// it sends to several readers.
+    /// Asks the neighbours how they see the group, until one agrees, and then gives
+    /// [`Event::CaughtUp`]. A neighbour can be behind too. After three hours of silence an endpoint
+    /// does this by itself, before it sends to several readers.
     pub fn catch_up(&mut self, now: Time) {
         self.driver.advance_time(now);
         self.driver.membership.beacons.catch_up(&self.driver.env, &mut self.driver.random.dice);
@@ -295,9 +299,10 @@ impl Endpoint {
         self.apply(&leave, now)
     }
 
-    /// Moves to a newer key for its slot, whose whole `public_key` has its [grant](PublicKey::with_grant),
-    /// and announces it. Messages that are still on their way end as [unconfirmed](Event::Unconfirmed), and
-    /// nothing that was sealed to the old key opens any more.
+    /// Moves to a newer key for its slot, whose whole `public_key` has its
+    /// [grant](PublicKey::with_grant), and announces it. Messages that are still on their way end
+    /// as [unconfirmed](Event::Unconfirmed), and nothing that was sealed to the old key opens any
+    /// more.
     ///
     /// # Errors
     ///

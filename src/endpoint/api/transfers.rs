@@ -11,16 +11,17 @@ use crate::error::Result;
 
 /// Transfers. `docs/transfers.md` has a whole program.
 impl Endpoint {
-    /// Offers an object of `len` bytes, which stays in the caller's storage and **must not change** until
-    /// the transfer has ended. Each block is [asked for](crate::endpoint::Event::BlockWanted) when it is needed.
+    /// Offers an object of `len` bytes, which stays in the caller's storage and **must not change**
+    /// until the transfer has ended. Each block is [asked for](crate::endpoint::Event::BlockWanted)
+    /// when it is needed.
     ///
     /// It goes on through restarts, behind all other traffic, until each reader has had its
     /// [ending](crate::endpoint::Event::TransferEnded) or `timeout` has passed.
     ///
     /// # Errors
     ///
-    /// - [`Error::OutOfRange`](crate::Error::OutOfRange) for no bytes or over [`Transfer::MAX_LEN`], or a
-    ///   label over [`Transfer::MAX_LABEL_LEN`].
+    /// - [`Error::OutOfRange`](crate::Error::OutOfRange) for no bytes or over
+    ///   [`Transfer::MAX_LEN`], or a label over [`Transfer::MAX_LABEL_LEN`].
     /// - [`Error::Limit`](crate::Error::Limit) while it is sending 4 others.
     /// - Any other error of [`send`](Self::send).
     pub fn offer(
@@ -35,8 +36,8 @@ impl Endpoint {
         self.driver.offer(&NewTransfer { to, len, label, timeout })
     }
 
-    /// Answers an [`Event::BlockWanted`](crate::endpoint::Event::BlockWanted), at once or later. The transfer waits
-    /// until then. If it has ended meanwhile, this does nothing.
+    /// Answers an [`Event::BlockWanted`](crate::endpoint::Event::BlockWanted), at once or later.
+    /// The transfer waits until then. If it has ended meanwhile, this does nothing.
     ///
     /// # Errors
     ///
@@ -47,27 +48,30 @@ impl Endpoint {
         transfers.supply(id, offset, data, keyring.role(&env.view).signing_key(), &mut random.dice)
     }
 
-    /// Accepts what was [offered](crate::endpoint::Event::Offered), and so starts its [blocks](crate::endpoint::Event::Block).
-    /// The sender learns of that when it next calls, which is ever less often if it is kept waiting.
+    /// Accepts what was [offered](crate::endpoint::Event::Offered), and so starts its
+    /// [blocks](crate::endpoint::Event::Block). The sender learns of that when it next calls, which
+    /// is ever less often if it is kept waiting.
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownTransfer`](crate::Error::UnknownTransfer) if there is no such offer, or it has ended.
-    /// [`Error::Limit`](crate::Error::Limit) while another is being received. The offer is repeated after that.
+    /// [`Error::UnknownTransfer`](crate::Error::UnknownTransfer) if there is no such offer, or it
+    /// has ended. [`Error::Limit`](crate::Error::Limit) while another is being received. The offer
+    /// is repeated after that.
     pub fn accept(&mut self, id: TransferId, now: Time) -> Result<()> {
         self.driver.advance_time(now);
         self.driver.transfers.accept(id, &mut self.driver.journal)
     }
 
-    /// Declines an offer, or stops a transfer at either end, and says whether it was still under way. Both
-    /// sides are told that it was [cancelled](crate::endpoint::Ending::Cancelled).
+    /// Declines an offer, or stops a transfer at either end, and says whether it was still under
+    /// way. Both sides are told that it was [cancelled](crate::endpoint::Ending::Cancelled).
     pub fn cancel_transfer(&mut self, id: TransferId, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.cancel_transfer(id)
     }
 
-    /// The transfers that are under way, with their progress. One that is outgoing is listed once for each
-    /// reader for whom it has not ended, and its data is needed for as long as it is listed.
+    /// The transfers that are under way, with their progress. One that is outgoing is listed once
+    /// for each reader for whom it has not ended, and its data is needed for as long as it is
+    /// listed.
     #[must_use]
     pub fn transfers(&self) -> Vec<Transfer> {
         self.driver.transfers.list(&self.driver.env)

@@ -6,8 +6,8 @@
 //! nonce = H(message id, tag)
 //! ```
 //!
-//! This is the SIV construction. The nonce depends on the plaintext, so a sender that is restored from a
-//! backup repeats no keystream, and may save its channels.
+//! This is the SIV construction. The nonce depends on the plaintext, so a sender that is restored
+//! from a backup repeats no keystream, and may save its channels.
 
 use alloc::vec::Vec;
 
@@ -30,7 +30,8 @@ use crate::names::Period;
 const LONGEST_STEP: u64 = 24 * 45;
 const SHORT_TAG_LEN: usize = 8;
 
-/// A channel's key for the earliest period that has not been forgotten. Later ones follow by hashing.
+/// A channel's key for the earliest period that has not been forgotten. Later ones follow by
+/// hashing.
 #[derive(Clone)]
 pub(crate) struct Chain {
     pub(super) id: ChannelId,
@@ -72,8 +73,8 @@ impl Chain {
             || self.at(Some(earliest)).map(|next| *self = next).is_some()
     }
 
-    /// The keys of its own period. A short tag needs the two parties' `link_key` as well: whoever kept
-    /// setup's secrets can read the opening, and must not be able to write as its sender.
+    /// The keys of its own period. A short tag needs the two parties' `link_key` as well: whoever
+    /// kept setup's secrets can read the opening, and must not be able to write as its sender.
     pub(super) fn packet_keys(&self, link_key: Option<&LinkKey>) -> PacketKeys {
         let link_key = link_key.map_or(&[][..], |key| key.expose_secret());
         let secret = Zeroizing::new([&self.key[..], link_key].concat());
@@ -128,7 +129,8 @@ impl PacketKeys {
 }
 
 impl Derived {
-    /// It covers the whole channel id, message id and period, of which the head has only a few bits.
+    /// It covers the whole channel id, message id and period, of which the head has only a few
+    /// bits.
     fn mac(&self, head: &PacketHead, id: MessageId, plaintext: &[u8]) -> Zeroizing<[u8; 32]> {
         // HMAC pads a shorter key with zeros to this length, and this constructor cannot fail.
         let mut key = Zeroizing::new([0; 64]);

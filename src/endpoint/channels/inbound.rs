@@ -189,7 +189,8 @@ impl Inbound {
         self.saved.commit(InboundChange::Remove(party), journal);
     }
 
-    /// This member's key has changed. What was sealed to the old one must be out of a thief's reach.
+    /// This member's key has changed. What was sealed to the old one must be out of a thief's
+    /// reach.
     pub(crate) fn clear(&mut self, journal: &mut Journal) {
         self.saved.commit(InboundChange::Clear, journal);
     }

@@ -15,7 +15,8 @@ use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Party, Period, Slot, SlotSet};
 
-/// A reader that asks this often for one opening evidently cannot use it, so the channel is replaced.
+/// A reader that asks this often for one opening evidently cannot use it, so the channel is
+/// replaced.
 const MAX_REQUESTS: u8 = 16;
 
 /// An opening that is to be sent.
@@ -106,7 +107,8 @@ impl Outbound {
         numbers.rfind(|number| self.usable(*number, env).is_some())
     }
 
-    /// Whether [`find`](Self::find) is likely to succeed. It is quicker, and serves only for timing.
+    /// Whether [`find`](Self::find) is likely to succeed. It is quicker, and serves only for
+    /// timing.
     pub(crate) fn may_have(&self, readers: &SlotSet, env: &Env) -> bool {
         self.to(readers).any(|channel| is_current(channel, env))
     }
@@ -155,7 +157,8 @@ impl Outbound {
 
     fn want(&mut self, due: Due<OpeningJob>, amount: Amount) {
         if self.wanted.iter().all(|(other, _)| other.job != due.job) {
-            // An opening does not wait behind long messages, since short ones may be waiting for it.
+            // An opening does not wait behind long messages, since short ones may be waiting for
+            // it.
             self.wanted.push((Due { lane: due.lane.min(Lane::Message), ..due }, amount));
         }
     }

@@ -67,7 +67,8 @@ impl SavedInbound {
         self.0.get(&party).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether a channel with this number would be kept. So replayed openings cannot push out those in use.
+    /// Whether a channel with this number would be kept. So replayed openings cannot push out those
+    /// in use.
     pub(super) fn has_room(&self, party: Party, number: Counter) -> bool {
         let held = self.of(party);
         held.len() < CHANNELS_PER_READER || held[0].number < number

@@ -15,8 +15,8 @@ use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Capacity, Period, Slot, SlotSet};
 
-/// A hash of the fingerprints of a channel's sender and readers, and of whether its opening said that the
-/// sender sleeps.
+/// A hash of the fingerprints of a channel's sender and readers, and of whether its opening said
+/// that the sender sleeps.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct KeysDigest([u8; 16]);
 
@@ -80,7 +80,8 @@ impl SavedOutbound {
         self.kept.values().filter_map(|kept| kept.last()).max().copied()
     }
 
-    /// Whether one of several `readers` may hold another channel with the address that this one would have.
+    /// Whether one of several `readers` may hold another channel with the address that this one
+    /// would have.
     pub(super) fn shares_address(&self, number: Counter, readers: &SlotSet) -> bool {
         let mut kept = readers.iter().filter_map(|slot| self.kept.get(&slot)).flatten();
         readers.only().is_none()

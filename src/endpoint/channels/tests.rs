@@ -35,7 +35,8 @@ fn opening(sender: &mut Device, channel: &OutboundChannel, late: Option<crate::S
     openings::write(channel, late, env, &keyring.keys(&env.view)).unwrap()
 }
 
-/// A packet with a short tag, in the name of device 0. Its head is for `id`, and its tag for `whole_id`.
+/// A packet with a short tag, in the name of device 0. Its head is for `id`, and its tag for
+/// `whole_id`.
 fn forge(
     any: &mut Device,
     terms: &ChannelTerms,
@@ -221,7 +222,8 @@ fn a_confirmation_vouches_only_for_the_packet_that_was_delivered() {
     let tag = Receipt(*frames[1].last_chunk().unwrap());
     sender.hear(&[write(id, Receipt([0; 8])), write(MessageId(id.0 + (1 << 14)), tag)], START);
     assert_eq!(sender.confirmed(), 0);
-    // It follows from what was on the air and the link key, so it tells a thief nothing of the plaintext.
+    // It follows from what was on the air and the link key, so it tells a thief nothing of the
+    // plaintext.
     assert_eq!(reader.hear(&frames, START), [write(id, tag)]);
     sender.hear(&[write(id, tag)], START);
     assert_eq!(sender.confirmed(), 1);
@@ -280,8 +282,8 @@ fn a_packet_from_the_future_moves_no_clock_and_erases_nothing() {
     assert_eq!(driver.inbound.saved().of(Party::Member(slot(1)))[0].chain.period, period(0));
 }
 
-/// The thief has each side's storage and its key, and every frame. It tries each chain key that it finds,
-/// and sets a captured reader's clock back to each hour.
+/// The thief has each side's storage and its key, and every frame. It tries each chain key that it
+/// finds, and sets a captured reader's clock back to each hour.
 #[test]
 fn forgetting_costs_no_bytes_and_a_captured_reader_or_sender_gives_up_no_forgotten_hour() {
     let (_, [mut sender, mut reader]) = group(&broker(), true);
@@ -289,7 +291,8 @@ fn forgetting_costs_no_bytes_and_a_captured_reader_or_sender_gives_up_no_forgott
     for hours in 0..12 {
         let (id, frames) = sender.send(&[1], b"report", hour(hours));
         assert_eq!(frames.len(), if hours == 0 { 2 } else { 1 });
-        // The reader misses every packet, so that only the lack of a key can stop it from being delivered.
+        // The reader misses every packet, so that only the lack of a key can stop it from being
+        // delivered.
         reader.hear(&frames[..frames.len() - 1], hour(hours));
         sender.endpoint.cancel(id, hour(hours));
         keys.push(*channel(&mut sender).chain.at(period(hours)).unwrap().key);

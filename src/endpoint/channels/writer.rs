@@ -81,8 +81,9 @@ impl<'a> ChannelWriter<'a> {
         env: &Env,
         journal: &mut Journal,
     ) -> Result<Counter> {
-        // A channel's address is the low bits of its number. They go round in order, through restarts,
-        // since members that have learnt that an address is for others ignore it for a while.
+        // A channel's address is the low bits of its number. They go round in order, through
+        // restarts, since members that have learnt that an address is for others ignore it for a
+        // while.
         if let Some(Counter(last)) = self.outbound.saved().last_number() {
             self.sequences.skip_counters_to(last.wrapping_add(1), ChannelAddress::SHARED.into());
         }

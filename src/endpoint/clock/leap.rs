@@ -28,8 +28,8 @@ impl Leap {
         self.to.since(self.from)
     }
 
-    /// Whether a clock that has been put back to `now` shows that the step was a wild reading, which
-    /// must expire nothing. A shorter step may have been true, and the correction the fault.
+    /// Whether a clock that has been put back to `now` shows that the step was a wild reading,
+    /// which must expire nothing. A shorter step may have been true, and the correction the fault.
     pub(super) fn is_disproved_by(self, now: Time) -> bool {
         now >= self.read_before && self.read_after.since(now) > LONGEST_CLOCK_STEP
     }

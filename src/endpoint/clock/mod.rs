@@ -3,8 +3,8 @@
 //! Forgetting cannot be undone, so a dated endpoint is wary of steps. It does not believe a *jump*
 //! of over [`max_clock_jump`](Config::max_clock_jump) until that is confirmed. After a shorter step
 //! it forgets one hour at once, and the rest when a peer's clock agrees. An endpoint that forgets
-//! nothing believes every reading, and treats such a jump as a [`leap`]. So does any endpoint with a
-//! step of over an hour at its start, which the caller has had no chance to announce.
+//! nothing believes every reading, and treats such a jump as a [`leap`]. So does any endpoint with
+//! a step of over an hour at its start, which the caller has had no chance to announce.
 
 mod leap;
 mod saved;

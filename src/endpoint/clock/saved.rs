@@ -14,14 +14,16 @@ pub(crate) struct SavedClock {
     /// The last reading that was believed, and the monotonic time then.
     pub(super) trusted: Time,
     pub(super) trusted_at: Instant,
-    /// Periods are forgotten by this. It is behind `trusted` after a step that no peer has agreed with.
+    /// Periods are forgotten by this. It is behind `trusted` after a step that no peer has agreed
+    /// with.
     pub(super) agreed: Time,
     pub(super) instant: Instant,
     /// The latest reading that was believed, and the monotonic time then. Credentials and deadlines
     /// expire by this, so that a clock which goes back revives none.
     pub(super) latest: Time,
     pub(super) latest_at: Instant,
-    /// The kit, a peer or the application has vouched for the clock. Until then nothing is forgotten.
+    /// The kit, a peer or the application has vouched for the clock. Until then nothing is
+    /// forgotten.
     pub(super) is_vouched: bool,
     pub(super) leap: Option<Leap>,
     /// The sum of the leaps that free no airtime, as an offset from zero.

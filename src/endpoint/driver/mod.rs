@@ -72,7 +72,8 @@ pub(crate) enum Start {
     ResumedAfterLoss,
 }
 
-/// Its fields are open to the parts' unit tests. The layout test keeps every part from importing it.
+/// Its fields are open to the parts' unit tests. The layout test keeps every part from importing
+/// it.
 pub(crate) struct Driver {
     pub(crate) env: Env,
     pub(crate) journal: Journal,

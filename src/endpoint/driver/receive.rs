@@ -154,7 +154,8 @@ impl Driver {
             )?,
             Content::Piece => {
                 self.merge(&Piece::from_bytes(&ready.message.plaintext.0)?)?;
-                // The piece may have given its sender's place to another key, whose ids are its own.
+                // The piece may have given its sender's place to another key, whose ids are its
+                // own.
                 if self.env.view.peer(party)?.fingerprint() != sender {
                     return Ok(());
                 }

@@ -19,7 +19,8 @@ use crate::endpoint::types::{Kit, Time};
 use crate::endpoint::view::Role;
 use crate::error::Result;
 
-/// Declares the owned and the borrowed state from one list, so that what is written is what is read.
+/// Declares the owned and the borrowed state from one list, so that what is written is what is
+/// read.
 macro_rules! sections {
     ($($section:ident => $field:ident: $type:ty,)+) => {
         pub(crate) struct State {

@@ -114,7 +114,8 @@ impl Blocks {
         (self.link, self.next_number, self.end) = (tag, self.next_number + 1, self.end + len);
     }
 
-    /// Encrypts and writes `block`, which has room for a head, then its plaintext, and capacity for a tag.
+    /// Encrypts and writes `block`, which has room for a head, then its plaintext, and capacity for
+    /// a tag.
     fn write<F: NorFlash>(
         &mut self,
         region: &mut Region<F>,

@@ -18,10 +18,11 @@ pub(super) const CHUNK_LEN: usize = 1024 - BLOCK_HEAD_LEN - TAG_LEN;
 const LONGEST_UNIT: usize = 32;
 const SHORTEST_PAGE: usize = 256;
 
-/// The lasting tier of a full, dated group with the longest ids, in its worst hour: what does not depend
-/// on the capacity, with 32 outside senders and 4 departed keys, and what each slot adds.
+/// The lasting tier of a full, dated group with the longest ids, in its worst hour: what does not
+/// depend on the capacity, with 32 outside senders and 4 departed keys, and what each slot adds.
 const LASTING_LEN: (usize, usize) = (40_000, 1_330);
-/// What the hourly tier is allowed. Beside its period keys, that is for channels, receipts and messages.
+/// What the hourly tier is allowed. Beside its period keys, that is for channels, receipts and
+/// messages.
 const HOURLY_LEN: (usize, usize) = (12_000, 512);
 const HOURLY_KEYS_LEN: usize = 5_000;
 
@@ -94,8 +95,8 @@ impl Geometry {
         2 * self.allowances(capacity).iter().sum::<usize>()
     }
 
-    /// What the hourly tier can have of `pages`, less its keys, is in three equal parts: for messages that
-    /// go out, for one that comes in, and for channels and receipts.
+    /// What the hourly tier can have of `pages`, less its keys, is in three equal parts: for
+    /// messages that go out, for one that comes in, and for channels and receipts.
     pub(super) fn message_room(self, capacity: Capacity, pages: usize) -> usize {
         let [lasting, _] = self.allowances(capacity);
         let file_len = (pages / 2).saturating_sub(lasting) * self.body_len();

@@ -1,7 +1,7 @@
 //! An endpoint's state in NOR flash. `docs/spec/saved-state.md` has the layout.
 //!
-//! The state is two files. The lasting one has the parameters, roster, shares and distant period keys, and
-//! is written only when they change. The hourly one has the rest, and then the journal.
+//! The state is two files. The lasting one has the parameters, roster, shares and distant period
+//! keys, and is written only when they change. The hourly one has the rest, and then the journal.
 
 mod blocks;
 mod geometry;
@@ -28,10 +28,12 @@ use blocks::{Blocks, NonceSalt, damaged};
 use geometry::Geometry;
 use region::{File, FileName, Files, FlashResult, Region, Survey};
 
-/// A journal takes no further page once it is this long, and as long as its snapshot. Every start replays it.
+/// A journal takes no further page once it is this long, and as long as its snapshot. Every start
+/// replays it.
 const JOURNAL_LEN: usize = 8 * 1024;
 
-/// Why a call of a [`FlashStore`] failed. Whatever it was, the flash has a state that is safe to resume.
+/// Why a call of a [`FlashStore`] failed. Whatever it was, the flash has a state that is safe to
+/// resume.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum FlashError<E> {
@@ -52,8 +54,9 @@ pub enum FlashError<E> {
 
 /// Keeps one [`Endpoint`]'s state in a region of NOR flash. It needs the `flash` feature.
 ///
-/// The power may fail at any moment. Wear is spread over the region, and a page that holds a forgotten
-/// key is erased before the endpoint says anything more. `docs/storage.md` has an example and the sizes.
+/// The power may fail at any moment. Wear is spread over the region, and a page that holds a
+/// forgotten key is erased before the endpoint says anything more. `docs/storage.md` has an example
+/// and the sizes.
 pub struct FlashStore<F> {
     region: Region<F>,
     /// Absent until a state has been loaded or saved, and after any failure.
@@ -79,13 +82,14 @@ impl<F: NorFlash> FlashStore<F> {
     ///
     /// # Errors
     ///
-    /// [`Error::OutOfRange`] for any other region, for words of over 32 bytes, or for pages of under 256.
+    /// [`Error::OutOfRange`] for any other region, for words of over 32 bytes, or for pages of
+    /// under 256.
     pub fn new(flash: F, region: Range<u32>) -> Result<Self, FlashError<F::Error>> {
         Ok(Self { region: Region::new(flash, region)?, open: None })
     }
 
-    /// The bytes of the smallest region that is accepted for a group of this `capacity`. A larger one
-    /// wears more slowly, and holds more waiting messages.
+    /// The bytes of the smallest region that is accepted for a group of this `capacity`. A larger
+    /// one wears more slowly, and holds more waiting messages.
     ///
     /// # Errors
     ///
@@ -94,8 +98,9 @@ impl<F: NorFlash> FlashStore<F> {
         Ok(Geometry::of::<F>()?.pages_needed(capacity) * F::ERASE_SIZE)
     }
 
-    /// The longest message that an endpoint in this region receives, in a group of this `capacity`. Its own
-    /// confirmed messages that are under way may take as much together, with 128 bytes added for each.
+    /// The longest message that an endpoint in this region receives, in a group of this `capacity`.
+    /// Its own confirmed messages that are under way may take as much together, with 128 bytes
+    /// added for each.
     #[must_use]
     pub fn message_room(&self, capacity: Capacity) -> usize {
         self.region.geometry().message_room(capacity, self.region.page_count())
@@ -116,8 +121,8 @@ impl<F: NorFlash> FlashStore<F> {
     ///
     /// # Errors
     ///
-    /// The driver's; [`Error::WrongStorageKey`]; or a [decoding error](Error#decoding-errors) for damage
-    /// that no power cut explains. With either of those two, nothing has been changed.
+    /// The driver's; [`Error::WrongStorageKey`]; or a [decoding error](Error#decoding-errors) for
+    /// damage that no power cut explains. With either of those two, nothing has been changed.
     pub fn resume(
         &mut self,
         config: Config,
@@ -136,7 +141,8 @@ impl<F: NorFlash> FlashStore<F> {
             };
         self.region.sweep(&open.files())?;
 
-        // Nothing may follow a write that lost power, and no record may follow one of another format.
+        // Nothing may follow a write that lost power, and no record may follow one of another
+        // format.
         let start = if is_clean && format == Format::Current {
             Start::ResumedInPlace
         } else {
@@ -179,13 +185,13 @@ impl<F: NorFlash> FlashStore<F> {
     /// Call this in place of [`Endpoint::poll`]. It makes each write itself, and so gives only
     /// [`Output::Transmit`] and [`Output::Event`].
     ///
-    /// An endpoint that did not come from this store is saved whole, in place of any other. That is how
-    /// a new one starts, and how one that [`Endpoint::resume`] loaded moves over.
+    /// An endpoint that did not come from this store is saved whole, in place of any other. That is
+    /// how a new one starts, and how one that [`Endpoint::resume`] loaded moves over.
     ///
     /// # Errors
     ///
-    /// The driver's, or [`FlashError::RegionTooSmall`]. The endpoint gives nothing until a later call
-    /// has saved it.
+    /// The driver's, or [`FlashError::RegionTooSmall`]. The endpoint gives nothing until a later
+    /// call has saved it.
     pub fn poll(
         &mut self,
         endpoint: &mut Endpoint,
@@ -252,7 +258,8 @@ impl<F: NorFlash> FlashStore<F> {
         };
         let number = last_number.checked_add(2).ok_or(damaged(Flaw::Field("label")))?;
 
-        // A lasting file's salt follows from its plaintext alone, and so shows whether that has changed.
+        // A lasting file's salt follows from its plaintext alone, and so shows whether that has
+        // changed.
         let salt = |seed: Hasher, tier| {
             let mut seed = seed.field(key.expose_secret());
             let mut len = 0;

@@ -16,8 +16,8 @@ use super::FlashError;
 use super::geometry::{Geometry, LABEL_LEN, MARK_LEN};
 use crate::error::Error;
 
-/// An erase that lost power can leave a page that reads as blank and holds no write. So a page is used
-/// only if this was written after its erase.
+/// An erase that lost power can leave a page that reads as blank and holds no write. So a page is
+/// used only if this was written after its erase.
 const ERASED_MARK: Mark = *b"nicbe/3e";
 /// In the first page of an hourly file, once it and its lasting file are written.
 const WHOLE_MARK: Mark = *b"nicbe/3w";
@@ -278,7 +278,8 @@ impl<F: NorFlash> Region<F> {
             && file.pages.get(index).map_or(Ok(true), |it| self.is_blank_from(*it, offset))?)
     }
 
-    /// Whether `mark` is in the hourly file from `at` on, or in a page that may have lost its label.
+    /// Whether `mark` is in the hourly file from `at` on, or in a page that may have lost its
+    /// label.
     pub(super) fn has_mark_after(
         &mut self,
         [lasting, hourly]: [&File; 2],
@@ -334,8 +335,8 @@ impl<F: NorFlash> Region<F> {
         Ok(Survey { files, has_whole_mark })
     }
 
-    /// Erases every page that is neither in the `kept` files nor erased already. They are then used in
-    /// turn, from the last file's end and round the region, which spreads the wear.
+    /// Erases every page that is neither in the `kept` files nor erased already. They are then used
+    /// in turn, from the last file's end and round the region, which spreads the wear.
     pub(super) fn sweep(&mut self, kept: &[&File]) -> FlashResult<(), F> {
         let first = kept.last().and_then(|file| file.pages.last()).map_or(0, |page| page.0 + 1);
         self.spare.clear();

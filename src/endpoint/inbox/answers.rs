@@ -28,7 +28,8 @@ struct OwedAnswer {
 pub(crate) struct Answers {
     owed: Vec<OwedAnswer>,
     room: usize,
-    /// The last message confirmed to each party, and until when a copy of it is only the link's repeat.
+    /// The last message confirmed to each party, and until when a copy of it is only the link's
+    /// repeat.
     echoes: SortedMap<Party, (MessageId, Instant)>,
 }
 
@@ -58,8 +59,8 @@ impl Answers {
         self.owed.iter().map(|owed| Due { lane: Lane::Answer, at: owed.at, job: owed.to })
     }
 
-    /// The first answer that is due to a party. `has_more` says that a message is waiting for it, and
-    /// `highest` is the highest id that it has delivered here.
+    /// The first answer that is due to a party. `has_more` says that a message is waiting for it,
+    /// and `highest` is the highest id that it has delivered here.
     pub(super) fn start(
         &mut self,
         to: Party,

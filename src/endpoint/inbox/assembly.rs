@@ -1,5 +1,5 @@
-//! Long messages that are partly here. None of this is saved: their senders have had no confirmation,
-//! and so will send them again.
+//! Long messages that are partly here. None of this is saved: their senders have had no
+//! confirmation, and so will send them again.
 
 use alloc::vec::Vec;
 
@@ -144,8 +144,8 @@ impl Assembly {
         self.too_long.remove(&party);
     }
 
-    /// Plaintext that will never be delivered is wiped when a period is forgotten. A message that is still
-    /// growing is kept, since on a link with an hourly limit it may take many periods.
+    /// Plaintext that will never be delivered is wiped when a period is forgotten. A message that
+    /// is still growing is kept, since on a link with an hourly limit it may take many periods.
     pub(super) fn drop_stale(&mut self, now: Instant, timing: &Timing) {
         self.partials.retain(|held| now.since(held.grown_at) < timing.message_patience());
     }

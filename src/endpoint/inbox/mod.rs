@@ -166,7 +166,8 @@ impl Inbox {
         }
     }
 
-    /// A message's sender may have gone out, its deadline passed or its replacement been given, since it arrived.
+    /// A message's sender may have gone out, its deadline passed or its replacement been given,
+    /// since it arrived.
     fn check_again(&self, message: &Received, env: &Env) -> Result<()> {
         env.view.peer(message.party)?;
         env.clock.check_deadline(message.metadata.deadline)?;

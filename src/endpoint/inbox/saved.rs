@@ -63,7 +63,8 @@ impl History {
     }
 
     fn on_replacement(&mut self, series: Series) {
-        // The series' first message was sent with no mark of it. Marking its id as delivered stops it.
+        // The series' first message was sent with no mark of it. Marking its id as delivered stops
+        // it.
         self.ids.insert(series.first.0).ok();
         self.series.retain(|old| old.first != series.first);
         self.series.insert(self.series.partition_point(|old| old.latest < series.latest), series);

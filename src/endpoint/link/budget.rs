@@ -13,8 +13,8 @@ use crate::error::Result;
 
 /// An hour's whole allowance. Costs are in millionths of it.
 const WHOLE: u32 = 1_000_000;
-/// It saves up to this much more than it has spent, so that not every frame needs a write. A restart
-/// loses the difference.
+/// It saves up to this much more than it has spent, so that not every frame needs a write. A
+/// restart loses the difference.
 const MOST_AHEAD: u32 = WHOLE / 32;
 /// What is spent in a minute counts for an hour after it, and one minute more. That allows for a
 /// frame that ran over the end of the minute, and for a clock that runs fast.

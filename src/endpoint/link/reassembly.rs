@@ -15,7 +15,8 @@ use crate::names::{Capacity, GroupDigest};
 struct PartialObject {
     shape: Shape,
     is_for_everyone: bool,
-    /// Empty once the object is whole. The entry then absorbs the fragments that were sent to spare.
+    /// Empty once the object is whole. The entry then absorbs the fragments that were sent to
+    /// spare.
     fragments: SortedMap<u8, Vec<u8>>,
     expires: Instant,
 }

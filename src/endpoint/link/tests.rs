@@ -21,7 +21,8 @@ fn object(lane: Lane, len: usize, env: &Env, dice: &mut Dice) -> Burst {
     Burst::new(transmission.signed(|_| Ok::<_, ()>(bytes)).unwrap(), env, dice)
 }
 
-/// Sends objects of one frame in `lane` for as long as the link lets it, and gives each frame's time.
+/// Sends objects of one frame in `lane` for as long as the link lets it, and gives each frame's
+/// time.
 fn saturate(device: &mut Device, lane: Lane, until: Time) -> Vec<Time> {
     let Driver { transmitter: link, env, journal, random, .. } = device.driver();
     let mut times = Vec::new();

@@ -199,8 +199,8 @@ impl Beacons {
         self.doubt.take_if(|doubt| doubt.with == Some(party));
     }
 
-    /// This party's view differs, and it may know more. `is_pressing` says that nobody else can have
-    /// noticed.
+    /// This party's view differs, and it may know more. `is_pressing` says that nobody else can
+    /// have noticed.
     pub(super) fn on_disagreement(
         &mut self,
         party: Party,

@@ -1,5 +1,5 @@
-//! The pieces that an endpoint is to pass on. It keeps only their places, and takes each piece from the
-//! view as it leaves, so none goes out stale.
+//! The pieces that an endpoint is to pass on. It keeps only their places, and takes each piece from
+//! the view as it leaves, so none goes out stale.
 
 use alloc::vec::Vec;
 
@@ -14,8 +14,8 @@ use crate::map::SortedMap;
 use crate::names::Party;
 use crate::net::Piece;
 
-/// The latest removals go out again with this many of an endpoint's beacons, for members that can hear
-/// it and cannot make themselves heard.
+/// The latest removals go out again with this many of an endpoint's beacons, for members that can
+/// hear it and cannot make themselves heard.
 const REPEATS: u8 = 3;
 const MAX_RECENT: usize = 4;
 
@@ -69,7 +69,8 @@ impl Gossip {
         self.add(party, env.now(), amount, false, env);
     }
 
-    /// Sends an answer that others could give too. Its owner goes first, and the rest wait their turn.
+    /// Sends an answer that others could give too. Its owner goes first, and the rest wait their
+    /// turn.
     pub(super) fn pass_on(
         &mut self,
         party: Party,
@@ -85,8 +86,8 @@ impl Gossip {
         self.add(party, at, amount, may_yield, env);
     }
 
-    /// Passes on the pieces that `asker` lacks. If it keeps lacking the same ones, whoever this endpoint has
-    /// been leaving them to is not reaching it, and may not be trying to.
+    /// Passes on the pieces that `asker` lacks. If it keeps lacking the same ones, whoever this
+    /// endpoint has been leaving them to is not reaching it, and may not be trying to.
     pub(super) fn answer(
         &mut self,
         asker: Party,
@@ -101,7 +102,8 @@ impl Gossip {
         *last = lack;
         let may_yield = !insists(*repeats, env, dice);
         for piece in pieces {
-            // Anyone can spoil some fragments or the asker's guess, so a removal goes whole and with spares.
+            // Anyone can spoil some fragments or the asker's guess, so a removal goes whole and
+            // with spares.
             let amount =
                 if is_removal(piece) { Amount::ForEveryone } else { Amount::More(shortfall) };
             self.pass_on(piece.party(), amount, may_yield, env, dice);

@@ -151,7 +151,8 @@ impl Membership {
         }
         match (&merged.old, &merged.new) {
             (_, Some(Identity::Member(newcomer))) => {
-                // A member whose Join the authority signed has the shares of all who came before it.
+                // A member whose Join the authority signed has the shares of all who came before
+                // it.
                 if !piece.is_enrolment(env.view.group().scope()) {
                     self.shares.offer(newcomer.slot(), env, dice);
                 }
@@ -209,7 +210,8 @@ impl Membership {
             self.introduction_credit = (self.introduction_credit + credit).min(MAX_INTRODUCTION);
             return;
         }
-        // A revocation is short. A newer Join, or the two of a conflict, take a few beacons' credit.
+        // A revocation is short. A newer Join, or the two of a conflict, take a few beacons'
+        // credit.
         self.evidence_credit = (self.evidence_credit + credit).min(2 * MAX_INTRODUCTION);
         let price = env.view.announcements().evidence(party).iter().map(|it| cost(it, env)).sum();
         if let Some(rest) = self.evidence_credit.checked_sub(price) {
@@ -241,7 +243,8 @@ impl Membership {
         // Two halves of a group that have never met can verify nothing until one says who it is.
         if self.is_announcing || self.pay_for_introduction(own, env) {
             self.gossip.spread(own, Amount::More(Shortfall::EVERYTHING), env);
-            // A neighbour that has this key already then sends its own, which this endpoint may lack.
+            // A neighbour that has this key already then sends its own, which this endpoint may
+            // lack.
             self.beacons.add_summary();
         }
     }

@@ -61,7 +61,8 @@ pub(super) fn segment(
     Ok(Some((transmission, SentPacket { receipt, period })))
 }
 
-/// Asks whether a message has been delivered. One reader gets a note, and several a signed question.
+/// Asks whether a message has been delivered. One reader gets a note, and several a signed
+/// question.
 pub(super) fn question(
     message: &OutgoingMessage,
     asked: SlotSet,

@@ -1,4 +1,5 @@
-//! Where one message has got to. None of this is saved: after a restart, questions find out what is needed.
+//! Where one message has got to. None of this is saved: after a restart, questions find out what is
+//! needed.
 
 use alloc::boxed::Box;
 
@@ -125,7 +126,8 @@ impl Flight {
         });
     }
 
-    /// Moves to this channel and period. What was sent on others no longer adds up with what will be.
+    /// Moves to this channel and period. What was sent on others no longer adds up with what will
+    /// be.
     pub(super) fn use_channel(&mut self, channel: Counter, period: Option<Period>) {
         if (self.sealing.channel, self.sealing.period) != (Some(channel), period) {
             self.sealing = Sealing { channel: Some(channel), period, ..Sealing::default() };

@@ -335,8 +335,8 @@ impl Outbox {
         started.inspect_err(|_| self.on_failure(id, env, journal))
     }
 
-    /// A message could not be sealed or asked about. It is left for a while, or if it was to be sent
-    /// once, dropped.
+    /// A message could not be sealed or asked about. It is left for a while, or if it was to be
+    /// sent once, dropped.
     pub(crate) fn on_failure(&mut self, id: MessageId, env: &Env, journal: &mut Journal) {
         self.dispatcher.back_off(id, env);
         self.end_where(

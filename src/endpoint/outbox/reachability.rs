@@ -52,7 +52,8 @@ impl Reachability {
         self.tries(slot) >= SILENT_AFTER || self.is_asleep(slot, env)
     }
 
-    /// When it may be asked, no sooner than `from`. A sleeper is not called until it has been heard.
+    /// When it may be asked, no sooner than `from`. A sleeper is not called until it has been
+    /// heard.
     pub(super) fn ask_at(&self, slot: Slot, from: Instant, env: &Env) -> Option<Instant> {
         let recipient = self.get(slot);
         let at = recipient.retries.next().max(recipient.paced_at).max(from);

@@ -1,4 +1,5 @@
-//! The messages that are under way, and the outcomes that have yet to be reported, as they are saved.
+//! The messages that are under way, and the outcomes that have yet to be reported, as they are
+//! saved.
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
@@ -13,7 +14,8 @@ use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
-/// The receipts that are kept for one message. It gets a new one in each period and on each channel.
+/// The receipts that are kept for one message. It gets a new one in each period and on each
+/// channel.
 pub(crate) const MAX_SENT: usize = 16;
 
 /// The series of replacements that are remembered. After that, the next of the oldest starts anew.
@@ -39,7 +41,8 @@ pub(crate) struct OutgoingMessage {
     pub(crate) is_urgent: bool,
     /// When it is given up. One that is sent once may have no such time.
     pub(crate) ends: Option<Instant>,
-    /// The recipients whose keys are still in the group, and those of them that have no outcome yet.
+    /// The recipients whose keys are still in the group, and those of them that have no outcome
+    /// yet.
     pub(crate) audience: SlotSet,
     pub(crate) waiting: SlotSet,
     /// The forms in which it has left: the first, and then the latest ones.

@@ -33,8 +33,8 @@ const LOOKAHEAD: u32 = 64;
 
 pub(crate) struct Blob {
     key: StorageKey,
-    /// Absent until there has been a snapshot. So a journal is never added to after a restart, and no
-    /// entry's nonce is used twice.
+    /// Absent until there has been a snapshot. So a journal is never added to after a restart, and
+    /// no entry's nonce is used twice.
     open: Option<OpenJournal>,
     /// The tag of the last block in flash, if that is where the last write went.
     #[cfg(feature = "flash")]
@@ -161,8 +161,8 @@ fn read_entry<'a>(cipher: &Cipher, number: u32, bytes: &'a [u8]) -> Entry<'a> {
     }
 }
 
-/// Whether the bad entry at the start of `bytes` may be a write that lost power. If another was written
-/// after it, it was once whole, and to drop it would undo what has been acted on.
+/// Whether the bad entry at the start of `bytes` may be a write that lost power. If another was
+/// written after it, it was once whole, and to drop it would undo what has been acted on.
 fn is_last(format: Format, cipher: &Cipher, number: u32, len: Option<usize>, bytes: &[u8]) -> bool {
     if format == Format::Two {
         // That format refuses any other damage, so only what flash leaves is forgiven: a write that

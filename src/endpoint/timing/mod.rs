@@ -54,7 +54,8 @@ pub(crate) const USED_NOTE_GAP: Duration = MINUTE;
 pub(crate) const CONGESTION: Duration = Duration::from_secs(2 * 3600);
 /// Each peer's wrong clock is reported this often.
 pub(crate) const CLOCK_REPORT_GAP: Duration = HOUR;
-/// After it resumes, an endpoint that has not spoken for this long compares views before it powers off.
+/// After it resumes, an endpoint that has not spoken for this long compares views before it powers
+/// off.
 pub(crate) const CHECK_IN: Duration = Duration::from_secs(12 * 3600);
 /// Requests that anyone could have prompted soon become rare, so that a neighbouring group costs
 /// little. An opening that arrives starts the schedule again.
@@ -63,7 +64,8 @@ pub(crate) const UNAUTHENTICATED_ASKS: RetryPolicy = RetryPolicy {
     tries_per_doubling: 1,
     longest: LONGEST_ASK_PAUSE,
 };
-/// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest get on.
+/// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest
+/// get on.
 pub(crate) const TRANSFER_RESTS: RetryPolicy =
     RetryPolicy { first: MINUTE, tries_per_doubling: 1, longest: Duration::from_secs(6 * 3600) };
 
@@ -131,7 +133,8 @@ impl Timing {
     }
 
     /// How long a Join or share may wait to be saved. It can be fetched again, so several are left
-    /// to share one snapshot. A sleeper stays on until then, so it waits only as long as it listens.
+    /// to share one snapshot. A sleeper stays on until then, so it waits only as long as it
+    /// listens.
     pub(crate) fn lazy_save(&self) -> Duration {
         if self.sleeps { self.listening() } else { MINUTE }
     }
@@ -192,17 +195,20 @@ impl Timing {
         self.reply_turn(count) + self.if_shared(PROCESSING)
     }
 
-    /// A transfer stops for this long after each run of shards, so whoever has waited can start and be heard.
+    /// A transfer stops for this long after each run of shards, so whoever has waited can start and
+    /// be heard.
     pub(crate) fn transfer_gap(&self) -> Duration {
         self.contention() + 2 * self.spacing(usize::MAX) + self.if_shared(PROCESSING)
     }
 
-    /// How long a transfer's first block waits for this many readers to confirm its offer: several tries.
+    /// How long a transfer's first block waits for this many readers to confirm its offer: several
+    /// tries.
     pub(crate) fn offer_patience(&self, readers: usize) -> Duration {
         32 * (self.round_trip + self.answer_turns(readers))
     }
 
-    /// How long a reader stays on for more of a transfer, while the sender calls the others a few times.
+    /// How long a reader stays on for more of a transfer, while the sender calls the others a few
+    /// times.
     pub(crate) fn transfer_listening(&self) -> Duration {
         2 * self.listening() + 4 * self.reply_turns(self.capacity as usize)
     }
@@ -247,7 +253,8 @@ impl Timing {
         96 * self.spacing(usize::MAX) + self.membership_contention()
     }
 
-    /// How long a device listens after it has transmitted, which must allow for an opening and a packet.
+    /// How long a device listens after it has transmitted, which must allow for an opening and a
+    /// packet.
     pub(crate) fn listening(&self) -> Duration {
         Duration::from_secs(5).max(4 * self.round_trip + 20 * self.spacing(usize::MAX))
     }
@@ -298,7 +305,8 @@ impl Timing {
         })
     }
 
-    /// Trickle's shortest interval: a beacon, a summary and its answer must fit, for all who talk at once.
+    /// Trickle's shortest interval: a beacon, a summary and its answer must fit, for all who talk
+    /// at once.
     pub(crate) fn shortest_beacon_interval(&self) -> Duration {
         // Beacons are not forwarded, so a mesh's round trip says nothing of them.
         let is_mesh = self.link.forwarders() > 0 && !self.frame().is_zero();
@@ -328,7 +336,8 @@ impl Timing {
         RandomWait { least: self.round_trip / 2, spread }
     }
 
-    /// A share goes to a newcomer unasked after this, which gives the newcomer time to hear of its owner.
+    /// A share goes to a newcomer unasked after this, which gives the newcomer time to hear of its
+    /// owner.
     pub(crate) fn share_wait(&self) -> Duration {
         2 * self.round_trip + 2 * self.membership_contention()
     }

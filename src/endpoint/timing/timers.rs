@@ -91,7 +91,8 @@ pub(crate) struct RetryPolicy {
 }
 
 impl RetryPolicy {
-    /// The wait after this many `tries`. It is jittered, so that two who have collided do not again.
+    /// The wait after this many `tries`. It is jittered, so that two who have collided do not
+    /// again.
     pub(crate) fn wait(self, tries: u32, dice: &mut Dice) -> Duration {
         let wait = self.first.saturating_mul(2u32.saturating_pow(tries / self.tries_per_doubling));
         match wait < self.longest {

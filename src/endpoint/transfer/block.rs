@@ -5,8 +5,8 @@
 //! sealed = data ⊕ ChaCha20(KDF(transfer key; signature)) ‖ the sender's signature on m ‖ zeros
 //! ```
 //!
-//! As in a packet, the keystream depends on the data. So a block is the same bytes after a restart, and
-//! one whose data has changed repeats no keystream.
+//! As in a packet, the keystream depends on the data. So a block is the same bytes after a restart,
+//! and one whose data has changed repeats no keystream.
 
 use alloc::vec::Vec;
 

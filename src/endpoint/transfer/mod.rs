@@ -1,10 +1,11 @@
 //! Objects that are too large for memory, block by block.
 //!
-//! A confirmed message offers one, with its key. Each block is signed, and goes out as erasure-coded
-//! shards: any k of them rebuild a block of k. The sender then calls the roll of readers, who say how
-//! many they lack.
+//! A confirmed message offers one, with its key. Each block is signed, and goes out as
+//! erasure-coded shards: any k of them rebuild a block of k. The sender then calls the roll of
+//! readers, who say how many they lack.
 //!
-//! This file has what becomes of a transfer. [`Sending`] and [`Receiving`] have how its blocks move.
+//! This file has what becomes of a transfer. [`Sending`] and [`Receiving`] have how its blocks
+//! move.
 
 mod block;
 mod readers;
@@ -288,8 +289,8 @@ impl Transfers {
     /// A key is out, so each transfer that it could read gets a new transfer key. If its user
     /// `keeps_slot` with a new key, that user goes on reading.
     ///
-    /// An error says that some new offer could not be sent. Its readers will then say that they lack
-    /// the key when they are next called.
+    /// An error says that some new offer could not be sent. Its readers will then say that they
+    /// lack the key when they are next called.
     pub(crate) fn on_key_out(
         &mut self,
         old: &Identity,

@@ -1,4 +1,5 @@
-//! What a sender knows of each reader of one transfer, and when to call it next. None of this is saved.
+//! What a sender knows of each reader of one transfer, and when to call it next. None of this is
+//! saved.
 
 use alloc::vec::Vec;
 
@@ -12,8 +13,8 @@ use crate::names::{Party, Slot, SlotSet};
 /// behind in the middle of a block costs the whole block again. At 20% loss each way, ten
 /// calls in a row fail for one reader in 27,000.
 const PATIENCE: u32 = 10;
-/// A reader that has been sent this many blocks' worth, and has no more blocks than before, is made to rest.
-/// That bounds what a liar, or one whose blocks another reader spoils, can cost.
+/// A reader that has been sent this many blocks' worth, and has no more blocks than before, is made
+/// to rest. That bounds what a liar, or one whose blocks another reader spoils, can cost.
 const ALLOWANCE: usize = 4;
 /// What a burst is charged beyond its shards, for the calls that follow it.
 const CALLS_CHARGE: usize = 2;

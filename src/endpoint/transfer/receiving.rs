@@ -1,7 +1,7 @@
 //! A reader's side: offers, the one block that is being gathered, and the replies that are owed.
 //!
-//! A block is given, then saved as given, and only then reported. So a kill can have one given again, and
-//! never has one missed.
+//! A block is given, then saved as given, and only then reported. So a kill can have one given
+//! again, and never has one missed.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -169,7 +169,8 @@ impl Receiving {
             return Ok(());
         }
         let is_whole = gathered.lacking(terms.layout()) == 0;
-        // Part of a block is not saved, so it is worth a wait for the sender's next hour of airtime.
+        // Part of a block is not saved, so it is worth a wait for the sender's next hour of
+        // airtime.
         let patience = if is_whole { Duration::ZERO } else { env.timing.message_patience() };
         self.busy_until = env.now().after(patience.max(env.timing.transfer_listening()));
         if is_whole {

@@ -1,4 +1,5 @@
-//! The transfers that are under way, and the endings that have yet to be reported, as they are saved.
+//! The transfers that are under way, and the endings that have yet to be reported, as they are
+//! saved.
 
 use alloc::boxed::Box;
 use alloc::vec;

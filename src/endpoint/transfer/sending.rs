@@ -1,7 +1,9 @@
-//! Where one outgoing transfer has got to. None of this is saved: after a restart, a call finds out.
+//! Where one outgoing transfer has got to. None of this is saved: after a restart, a call finds
+//! out.
 //!
-//! The sender goes round the blocks. It stays on one, sending as many shards as the worst-off reader lacks
-//! and then calling those who lacked any, until none does. Then it skips to the next that is wanted.
+//! The sender goes round the blocks. It stays on one, sending as many shards as the worst-off
+//! reader lacks and then calling those who lacked any, until none does. Then it skips to the next
+//! that is wanted.
 
 use alloc::vec::Vec;
 use core::mem;
@@ -25,7 +27,8 @@ use crate::names::{Party, Slot, SlotSet};
 const RUN: usize = 32;
 
 enum Phase {
-    /// The offer is on its way. A reader that misses a block costs all of it again, so the first waits.
+    /// The offer is on its way. A reader that misses a block costs all of it again, so the first
+    /// waits.
     Gathering(Instant),
     /// At this time it chooses what to do next.
     Deciding(Instant),
@@ -70,7 +73,8 @@ impl Sending {
         }
     }
 
-    /// A new key is being offered to so many readers. Nothing that was sealed under the last may leave.
+    /// A new key is being offered to so many readers. Nothing that was sealed under the last may
+    /// leave.
     pub(super) fn gather(&mut self, readers: usize, env: &Env, dice: &mut Dice) {
         self.phase = Phase::Gathering(env.now().after(env.timing.offer_patience(readers)));
         if let BlockBytes::Sealed(..) = self.bytes {

@@ -25,7 +25,8 @@ fn blocks(device: &Device) -> Vec<(usize, u8)> {
     blocks.collect()
 }
 
-/// Device 0 offers three blocks to the others, who accept. Gives its call, which they have yet to hear.
+/// Device 0 offers three blocks to the others, who accept. Gives its call, which they have yet to
+/// hear.
 fn offered(devices: &mut [Device]) -> (TransferId, Vec<Vec<u8>>) {
     let [sender, readers @ ..] = devices else { panic!("there is no sender") };
     let id = sender.endpoint.offer(To::Everyone, 3 * BLOCK, b"image", DAY, START).unwrap();

@@ -72,9 +72,9 @@ impl Config {
         Self { sleeps: true, ..self }
     }
 
-    /// Reads only signed packets, and asks members for them, at 56 bytes more each. Otherwise a member's
-    /// message for this one alone has a short tag, which whoever holds *this member's* keys could
-    /// forge to it. Outside senders always sign.
+    /// Reads only signed packets, and asks members for them, at 56 bytes more each. Otherwise a
+    /// member's message for this one alone has a short tag, which whoever holds *this member's*
+    /// keys could forge to it. Outside senders always sign.
     pub fn require_signatures(self) -> Self {
         Self { requires_signatures: true, ..self }
     }

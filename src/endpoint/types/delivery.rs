@@ -35,7 +35,8 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// Once, with spare fragments but no confirmation. It is not saved, and does not wait for a sleeper.
+    /// Once, with spare fragments but no confirmation. It is not saved, and does not wait for a
+    /// sleeper.
     pub fn once() -> Self {
         Self { timeout: None, is_urgent: false, replaces: None, lifetime: None }
     }
@@ -53,15 +54,16 @@ impl Delivery {
     }
 
     /// In place of an earlier message, as for a set point. That one is
-    /// [cancelled](crate::endpoint::Endpoint::cancel) if this one is accepted. A reader that has been
-    /// given this one is never given that one afterwards, nor any that that one replaced.
+    /// [cancelled](crate::endpoint::Endpoint::cancel) if this one is accepted. A reader that has
+    /// been given this one is never given that one afterwards, nor any that that one replaced.
     pub fn replacing(self, earlier: MessageId) -> Self {
         Self { replaces: Some(earlier), ..self }
     }
 
-    /// With the time of sending and a deadline, in whole seconds, for 10 bytes or so. Readers refuse it
-    /// once that has passed by their own clocks, so nobody on the link can hold it back and release it
-    /// later. A reader that has no clock, or does not believe its clock, refuses it too.
+    /// With the time of sending and a deadline, in whole seconds, for 10 bytes or so. Readers
+    /// refuse it once that has passed by their own clocks, so nobody on the link can hold it back
+    /// and release it later. A reader that has no clock, or does not believe its clock, refuses it
+    /// too.
     pub fn expires_after(self, lifetime: Duration) -> Self {
         Self { lifetime: Some(lifetime), ..self }
     }

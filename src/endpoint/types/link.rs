@@ -42,13 +42,14 @@ impl Link {
     /// No object is longer, so a longer frame would carry no more.
     pub(crate) const MAX_FRAME_LEN: usize = 2879;
 
-    /// LoRa at 125 kHz and coding rate 4/5, with a preamble of 8 symbols, an explicit header and a CRC,
-    /// in frames of up to `frame_len` bytes. For other settings, or if the link adds a header of its
-    /// own, use [`radio`](Self::radio).
+    /// LoRa at 125 kHz and coding rate 4/5, with a preamble of 8 symbols, an explicit header and a
+    /// CRC, in frames of up to `frame_len` bytes. For other settings, or if the link adds a header
+    /// of its own, use [`radio`](Self::radio).
     ///
     /// # Errors
     ///
-    /// [`Error::OutOfRange`] unless the spreading factor is from 7 to 12, and the length from 51 to 255.
+    /// [`Error::OutOfRange`] unless the spreading factor is from 7 to 12, and the length from 51 to
+    /// 255.
     pub fn lora(spreading_factor: u8, frame_len: usize) -> Result<Self> {
         use SpreadingFactor::{_7, _8, _9, _10, _11, _12};
         let factor = [_7, _8, _9, _10, _11, _12]
@@ -61,7 +62,8 @@ impl Link {
         Self::new(Medium::Lora(factor), frame_len)
     }
 
-    /// Any shared radio, on which a frame of n bytes takes no more than `per_frame` + n · `per_byte`.
+    /// Any shared radio, on which a frame of n bytes takes no more than `per_frame` + n ·
+    /// `per_byte`.
     ///
     /// # Errors
     ///
@@ -92,7 +94,8 @@ impl Link {
     }
 
     /// The share of any hour in which the endpoint may transmit, such as 0.01 in most of Europe.
-    /// Restarts do not reset it. Leave out what else the device transmits, forwarded frames included.
+    /// Restarts do not reset it. Leave out what else the device transmits, forwarded frames
+    /// included.
     ///
     /// # Errors
     ///
@@ -108,14 +111,14 @@ impl Link {
         Ok(Self { airtime_per_hour: Some(airtime), ..self })
     }
 
-    /// In a mesh, the most hops between two parties that talk. The timers then allow each forwarder to
-    /// wait for up to 8 frames' time. See [`Route`](crate::endpoint::Route).
+    /// In a mesh, the most hops between two parties that talk. The timers then allow each forwarder
+    /// to wait for up to 8 frames' time. See [`Route`](crate::endpoint::Route).
     pub fn hops(self, hops: u8) -> Self {
         Self { hops: hops.max(1), ..self }
     }
 
-    /// Says that frames may arrive with zeros after them, as from a modem with a fixed frame length.
-    /// Each frame then ends in a one-byte mark, and is charged the airtime of the longest.
+    /// Says that frames may arrive with zeros after them, as from a modem with a fixed frame
+    /// length. Each frame then ends in a one-byte mark, and is charged the airtime of the longest.
     pub fn padded(self) -> Self {
         Self { is_padded: true, ..self }
     }
@@ -161,7 +164,8 @@ impl Link {
 mod tests {
     use super::*;
 
-    /// Semtech's formula, worked by hand: 12.25 symbols of preamble and 88 of payload, of 1,024 µs each.
+    /// Semtech's formula, worked by hand: 12.25 symbols of preamble and 88 of payload, of 1,024 µs
+    /// each.
     #[test]
     fn a_full_frame_at_sf7_takes_103_ms_and_so_does_a_padded_one() {
         let link = Link::lora(7, 51).unwrap();

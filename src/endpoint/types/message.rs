@@ -40,7 +40,8 @@ pub struct Message {
 }
 
 impl Message {
-    /// The longest plaintext: 64 KiB. For more, [offer](crate::endpoint::Endpoint::offer) a transfer.
+    /// The longest plaintext: 64 KiB. For more, [offer](crate::endpoint::Endpoint::offer) a
+    /// transfer.
     pub const MAX_LEN: usize = 1 << 16;
 
     /// What was sent.
@@ -68,7 +69,8 @@ impl Message {
         self.id
     }
 
-    /// When it was sent, by its sender's clock, if it has a [deadline](super::Delivery::expires_after).
+    /// When it was sent, by its sender's clock, if it has a
+    /// [deadline](super::Delivery::expires_after).
     #[must_use]
     pub fn sent_at(&self) -> Option<Time> {
         self.sent_at

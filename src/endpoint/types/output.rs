@@ -9,22 +9,23 @@ use crate::error::Error;
 use crate::names::{Party, Period, UserId};
 use crate::net;
 
-/// Something for the caller to do. Do each before the next [`poll`](crate::endpoint::Endpoint::poll).
+/// Something for the caller to do. Do each before the next
+/// [`poll`](crate::endpoint::Endpoint::poll).
 ///
 /// No release will add a variant, since a caller that skipped one would not be safe.
 #[derive(Debug)]
 pub enum Output {
     /// Replace the saved state with these bytes, in one atomic and durable write.
     Save(Vec<u8>),
-    /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a write
-    /// that is cut short does no harm, whatever it leaves.
+    /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a
+    /// write that is cut short does no harm, whatever it leaves.
     Append(Vec<u8>),
     /// Put a frame on the link.
     Transmit {
         /// At most the [link](crate::endpoint::Link)'s frame length.
         frame: Vec<u8>,
-        /// Who needs it, or nobody in particular if this is empty. A broadcast link can ignore this.
-        /// Between peers, send it to these, or else to every peer.
+        /// Who needs it, or nobody in particular if this is empty. A broadcast link can ignore
+        /// this. Between peers, send it to these, or else to every peer.
         to: Vec<Party>,
     },
     /// Something for the application.
@@ -36,10 +37,12 @@ pub enum Output {
 #[non_exhaustive]
 pub enum Event {
     /// A message from a member or sender in good standing. Each is given once. Its sender is told
-    /// that it arrived only after the next [`poll`](crate::endpoint::Endpoint::poll), so deal with it before then.
+    /// that it arrived only after the next [`poll`](crate::endpoint::Endpoint::poll), so deal with
+    /// it before then.
     Message(Message),
     /// The endpoint was stopped while it handed this message over, so the application may or may
-    /// not have seen it. There is at most one, straight after [`resume`](crate::endpoint::Endpoint::resume).
+    /// not have seen it. There is at most one, straight after
+    /// [`resume`](crate::endpoint::Endpoint::resume).
     MaybeDelivered(Message),
     /// A recipient has been given a message. A restart can repeat this.
     #[non_exhaustive]
@@ -49,8 +52,8 @@ pub enum Event {
         /// The recipient.
         user: UserId,
     },
-    /// Time ran out, the message was cancelled, or the recipient's key or this endpoint's own went out of
-    /// the group, before the recipient confirmed it. It may have arrived all the same.
+    /// Time ran out, the message was cancelled, or the recipient's key or this endpoint's own went
+    /// out of the group, before the recipient confirmed it. It may have arrived all the same.
     #[non_exhaustive]
     Unconfirmed {
         /// The message.
@@ -60,8 +63,9 @@ pub enum Event {
     },
     /// The group's members or senders changed, or a key that is out tried to come back.
     Membership(net::Event),
-    /// The clock has jumped past the [bound](crate::endpoint::Config::max_clock_jump). Nothing is forgotten or dated
-    /// by it until it comes back, or is [confirmed](crate::endpoint::Endpoint::confirm_clock).
+    /// The clock has jumped past the [bound](crate::endpoint::Config::max_clock_jump). Nothing is
+    /// forgotten or dated by it until it comes back, or is
+    /// [confirmed](crate::endpoint::Endpoint::confirm_clock).
     #[non_exhaustive]
     ClockJump {
         /// The last time that was believed.
@@ -78,9 +82,9 @@ pub enum Event {
         /// The hour that the peer is in, or if it has forgotten that, the first that it can read.
         period: Period,
     },
-    /// One of this endpoint and a peer has a dated kit, and the other an undated one. No message passes
-    /// between them, though changes of membership do. Provision the odd one out again, with a new key.
-    /// It is repeated at most hourly for each peer.
+    /// One of this endpoint and a peer has a dated kit, and the other an undated one. No message
+    /// passes between them, though changes of membership do. Provision the odd one out again, with
+    /// a new key. It is repeated at most hourly for each peer.
     #[non_exhaustive]
     DatingMismatch {
         /// The peer.
@@ -93,22 +97,26 @@ pub enum Event {
         /// The start of the earliest period that it still has.
         until: Time,
     },
-    /// A neighbour has the same view of the group, after [`catch_up`](crate::endpoint::Endpoint::catch_up).
+    /// A neighbour has the same view of the group, after
+    /// [`catch_up`](crate::endpoint::Endpoint::catch_up).
     CaughtUp,
-    /// A peer has shown that the state which this endpoint resumed is an old copy. It has moved past the
-    /// ids that were used since. Messages that it delivered after that copy was made can be delivered again.
+    /// A peer has shown that the state which this endpoint resumed is an old copy. It has moved
+    /// past the ids that were used since. Messages that it delivered after that copy was made can
+    /// be delivered again.
     Restored,
-    /// The last entry of the saved state was damaged, and has been dropped. A power cut does that, and
-    /// loses nothing. If the entry was damaged later, a message may be delivered again.
+    /// The last entry of the saved state was damaged, and has been dropped. A power cut does that,
+    /// and loses nothing. If the entry was damaged later, a message may be delivered again.
     EntryDropped,
-    /// A member or sender in good standing offers an object. [Accept](crate::endpoint::Endpoint::accept) or
-    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated at each
-    /// restart, and whenever the transfer that was being received has ended.
+    /// A member or sender in good standing offers an object.
+    /// [Accept](crate::endpoint::Endpoint::accept) or
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated at
+    /// each restart, and whenever the transfer that was being received has ended.
     Offered(Transfer),
     /// A part of the accepted object, in no fixed order. Store it durably before the next
     /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.
     Block(Block),
-    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object that this endpoint has offered.
+    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object that this endpoint has
+    /// offered.
     #[non_exhaustive]
     BlockWanted {
         /// The transfer.
@@ -118,8 +126,8 @@ pub enum Event {
         /// How many there are, which is under 16 KiB.
         len: usize,
     },
-    /// A transfer has ended. A reader is told once, and a sender once for each reader. A restart can
-    /// repeat this, and never changes it.
+    /// A transfer has ended. A reader is told once, and a sender once for each reader. A restart
+    /// can repeat this, and never changes it.
     #[non_exhaustive]
     TransferEnded {
         /// The transfer.

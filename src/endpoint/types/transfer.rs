@@ -88,8 +88,8 @@ impl Transfer {
         &self.label.0
     }
 
-    /// How many bytes the reader has, to within a block, or none if it has yet to accept. A sender has
-    /// this from the reader's last reply, and so has none straight after a restart.
+    /// How many bytes the reader has, to within a block, or none if it has yet to accept. A sender
+    /// has this from the reader's last reply, and so has none straight after a restart.
     #[must_use]
     pub fn progress(&self) -> Option<usize> {
         self.progress

@@ -39,8 +39,8 @@ fn view_bits(view: ViewHash, Delivered { id, receipt }: Delivered) -> u64 {
         .into()
 }
 
-/// It covers the receipt, so it cannot vouch for another message under the same id. It must not cover
-/// the plaintext: link keys never change, so a later thief could test guesses against it.
+/// It covers the receipt, so it cannot vouch for another message under the same id. It must not
+/// cover the plaintext: link keys never change, so a later thief could test guesses against it.
 fn mac(key: &LinkKey, head: &[u8], Delivered { id, receipt }: Delivered) -> [u8; MAC_LEN] {
     key.mac(Hasher::new("confirmation").field(head).field(&id).field(&receipt))
 }

@@ -66,8 +66,8 @@ pub(crate) fn recover(fragments: &SortedMap<u8, Vec<u8>>, len: usize) -> Vec<u8>
 
 /// Turns fragments with these different `indices`, which lie end to end, into as many sources.
 ///
-/// Taking one unknown out of a Cauchy system leaves another, in which unknown j has been multiplied by
-/// (j ⊕ p) / (j ⊕ x), for the pivot p and its equation's index x. So no matrix is kept.
+/// Taking one unknown out of a Cauchy system leaves another, in which unknown j has been multiplied
+/// by (j ⊕ p) / (j ⊕ x), for the pivot p and its equation's index x. So no matrix is kept.
 pub(crate) fn recover_in_place(indices: &mut [u8], bytes: &mut [u8], len: usize) {
     let count = indices.len() as u8;
     let mut rows: Vec<_> = bytes.chunks_mut(len).collect();

@@ -68,7 +68,8 @@ pub(crate) struct ChannelTerms {
     /// It tells apart two channels with one number, from a sender that was restored from a backup.
     pub(crate) salt: [u8; 8],
     pub(crate) number: Counter,
-    /// An id near those that its packets will have. A packet's head has only the low bits of its id.
+    /// An id near those that its packets will have. A packet's head has only the low bits of its
+    /// id.
     pub(crate) anchor: MessageId,
     pub(crate) readers: SlotSet,
 }

@@ -27,7 +27,8 @@ const PIECE: u8 = 0x10;
 const TRANSFER: u8 = 0x20;
 const SERIES: u8 = 0x40;
 
-/// A channel's short name: its one reader, or else the low bits of its number. It only looks things up.
+/// A channel's short name: its one reader, or else the low bits of its number. It only looks things
+/// up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct ChannelAddress(u16);
 

@@ -3,7 +3,8 @@
 use super::{Body, Fragment, Note, Object};
 use crate::names::Party;
 
-/// Who needs a frame. A mesh node can ask this of any frame that it hears, with no key and no endpoint.
+/// Who needs a frame. A mesh node can ask this of any frame that it hears, with no key and no
+/// endpoint.
 ///
 /// Nothing authenticates it, so a forwarder must still limit what it passes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

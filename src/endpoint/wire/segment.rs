@@ -45,7 +45,8 @@ impl Deadline {
         Duration::from_secs(self.lifetime.into())
     }
 
-    /// A clock that is far behind the sender's is no clock, and cannot show that the message is in time.
+    /// A clock that is far behind the sender's is no clock, and cannot show that the message is in
+    /// time.
     pub(crate) fn allows(self, now: Time) -> bool {
         now <= self.sent + self.lifetime() && self.sent <= now + self.lifetime() + CLOCK_SLACK
     }
@@ -73,8 +74,8 @@ pub(crate) struct Metadata {
     pub(crate) content: Content,
     pub(crate) deadline: Option<Deadline>,
     pub(crate) receipt: Receipt,
-    /// Random bytes that make its packets differ from those of any message that an older copy of its
-    /// sender's state sent under the same id, even with the same plaintext.
+    /// Random bytes that make its packets differ from those of any message that an older copy of
+    /// its sender's state sent under the same id, even with the same plaintext.
     pub(crate) salt: Option<[u8; 4]>,
     /// If it replaces a message, the first id of their [`Series`].
     pub(crate) series: Option<MessageId>,

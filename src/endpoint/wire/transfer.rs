@@ -202,7 +202,8 @@ impl<'a> Shard<'a> {
         *Hasher::new("shard").field(&block).field(&head).field(self.data).derive(&*key.0)
     }
 
-    /// This keeps strangers' frames out of a block. Another reader's are caught by the block's signature.
+    /// This keeps strangers' frames out of a block. Another reader's are caught by the block's
+    /// signature.
     pub(crate) fn is_of(&self, key: &TransferKey, block: BlockIndex) -> bool {
         self.mac(key, block).ct_eq(&self.mac).into()
     }

@@ -100,8 +100,9 @@ impl Kit {
         Ok(())
     }
 
-    /// Finishes a key that was made on the device from an [`Invitation`](crate::registry::Invitation).
-    /// Then drop `pending`, and delete any stored copy of it.
+    /// Finishes a key that was made on the device from an
+    /// [`Invitation`](crate::registry::Invitation). Then drop `pending`, and delete any stored copy
+    /// of it.
     ///
     /// # Errors
     ///

@@ -28,7 +28,8 @@ enum Dating {
     Undated,
 }
 
-/// A group on the ideal link, each of whose founders has a kit and a first clock reading of its own.
+/// A group on the ideal link, each of whose founders has a kit and a first clock reading of its
+/// own.
 fn founders(devices: &[(Dating, Time)]) -> Site {
     let plan = Plan::new(devices.len() as u16, wired(), 1);
     let (mut factory, secrets) =
@@ -102,7 +103,8 @@ fn pass(site: &mut Site, span: Duration) {
     site.net.run_for(MINUTE);
 }
 
-/// A sensor's whole waking: it boots, reports, and powers off when it may. Gives how long that took.
+/// A sensor's whole waking: it boots, reports, and powers off when it may. Gives how long that
+/// took.
 #[track_caller]
 fn wake_to(site: &mut Site, sensor: usize, report: impl FnOnce(&mut Site)) -> Duration {
     let woke = site.net.now();

@@ -1,5 +1,5 @@
-//! The migration that reads stored packets, for the `decode` target. Whatever it accepts must be one
-//! of the vectors in `v1` or `v2`.
+//! The migration that reads stored packets, for the `decode` target. Whatever it accepts must be
+//! one of the vectors in `v1` or `v2`.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;

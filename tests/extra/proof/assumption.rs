@@ -48,7 +48,8 @@ pub struct Instance {
 }
 
 impl Instance {
-    /// T is the real value plus `offset`·e(g, ĝ). So it is real for zero, and random for a random offset.
+    /// T is the real value plus `offset`·e(g, ĝ). So it is real for zero, and random for a random
+    /// offset.
     pub fn new(problem: Problem, m: usize, alpha: Scalar, rho: Scalar, offset: Scalar) -> Self {
         let (g, g_hat) = (G1::generator(), G2::generator());
         let power = |exponent: usize| alpha.pow([exponent as u64]);

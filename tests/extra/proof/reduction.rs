@@ -1,7 +1,7 @@
 //! Runs the simulator on instances whose α and ρ the test knows and the simulator does not.
 //!
-//! With α, each simulated log is a number. The real scheme, run on those numbers, must give the very
-//! points that the simulator gave.
+//! With α, each simulated log is a number. The real scheme, run on those numbers, must give the
+//! very points that the simulator gave.
 
 use std::collections::BTreeSet;
 

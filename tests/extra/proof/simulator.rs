@@ -1,7 +1,8 @@
 //! The simulator of sections 4 and 5 of the proof.
 //!
 //! It holds each discrete log as a polynomial in α, and gets every point from the instance. It has
-//! no refusals of its own: a forbidden query fails because it needs a point that the instance lacks.
+//! no refusals of its own: a forbidden query fails because it needs a point that the instance
+//! lacks.
 
 use rand_chacha::ChaCha20Rng;
 
@@ -137,7 +138,8 @@ impl Simulator {
         Ok((key, r))
     }
 
-    /// The part of r that makes r·F(w) cancel the α^(m+1) of a secret key. An ancestor of t* has none.
+    /// The part of r that makes r·F(w) cancel the α^(m+1) of a secret key. An ancestor of t* has
+    /// none.
     fn cancelling_term(&self, prefix: &[bool]) -> Polynomial {
         let Some(date) = &self.date else { return alpha_to(1) * Scalar::from(-1) };
         match (1..=prefix.len()).find(|&k| prefix[k - 1] != date[k - 1]) {

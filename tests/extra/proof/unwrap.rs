@@ -1,7 +1,7 @@
 //! The simulator of Unwrap, from step 2 of Theorem 3, beside real strict readers.
 //!
-//! The simulator has the public rows, the challenge's wraps and the calls to G that were made. It has
-//! no secret key, and is not given the challenge's content key.
+//! The simulator has the public rows, the challenge's wraps and the calls to G that were made. It
+//! has no secret key, and is not given the challenge's content key.
 
 use std::collections::BTreeMap;
 
@@ -52,7 +52,8 @@ enum Answer {
     Key(Key),
 }
 
-/// One oracle for each label. arkworks prints a point by its affine coordinates, so equal inputs print alike.
+/// One oracle for each label. arkworks prints a point by its affine coordinates, so equal inputs
+/// print alike.
 fn oracle(label: &str, input: impl std::fmt::Debug) -> Key {
     Sha256::digest(format!("{label} {input:?}")).into()
 }
@@ -229,7 +230,8 @@ impl Game {
         }
     }
 
-    /// The strongest forgery: it has other points, and its maker has guessed the k that SK gives for them.
+    /// The strongest forgery: it has other points, and its maker has guessed the k that SK gives
+    /// for them.
     fn padded_for(&self, query: &Query, key: Key, header: Header) -> Query {
         let k = self.readers[0].decrypt(&self.public, &query.target, &header);
         let padded_key = pad(key, k, &query.target, &header);

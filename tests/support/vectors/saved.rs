@@ -1,5 +1,5 @@
-//! The vectors in `v3/saved` and `v4/saved`, and how to get behind their encryption. The fuzz targets use this
-//! too.
+//! The vectors in `v3/saved` and `v4/saved`, and how to get behind their encryption. The fuzz
+//! targets use this too.
 
 use std::collections::BTreeMap;
 use std::sync::LazyLock;

@@ -1,4 +1,5 @@
-//! The vectors in `tests/vectors/v3/endpoint` and `v4/endpoint`, and exchanges with the crate's endpoint.
+//! The vectors in `tests/vectors/v3/endpoint` and `v4/endpoint`, and exchanges with the crate's
+//! endpoint.
 
 mod format_4;
 mod link;
