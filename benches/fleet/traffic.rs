@@ -1,4 +1,4 @@
-//! nicbe's messages: the real frames between two endpoints of a dated group, in version 3.
+//! nicbe's messages: the real frames between two endpoints of a dated group.
 //!
 //! A time covers all that the endpoint does, with the encryption of what it saves.
 

@@ -60,7 +60,8 @@ impl Config {
     /// After a longer one, a dated endpoint sends no message until the clock is
     /// [confirmed](crate::endpoint::Endpoint::confirm_clock). An undated one goes on, but waits an
     /// hour before it gives up the messages that the step would time out, in case the clock is
-    /// [corrected](crate::endpoint::Endpoint::clock_was_set).
+    /// [corrected](crate::endpoint::Endpoint::clock_was_set). Both kinds wait so when they resume
+    /// after more than an hour.
     pub fn max_clock_jump(self, bound: Duration) -> Self {
         Self { max_clock_jump: bound.max(Duration::from_secs(2 * 3600)), ..self }
     }
