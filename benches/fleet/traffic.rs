@@ -32,6 +32,7 @@ pub fn run(steps: &mut Steps, plant: &Plant, last: Replacement) {
     let mut rng = rng();
     pair.welcome(steps, last.join, last.share);
     pair.idle(steps);
+    pair.catch_up();
     let revocation = [last.revocation];
     steps.repeat("known_revocation", |step| {
         step.size(revocation[0].len());
@@ -153,6 +154,22 @@ impl Pair {
             step.receive(|| self.read(last));
         }
         assert_eq!(self.reader.status().refused, 0);
+    }
+
+    /// The sender has heard nobody for days, so it compares views before its next message to
+    /// several. In the month's fleet, members hear each other's beacons and never need to.
+    fn catch_up(&mut self) {
+        self.sender.send_once(To::Everyone, PAYLOAD, self.now).unwrap();
+        let mut delivered = Vec::new();
+        for _ in 0..120 {
+            self.now = self.now + PAUSE;
+            let frames = drain(&mut self.sender, self.now).0;
+            frames.iter().for_each(|frame| self.reader.handle_frame(frame, self.now));
+            let (answers, plaintexts) = drain(&mut self.reader, self.now);
+            answers.iter().for_each(|frame| self.sender.handle_frame(frame, self.now));
+            delivered.extend(plaintexts);
+        }
+        assert_eq!(delivered, [PAYLOAD]);
     }
 
     /// Any beacon that falls due is no part of the next message.
