@@ -15,9 +15,9 @@ pub fn check(case: &Case, outcome: Result<String, String>) {
     let Case { name, why, expected, .. } = case;
     match (expected, &outcome) {
         (Err(expected), Err(error)) if error.contains(expected) => {}
-        // This one is a snapshot of format 3 under format 4's first byte, so any field may refuse
-        // it.
-        (Err(_), Err(error)) if why == "the snapshot starts with 04" && error.contains("Field") => {
+        // Format 3 froze this as an unknown format. Today it is read as format 4, until a count.
+        (Err(_), Err(error)) if why == "the snapshot starts with 04" => {
+            assert!(error.contains(r#"Field("count")"#), "{name}: {error}");
         }
         _ => assert_eq!(outcome, *expected, "{name}: {why}"),
     }
