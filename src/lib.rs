@@ -89,6 +89,7 @@
 //! | `std` (default) | `SystemRng`, and parcels through `std::io`. Without it the crate is `no_std` and needs only `alloc` and atomic compare-and-swap. |
 //! | `blst` | The faster `blst` back end in place of pure Rust. It needs a C compiler. |
 //! | `blst-native` | The `blst` back end without blst's own `portable` feature. Choose it in place of `blst` to build with blst's `force-adx`, which cannot be combined with `portable`. |
+//! | `file` | `endpoint::FileStore`, which keeps an endpoint, a registry or a member in a folder. It is the only part of the crate that opens a file. |
 //! | `flash` | `endpoint::FlashStore`, which keeps an endpoint's state in NOR flash, over `embedded-storage` 0.3. |
 //! | `parallel` | Setup, the ceremony, registration and bulk checks use every core. |
 //! | `serde` | Public values serialize as their canonical bytes or text. Secrets do not, nor does a [`Group`]. An observer, relay or follower serializes, but is read only with `from_bytes_pinned`. |

@@ -99,6 +99,11 @@ mod storage;
 
 mod api;
 
+#[cfg(feature = "file")]
+mod tiers;
+
+#[cfg(feature = "file")]
+mod file;
 #[cfg(feature = "flash")]
 mod flash;
 
@@ -106,6 +111,8 @@ mod flash;
 mod testing;
 
 pub use api::Endpoint;
+#[cfg(feature = "file")]
+pub use file::{FileError, FileStore};
 #[cfg(feature = "flash")]
 pub use flash::{FlashError, FlashStore};
 pub use types::{

@@ -109,6 +109,12 @@ impl Registry {
         Ok(Self { authority: secret.authority, directory, invited: secret.invited })
     }
 
+    /// The length of the directory that was saved with this `secret`.
+    #[cfg(feature = "file")]
+    pub(crate) fn directory_len(secret: &[u8], key: &StorageKey) -> Result<u64> {
+        key.decrypt_whole(Kind::Registry, secret).map(|secret: Secret| secret.head.len)
+    }
+
     /// Goes on from the last backup of the [secret](Self::to_encrypted_bytes) and the longest copy
     /// of the directory that you have, once the lost registry has stopped for good. Either may be
     /// older than the other, and the directory's last write may have been cut short.

@@ -51,6 +51,8 @@ const ENDPOINT_LAYERS: &[&str] = &[
     "driver",
     "storage",
     "api",
+    "tiers",
+    "file",
     "flash",
 ];
 

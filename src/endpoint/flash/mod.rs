@@ -152,7 +152,7 @@ impl<F: NorFlash> FlashStore<F> {
         random.secret.fill_bytes(&mut open.nonce_salt);
         let mut endpoint = Endpoint::start(*state, start, config, storage, random, now);
         endpoint.driver.env.message_room = self.message_room(endpoint.driver.env.view.capacity());
-        endpoint.blob.move_to_flash(open.hourly.link());
+        endpoint.blob.move_to_store(open.hourly.link());
         self.open = Some(open);
         Ok(Some(endpoint))
     }
@@ -198,14 +198,14 @@ impl<F: NorFlash> FlashStore<F> {
         now: Time,
     ) -> Result<Option<Output>, FlashError<F::Error>> {
         let Endpoint { driver, blob } = endpoint;
-        if !self.open.as_ref().is_some_and(|open| blob.is_in_flash(open.hourly.link())) {
+        if !self.open.as_ref().is_some_and(|open| blob.is_in_store(open.hourly.link())) {
             driver.journal.request_snapshot();
         }
         driver.advance_time(now);
         let capacity = driver.env.view.capacity();
         let output = driver.poll(&mut FlashWriter { store: self, key: blob.key(), capacity })?;
         if let Some(open) = &self.open {
-            blob.move_to_flash(open.hourly.link());
+            blob.move_to_store(open.hourly.link());
         }
         Ok(output)
     }

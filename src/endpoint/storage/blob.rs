@@ -38,7 +38,7 @@ pub(crate) struct Blob {
     open: Option<OpenJournal>,
     /// The tag of the last block in flash, if that is where the last write went.
     #[cfg(feature = "flash")]
-    in_flash: Option<[u8; TAG_LEN]>,
+    in_store: Option<[u8; TAG_LEN]>,
 }
 
 struct OpenJournal {
@@ -60,7 +60,7 @@ impl Blob {
             key: key.duplicate(),
             open: None,
             #[cfg(feature = "flash")]
-            in_flash: None,
+            in_store: None,
         }
     }
 
@@ -127,12 +127,12 @@ impl Blob {
         &self.key
     }
 
-    pub(crate) fn move_to_flash(&mut self, last: [u8; TAG_LEN]) {
-        (self.open, self.in_flash) = (None, Some(last));
+    pub(crate) fn move_to_store(&mut self, last: [u8; TAG_LEN]) {
+        (self.open, self.in_store) = (None, Some(last));
     }
 
-    pub(crate) fn is_in_flash(&self, last: [u8; TAG_LEN]) -> bool {
-        self.in_flash == Some(last)
+    pub(crate) fn is_in_store(&self, last: [u8; TAG_LEN]) -> bool {
+        self.in_store == Some(last)
     }
 }
 

@@ -113,6 +113,14 @@ impl Directory {
         Ok(bytes)
     }
 
+    /// What a copy that is `len` bytes long ends in, if this directory was ever that long. It signs
+    /// all the bytes before it.
+    #[cfg(feature = "file")]
+    pub(crate) fn signature_before(&self, len: u64) -> Option<&Signature> {
+        let last = self.blocks.binary_search_by_key(&len, |block| block.end).ok()?;
+        Some(&self.blocks[last].signature)
+    }
+
     /// Reads what [`to_bytes`](Self::to_bytes) wrote, and checks it against the `authority` that
     /// you trust. Bytes from a stranger may be an older directory, or that of another of the
     /// authority's groups: look at [`id`](Self::id).
