@@ -58,7 +58,7 @@ pub fn request_key(
     user: UserId,
     rng: &mut (impl CryptoRng + ?Sized),
 ) -> Result<(KeyRequest, PendingKey)> {
-    let FreshKey { claim, shares, secrets } = FreshKey::new(params, &[], slot, user, rng)?;
+    let FreshKey { claim, shares, secrets } = FreshKey::new(params, slot, user, rng)?;
     let issuer = Issuer { params: params.id(), authority };
     let signature = secrets.signing.sign(signed(&issuer, &claim));
     let request = KeyRequest { issuer, claim, signature, capacity: params.capacity(), shares };

@@ -15,11 +15,11 @@ use core::fmt;
 use rand_core::CryptoRng;
 
 use crate::crypto::{AuthorityKey, Signature, SigningKey};
-use crate::curve::{FixedBase, G2};
 use crate::encoding::{Hasher, fields};
 use crate::error::{Error, Result};
 use crate::keys::{Claim, Issuer};
 use crate::names::{Serial, Slot, UserId};
+use crate::paper::GeneratorTables;
 use crate::scheme::Params;
 use admissions::Admissions;
 pub(crate) use admissions::Granted;
@@ -45,8 +45,9 @@ pub struct Authority {
     checkpoints: u64,
     revoked: Revoked,
     admissions: Admissions,
-    /// Not saved. Absent until the first key is made, and empty until the second.
-    h_tables: Option<Vec<FixedBase<G2>>>,
+    /// Since it was made or loaded. Neither this nor the tables are saved.
+    has_made_key: bool,
+    h_tables: Option<GeneratorTables>,
 }
 
 #[derive(Clone, Default)]
@@ -86,6 +87,7 @@ impl Authority {
             checkpoints: 0,
             revoked: Revoked::default(),
             admissions: Admissions::default(),
+            has_made_key: false,
             h_tables: None,
         }
     }

@@ -1,18 +1,15 @@
 //! Making and certifying keys.
 
-use alloc::vec::Vec;
+use core::mem;
 
 use rand_core::CryptoRng;
 
 use super::{Authority, Holder, MAX_ISSUED, SlotRecord};
-use crate::curve::FixedBase;
-use crate::curve::traits::*;
 use crate::device::KeyRequest;
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Claim, PublicKey, SecretKey, UncheckedCertificate};
 use crate::names::{Serial, Slot, UserId};
-use crate::paper::FreshKey;
-use crate::work;
+use crate::paper::{FreshKey, GeneratorTables};
 
 impl Authority {
     /// **KeyRegis**, case 2: makes and certifies a key for `user` in the lowest free slot.
@@ -23,7 +20,7 @@ impl Authority {
     /// The authority sees the secret key, and keeps no copy. To keep it from the authority
     /// altogether, make it on the [device](crate::device).
     ///
-    /// From its second key until it is dropped, an authority keeps tables of 41 KB a slot, which
+    /// From its second key until it is dropped, an authority keeps tables of 52 KB a slot, which
     /// make later keys faster.
     ///
     /// The [crate's page](crate#the-six-algorithms) has a whole example.
@@ -107,12 +104,12 @@ impl Authority {
         user: UserId,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<FreshKey> {
-        if let Some(tables) = self.h_tables.as_mut().filter(|tables| tables.is_empty()) {
-            let slots: Vec<_> = self.params.capacity().slots().collect();
-            let generators = self.params.generators();
-            *tables = work::map(&slots, |j| FixedBase::new(&generators.h(*j).to_curve(), 8));
+        if !mem::replace(&mut self.has_made_key, true) {
+            return FreshKey::new(&self.params, slot, user, rng);
         }
-        FreshKey::new(&self.params, self.h_tables.get_or_insert_default(), slot, user, rng)
+        let generators = self.params.generators();
+        let tables = self.h_tables.get_or_insert_with(|| GeneratorTables::new(generators));
+        FreshKey::with_tables(&self.params, tables, slot, user, rng)
     }
 
     /// Certifies `claim` at its slot's next serial. The latest claim may be repeated, since its

@@ -135,10 +135,11 @@ impl Authority {
         slot: Slot,
         user: &UserId,
     ) -> Option<Serial> {
-        let mut in_slot = grants.iter().filter(|grant| grant.slot == slot).peekable();
-        let is_granted_to_anyone = in_slot.peek().is_some();
-        let granted =
-            in_slot.filter(|grant| grant.user == user).map(|grant| grant.serial).next_back();
+        // The grants are in order of slot.
+        let from_slot = &grants[grants.partition_point(|grant| grant.slot < slot)..];
+        let in_slot = &from_slot[..from_slot.partition_point(|grant| grant.slot == slot)];
+        let is_granted_to_anyone = !in_slot.is_empty();
+        let granted = in_slot.iter().rfind(|grant| grant.user == user).map(|grant| grant.serial);
         let is_seated = group.member(slot).is_some_and(|member| member.user() == user);
         // The slot may have gone to `user` for another group, while this one kept the earlier
         // holder.

@@ -98,6 +98,15 @@ impl Decode for Authority {
         let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
         let revoked = Revoked::read(input, params.capacity())?;
         let admissions = if input.is_version_2() { input.get()? } else { Admissions::default() };
-        Ok(Self { params, signing, slots, checkpoints, revoked, admissions, h_tables: None })
+        Ok(Self {
+            params,
+            signing,
+            slots,
+            checkpoints,
+            revoked,
+            admissions,
+            has_made_key: false,
+            h_tables: None,
+        })
     }
 }

@@ -3,16 +3,17 @@
 //! blst's batch calls (`miller_loop_n`, `MultiPoint`, `p1_affines` and `p2_affines`) start a pool
 //! of threads, and pass results between them through heap memory that is never wiped. Its
 //! `no-threads` feature would stop that for the whole program, so this module avoids those calls
-//! instead.
+//! instead. Its `Pairing` shares a Miller loop on one thread, and can be wiped.
 
 use alloc::vec::Vec;
 
-use blst::blst_fp12;
+use blst::{Pairing, blst_fp2, blst_fp12};
 pub(crate) use blstrs::{G1Affine, G1Projective as G1, G2Affine, G2Projective as G2, Scalar};
 use ff::{BatchInvert, Field};
 use group::{Curve, CurveAffine, GroupEncoding};
 use zeroize::Zeroizing;
 
+use super::lockstep::Coordinate;
 use super::{Affine, Blank, GtBytes, Point, Secret, Term, straus};
 
 /// Below this many terms, blst's separate multiplications beat Straus's method.
@@ -21,8 +22,12 @@ const SMALLEST_BATCH: usize = 3;
 macro_rules! impl_point {
     ($point:ty, $affine:ty) => {
         impl Affine for $affine {
-            fn decompress(bytes: &Self::Repr) -> Option<Self> {
-                Self::from_bytes(bytes).into()
+            fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
+                Self::from_bytes_unchecked(bytes).into()
+            }
+
+            fn is_in_subgroup(&self) -> bool {
+                self.is_torsion_free().into()
             }
         }
 
@@ -60,6 +65,32 @@ macro_rules! impl_point {
 impl_point!(G1, G1Affine);
 impl_point!(G2, G2Affine);
 
+pub(super) type TableEntry = G2Affine;
+
+pub(super) fn table_entry(point: &G2Affine) -> TableEntry {
+    *point
+}
+
+pub(super) fn coordinates(entry: &TableEntry) -> [impl Coordinate + use<>; 2] {
+    [entry.x(), entry.y()]
+}
+
+/// This is `blstrs`'s Fp2, which has no public name.
+impl<F: Field + Into<blst_fp2>> Coordinate for F {
+    fn squared(self) -> Self {
+        self.square()
+    }
+
+    fn inverse(self) -> Self {
+        self.invert().unwrap_or(Self::ZERO)
+    }
+
+    fn point(x: Self, y: Self) -> G2Affine {
+        let [x, y]: [blst_fp2; 2] = [x.into(), y.into()];
+        G2Affine::from_raw_unchecked(x.into(), y.into(), false)
+    }
+}
+
 /// A pairing's G2 argument. blst's Miller loop takes a plain point, so nothing is precomputed.
 pub(crate) struct Prepared(G2Affine);
 
@@ -87,16 +118,37 @@ impl Blank for blst_fp12 {
     }
 }
 
-/// The product of the pairings. Every intermediate value stays on the stack.
+/// The product of the pairings.
 fn product<const N: usize>(terms: &[Term<'_>; N]) -> Secret<blst_fp12> {
-    let mut product = blst_fp12::default();
+    let mut context = Pairing::new(false, &[]);
+    let value = miller_loop(&mut context, terms);
+    Secret::new(value.final_exp())
+}
+
+/// One Miller loop for all the terms. It leaves nothing of them in `context`, which is on the heap.
+fn miller_loop<const N: usize>(context: &mut Pairing<'_>, terms: &[Term<'_>; N]) -> blst_fp12 {
+    // At 8 terms the context would run a loop by itself, and start its lists again.
+    const { assert!(N < 8) };
+    let mut is_empty = true;
     for (p, Prepared(q)) in terms {
         // A term with the identity is 1.
         if !bool::from(p.is_identity() | q.is_identity()) {
-            product *= blst_fp12::miller_loop(q.as_ref(), p.as_ref());
+            context.raw_aggregate(q.as_ref(), p.as_ref());
+            is_empty = false;
         }
     }
-    Secret::new(product.final_exp())
+    let value = if is_empty { blst_fp12::default() } else { context.as_fp12() };
+
+    // The context has no call that wipes it. A loop over one trivial term takes no time and stores
+    // 1 over the value, and further terms are stored over the points.
+    let add_trivial_term = |context: &mut Pairing<'_>| {
+        context.raw_aggregate(G2Affine::identity().as_ref(), super::g().as_ref());
+    };
+    context.init(false, &[]);
+    add_trivial_term(context);
+    context.commit();
+    (0..N).for_each(|_| add_trivial_term(context));
+    value
 }
 
 /// The product of the pairings.
@@ -114,4 +166,32 @@ pub(crate) fn pairings<const N: usize>(terms: &[Term<'_>; N]) -> GtBytes {
 /// Whether the product of the pairings is 1, which is `blst_fp12`'s default.
 pub(crate) fn pairings_cancel<const N: usize>(terms: &[Term<'_>; N]) -> bool {
     *product(terms) == blst_fp12::default()
+}
+
+#[cfg(test)]
+mod tests {
+    use alloc::format;
+
+    use group::Group;
+
+    use super::*;
+
+    /// `Debug` shows every word of the context's heap block.
+    #[test]
+    fn a_miller_loop_leaves_nothing_of_its_terms_in_the_context() {
+        let left_by = |factor: u64| {
+            let p = [1, 2, 3].map(|n| (G1::generator() * Scalar::from(factor + n)).to_affine());
+            let q = [4, 5, 6].map(|n| (G2::generator() * Scalar::from(factor + n)).to_affine());
+            let q = q.map(Prepared);
+            let mut context = Pairing::new(false, &[]);
+            let value = miller_loop(&mut context, &[0, 1, 2].map(|term| (p[term], &q[term])));
+            let separate =
+                |term: usize| blst_fp12::miller_loop(q[term].0.as_ref(), p[term].as_ref());
+            assert_eq!(value.final_exp(), (separate(0) * separate(1) * separate(2)).final_exp());
+            format!("{context:?}")
+        };
+        let left = left_by(10);
+        assert!(left.split(',').count() > 8 * (192 + 96) / 8, "the block is not shown: {left}");
+        assert_eq!(left, left_by(20));
+    }
 }

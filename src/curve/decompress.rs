@@ -16,18 +16,21 @@ const COMPRESSED: u8 = 0x80;
 const LARGER_Y: u8 = 0x20;
 
 impl Affine for G1Affine {
-    fn decompress(bytes: &Self::Repr) -> Option<Self> {
-        let point = Self::from_bytes_unchecked(bytes).into_option()?;
-        let Some([x, y]) = read_coordinates(&point.to_uncompressed()) else {
-            return bool::from(point.is_identity()).then_some(point);
+    fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
+        Self::from_bytes_unchecked(bytes).into_option()
+    }
+
+    fn is_in_subgroup(&self) -> bool {
+        let Some([x, y]) = read_coordinates(&self.to_uncompressed()) else {
+            return self.is_identity().into();
         };
         let (image_x, image_y) = g1_image(x, y);
-        Jacobian::<G1>::new(x, y).times_z().times_z().is_at(image_x, image_y).then_some(point)
+        Jacobian::<G1>::new(x, y).times_z().times_z().is_at(image_x, image_y)
     }
 }
 
 impl Affine for G2Affine {
-    fn decompress(bytes: &Self::Repr) -> Option<Self> {
+    fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
         let bytes = bytes.as_ref();
         if bytes[0] & FLAGS & !LARGER_Y != COMPRESSED {
             return (*bytes == Self::identity().to_compressed()).then(Self::identity);
@@ -42,13 +45,21 @@ impl Affine for G2Affine {
         let y = field::root(&y_squared);
         let wants_larger = Choice::from((bytes[0] & LARGER_Y) >> LARGER_Y.ilog2());
         let y = Fp2::conditional_select(&y, &-y, y.lexicographically_largest() ^ wants_larger);
-
-        let (image_x, image_y) = g2_image(x, y);
-        if y.square() != y_squared || !Jacobian::<G2>::new(x, y).times_z().is_at(image_x, image_y) {
+        if y.square() != y_squared {
             return None;
         }
         write_coordinates(&[y.c1, y.c0], &mut uncompressed[96..]);
         Self::from_uncompressed_unchecked(&uncompressed).into()
+    }
+
+    fn is_in_subgroup(&self) -> bool {
+        let Some([x1, x0, y1, y0]) = read_coordinates(&self.to_uncompressed()) else {
+            return self.is_identity().into();
+        };
+        let x = Fp2 { c0: x0, c1: x1 };
+        let y = Fp2 { c0: y0, c1: y1 };
+        let (image_x, image_y) = g2_image(x, y);
+        Jacobian::<G2>::new(x, y).times_z().is_at(image_x, image_y)
     }
 }
 
@@ -61,7 +72,7 @@ mod tests {
     use rand_chacha::ChaCha20Rng;
     use rand_core::{Rng, SeedableRng};
 
-    use super::super::Scalar;
+    use super::super::{Scalar, decode_sum};
     use super::*;
 
     /// Tries valid points, points outside the subgroup and bytes off the curve, under all flags.
@@ -84,10 +95,11 @@ mod tests {
             for flags in 0..8 {
                 bytes.as_mut()[0] = bytes.as_ref()[0] & !FLAGS | flags << 5;
                 let expected = A::from_bytes(&bytes).into_option();
-                assert_eq!(A::decompress(&bytes), expected, "{}", hex::encode(bytes));
-                let is_on_curve = bool::from(A::from_bytes_unchecked(&bytes).is_some());
+                assert_eq!(decode_sum(&bytes), expected, "{}", hex::encode(bytes));
+                let on_curve = A::from_bytes_unchecked(&bytes).into_option();
+                assert_eq!(A::decompress_on_curve(&bytes), on_curve, "{}", hex::encode(bytes));
                 accepted += usize::from(expected.is_some());
-                outside += usize::from(is_on_curve && expected.is_none());
+                outside += usize::from(on_curve.is_some() && expected.is_none());
             }
         }
         assert_eq!(accepted, 2 * 24 + 1);

@@ -73,7 +73,7 @@ impl<P: Point> FixedBase<P> {
     }
 }
 
-fn double_times<P: Point>(point: P, times: usize) -> P {
+pub(super) fn double_times<P: Point>(point: P, times: usize) -> P {
     (0..times).fold(point, |point, _| point.double())
 }
 

@@ -20,6 +20,7 @@ mod fixed_base;
 mod hash;
 #[cfg(not(feature = "blst-native"))]
 mod jacobian;
+mod lockstep;
 #[cfg(not(feature = "blst-native"))]
 mod pairing;
 mod secret;
@@ -39,6 +40,7 @@ pub(crate) use backend::{
     G1, G1Affine, G2, G2Affine, Prepared, Scalar, hash_to_g2_vartime, pairings, pairings_cancel,
 };
 pub(crate) use fixed_base::FixedBase;
+pub(crate) use lockstep::{MulAdd, OddMultiples, mul_add_all};
 pub(crate) use secret::{Blank, Secret, wiping_stack};
 pub(crate) use split::mul_g_and_add_vartime;
 
@@ -53,7 +55,7 @@ pub(crate) mod traits {
 pub(crate) const SAVE_MEMORY: bool = usize::BITS <= 32;
 
 /// The bits of an encoded point's first byte that are not part of x.
-const FLAGS: u8 = 0xe0;
+pub(crate) const FLAGS: u8 = 0xe0;
 
 /// A Gt element as its twelve big-endian coefficients, c0.c0.c0 to c1.c2.c1.
 pub(crate) type GtBytes = Zeroizing<[u8; 576]>;
@@ -82,8 +84,12 @@ pub(crate) trait Point:
 
 /// A point of G1 or G2, in affine form.
 pub(crate) trait Affine: CurveAffine + Coordinates {
-    /// Decodes a compressed point that is canonical and in the subgroup. It may be the identity.
-    fn decompress(bytes: &Self::Repr) -> Option<Self>;
+    /// Decodes a compressed point that is canonical and on the curve. It may be the identity. The
+    /// back ends may differ on a point outside the subgroup.
+    fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self>;
+
+    /// For a point that is on the curve.
+    fn is_in_subgroup(&self) -> bool;
 }
 
 /// A point's y, which is all that decoding adds to its compressed form.
@@ -124,12 +130,18 @@ pub(crate) fn g() -> G1Affine {
 
 /// Decodes a compressed point that is canonical and in the subgroup. It may be the identity.
 pub(crate) fn decode_sum<A: Affine>(bytes: &A::Repr) -> Option<A> {
-    A::decompress(bytes)
+    A::decompress_on_curve(bytes).filter(A::is_in_subgroup)
 }
 
 /// Decodes a compressed point that is canonical, in the subgroup and not the identity.
 pub(crate) fn decode<A: Affine>(bytes: &A::Repr) -> Option<A> {
     decode_sum(bytes).filter(|point: &A| !bool::from(point.is_identity()))
+}
+
+/// [`decode`] without the subgroup check, which is most of its work. The caller must have another
+/// way to know that the point is in the subgroup, before anything that depends on it shows.
+pub(crate) fn decode_on_curve<A: Affine>(bytes: &A::Repr) -> Option<A> {
+    A::decompress_on_curve(bytes).filter(|point: &A| !bool::from(point.is_identity()))
 }
 
 /// Reads big-endian 64-bit words as one integer, modulo the group order.

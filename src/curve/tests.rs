@@ -10,7 +10,7 @@ use super::traits::*;
 use super::*;
 
 /// Random scalars, and the ones whose digits carry furthest.
-fn scalars() -> Vec<Scalar> {
+pub(super) fn scalars() -> Vec<Scalar> {
     let mut rng = ChaCha20Rng::seed_from_u64(1);
     let small = [0, 1, 15, 16, 17, 31, 32, u64::MAX].map(Scalar::from);
     let mut all: Vec<_> = small.iter().flat_map(|s| [*s, -*s]).collect();

@@ -45,7 +45,7 @@ pub(crate) fn write(kind: Kind, fields: &(impl Encode + ?Sized)) -> Vec<u8> {
 pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room: usize) -> Vec<u8> {
     let version = fields.version().max(kind.first_version());
     let mut len = PREFIX_LEN + if kind.has_checksum() { CHECKSUM_LEN } else { 0 };
-    Writer::new(&mut |chunk| len += chunk.len()).in_version(version).put(fields);
+    Writer::new(&mut |chunk| len += chunk.len()).measuring(true).in_version(version).put(fields);
 
     let mut bytes = Vec::with_capacity(len + room);
     bytes.extend([version as u8, kind.code()]);
@@ -61,13 +61,14 @@ pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room:
 /// behind.
 pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, room: usize) {
     let version = fields.version().max(Version::Two);
-    let write = |sink: &mut dyn FnMut(&[u8])| {
-        Writer::new(sink).in_version(version).with_checks(Checks::AlreadyMade).put(fields);
+    let write = |is_measuring, sink: &mut dyn FnMut(&[u8])| {
+        let out = Writer::new(sink).measuring(is_measuring).in_version(version);
+        out.with_checks(Checks::AlreadyMade).put(fields);
     };
     let mut len = room;
-    write(&mut |chunk| len += chunk.len());
+    write(true, &mut |chunk| len += chunk.len());
     bytes.reserve_exact(len);
-    write(&mut |chunk| bytes.extend_from_slice(chunk));
+    write(false, &mut |chunk| bytes.extend_from_slice(chunk));
 }
 
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.

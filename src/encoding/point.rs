@@ -10,6 +10,9 @@ use super::writer::{Encode, Writer};
 use crate::curve::{self, Affine, Blank, G1Affine, G2Affine, Scalar, Secret};
 use crate::error::{Flaw, Result};
 
+/// Stands in for a point whose bytes nobody will look at. Encoding one takes field arithmetic.
+static UNSEEN: [u8; 192] = [0; 192];
+
 fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Result<A::Repr> {
     let mut bytes = A::Repr::default();
     input.fill(bytes.as_mut())?;
@@ -17,10 +20,13 @@ fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Result<A::Repr> {
 }
 
 macro_rules! strict_point {
-    ($($point:ty),+) => {$(
+    ($($point:ty: $len:literal),+) => {$(
         impl Encode for $point {
             fn encode(&self, out: &mut Writer<'_>) {
-                if out.is_authenticated() {
+                if !out.needs_bytes() {
+                    let halves = if out.is_authenticated() { 2 } else { 1 };
+                    out.put(&UNSEEN[..halves * $len]);
+                } else if out.is_authenticated() {
                     out.put(&self.to_uncompressed());
                 } else {
                     out.put(self.to_bytes().as_ref());
@@ -41,7 +47,7 @@ macro_rules! strict_point {
     )+};
 }
 
-strict_point!(G1Affine, G2Affine);
+strict_point!(G1Affine: 48, G2Affine: 96);
 
 /// A sum of shares. Unlike any single point it may be the identity: at capacity 1 it is empty.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -95,6 +101,11 @@ impl<A: Affine> Packed<A> {
         self.remembered().or_else(|| curve::decode(&self.bytes))
     }
 
+    /// Decodes the point [without the subgroup check](curve::decode_on_curve).
+    pub(crate) fn get_on_curve(&self) -> Option<A> {
+        curve::decode_on_curve(&self.bytes)
+    }
+
     fn remembered(&self) -> Option<A> {
         A::from_parts_unchecked(&self.bytes, self.y.get()?)
     }
@@ -110,12 +121,14 @@ impl<A: Affine> Eq for Packed<A> {}
 
 /// In authenticated state, a point that has been decoded is saved in the form that needs no
 /// decoding.
-impl<A: Affine + Encode> Encode for Packed<A> {
+impl<A: Affine> Encode for Packed<A> {
     fn encode(&self, out: &mut Writer<'_>) {
-        match (out.is_authenticated(), self.remembered()) {
-            (true, Some(point)) => out.put(&true).put(&point),
-            (true, None) => out.put(&false).put(self.bytes.as_ref()),
-            (false, _) => out.put(self.bytes.as_ref()),
+        let x = self.bytes.as_ref();
+        match (out.is_authenticated(), self.y.get()) {
+            // The uncompressed form is x without its flags, and then y.
+            (true, Some(y)) => out.put(&[1, x[0] & !curve::FLAGS]).put(&x[1..]).put(y.as_ref()),
+            (true, None) => out.put(&false).put(x),
+            (false, _) => out.put(x),
         };
     }
 }

@@ -18,7 +18,7 @@ pub(crate) trait Encode {
     /// The length of the form that is hashed, which is that of version 1.
     fn encoded_len(&self) -> usize {
         let mut len = 0;
-        self.encode(&mut Writer::new(&mut |chunk| len += chunk.len()));
+        self.encode(&mut Writer::new(&mut |chunk| len += chunk.len()).measuring(true));
         len
     }
 }
@@ -30,11 +30,20 @@ pub(crate) struct Writer<'a> {
     tier: Tier,
     /// The tier to write, if the other is to be left out.
     only: Option<Tier>,
+    /// The sink takes only the length of what it is given.
+    is_measuring: bool,
 }
 
 impl<'a> Writer<'a> {
     pub(crate) fn new(sink: &'a mut dyn FnMut(&[u8])) -> Self {
-        Self { sink, version: Version::One, checks: Checks::All, tier: Tier::Lasting, only: None }
+        Self {
+            sink,
+            version: Version::One,
+            checks: Checks::All,
+            tier: Tier::Lasting,
+            only: None,
+            is_measuring: false,
+        }
     }
 
     pub(super) fn in_version(self, version: Version) -> Self {
@@ -47,6 +56,15 @@ impl<'a> Writer<'a> {
 
     pub(super) fn only(self, tier: Tier) -> Self {
         Self { only: Some(tier), ..self }
+    }
+
+    pub(super) fn measuring(self, is_measuring: bool) -> Self {
+        Self { is_measuring, ..self }
+    }
+
+    /// Whether the next bytes are looked at. If not, any bytes of the right length will do.
+    pub(super) fn needs_bytes(&self) -> bool {
+        !self.is_measuring && self.only.is_none_or(|only| only == self.tier)
     }
 
     /// Puts what `fields` writes in `tier`.

@@ -8,7 +8,7 @@ use super::recipients::Recipients;
 use crate::error::{Error, Result};
 use crate::keys::Certificate;
 use crate::map::SortedSet;
-use crate::names::{Skeleton, SlotSet, Spelling, UserId};
+use crate::names::{Skeleton, SlotSet, Spelling, Spellings, UserId};
 
 impl Group {
     /// Every member.
@@ -44,8 +44,10 @@ impl Group {
         let users: Vec<_> = users.into_iter().collect();
         let users = users.iter().map(Borrow::borrow).collect();
         let slots = self.slots_of_all(&users)?;
-        for user in users.iter().filter(|user| user.is_loosely_typed()) {
-            self.refuse_similar(user, &users)?;
+        let mut loosely_typed = users.iter().filter(|user| user.is_loosely_typed()).peekable();
+        if loosely_typed.peek().is_some() {
+            let others = self.spellings_outside(&users);
+            loosely_typed.try_for_each(|user| refuse_similar(user, &others).map(drop))?;
         }
         self.everyone()?.narrow(self.roster.occupied.without(&slots))
     }
@@ -63,9 +65,11 @@ impl Group {
     ) -> Result<Recipients<'_>> {
         let users: Vec<_> = users.into_iter().collect();
         let users: SortedSet<&UserId> = users.iter().map(Borrow::borrow).collect();
+        let spellings = self.spellings_outside(&users);
+        let members: SortedSet<_> = self.members().map(Certificate::user).collect();
         for user in users.iter() {
-            let is_decided = self.refuse_similar(user, &users)? != Spelling::Undecided;
-            if !is_decided && self.slots_of(user).next().is_none() {
+            let is_decided = refuse_similar(user, &spellings)? != Spelling::Undecided;
+            if !is_decided && !members.contains(user) {
                 return Err(Error::UnknownUser((*user).clone()));
             }
         }
@@ -88,29 +92,32 @@ impl Group {
 
     /// The error for a `user` that is not a member.
     pub(crate) fn unknown(&self, user: &UserId) -> Error {
-        match self.refuse_similar(user, &SortedSet::new()) {
-            Err(similar) => similar,
-            Ok(_) => Error::UnknownUser(user.clone()),
-        }
+        similar_user(user, self.members().map(Certificate::user))
+            .unwrap_or_else(|| Error::UnknownUser(user.clone()))
     }
 
-    /// Refuses `user` if it is spelt like a member outside `listed`, or says whether that is
-    /// certain.
-    fn refuse_similar(&self, user: &UserId, listed: &SortedSet<&UserId>) -> Result<Spelling> {
-        let skeleton = Skeleton::of(user);
-        let mut closest = Spelling::Different;
-        for member in self.members().map(Certificate::user).filter(|id| !listed.contains(id)) {
-            match skeleton.compare(&Skeleton::of(member)) {
-                Spelling::Similar => {
-                    return Err(Error::SimilarUser {
-                        asked: user.clone().into(),
-                        member: member.clone().into(),
-                    });
-                }
-                Spelling::Undecided => closest = Spelling::Undecided,
-                Spelling::Different => {}
-            }
-        }
-        Ok(closest)
+    fn spellings_outside(&self, listed: &SortedSet<&UserId>) -> Spellings<'_> {
+        self.members().map(Certificate::user).filter(|id| !listed.contains(id)).collect()
     }
+}
+
+/// The error for a `user` that differs only in spelling from one of `others`.
+pub(crate) fn similar_user<'a>(
+    user: &UserId,
+    mut others: impl Iterator<Item = &'a UserId>,
+) -> Option<Error> {
+    let skeleton = Skeleton::of(user);
+    Some(similar(user, others.find(|other| skeleton.is_like(&Skeleton::of(other)))?))
+}
+
+/// Refuses `user` if it is spelt like one of `members`, or says whether it is certain not to be.
+fn refuse_similar<'a>(user: &UserId, members: &Spellings<'a>) -> Result<Spelling<'a>> {
+    match members.compare(user) {
+        Spelling::Similar(member) => Err(similar(user, member)),
+        spelling => Ok(spelling),
+    }
+}
+
+fn similar(asked: &UserId, member: &UserId) -> Error {
+    Error::SimilarUser { asked: asked.clone().into(), member: member.clone().into() }
 }

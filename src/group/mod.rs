@@ -22,8 +22,9 @@ use crate::paper;
 use crate::roster::{GroupKey, Roster, Scope};
 use crate::scheme::{Params, Row};
 use crate::work;
+pub(crate) use lookup::similar_user;
 pub use recipients::Recipients;
-pub(crate) use standing::Bar;
+pub(crate) use standing::{Bar, Change};
 pub use update::KeyUpdate;
 
 /// The paper's G_π: a group's name, members and key Ω. It holds no secret.

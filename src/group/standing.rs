@@ -1,5 +1,6 @@
 //! A group's outside senders, and what it knows of keys that are not in it.
 
+use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Group;
@@ -8,6 +9,8 @@ use crate::error::{Error, Limit, Result};
 use crate::keys::{Credential, Identity, SenderPublicKey};
 use crate::map::map_of;
 use crate::names::{Party, Serial, Slot, Standing, Timestamp};
+use crate::roster::Roster;
+use crate::scheme::Row;
 
 /// With this many, the largest group still fits the limit on its encoding.
 const MAX_REVOKED_KEYS: usize = 8192;
@@ -21,6 +24,12 @@ pub(crate) struct Bar {
 }
 
 fields!(Bar { serial, is_revoked });
+
+/// A place's next state: a checked key, or else a bar.
+pub(crate) struct Change {
+    pub(crate) holder: Option<Identity>,
+    pub(crate) bar: Option<Bar>,
+}
 
 impl Group {
     /// The outside senders, in order of slot. Some may have [expired](Credential::expires).
@@ -112,6 +121,29 @@ impl Group {
             }
         }
         Ok(())
+    }
+
+    /// This group after `changes`. It hashes the roster once, however many there are.
+    pub(crate) fn with_changes(
+        &self,
+        changes: impl IntoIterator<Item = (Party, Change)>,
+    ) -> Result<Self> {
+        let mut next = self.clone();
+        let mut rows = vec![self.roster.omega];
+        for (party, Change { holder, bar }) in changes {
+            if let Party::Member(slot) = party {
+                let key = holder.as_ref().and_then(Identity::certificate);
+                rows.push(-self.scope.row(slot, next.member(slot))?);
+                rows.push(self.scope.row(slot, key)?);
+                next.seats[slot.index()] = key.cloned();
+            } else {
+                next.set_holder(party, holder)?;
+            }
+            next.set_bar(party, bar);
+        }
+        next.roster = Roster::new(Row::sum(rows), next.members());
+        next.roster_id = next.roster.id(&next.scope);
+        Ok(next)
     }
 
     /// Takes what `other`, a view of the same group, knows beside its members.

@@ -19,6 +19,20 @@ use crate::paper;
 use crate::scheme::{Params, Row, check};
 use crate::work;
 
+/// A share that is offered to a column, and the row for which it has passed there, if it has.
+#[derive(Clone, Copy)]
+pub(crate) struct OfferedShare {
+    point: G2Affine,
+    /// Only [`Column::check_batch`] sets this.
+    passed_for: Option<Row>,
+}
+
+impl From<G2Affine> for OfferedShare {
+    fn from(point: G2Affine) -> Self {
+        Self { point, passed_for: None }
+    }
+}
+
 /// The checked shares for one slot, and their sum dk̂.
 ///
 /// Where a member's share has not arrived, the placeholder stands in. `omega` sums the same rows,
@@ -86,28 +100,43 @@ impl Column {
         paper::key_derive::sums_agree(self.params.generators(), &self.h, own, omega, dk_hat)
     }
 
+    /// Checks many rows' shares at once, so that [`set`](Self::set) need not check each. The error
+    /// is the place of the first bad one.
+    pub(crate) fn check_batch(
+        &self,
+        entries: &[(Row, G2Affine)],
+        seed: Hasher,
+    ) -> Result<Vec<OfferedShare>, usize> {
+        if !entries.is_empty() {
+            let generators = self.params.generators();
+            check::column(generators, self.slot, &self.h, entries, seed).map_or(Ok(()), Err)?;
+        }
+        let passed =
+            |&(row, point): &(Row, G2Affine)| OfferedShare { point, passed_for: Some(row) };
+        Ok(entries.iter().map(passed).collect())
+    }
+
     /// Puts a member's row and share, or else the placeholder's, in slot `l` of both sums.
     ///
     /// Every other term has been checked, so the paper's check on the new sums holds exactly when
-    /// the new share's own equation does. One product of pairings is both checks.
-    pub(super) fn set(
-        &mut self,
-        key: &OwnKey,
-        l: Slot,
-        new: Option<(Certificate, G2Affine)>,
-    ) -> Result<()> {
+    /// the new share's own equation does. A placeholder's was checked when the column was made, so
+    /// a Leave takes no pairing.
+    pub(super) fn set(&mut self, l: Slot, new: Option<(Certificate, OfferedShare)>) -> Result<()> {
+        let has_passed =
+            new.as_ref().is_none_or(|(holder, share)| share.passed_for == Some(holder.row()));
+        let new = new.map(|(holder, share)| (holder, share.point));
         let old = self.held[l.index()].as_deref();
         if old == new.as_ref() {
             return Ok(());
         }
         let (old_row, old_share) = row_and_share(&self.params, l, self.slot, old)?;
         let (new_row, new_share) = row_and_share(&self.params, l, self.slot, new.as_ref())?;
-        let omega = paper::key_update::replace_row(self.omega, old_row, new_row);
-        let dk_hat = paper::key_update::replace_share(&self.dk_hat, &old_share, &new_share);
-        if !self.sums_agree(key.row(), omega, &dk_hat) {
+        if !has_passed && !check::holds(self.params.generators(), new_share, new_row, &self.h) {
             return Err(Error::BadShare { slot: l, column: self.slot });
         }
-        (self.omega, self.dk_hat, self.held[l.index()]) = (omega, dk_hat, new.map(Box::new));
+        self.omega = paper::key_update::replace_row(self.omega, old_row, new_row);
+        self.dk_hat = paper::key_update::replace_share(&self.dk_hat, &old_share, &new_share);
+        self.held[l.index()] = new.map(Box::new);
         Ok(())
     }
 
@@ -154,5 +183,56 @@ fn row_and_share(
     match held {
         Some((holder, share)) => Ok((holder.row(), *share)),
         None => placeholder(params, l, i),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::attacks::{Lab, slot};
+    use crate::{KeyUpdate, Member};
+
+    use super::*;
+
+    fn passes_the_papers_check(member: &Member) -> bool {
+        let column = member.column();
+        column.sums_agree(member.certificate().row(), member.group().roster().omega, &column.dk_hat)
+    }
+
+    #[test]
+    fn the_papers_check_holds_after_each_join_and_leave() {
+        let mut lab = Lab::new(4);
+        let [own, founder, newcomer] = ["pump", "valve", "meter"].map(|name| lab.register(name));
+        let mut member = lab.member(&own, &[&founder]);
+        for update in [
+            KeyUpdate::Join(&newcomer.0),
+            KeyUpdate::Leave(slot(2)),
+            KeyUpdate::Leave(slot(3)),
+            KeyUpdate::Join(&founder.0),
+        ] {
+            member.key_update(update).unwrap();
+            assert!(passes_the_papers_check(&member), "{update:?}");
+        }
+        // The control: the same check fails on a sum that has a wrong share.
+        member.column.dk_hat = newcomer.0.share(slot(1)).unwrap();
+        assert!(!passes_the_papers_check(&member));
+    }
+
+    #[test]
+    fn a_share_that_passed_in_a_batch_is_good_only_for_its_own_row() {
+        let mut lab = Lab::new(3);
+        let [own, valve, meter] = ["pump", "valve", "meter"].map(|name| lab.register(name));
+        let mut member = lab.member(&own, &[]);
+        let [valve, meter] = [valve.0, meter.0];
+        let good = (valve.certificate().row(), valve.share(slot(1)).unwrap());
+        let bad = (meter.certificate().row(), meter.share(slot(2)).unwrap());
+        let check = |entries: &[_]| member.column().check_batch(entries, Hasher::new("test"));
+        assert_eq!(check(&[good, bad][..]).err(), Some(1));
+        let passed = check(&[good][..]).unwrap()[0];
+
+        let mut offer =
+            |key: &Certificate| member.column.set(key.slot(), Some((key.clone(), passed)));
+        let refusal = Error::BadShare { slot: slot(3), column: slot(1) };
+        assert_eq!(offer(meter.certificate()), Err(refusal));
+        assert_eq!(offer(valve.certificate()), Ok(()));
     }
 }

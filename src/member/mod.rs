@@ -30,6 +30,7 @@ use column::Column;
 use own_key::OwnKey;
 use past::{Departure, Past, RosterSums};
 
+pub(crate) use column::OfferedShare;
 pub(crate) use departed::DepartedKey;
 pub use update::key_derive;
 
@@ -154,24 +155,26 @@ impl Member {
         holder: Option<Identity>,
         share: Option<G2Affine>,
     ) -> Result<()> {
-        let mut next = self.group.clone();
-        next.set_holder(party, holder)?;
         let Party::Member(slot) = party else {
+            let mut next = self.group.clone();
+            next.set_holder(party, holder)?;
             self.advance(party, next, None, None);
             return Ok(());
         };
+        let key = holder.as_ref().and_then(Identity::certificate);
+        let next = self.group.with(slot, key.cloned())?;
         let ending = self.sums();
         let departed_share = self.column.share(slot).copied();
         if slot != self.slot() {
-            self.column.set(&self.key, slot, next.member(slot).cloned().zip(share))?;
+            self.column.set(slot, key.cloned().zip(share.map(OfferedShare::from)))?;
         }
         self.advance(party, next, ending, departed_share);
         Ok(())
     }
 
     /// Supplies the share of a `holder` that was seated without it.
-    pub(crate) fn add_share(&mut self, holder: Certificate, share: G2Affine) -> Result<()> {
-        self.column.set(&self.key, holder.slot(), Some((holder, share)))
+    pub(crate) fn add_share(&mut self, holder: Certificate, share: OfferedShare) -> Result<()> {
+        self.column.set(holder.slot(), Some((holder, share)))
     }
 
     /// Seats a new key of its own.

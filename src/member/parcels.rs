@@ -163,11 +163,10 @@ impl Member {
             return Err(Error::WrongRepair);
         }
         let (signer, unknown_signer) = self.find_signer(head.kind, part, repair, policy.signers)?;
+        let repair = repair.filter(|_| unknown_signer.is_none());
         let unwrapped = match repair {
-            Some(repair) if unknown_signer.is_none() => {
-                self.unwrap_repair(head, part, repair, policy.headers)?
-            }
-            _ => self.unwrap_directly(head, part, request, unknown_signer, policy.headers)?,
+            Some(repair) => self.unwrap_repair(head, part, repair, policy.headers)?,
+            None => self.unwrap_directly(head, part, request, unknown_signer, policy.headers)?,
         };
         let Unwrapped { key, is_header_accepted, serials, fingerprints } = unwrapped;
         let naming = part.addressees.naming();
@@ -185,7 +184,14 @@ impl Member {
             signer.as_ref().map(Identity::verifying_key),
             head.period,
         );
-        binding.check(&key, &head.commitment, is_header_accepted)?;
+        if let Err(refusal) = binding.check(&key, &head.commitment, is_header_accepted) {
+            // A point outside its subgroup always ends here, and is named as the cause.
+            match repair {
+                Some(repair) => repair.wrap.points(Kind::Repair)?,
+                None => part.wrap.points(head.kind)?,
+            };
+            return Err(refusal);
+        }
 
         let manifest = Manifest {
             sender: self.sender(signer.as_ref()),

@@ -21,7 +21,7 @@ pub use number::{Capacity, Serial, Slot, Turn, Window};
 pub use party::{Party, Standing};
 pub use repair_request::RepairRequest;
 pub(crate) use slot_set::SlotSet;
-pub(crate) use spelling::{Skeleton, Spelling};
+pub(crate) use spelling::{Skeleton, Spelling, Spellings};
 pub use tag::GroupTag;
 pub(crate) use tag::RosterTag;
 pub use time::{Period, Timestamp};

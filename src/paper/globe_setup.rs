@@ -11,7 +11,7 @@ use alloc::vec::Vec;
 use rand_core::CryptoRng;
 
 use crate::curve::traits::*;
-use crate::curve::{self, FixedBase, G1, G2, Secret};
+use crate::curve::{self, FixedBase, G1, G2, MulAdd, OddMultiples, Secret};
 use crate::encoding::Hasher;
 use crate::names::{Capacity, Slot};
 use crate::scheme::{Exponents, Generators, Params, Row, Shares};
@@ -78,9 +78,11 @@ impl<'a> FreshRows<'a> {
 
     /// K_ij for each i ≠ j. Going by column lets one table of h_j serve them all.
     pub(crate) fn column(&self, j: Slot) -> Vec<G2> {
-        let h = FixedBase::new(&self.generators.h(j).to_curve(), self.secrets.len() - 1);
+        let h = OddMultiples::new(self.generators.h(j), self.secrets.len() - 1);
         let others = self.secrets.iter().filter(|secret| secret.slot != j);
-        others.map(|secret| h.mul_secret(&secret.exponents.a) + *secret.b_u).collect()
+        let shares =
+            others.map(|row| MulAdd { base: &h, scalar: &row.exponents.a, addend: &row.b_u });
+        curve::mul_add_all(&shares.collect::<Vec<_>>())
     }
 
     pub(crate) fn into_params(self, progress: &mut dyn FnMut(Progress)) -> Params {

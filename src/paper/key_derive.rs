@@ -27,7 +27,7 @@ pub(crate) fn sums_agree(
     omega: Row,
     dk_hat: &G2Affine,
 ) -> bool {
-    let others = Row::sum([omega, Row { a: -own.a, b: -own.b }]);
+    let others = Row::sum([omega, -own]);
     check::holds(generators, *dk_hat, others, h)
 }
 

@@ -12,7 +12,7 @@ use crate::scheme::Row;
 
 /// Ω − (A, B) + (A′, B′).
 pub(crate) fn replace_row(omega: Row, old: Row, new: Row) -> Row {
-    Row::sum([omega, Row { a: -old.a, b: -old.b }, new])
+    Row::sum([omega, -old, new])
 }
 
 /// dk̂_i − K_li + K′_li. The secret term of d_i does not change.

@@ -13,4 +13,4 @@ pub(crate) mod strict;
 pub(crate) use encrypt::Session;
 pub use encrypt::{Header, SessionKey};
 pub(crate) use globe_setup::FreshRows;
-pub(crate) use key_regis::FreshKey;
+pub(crate) use key_regis::{FreshKey, GeneratorTables};

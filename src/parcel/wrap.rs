@@ -211,6 +211,15 @@ impl Wrap {
         Ok((Header(self.header.get_once().ok_or_else(invalid)?), date))
     }
 
+    /// [`points`](Self::points) without the subgroup checks, for a reader that goes on to require
+    /// [`has_header`](WrapTarget::has_header). Only points of the subgroups pass that.
+    pub(crate) fn points_on_curve(&self, kind: Kind) -> Result<(Header, Option<G2Affine>)> {
+        let invalid = || kind.damaged(Flaw::Point);
+        let date =
+            self.date.as_ref().map(|c3| c3.get_on_curve().ok_or_else(invalid)).transpose()?;
+        Ok((Header(self.header.get_on_curve().ok_or_else(invalid)?), date))
+    }
+
     /// The content key, if `k` is right. Only the commitment shows whether it is.
     pub(crate) fn unwrap_key(
         &self,

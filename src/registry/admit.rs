@@ -5,12 +5,12 @@ use alloc::vec::Vec;
 
 use rand_core::CryptoRng;
 
-use super::directory::{Entry, similar_user};
+use super::directory::Entry;
 use super::{Invitation, Registry};
 use crate::authority::Authority;
 use crate::device::KeyRequest;
 use crate::error::{Error, Result};
-use crate::group::Group;
+use crate::group::{Group, similar_user};
 use crate::keys::{Identity, PublicKey, SecretKey, SenderPublicKey};
 use crate::names::{Party, Slot, Timestamp, UserId};
 use crate::roster::Scope;

@@ -1,5 +1,7 @@
 //! A row's G1 half, and the exponents behind it.
 
+use core::ops::Neg;
+
 use crate::curve::traits::*;
 use crate::curve::{FixedBase, G1, G1Affine, Point, Scalar, Secret};
 use crate::encoding::{Hasher, Packed, fields};
@@ -36,6 +38,14 @@ impl Row {
     }
 }
 
+impl Neg for Row {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        Self { a: -self.a, b: -self.b }
+    }
+}
+
 /// A row that is decoded only when it is used.
 #[derive(Clone, PartialEq, Eq)]
 pub(crate) struct PackedRow(Packed<G1Affine>, Packed<G1Affine>);
@@ -53,6 +63,11 @@ impl PackedRow {
 
     pub(crate) fn get_once(&self) -> Option<Row> {
         Some(Row { a: self.0.get_once()?, b: self.1.get_once()? })
+    }
+
+    /// Decodes the row without the subgroup checks.
+    pub(crate) fn get_on_curve(&self) -> Option<Row> {
+        Some(Row { a: self.0.get_on_curve()?, b: self.1.get_on_curve()? })
     }
 }
 

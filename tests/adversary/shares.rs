@@ -106,3 +106,54 @@ fn the_papers_check_finds_a_wrong_diagonal_among_good_shares() {
     let derived = key_derive(&world.params, plant(), &secret, [], &mut rng(1));
     assert_eq!(derived.unwrap_err(), Error::KeyMismatch);
 }
+
+/// A Leave puts the placeholder back with no check of its own.
+#[test]
+fn a_bad_placeholder_is_refused_even_while_a_member_stands_in_its_slot() {
+    let mut world = World::new(2, 6);
+    let [pump, valve] = ["pump", "valve"].map(|name| world.register(name));
+    let whole = world.params.to_bytes();
+    let good = &whole[table_entry(2, 2, 1)];
+    let spoil = |bytes: &mut Vec<u8>| {
+        let place = super::find(bytes, good);
+        shift(&mut bytes[place], errors()[0]);
+    };
+    let params = Params::from_bytes(&edited(&whole, spoil)).unwrap();
+    let derived = key_derive(&params, plant(), &pump.secret, [&valve.public], &mut rng(1));
+    assert_eq!(derived.unwrap_err(), Error::BadPlaceholder(slot(2)));
+
+    let saved = edited(&world.member(&pump, [&valve]).to_secret_bytes(), spoil);
+    assert_eq!(Member::from_secret_bytes(&saved).unwrap_err(), Error::BadPlaceholder(slot(2)));
+}
+
+/// An endpoint's first start checks its kit's shares as one batch.
+#[test]
+fn an_endpoint_keeps_the_good_shares_of_its_kit_and_none_of_two_that_cancel() {
+    use nicbe::endpoint::{Config, Endpoint, Link, Time};
+
+    let rng = &mut rng(7);
+    let params = globe_setup(Capacity::new(4).unwrap(), rng);
+    let mut registry = Registry::new(&params, site::closed(), rng).unwrap();
+    let names = ["pump", "valve", "meter", "gate"].map(user);
+    let [key, ..] = names.each_ref().map(|name| registry.enrol(name, rng).unwrap());
+    let kit = |index: usize| registry.directory().kit(&names[index]).unwrap();
+    let spoilt = edited(&kit(0).to_bytes(), |bytes| {
+        for (owner, error) in [1, 2].into_iter().zip(errors()) {
+            let part = kit(owner).public_key().unwrap().member_part(slot(1)).unwrap().to_bytes();
+            let place = super::find(bytes, &part[part.len() - CHECKSUM_LEN - 96..][..96]);
+            shift(&mut bytes[place], error);
+        }
+    });
+
+    let mut missing_after = |kit: &Kit| {
+        let key = SecretKey::from_secret_bytes(&key.to_secret_bytes()).unwrap();
+        let config = Config::for_link(Link::lora(7, 51).unwrap());
+        let storage = StorageKey::new(rng);
+        let now = Time::from_millis(1_800_000_000_000);
+        let endpoint = Endpoint::member(kit, key, config, &storage, now, rng).unwrap();
+        let missing = endpoint.as_member().unwrap().missing_shares();
+        missing.map(|owner| owner.user().clone()).collect::<Vec<_>>()
+    };
+    assert_eq!(missing_after(&kit(0)), []);
+    assert_eq!(missing_after(&Kit::from_bytes(&spoilt).unwrap()), names[1..3]);
+}

@@ -2,7 +2,7 @@
 //! which shows that only the strict check refuses it.
 
 use super::*;
-use crate::curve::{Point, Scalar};
+use crate::curve::{Affine, G1, G2Affine, Point, Scalar};
 use crate::scheme::period::period_point;
 
 /// What is added to the logs of an honest wrap's points, in units of g, Ŷ1 and F(t).
@@ -11,11 +11,13 @@ struct Shift {
     c1: u64,
     c2: u64,
     c3: u64,
+    /// What is then done to the points.
+    edit: fn(&mut Header, &mut Option<G2Affine>),
 }
 
-const HONEST: Shift = Shift { c1: 0, c2: 0, c3: 0 };
+const HONEST: Shift = Shift { c1: 0, c2: 0, c3: 0, edit: |_, _| {} };
 /// A well-formed header under another ρ, as earlier releases wrote.
-const OTHER_RHO: Shift = Shift { c1: 1, c2: 1, c3: 1 };
+const OTHER_RHO: Shift = Shift { c1: 1, c2: 1, c3: 1, ..HONEST };
 const ONLY_C1: Shift = Shift { c1: 1, ..HONEST };
 const ONLY_C2: Shift = Shift { c2: 1, ..HONEST };
 const ONLY_C3: Shift = Shift { c3: 1, ..HONEST };
@@ -54,10 +56,11 @@ impl Scene {
 
         let vacant = params.capacity().slots().skip(count).map(|l| params.placeholder(l).unwrap());
         let y1 = Row::sum(keys.iter().map(|key| key.row()).chain(vacant)).a;
-        let header = Header(Row::normalize([curve::g() * log(shift.c1), y1 * log(shift.c2)]));
-        let c3 = period.map(|period| {
+        let mut header = Header(Row::normalize([curve::g() * log(shift.c1), y1 * log(shift.c2)]));
+        let mut c3 = period.map(|period| {
             period_point(params.generators(), period.get()).mul_secret(&log(shift.c3)).to_affine()
         });
+        (shift.edit)(&mut header, &mut c3);
         let with_padded_key = |padded: &[u8; 32]| {
             let c3 = c3.map_or(Vec::new(), |c3| c3.to_compressed().to_vec());
             let bytes = [&header.to_bytes()[..], &c3, padded].concat();
@@ -140,6 +143,69 @@ fn a_wrong_c3_shows_whether_a_lenient_reader_forgets_and_not_whether_a_strict_on
     assert_eq!(scene.outcomes(OTHER_RHO, LENIENT), OPENED);
     assert_eq!(scene.outcomes(OTHER_RHO, STRICT), REFUSED);
     assert_eq!(scene.outcomes(HONEST, STRICT), OPENED);
+}
+
+/// A point of this small `order`. `rest` is the order of the curve, less that factor's square.
+fn point_of_order<P: Point<Affine: Affine>>(order: u8, rest: &str) -> P {
+    // The libraries multiply only inside the subgroups.
+    let times = |point: P, factor: &[u8]| {
+        let bits = factor.iter().flat_map(|byte| (0..8).rev().map(move |bit| byte >> bit & 1 == 1));
+        bits.fold(P::identity(), |sum, bit| if bit { sum.double() + point } else { sum.double() })
+    };
+    let with_x = |x: u8| {
+        let mut bytes = <P::Affine as ::group::GroupEncoding>::Repr::default();
+        bytes.as_mut()[0] = 0x80;
+        *bytes.as_mut().last_mut()? = x;
+        let point: P::Affine = curve::decode_on_curve(&bytes)?;
+        Some(times(point.to_curve(), &hex::decode(rest).unwrap()))
+    };
+    let point = (1..).filter_map(with_x).find(|point| !bool::from(point.is_identity())).unwrap();
+    assert!(bool::from(times(point, &[order]).is_identity()));
+    point
+}
+
+fn of_order_11() -> G1 {
+    point_of_order(
+        11,
+        "3704612471307385e8f4b11c0f6f71e98ebcebf11641bde11e05f8de12635b461258dc05b269c8ff\
+         0a941963702343",
+    )
+}
+
+fn of_order_13() -> G2 {
+    point_of_order(
+        13,
+        "04005449cda731a7136c440a0c65b728ba1c1fa6b6708356f3b9bdc84396cab33907d71557a7d336\
+         77f5d45f7cedb8cfdac10ff1fc5b48d6461e907737d78e96568f2d18c750b4b3ca5c33c3fd8ff8a7\
+         0629888281914529f4e3380941cfdd",
+    )
+}
+
+/// A strict reader makes no subgroup check until it has refused. Each wrap is padded so that SK
+/// gets the content key from these very points, so a reader that relied on neither would open it.
+#[test]
+fn no_reader_takes_a_point_outside_its_subgroup_and_each_says_so() {
+    let edits: [fn(&mut Header, &mut Option<G2Affine>); 6] = [
+        |header, _| header.0.a = (of_order_11() + header.0.a).to_affine(),
+        |header, _| header.0.b = (of_order_11() + header.0.b).to_affine(),
+        |_, c3| *c3 = c3.map(|c3| (of_order_13() + c3).to_affine()),
+        |header, _| header.0.a = of_order_11().to_affine(),
+        |header, _| header.0.b = of_order_11().to_affine(),
+        // The Miller loop of a reader that forgets meets the identity on this one.
+        |_, c3| *c3 = Some(of_order_13().to_affine()),
+    ];
+    let refused = [Kind::Parcel, Kind::Repair].map(|kind| Err(kind.damaged(Flaw::Point)));
+    let mut scene = Scene::new(Some(Period::MAX));
+    for has_forgotten in [false, true] {
+        if has_forgotten {
+            scene.pump.forget_before(Period::MAX, &mut rng(1)).unwrap();
+        }
+        for (case, edit) in edits.into_iter().enumerate() {
+            for reader in [STRICT, LENIENT] {
+                assert_eq!(scene.outcomes(Shift { edit, ..HONEST }, reader), refused, "{case}");
+            }
+        }
+    }
 }
 
 #[test]

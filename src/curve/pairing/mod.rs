@@ -158,7 +158,7 @@ fn coordinates<const N: usize>(bytes: &[u8]) -> [Fp; N] {
     core::array::from_fn(|index| Fp::from_bytes(&words[index]).unwrap_or(Fp::zero()))
 }
 
-fn g2_coordinates(point: &G2Affine) -> [Fp2; 2] {
+pub(super) fn g2_coordinates(point: &G2Affine) -> [Fp2; 2] {
     // The encoding has u's coefficient first.
     let [x1, x0, y1, y0] = coordinates(&*Zeroizing::new(point.to_uncompressed()));
     [Fp2 { c0: x0, c1: x1 }, Fp2 { c0: y0, c1: y1 }]

@@ -27,7 +27,7 @@ impl Role {
         kit.authority.expect(key.certificate().authority())?;
         let mut node = Node::new(&kit.params, kit.id.clone(), own, key, rng)?;
         node.set_window(Window::MIN);
-        kit.pieces.iter().try_for_each(|piece| node.apply(piece).map(drop))?;
+        node.apply_all(&kit.pieces)?;
         node.set_window(Window::new(WINDOW)?);
         if !node.group().contains(key.certificate()) {
             return Err(Error::StaleKey(key.certificate().slot()));

@@ -99,7 +99,10 @@ impl Member {
         recipients: &[KnownKey<'_>],
         headers: HeaderPolicy,
     ) -> Result<(ContentKey, Choice)> {
-        let (header, c3) = wrap.points(kind)?;
+        let (header, c3) = match headers {
+            HeaderPolicy::Any => wrap.points(kind)?,
+            HeaderPolicy::FromContentKey => wrap.points_on_curve(kind)?,
+        };
         if c3.is_some() != head.period.is_some() {
             return Err(Error::WrongRepair);
         }

@@ -9,22 +9,18 @@ use crate::encoding::{Reader, Version, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::keys::Certificate;
-use crate::names::{Capacity, Slot, Window};
+use crate::names::{Capacity, Fingerprint, Slot, Window};
 use crate::roster::Scope;
 use crate::scheme::Share;
-
-pub(super) struct Key {
-    pub(super) certificate: Certificate,
-    /// By column. Each was checked before it was stored.
-    pub(super) shares: Vec<Option<Share>>,
-}
 
 /// It has a key for every member of the current roster and of each past one.
 #[derive(Default)]
 pub(super) struct KeyStore {
     pub(super) window: Window,
     /// The one that has gone unused longest comes first.
-    keys: VecDeque<Key>,
+    keys: VecDeque<Certificate>,
+    /// Each key's shares, by column. Each was checked before it was stored.
+    shares: BTreeMap<Fingerprint, Vec<Option<Share>>>,
     /// The rosters that the relay itself passed through. Oldest first, all different.
     passed: VecDeque<Group>,
     /// The rosters that unsigned summaries told of. They have a window of their own, so that they
@@ -48,7 +44,7 @@ impl KeyStore {
     pub(super) fn check_room(&self, view: &Observer, new: &Certificate) -> Result<()> {
         let waiting = self.certificates().filter(|held| view.may_yet_join(held)).count();
         let is_full = waiting >= Self::max_waiting(view.group.params().capacity());
-        if is_full && view.may_yet_join(new) && self.place(new).is_none() {
+        if is_full && view.may_yet_join(new) && !self.shares.contains_key(&new.fingerprint()) {
             return Err(Error::Limit(Limit::WaitingKeys));
         }
         Ok(())
@@ -59,16 +55,12 @@ impl KeyStore {
         self.passed.iter().rev().chain(self.told.iter().rev())
     }
 
-    fn place(&self, certificate: &Certificate) -> Option<usize> {
-        self.keys.iter().position(|key| key.certificate == *certificate)
-    }
-
     pub(super) fn certificates(&self) -> impl Iterator<Item = &Certificate> {
-        self.keys.iter().map(|key| &key.certificate)
+        self.keys.iter()
     }
 
     pub(super) fn shares(&self, owner: &Certificate) -> &[Option<Share>] {
-        self.place(owner).map_or(&[], |place| &self.keys[place].shares)
+        self.shares.get(&owner.fingerprint()).map_or(&[], Vec::as_slice)
     }
 
     pub(super) fn share(&self, owner: &Certificate, column: Slot) -> Option<&Share> {
@@ -83,13 +75,12 @@ impl KeyStore {
         owner: &Certificate,
         shares: impl IntoIterator<Item = (Slot, &'a Share)>,
     ) {
-        let held = self.place(owner).and_then(|place| self.keys.remove(place));
-        let mut key = held.unwrap_or_else(|| Key {
-            certificate: owner.clone(),
-            shares: vec![None; group.params().capacity().len()],
-        });
+        let place = self.keys.iter().position(|key| key == owner);
+        let key = place.and_then(|place| self.keys.remove(place)).unwrap_or_else(|| owner.clone());
+        let none = || vec![None; group.params().capacity().len()];
+        let held = self.shares.entry(key.fingerprint()).or_insert_with(none);
         for (column, share) in shares {
-            key.shares[column.index()] = Some(share.clone());
+            held[column.index()] = Some(share.clone());
         }
         self.keys.push_back(key);
     }
@@ -113,9 +104,9 @@ impl KeyStore {
         for rosters in [&mut self.passed, &mut self.told] {
             rosters.drain(..rosters.len().saturating_sub(self.window.len()));
         }
-        let is_needed = |key: &Key| {
+        let is_needed = |key: &Certificate| {
             let mut rosters = [&view.group].into_iter().chain(&self.passed);
-            view.may_yet_join(&key.certificate) || rosters.any(|r| r.contains(&key.certificate))
+            view.may_yet_join(key) || rosters.any(|roster| roster.contains(key))
         };
         let superseded = self.keys.iter().filter(|key| !is_needed(key)).count();
         // Only a roster that a summary told of can need a superseded key. Such keys get whatever
@@ -127,7 +118,8 @@ impl KeyStore {
             let keep = excess == 0 || is_needed(key);
             if !keep {
                 excess -= 1;
-                self.told.retain(|roster| !roster.contains(&key.certificate));
+                self.told.retain(|roster| !roster.contains(key));
+                self.shares.remove(&key.fingerprint());
             }
             keep
         });
@@ -143,21 +135,22 @@ impl KeyStore {
             true => usize::from(u16::MAX),
             false => Self::usual_room(window, capacity.len()),
         };
+        let mut held = BTreeMap::new();
         let keys = input.list(most, |input| {
             let certificate = scope.read_certificate(input)?;
             let shares: Vec<Option<Share>> = input.repeat(capacity.len(), 1)?;
             input.require(shares[certificate.slot().index()].is_none(), "flag")?;
-            Ok(Key { certificate, shares })
+            held.insert(certificate.fingerprint(), shares);
+            Ok(certificate)
         })?;
-        let held: BTreeSet<_> = keys.iter().map(|key| key.certificate.fingerprint()).collect();
-        let complete = current.members().all(|member| held.contains(&member.fingerprint()));
+        let complete = current.members().all(|member| held.contains_key(&member.fingerprint()));
         input.require(held.len() == keys.len() && complete, "keys")?;
 
         let mut seen = BTreeSet::new();
         let mut roster = |input: &mut Reader<'_>| {
             let members = input.list(capacity.len(), |input| {
                 let key = keys.get(usize::from(input.get::<u16>()?));
-                key.map(|key| key.certificate.clone()).ok_or(input.invalid("index"))
+                key.cloned().ok_or(input.invalid("index"))
             })?;
             input.require(members.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
             let roster = Group::assemble(scope.clone(), members)?;
@@ -166,7 +159,7 @@ impl KeyStore {
         let passed = input.list(window.len(), &mut roster)?.into();
         let told =
             if input.is_version_2() { input.list(window.len(), roster)? } else { Vec::new() };
-        Ok(Self { window, keys: keys.into(), passed, told: told.into() })
+        Ok(Self { window, keys: keys.into(), shares: held, passed, told: told.into() })
     }
 }
 
@@ -176,7 +169,7 @@ impl KeyStore {
         let places: BTreeMap<_, _> = fingerprints.zip(0u16..).collect();
         out.put(&self.window).put(&(self.keys.len() as u32));
         for key in &self.keys {
-            out.put(&scope.pack(&key.certificate)).each(&key.shares);
+            out.put(&scope.pack(key)).each(self.shares(key));
         }
         let told = out.is_version_2().then_some(&self.told);
         for rosters in [&self.passed].into_iter().chain(told) {
@@ -188,7 +181,7 @@ impl KeyStore {
     }
 
     pub(super) fn version(&self) -> Version {
-        let most = |key: &Key| Self::usual_room(self.window, key.shares.len());
+        let most = |key| Self::usual_room(self.window, self.shares(key).len());
         let has_many_keys = self.keys.front().is_some_and(|key| self.keys.len() > most(key));
         Version::two_if(has_many_keys || !self.told.is_empty())
     }

@@ -1,5 +1,6 @@
 //! A member that follows announcements.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt;
 
@@ -10,16 +11,17 @@ use super::catch_up::{self, Peer};
 use super::event::{self, Event};
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
-use crate::member::{DepartedKey, Member, key_derive};
+use crate::member::{DepartedKey, Member, OfferedShare, key_derive};
 use crate::names::{GroupId, Period, Slot, SlotSet, Timestamp, Window};
 use crate::net::wire::announcement::{Announcement, Statement};
 use crate::net::wire::piece::Piece;
 use crate::net::wire::summary::Summary;
 use crate::scheme::{Params, Part, Share};
+use crate::work;
 
 /// A [`Member`] whose membership changes are signed [pieces](Piece). The [module](crate::net) has
 /// an example.
@@ -140,6 +142,27 @@ impl Node {
     /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a
     /// share, [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
+        self.apply_with(piece, None)
+    }
+
+    /// [Applies](Self::apply) each of `pieces` in turn, with one check for all their Joins' shares.
+    pub(crate) fn apply_all(&mut self, pieces: &[Piece]) -> Result<()> {
+        let column = self.member.slot();
+        let offers = work::map(pieces, |piece| piece.row_and_share(column).map(Box::new));
+        let entries: Vec<_> = offers.iter().flatten().map(|entry| **entry).collect();
+        // No generator is at hand, so the coefficients come from a hash of the shares and the key.
+        let seed = Hasher::new("kit share check").field(&self.member.secret_key().secrets.signing);
+        // If any share is bad, each is left to be checked by itself.
+        let passed = self.member.column().check_batch(&entries, seed).unwrap_or_default();
+        let mut passed = passed.iter();
+        for (piece, offer) in pieces.iter().zip(&offers) {
+            self.apply_with(piece, offer.as_ref().and_then(|_| passed.next()))?;
+        }
+        Ok(())
+    }
+
+    /// `decoded` is the piece's share, if that has been decoded already.
+    fn apply_with(&mut self, piece: &Piece, decoded: Option<&OfferedShare>) -> Result<Vec<Event>> {
         let announced = match self.ledger.check_piece(self.member.group(), piece)? {
             Verdict::Ignore(refusal) => refusal,
             Verdict::Apply(change) => {
@@ -151,7 +174,7 @@ impl Node {
                 Some(self.ledger.commit(*change))
             }
         };
-        event::report(announced, piece.slot(), self.store_share(piece))
+        event::report(announced, piece.slot(), self.store_share(piece, decoded))
     }
 
     /// The canonical encoding, secrets included and not encrypted. Keep it private, and replace the
@@ -204,7 +227,7 @@ impl Node {
         Ok(Self { member, ledger, public_key })
     }
 
-    fn store_share(&mut self, piece: &Piece) -> Result<bool> {
+    fn store_share(&mut self, piece: &Piece, decoded: Option<&OfferedShare>) -> Result<bool> {
         let slot = piece.slot();
         let column = self.member.slot();
         let Some((_, share)) = piece.share.as_ref().filter(|(j, _)| *j == column) else {
@@ -222,7 +245,8 @@ impl Node {
         if self.member.column().share(slot).is_some() {
             return Ok(false);
         }
-        let share = share.get_once().ok_or(Error::BadShare { slot, column })?;
+        let share = decoded.copied().or_else(|| share.get_once().map(OfferedShare::from));
+        let share = share.ok_or(Error::BadShare { slot, column })?;
         self.member.add_share(owner, share).map(|()| true)
     }
 

@@ -1,5 +1,6 @@
 //! A party that holds whole keys and no secret, and so can serve any member.
 
+use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
 
@@ -191,8 +192,10 @@ impl Relay {
         }
         let present =
             entries.iter().filter(|(_, entry, _)| matches!(entry, SummaryEntry::Present { .. }));
+        let mut by_slot = vec![Vec::new(); entries.len()];
+        self.store.certificates().for_each(|key| by_slot[key.slot().index()].push(key));
         let members = present.map(|(slot, entry, page)| {
-            let mut held = self.store.certificates().filter(|held| held.slot() == *slot);
+            let mut held = by_slot[slot.index()].iter().copied();
             held.find(|held| page.names(entry, &Identity::Member((*held).clone())))
                 .cloned()
                 .ok_or(Error::NotHeld)

@@ -122,9 +122,10 @@ impl Announcement {
         let signed_by =
             |key: VerifyingKey| key.verifies(self.statement.signed(scope), &self.signature);
         let is_enrolment = scope.id.is_closed() && matches!(self.statement, Statement::Join(_));
+        // The authority is tried first, since it signs every Join in a kit.
         let is_good = checks == Checks::AlreadyMade
-            || owner.is_some_and(|owner| signed_by(owner.claim().signer))
-            || ((owner.is_none() || is_enrolment) && signed_by(scope.issuer.authority.0));
+            || ((owner.is_none() || is_enrolment) && signed_by(scope.issuer.authority.0))
+            || owner.is_some_and(|owner| signed_by(owner.claim().signer));
         if !is_good {
             return Err(Error::BadSignature(Kind::Piece));
         }

@@ -5,12 +5,13 @@ use core::fmt;
 
 use super::announcement::{Announcement, JOIN, Rank, Statement};
 use crate::crypto::SigningKey;
+use crate::curve::G2Affine;
 use crate::encoding::{self, Checks, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{GroupTag, Party, Serial, Slot, UserId};
 use crate::roster::Scope;
-use crate::scheme::Share;
+use crate::scheme::{Row, Share};
 
 /// A signed Join, Leave or revocation, a Join with one member's share, a share alone, or an outside
 /// sender's [`Credential`].
@@ -117,6 +118,13 @@ impl Piece {
 
     pub(crate) fn is_revocation(&self) -> bool {
         matches!(self.announcement, Some(Announcement { statement: Statement::Revocation(..), .. }))
+    }
+
+    /// A Join's row and its share for `column`. They are valid points, and nothing else is checked.
+    pub(crate) fn row_and_share(&self, column: Slot) -> Option<(Row, G2Affine)> {
+        let Statement::Join(key) = &self.announcement.as_ref()?.statement else { return None };
+        let (_, share) = self.share.as_ref().filter(|(j, _)| *j == column)?;
+        Some((key.body.claim.row, share.get_once()?))
     }
 
     /// The place that it is about.

@@ -12,9 +12,9 @@ use super::Kit;
 use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Kind};
 use crate::error::{Error, Result};
-use crate::group::Group;
+use crate::group::{Change, Group, similar_user};
 use crate::keys::{Certificate, Identity, PublicKey};
-use crate::names::{GroupId, Party, Skeleton, Slot, Spelling, Standing, UserId};
+use crate::names::{GroupId, Party, Slot, Standing, UserId};
 use crate::net::Piece;
 use crate::roster::Scope;
 use crate::scheme::Params;
@@ -116,12 +116,9 @@ impl Directory {
     ///
     /// [`Error::BadPlaceholder`] if the parameters are bad.
     pub fn group(&self) -> Result<Group> {
-        let mut group = Group::assemble(self.scope.clone(), [])?;
-        for entry in self.standing_entries() {
-            group.set_holder(entry.party(), entry.identity())?;
-            group.set_bar(entry.party(), entry.bar());
-        }
-        Ok(group)
+        let change = |entry: &Entry| Change { holder: entry.identity(), bar: entry.bar() };
+        let changes = self.standing_entries().map(|entry| (entry.party(), change(entry)));
+        Group::assemble(self.scope.clone(), [])?.with_changes(changes)
     }
 
     /// The members' names, and then the outside senders'. Each has a [kit](Self::kit).
@@ -251,17 +248,6 @@ impl Directory {
             _ => None,
         })
     }
-}
-
-/// The error for a `user` that differs only in spelling from one of `others`.
-pub(super) fn similar_user<'a>(
-    user: &UserId,
-    mut others: impl Iterator<Item = &'a UserId>,
-) -> Option<Error> {
-    let skeleton = Skeleton::of(user);
-    let similar =
-        others.find(|other| skeleton.compare(&Skeleton::of(other)) == Spelling::Similar)?;
-    Some(Error::SimilarUser { asked: user.clone().into(), member: similar.clone().into() })
 }
 
 impl fmt::Debug for Directory {

@@ -7,21 +7,14 @@ use super::Kit;
 use crate::curve::G2Affine;
 use crate::encoding::{Checks, Hasher};
 use crate::error::{Error, Result};
-use crate::group::{Bar, Group};
+use crate::group::{Bar, Change, Group};
 use crate::keys::{Certificate, Identity, Issuer};
 use crate::map::SortedMap;
-use crate::member::Member;
-use crate::names::{Party, Slot};
+use crate::member::{Member, OfferedShare};
+use crate::names::{Party, Slot, SlotSet};
 use crate::net::{Piece, Rank};
 use crate::roster::Scope;
-use crate::scheme::check;
 use crate::work;
-
-/// A place's next state: a key, or else a bar.
-pub(super) struct Change {
-    pub(super) holder: Option<Identity>,
-    pub(super) bar: Option<Bar>,
-}
 
 pub(super) type Changes = SortedMap<Party, Change>;
 
@@ -35,9 +28,10 @@ impl Kit {
         let changes = self.changes(group)?;
         let shares = member.map(|member| self.new_shares(member, &changes)).transpose()?;
         let shares = shares.unwrap_or_default();
+        let owners: SlotSet = shares.iter().map(|(key, _)| key.slot()).collect();
         let has_news = |piece: &&Piece| {
-            let has_share = |(key, _): &KeyShare| Party::Member(key.slot()) == piece.party();
-            changes.contains_key(&piece.party()) || shares.iter().any(has_share)
+            let has_share = matches!(piece.party(), Party::Member(slot) if owners.contains(slot));
+            changes.contains_key(&piece.party()) || has_share
         };
         Ok(self.latest_pieces().into_iter().filter(has_news).collect())
     }
@@ -76,7 +70,11 @@ impl Kit {
     }
 
     /// The checked shares that `member` lacks once it has made `changes`.
-    pub(super) fn new_shares(&self, member: &Member, changes: &Changes) -> Result<Vec<KeyShare>> {
+    pub(super) fn new_shares(
+        &self,
+        member: &Member,
+        changes: &Changes,
+    ) -> Result<Vec<(Certificate, OfferedShare)>> {
         let column = member.column();
         let shares =
             self.shares_for(member.slot(), |slot| match changes.get(&Party::Member(slot)) {
@@ -84,15 +82,10 @@ impl Kit {
                 None => member.group().member(slot).filter(|_| column.share(slot).is_none()),
             })?;
         let entries: Vec<_> = shares.iter().map(|(key, share)| (key.row(), *share)).collect();
-        if entries.is_empty() {
-            return Ok(shares);
-        }
         // No generator is at hand, so the coefficients come from a hash of the rows and shares.
-        let seed = Hasher::new("kit share check");
-        let generators = column.params().generators();
-        match check::column(generators, member.slot(), column.h(), &entries, seed) {
-            Some(bad) => Err(Error::BadShare { slot: shares[bad].0.slot(), column: member.slot() }),
-            None => Ok(shares),
+        match column.check_batch(&entries, Hasher::new("kit share check")) {
+            Ok(passed) => Ok(shares.into_iter().map(|(key, _)| key).zip(passed).collect()),
+            Err(bad) => Err(Error::BadShare { slot: shares[bad].0.slot(), column: member.slot() }),
         }
     }
 

@@ -91,12 +91,7 @@ impl Kit {
     /// [`Error::ForeignAuthority`], [`Error::ForeignParams`] or [`Error::WrongGroup`] if the kit is
     /// for another group; [`Error::BadSignature`] or [`Error::BadProof`] if it is forged.
     pub fn update_group(&self, group: &mut Group) -> Result<()> {
-        let mut next = group.clone();
-        for (party, change) in self.changes(group)? {
-            next.set_holder(party, change.holder)?;
-            next.set_bar(party, change.bar);
-        }
-        *group = next;
+        *group = group.with_changes(self.changes(group)?)?;
         Ok(())
     }
 

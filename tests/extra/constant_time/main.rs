@@ -18,7 +18,7 @@ use std::hint::black_box;
 use std::process::ExitCode;
 
 use curve::traits::*;
-use curve::{FixedBase, G1, G2, Point, Scalar};
+use curve::{FixedBase, G1, G2, MulAdd, OddMultiples, Point, Scalar};
 use period_arithmetic::{add_term, rerandomize, rerandomize_a1};
 
 /// A number of uses for each size of table that `FixedBase::new` can choose.
@@ -36,6 +36,7 @@ fn main() -> ExitCode {
             let passed = check("reduce", || curve::reduce(&memcheck::secret(WIDE)))
                 & multiply::<G1>("G1", &scalar)
                 & multiply::<G2>("G2", &scalar)
+                & make_shares(&scalar)
                 & derive_period_key(&scalar)
                 & make_header_again(&scalar);
             #[cfg(feature = "nicbe")]
@@ -58,6 +59,23 @@ fn multiply<P: Point>(group: &str, scalar: &Scalar) -> bool {
         let tables = FixedBase::new(&base, black_box(uses));
         let name = format!("{group} FixedBase::mul_secret, {uses} uses");
         passed &= check(&name, || tables.mul_secret(scalar));
+    }
+    passed
+}
+
+/// Several products in lockstep, with each size of table. Each input is tried as the only secret.
+fn make_shares(secret_a: &Scalar) -> bool {
+    let h = black_box(G2::generator().double().to_affine());
+    let a = black_box(curve::reduce(&WIDE));
+    let b_u = black_box(G2::generator());
+    let secret_b_u = memcheck::secret(b_u);
+    let mut passed = true;
+    for uses in [1, 8] {
+        let base = &OddMultiples::new(h, black_box(uses));
+        for (secret, scalar, addend) in [("a", secret_a, &b_u), ("b·u", &a, &secret_b_u)] {
+            let name = format!("shares in lockstep, {uses} uses, secret {secret}");
+            passed &= check(&name, || curve::mul_add_all(&[MulAdd { base, scalar, addend }; 3])[1]);
+        }
     }
     passed
 }
