@@ -15,14 +15,14 @@ use core::time::Duration;
 
 use super::channels::Arrival;
 use super::env::Env;
-use super::inbox::{Inbox, MAX_RECEIPTS};
+use super::inbox::Inbox;
 use super::journal::Journal;
 use super::outbox::{Confirmed, MAX_SENT, Outbox, OutgoingMessage, SavedOutbox};
 use super::random::Dice;
 use super::sequences::Sequences;
 use super::timing::{RateLimit, USED_NOTE_GAP};
 use super::types::MessageId;
-use super::wire::{Body, Control, Counter, Receipt, Used};
+use super::wire::{Body, Control, Counter, Delivered, Receipt, Used};
 use crate::map::SortedMap;
 use crate::names::{Party, Period, Slot, SlotSet};
 
@@ -198,7 +198,7 @@ impl Recovery {
         // then an id with no receipt was used by the other copy.
         let is_from_other_copy = receipt.is_none()
             && ahead_to >= Some(id)
-            && outbox.messages_since_restart(reader) <= MAX_RECEIPTS;
+            && outbox.messages_since_restart(reader) <= Delivered::KEPT;
         let has_another = contradicts(receipt, message) || is_from_other_copy;
         // A message from before the restart may be the very one that the other copy sent.
         let is_safe = has_another && id >= self.first_new_id && next_id > used.highest_id;

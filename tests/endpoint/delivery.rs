@@ -97,9 +97,9 @@ fn what_cannot_be_sent_is_an_error_and_changes_nothing() {
     let full = Some(Error::Limit(Limit::SendQueue));
     (0..4).for_each(|_| assert_eq!(refusal(To::Everyone, Message::MAX_LEN), None));
     assert_eq!(refusal(To::Everyone, 1), full);
-    (4..64).for_each(|_| assert_eq!(refusal(To::Everyone, 0), None));
+    (4..1024).for_each(|_| assert_eq!(refusal(To::Everyone, 0), None));
     assert_eq!(refusal(To::Everyone, 0), full);
-    assert_eq!(endpoint.status().unconfirmed.len(), 64);
+    assert_eq!(endpoint.status().unconfirmed.len(), 1024);
 }
 
 #[test]

@@ -3,6 +3,7 @@
 
 mod airtime;
 mod application;
+mod backlogs;
 mod channels;
 mod chaos;
 mod clocks;

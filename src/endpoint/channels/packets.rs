@@ -49,10 +49,7 @@ pub(super) fn open<'a>(
                     false => open(),
                 };
                 match opened {
-                    Ok((data, receipt)) => {
-                        let (metadata, position) = head.describe(id, receipt);
-                        return Ok((Segment { metadata, position, data }, channel));
-                    }
+                    Ok((data, receipt)) => return Ok((head.segment(id, receipt, data), channel)),
                     Err(error) => refusal = error,
                 }
             }

@@ -46,6 +46,7 @@ fn forge(
     whole_id: u64,
 ) -> Vec<Vec<u8>> {
     let segment = Segment {
+        awaited: None,
         metadata: metadata(id),
         position: Position::WHOLE,
         data: b"forged".to_vec().into(),
@@ -151,6 +152,7 @@ fn a_copy_of_a_reader_cannot_command_it_as_an_outside_sender() {
     short.chain.id = short.terms.id(group, own.fingerprint());
     reader.hear(&[opening(&mut sender, &short, None)], START);
     let segment = Segment {
+        awaited: None,
         metadata: metadata(id.0 + 1),
         position: Position::WHOLE,
         data: b"forged".to_vec().into(),

@@ -121,6 +121,9 @@ impl Driver {
         };
         if let Some(sleeps) = opened.sleeps {
             self.env.peers.set_sleeps(&opened.sender, sleeps, &mut self.journal);
+            if let Party::Member(slot) = opened.sender.party() {
+                self.outbox.on_habits_changed(slot);
+            }
         }
         let released = self.inbound.add(opened, &mut self.journal)?;
         released.into_iter().map(|packet| self.on_packet(packet)).fold(Ok(()), Result::and)

@@ -113,6 +113,7 @@ impl Driver {
         for purpose in unwanted {
             self.on_dropped(purpose);
         }
+        self.outbox.review(&self.env);
         loop {
             let agenda = self.agenda();
             let (_, action) = self.next_action(&agenda).filter(|(at, _)| *at <= self.env.now())?;
@@ -254,7 +255,7 @@ impl Driver {
             self.has_work().then_some(now),
             self.journal.next_due(now),
             self.env.clock.next_period_change(),
-            self.outbox.next_expiry(&self.env),
+            self.outbox.next_wake(&self.env),
             self.transfers.next_expiry(&self.env),
             self.next_action(&self.agenda()).map(|(at, _)| at),
             self.idle_at().filter(|at| *at > now),

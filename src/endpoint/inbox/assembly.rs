@@ -62,10 +62,10 @@ impl Assembly {
         now: Instant,
         timing: &Timing,
     ) -> Result<Option<Plaintext>> {
-        let Segment { metadata, position, data } = segment;
+        let Segment { metadata, position, data, .. } = segment;
         if position.count == 1 {
             return Ok(Some(data));
-        } else if self.too_long.get(&party) == Some(&metadata.id) {
+        } else if self.is_too_long(party, metadata.id) {
             return Err(Error::Limit(Limit::MessageLength));
         }
         // The metadata has the message's random name, so two messages with one id are never mixed.
@@ -127,8 +127,8 @@ impl Assembly {
         else {
             let is_full =
                 self.partials.len() == self.room && self.evictable(party, now, timing).is_none();
-            let has_no_room = is_full && self.turned_away.get(&party) == Some(&id)
-                || self.too_long.get(&party) == Some(&id);
+            let has_no_room =
+                is_full && self.turned_away.get(&party) == Some(&id) || self.is_too_long(party, id);
             return (!has_no_room).then_some(Missing { first: 0, bits: u32::MAX });
         };
         let is_missing = |index: u16| !partial.segments.contains_key(&index);
@@ -137,6 +137,11 @@ impl Assembly {
             first,
             bits: (0..32).filter(|bit| is_missing(first + bit)).map(|bit| 1 << bit).sum(),
         })
+    }
+
+    /// Whether this message can never be delivered, since the store cannot hold it.
+    pub(super) fn is_too_long(&self, party: Party, id: MessageId) -> bool {
+        self.too_long.get(&party) == Some(&id)
     }
 
     pub(super) fn remove(&mut self, party: Party) {

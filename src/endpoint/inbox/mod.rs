@@ -6,6 +6,7 @@
 mod answers;
 mod assembly;
 mod dedup;
+mod history;
 mod saved;
 #[cfg(test)]
 mod tests;
@@ -25,7 +26,8 @@ use crate::map::SortedMap;
 use crate::names::Party;
 use answers::{Answer, Answers};
 use assembly::Assembly;
-pub(crate) use saved::{History, InboxChange, MAX_RECEIPTS, Received, SavedInbox};
+pub(crate) use history::History;
+pub(crate) use saved::{InboxChange, Received, SavedInbox};
 
 /// The messages that wait for the application to poll.
 const MAX_READY: usize = 64;
@@ -35,6 +37,8 @@ const MAX_READY_BYTES: usize = 2 * Message::MAX_LEN;
 pub(crate) struct Ready {
     pub(crate) message: Received,
     confirm_at: Instant,
+    /// What its last packet said that its sender awaits.
+    awaited: Option<MessageId>,
 }
 
 /// An authentic question, with what the other parts know that goes into its answer.
@@ -108,16 +112,21 @@ impl Inbox {
             return Err(Error::Replayed);
         }
         if let Err(error) = self.saved.check_message(party, &metadata) {
-            // Its sender has missed the confirmation. A long message is asked about instead.
-            if self.saved.receipt(party, metadata.id) == Some(metadata.receipt)
+            // Its sender has missed the confirmation. A long message is asked about instead. With no
+            // salt to suggest a restore, another receipt means another form of the same message.
+            if let Some(receipt) = self.saved.receipt(party, metadata.id)
+                && (receipt == metadata.receipt || metadata.salt.is_none())
                 && segment.position.count == 1
                 && !self.answers.is_confirming(party, metadata.id, env.now())
             {
-                self.confirm(party, &metadata, confirm_at);
+                self.confirm(party, &Metadata { receipt, ..metadata }, confirm_at);
             }
             return Err(error);
         }
         env.clock.check_deadline(metadata.deadline)?;
+        // A message that can never be delivered must not hold up the rest.
+        let awaited = segment.awaited.filter(|id| !self.assembly.is_too_long(party, *id));
+        self.check_room(party, &metadata, awaited, env)?;
         let plaintext =
             self.assembly.add(party, segment, env.message_room, env.now(), &env.timing)?;
         Ok(plaintext.map(|plaintext| {
@@ -125,6 +134,7 @@ impl Inbox {
             Ready {
                 message: Received { party, user, metadata, plaintext: Payload(plaintext) },
                 confirm_at,
+                awaited,
             }
         }))
     }
@@ -152,13 +162,19 @@ impl Inbox {
                 self.saved.commit(InboxChange::HandedOver, journal);
                 self.confirm(party, &metadata, self.confirm_at);
             }
-            let Some(Ready { message, confirm_at }) = self.ready.pop_front() else { return };
-            if let Err(error) = self.check_again(&message, env) {
+            let Some(Ready { message, confirm_at, awaited }) = self.ready.pop_front() else {
+                return;
+            };
+            if let Err(error) = self.check_again(&message, awaited, env) {
                 events.refuse(error);
                 continue;
             }
             self.confirm_at = confirm_at;
-            self.saved.commit(InboxChange::HandingOver(message.clone()), journal);
+            let change = match awaited {
+                Some(awaited) => InboxChange::HandingOverAhead(message.clone(), awaited),
+                None => InboxChange::HandingOver(message.clone()),
+            };
+            self.saved.commit(change, journal);
             if message.metadata.content == Content::Application {
                 events.counters.delivered += 1;
                 return events.push(Event::Message(message.into()));
@@ -168,10 +184,27 @@ impl Inbox {
 
     /// A message's sender may have gone out, its deadline passed or its replacement been given,
     /// since it arrived.
-    fn check_again(&self, message: &Received, env: &Env) -> Result<()> {
+    fn check_again(&self, message: &Received, awaited: Option<MessageId>, env: &Env) -> Result<()> {
         env.view.peer(message.party)?;
         env.clock.check_deadline(message.metadata.deadline)?;
-        self.saved.check_message(message.party, &message.metadata)
+        self.saved.check_message(message.party, &message.metadata)?;
+        self.check_room(message.party, &message.metadata, awaited, env)
+    }
+
+    /// Refuses a message whose receipt there is no room for. Its sender will send it again.
+    fn check_room(
+        &self,
+        party: Party,
+        metadata: &Metadata,
+        awaited: Option<MessageId>,
+        env: &Env,
+    ) -> Result<()> {
+        let is_store_small = env.message_room < usize::MAX;
+        let has_room = |history: &History| history.has_room(metadata.id, awaited, is_store_small);
+        match !metadata.wants_confirmation || self.saved.history(party).is_none_or(has_room) {
+            true => Ok(()),
+            false => Err(Error::Limit(Limit::Arrivals)),
+        }
     }
 
     fn confirm(&mut self, party: Party, metadata: &Metadata, at: Instant) {

@@ -12,7 +12,12 @@ const MINUTE: Duration = Duration::from_secs(60);
 
 fn segment(id: u64, name: u8, index: u16, count: u16) -> Segment {
     let metadata = Metadata { receipt: Receipt([name; 8]), ..metadata(id) };
-    Segment { metadata, position: Position { index, count }, data: vec![name, index as u8].into() }
+    Segment {
+        metadata,
+        position: Position { index, count },
+        awaited: None,
+        data: vec![name, index as u8].into(),
+    }
 }
 
 fn arrive(inbox: &mut Inbox, segment: Segment, env: &Env) -> Result<()> {

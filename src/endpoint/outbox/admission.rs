@@ -1,33 +1,36 @@
 //! Whom a message is for, and whether the outbox has room for it.
 
+use super::intake::NewMessage;
 use super::saved::{OutgoingMessage, SavedOutbox};
 use crate::endpoint::env::Env;
 use crate::endpoint::types::{Message, MessageId, To};
+use crate::endpoint::wire::Delivered;
 use crate::error::{Error, Limit, Result};
-use crate::map::SortedMap;
 use crate::names::{Party, Slot, SlotSet};
 
 /// What may wait for one recipient.
 const QUOTA: Load = Load { messages: 64, bytes: 4 * Message::MAX_LEN };
-/// The whole outbox holds this many quotas.
-const QUOTAS: usize = 64;
-/// What a message is taken to need in storage beside its plaintext.
-const SAVED_OVERHEAD: usize = 128;
+/// A *stream* is the confirmed messages for one reader alone, while it answers on a link that is not
+/// metered. It may run this far ahead of the oldest that waits, as the reader has room for their
+/// receipts. That is 5 seconds at 200 a second, which rides out several losses in a row.
+const STREAM_SPAN: usize = Delivered::ROOM;
+/// What may wait in all. Streams get no more than [`QUOTA`] once half the messages are used.
+const TOTAL: Load = Load { messages: 128 * QUOTA.messages, bytes: 64 * QUOTA.bytes };
+/// What urgent messages may have beyond any of those.
+const URGENT_RESERVE: Load = Load { messages: 8, bytes: Message::MAX_LEN };
+/// The storage that a backlog leaves for an urgent message.
+const URGENT_ROOM: usize = 128 + OutgoingMessage::STORED_OVERHEAD;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Load {
     messages: usize,
     bytes: usize,
 }
 
 impl Load {
-    fn add(&mut self, message: &OutgoingMessage) {
-        self.messages += 1;
-        self.bytes += message.len();
-    }
-
-    fn exceeds(self, quotas: usize) -> bool {
-        self.messages > quotas * QUOTA.messages || self.bytes > quotas * QUOTA.bytes
+    fn exceeds(self, quota: Self, reserve: Self) -> bool {
+        self.messages > quota.messages + reserve.messages
+            || self.bytes > quota.bytes + reserve.bytes
     }
 }
 
@@ -47,47 +50,80 @@ pub(crate) fn audience(to: To<'_>, env: &Env) -> Result<SlotSet> {
     if audience.is_empty() { Err(Error::NoRecipients) } else { Ok(audience) }
 }
 
-/// The recipients who have no room for a message of `len` bytes, and so are left out of it.
+/// The recipients who have no room for a `new` message, and so are left out of it.
 ///
 /// Only those who are away are left out, so that a dead device does not hold back the rest. If one
 /// that is merely slow has no room, or nobody has any, the message is refused.
 pub(super) fn full_recipients(
     saved: &SavedOutbox,
-    audience: &SlotSet,
-    len: usize,
-    replaced: Option<MessageId>,
+    new: &NewMessage<'_>,
     is_away: impl Fn(Slot) -> bool,
+    env: &Env,
 ) -> Result<SlotSet> {
-    let new = Load { messages: 1, bytes: len };
-    let mut total = new;
-    let mut loads = SortedMap::new();
-    for message in saved.iter().filter(|message| Some(message.known_as) != replaced) {
-        total.add(message);
-        for slot in message.waiting.and(audience).iter() {
-            loads.entry(slot).or_insert(new).add(message);
+    let alone = Load { messages: 1, bytes: new.plaintext.len() };
+    let reserve = if new.delivery.is_urgent { URGENT_RESERVE } else { Load::default() };
+    let is_confirmed = new.delivery.timeout.is_some();
+    let is_streamed = is_confirmed && new.audience.only().is_some();
+    let has_streams = env.timing.is_unmetered() && saved.len() < TOTAL.messages / 2;
+
+    let mut full = SlotSet::EMPTY;
+    let mut spared = SlotSet::EMPTY;
+    for slot in new.audience.iter() {
+        let is_away = is_away(slot);
+        // A stream has a quota of its own, so it leaves room for the reader's other messages.
+        let may_stream = has_streams && !is_away;
+        let mut load = alone;
+        let mut passed = 0;
+        for message in saved.queue(slot).filter(|it| Some(it.known_as) != new.delivery.replaces) {
+            load.messages += usize::from(!may_stream || message.is_streamed() == is_streamed);
+            load.bytes += message.len();
+            passed += usize::from(message.passed(slot));
+        }
+        let mut quota = QUOTA;
+        if may_stream && is_streamed {
+            quota.messages = STREAM_SPAN.saturating_sub(passed).max(QUOTA.messages);
+        }
+        if load.exceeds(quota, reserve) {
+            full.insert(slot);
+        }
+        // The other readers are not asked to remember more for the sake of one that is away.
+        if is_away
+            && (load.exceeds(quota, Load::default())
+                || is_confirmed && saved.is_far_ahead(slot, MessageId(u64::MAX)))
+        {
+            spared.insert(slot);
         }
     }
-    let full: SlotSet =
-        loads.iter().filter(|(_, load)| load.exceeds(1)).map(|(slot, _)| *slot).collect();
-    if total.exceeds(QUOTAS) || full == *audience || !full.iter().all(is_away) {
+
+    let mut total = Load { messages: saved.len() + 1, bytes: saved.index.bytes + alone.bytes };
+    for message in replaced(saved, new) {
+        total.messages -= 1;
+        total.bytes -= message.len();
+    }
+    let left_out = if spared == new.audience { full } else { spared };
+    let is_anyone_slow = !full.without(&left_out).is_empty();
+    if total.exceeds(TOTAL, reserve) || left_out == new.audience || is_anyone_slow {
         return Err(Error::Limit(Limit::SendQueue));
     }
-    Ok(full)
+    Ok(left_out)
 }
 
-/// Refuses a confirmed message of `len` bytes that the store could not hold beside the others. A
-/// state that cannot be saved would stop the endpoint.
-pub(super) fn check_room(
-    saved: &SavedOutbox,
-    len: usize,
-    replaced: Option<MessageId>,
-    room: usize,
-) -> Result<()> {
-    if len + SAVED_OVERHEAD > room {
+fn replaced<'a>(
+    saved: &'a SavedOutbox,
+    new: &NewMessage<'_>,
+) -> impl Iterator<Item = &'a OutgoingMessage> {
+    new.delivery.replaces.into_iter().flat_map(|name| saved.known_as(name))
+}
+
+/// Refuses a confirmed message that the store could not hold beside the others. A state that cannot
+/// be saved would stop the endpoint.
+pub(super) fn check_room(saved: &SavedOutbox, new: &NewMessage<'_>, room: usize) -> Result<()> {
+    let len = new.plaintext.len() + OutgoingMessage::STORED_OVERHEAD;
+    if len > room {
         return Err(Error::Limit(Limit::MessageLength));
     }
-    let others = saved.iter().filter(|it| it.has_outcomes() && Some(it.known_as) != replaced);
-    let needed: usize =
-        others.map(OutgoingMessage::len).chain([len]).map(|len| len + SAVED_OVERHEAD).sum();
-    if needed > room { Err(Error::Limit(Limit::MessageRoom)) } else { Ok(()) }
+    let freed: usize = replaced(saved, new).map(OutgoingMessage::stored_len).sum();
+    let others = saved.index.stored_bytes - freed;
+    let reserve = if new.delivery.is_urgent || others == 0 { 0 } else { URGENT_ROOM };
+    if others + len + reserve > room { Err(Error::Limit(Limit::MessageRoom)) } else { Ok(()) }
 }

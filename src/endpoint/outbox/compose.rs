@@ -7,17 +7,26 @@ use crate::endpoint::channels::{ChannelWriter, Outbound};
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::Journal;
 use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
+use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{Body, ChannelTag, Counter, Note, Question, Unsigned};
 use crate::error::Result;
 use crate::names::{Party, SlotSet};
+
+/// What a segment's form depends on, beside its own message.
+pub(super) struct Conditions {
+    pub(super) lane: Lane,
+    /// The link has lately lost fragments.
+    pub(super) is_lossy: bool,
+    /// An older message that its readers must not forget.
+    pub(super) awaited: Option<MessageId>,
+}
 
 /// The first segment of the round that is due. There is none if it must wait for its channel's
 /// opening, or if nobody needs it any more.
 pub(super) fn segment(
     message: &OutgoingMessage,
     flight: &mut Flight,
-    lane: Lane,
-    is_lossy: bool,
+    Conditions { lane, is_lossy, awaited }: Conditions,
     writer: &mut ChannelWriter<'_>,
     env: &Env,
     journal: &mut Journal,
@@ -41,7 +50,7 @@ pub(super) fn segment(
         return Ok(None);
     }
 
-    let (packet, tag) = writer.seal(channel, &message.segment(index), env, journal)?;
+    let (packet, tag) = writer.seal(channel, &message.segment(index, awaited), env, journal)?;
     let is_resend = !flight.sealing.segments.insert(index);
     flight.start_segment(index);
     let mut transmission =

@@ -5,17 +5,18 @@
 
 use core::time::Duration;
 
-use super::compose;
+use super::compose::{self, Conditions};
 use super::flight::{Flight, FlightState, Round};
 use super::reachability::Reachability;
 use super::saved::{MAX_SENT, OutgoingMessage, SavedOutbox, SentPacket};
+use super::timetable::{Rest, Timetable};
 use crate::crypto::Signature;
 use crate::endpoint::channels::{ChannelWriter, Outbound, must_sign};
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::Journal;
 use crate::endpoint::link::{Due, Finished, Lane, Purpose, Transmission};
 use crate::endpoint::random::Dice;
-use crate::endpoint::timing::{RetryPolicy, RoundTrip};
+use crate::endpoint::timing::{Instant, RetryPolicy, RoundTrip};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{Content, Lack, PacketHead, Receipt};
 use crate::error::Result;
@@ -46,10 +47,15 @@ impl MessageJob {
 
 pub(crate) struct Dispatcher {
     flights: SortedMap<MessageId, Flight>,
+    pub(super) timetable: Timetable,
     pub(super) reachability: Reachability,
     round_trip: RoundTrip,
+    /// Tries that left before this say nothing of whether the timeout is still too short.
+    lengthened_at: Instant,
     /// While this is above zero, the link has lately lost fragments.
     recent_loss: u8,
+    /// No message's turns for answers end later than this.
+    answers_end: Instant,
 }
 
 fn first_round(message: &OutgoingMessage, to: SlotSet, env: &Env) -> Round {
@@ -77,12 +83,20 @@ impl Dispatcher {
     /// After a restart it does not know who has what, so it starts by asking about each message.
     pub(super) fn new(saved: &SavedOutbox, env: &Env, dice: &mut Dice) -> Self {
         let round_trip = RoundTrip::new(env.timing.round_trip(), env.timing.round_trip_bounds());
-        let mut flights = SortedMap::new();
+        let mut dispatcher = Self {
+            flights: SortedMap::new(),
+            timetable: Timetable::default(),
+            reachability: Reachability::default(),
+            round_trip,
+            lengthened_at: Instant::default(),
+            recent_loss: 0,
+            answers_end: Instant::default(),
+        };
         for message in saved.iter() {
-            let late_at = env.now().after(dice.jitter(round_trip.timeout()));
-            flights.insert(message.metadata.id, Flight::new(FlightState::Awaiting(late_at)));
+            let late_at = env.now().after(dice.jitter(dispatcher.round_trip.timeout()));
+            dispatcher.insert(message.metadata.id, FlightState::Awaiting(late_at));
         }
-        Self { flights, reachability: Reachability::default(), round_trip, recent_loss: 0 }
+        dispatcher
     }
 
     pub(super) fn add(
@@ -106,11 +120,65 @@ impl Dispatcher {
             true => FlightState::Awaiting(env.now()),
             false => FlightState::Due(first_round(message, message.waiting, env).into(), at),
         };
-        self.flights.insert(message.metadata.id, Flight::new(state));
+        self.insert(message.metadata.id, state);
+    }
+
+    fn insert(&mut self, id: MessageId, state: FlightState) {
+        self.remove(id);
+        self.flights.insert(id, Flight::new(state));
+        self.timetable.add(id, Rest::default());
     }
 
     pub(super) fn remove(&mut self, id: MessageId) {
-        self.flights.remove(&id);
+        if let Some(flight) = self.flights.remove(&id) {
+            self.timetable.remove(id, flight.rest);
+        }
+    }
+
+    /// This message may be due sooner than it was.
+    pub(super) fn wake(&mut self, id: MessageId) {
+        if let Some(flight) = self.flights.get_mut(&id) {
+            self.timetable.change(id, &mut flight.rest, Rest::default());
+        }
+    }
+
+    /// This recipient may be asked sooner than before, or may no longer be away.
+    pub(super) fn wake_all_for(&mut self, saved: &SavedOutbox, slot: Slot) {
+        for &id in saved.index.queue(slot) {
+            let Some(Flight { state: FlightState::Awaiting(late_at), rest, .. }) =
+                self.flights.get(&id)
+            else {
+                continue;
+            };
+            if rest.is_dormant || rest.until > *late_at {
+                self.wake(id);
+            }
+        }
+    }
+
+    /// Wakes the messages whose rest is over, and rests those that only wait. Only a message that
+    /// is awake has a job.
+    pub(super) fn review(&mut self, saved: &SavedOutbox, env: &Env) {
+        for id in self.timetable.to_review(env.now()) {
+            let rest = saved.get(id).and_then(|message| self.rest(message, env));
+            if let Some(flight) = self.flights.get_mut(&id) {
+                self.timetable.change(id, &mut flight.rest, rest.unwrap_or_default());
+            }
+        }
+    }
+
+    /// How long a message can be left alone, if at all.
+    fn rest(&self, message: &OutgoingMessage, env: &Env) -> Option<Rest> {
+        let flight = self.flights.get(&message.metadata.id)?;
+        let FlightState::Awaiting(late_at) = flight.state else { return None };
+        let mut rest = Rest { until: env.now().after(Duration::MAX), is_dormant: true };
+        for slot in message.waiting.iter().filter(|slot| !self.reachability.is_asleep(*slot, env)) {
+            rest.until = rest.until.min(self.reachability.not_before(slot).max(late_at));
+            rest.is_dormant &= self.reachability.is_away(slot, env);
+        }
+        // A long message keeps later ones from those of its readers who are there.
+        let holds_others_back = message.segment_count() > 1 && !rest.is_dormant;
+        (rest.until > env.now() && !holds_others_back).then_some(rest)
     }
 
     fn retries(&self, env: &Env) -> RetryPolicy {
@@ -136,7 +204,8 @@ impl Dispatcher {
     ) -> impl Iterator<Item = Due<MessageJob>> {
         // A reader has room for few long messages at once, so it is sent one after another.
         let mut occupied = SlotSet::EMPTY;
-        saved.iter().filter(|message| !waits_for_clock(message, env)).filter_map(move |message| {
+        let awake = self.timetable.awake().filter_map(|id| saved.get(id));
+        awake.filter(|message| !waits_for_clock(message, env)).filter_map(move |message| {
             let id = message.metadata.id;
             let flight = self.flights.get(&id)?;
             if message.segment_count() > 1 && !message.is_urgent {
@@ -183,12 +252,14 @@ impl Dispatcher {
         &mut self,
         message: &OutgoingMessage,
         lane: Lane,
+        awaited: Option<MessageId>,
         writer: &mut ChannelWriter<'_>,
         env: &Env,
         journal: &mut Journal,
     ) -> Result<Option<(Transmission, SentPacket)>> {
         let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return Ok(None) };
-        compose::segment(message, flight, lane, self.recent_loss > 0, writer, env, journal)
+        let conditions = Conditions { lane, is_lossy: self.recent_loss > 0, awaited };
+        compose::segment(message, flight, conditions, writer, env, journal)
     }
 
     /// Asks those who are late, or else makes the message due again.
@@ -219,10 +290,13 @@ impl Dispatcher {
             && message.metadata.content != Content::Transfer
             && message.sent.len() < MAX_SENT / 2
             && reachability.tries(slot) % 4 != 2
+            && flight.tries % 4 != 3
             && channel.is_some_and(|number| !outbound.is_unconfirmed(number));
         if message.sent.is_empty() || is_worth_repeating {
             for slot in late.iter().filter(|_| !message.sent.is_empty()) {
-                reachability.on_try(slot, now, policy, env, dice);
+                if flight.tries > 1 || !reachability.spend_credit(slot) {
+                    reachability.on_try(slot, now, policy, env, dice);
+                }
             }
             flight.state = FlightState::Due(first_round(message, late, env).into(), now);
             return Ok(None);
@@ -250,7 +324,9 @@ impl Dispatcher {
         let is_round = !matches!(flight.state, FlightState::Asking(..));
         let late_at = if let FlightState::Asking(asked, late_at) = &flight.state {
             for slot in asked.iter() {
-                self.reachability.on_try(slot, answers_end, policy, env, dice);
+                if flight.tries > 1 || !self.reachability.spend_credit(slot) {
+                    self.reachability.on_try(slot, answers_end, policy, env, dice);
+                }
             }
             if asked.len() > 1 { answers_end } else { *late_at }
         } else if flight.finish_segment(left_at) {
@@ -265,6 +341,7 @@ impl Dispatcher {
         flight.tries = flight.tries.saturating_add(1);
         flight.left_at = left_at;
         flight.answers_end = answers_end;
+        self.answers_end = self.answers_end.max(answers_end);
         is_round
     }
 
@@ -276,6 +353,7 @@ impl Dispatcher {
         env: &Env,
     ) -> Option<Due> {
         let lane = self.lane(message, &slot.into(), env);
+        self.wake(lack.id);
         let has_progressed = self.reachability.on_lack(slot, lack);
         let flight = self.flights.get_mut(&lack.id)?;
         let segments = lack.segments.indices().filter(|index| *index < message.segment_count());
@@ -313,7 +391,13 @@ impl Dispatcher {
             && flight.sealing.channel.is_some_and(|number| !outbound.is_unconfirmed(number));
         match flight.tries {
             1 if is_timed => self.round_trip.measure(env.now().since(flight.left_at)),
-            2.. if is_timed && message.segment_count() == 1 => self.round_trip.lengthen(),
+            2.. if is_timed
+                && message.segment_count() == 1
+                && flight.left_at > self.lengthened_at =>
+            {
+                self.round_trip.lengthen();
+                self.lengthened_at = env.now();
+            }
             _ => {}
         }
         if message.waiting.len() == 1 && flight.tries == 1 {
@@ -326,14 +410,17 @@ impl Dispatcher {
 
     /// A recipient that has been away is tried at once, while it listens.
     pub(super) fn on_heard(&mut self, saved: &SavedOutbox, slot: Slot, env: &Env) {
-        if !self.reachability.on_heard(slot, env) {
-            return;
-        }
-        for message in saved.iter().filter(|message| message.waiting.contains(slot)) {
-            let flight = self.flights.get_mut(&message.metadata.id);
-            if let Some(Flight { state: FlightState::Awaiting(late_at), .. }) = flight {
+        let was_late = self.reachability.tries(slot) > 0;
+        let was_away = self.reachability.on_heard(slot, env);
+        for id in saved.index.queue(slot).iter().take_while(|_| was_away) {
+            if let Some(Flight { state: FlightState::Awaiting(late_at), .. }) =
+                self.flights.get_mut(id)
+            {
                 *late_at = env.now().min(*late_at);
             }
+        }
+        if was_late || was_away {
+            self.wake_all_for(saved, slot);
         }
     }
 
@@ -389,7 +476,8 @@ impl Dispatcher {
 
     /// Whether any message's recipients still have turns to answer in.
     pub(crate) fn is_awaiting_answers(&self, env: &Env) -> bool {
-        self.flights.values().any(|flight| flight.answers_end > env.now())
+        self.answers_end > env.now()
+            && self.flights.values().any(|flight| flight.answers_end > env.now())
     }
 
     pub(super) fn bytes_due(&self, message: &OutgoingMessage, env: &Env) -> usize {

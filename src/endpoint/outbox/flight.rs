@@ -5,6 +5,7 @@ use alloc::boxed::Box;
 
 use core::mem;
 
+use super::timetable::Rest;
 use crate::endpoint::timing::Instant;
 use crate::endpoint::wire::{Counter, Shortfall};
 use crate::map::SortedSet;
@@ -59,6 +60,8 @@ pub(super) struct Flight {
     pub(super) answers_end: Instant,
     /// The rounds in a row after which nobody was any further on.
     pub(super) fruitless: u8,
+    /// Its entry in the timetable.
+    pub(super) rest: Rest,
 }
 
 impl Flight {
@@ -70,6 +73,7 @@ impl Flight {
             left_at: Instant::default(),
             answers_end: Instant::default(),
             fruitless: 0,
+            rest: Rest::default(),
         }
     }
 

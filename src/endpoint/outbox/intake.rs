@@ -88,20 +88,18 @@ impl<'a> Intake<'a> {
         let full = self.full_recipients(new, env)?;
         // One that is sent once is never saved, and a revocation must get out whatever is waiting.
         if timeout.is_some() && new.content == Content::Application {
-            admission::check_room(
-                &self.outbox.saved,
-                new.plaintext.len(),
-                replaces,
-                env.message_room,
-            )?;
+            admission::check_room(&self.outbox.saved, new, env.message_room)?;
         }
         if let Some(earlier) = replaces {
             self.outbox.cancel(earlier, env, journal);
         }
-        let message = self.build_message(new, env, journal, random);
+        let left_out = if timeout.is_some() { full } else { SlotSet::EMPTY };
+        let mut message = self.build_message(new, env, journal, random);
         let id = message.known_as;
+        // If they could read it, its receipt might push out one that is still needed.
+        message.audience = message.audience.without(&left_out);
         self.add(message, env, journal, &mut random.dice);
-        for slot in full.iter().filter(|_| timeout.is_some()) {
+        for slot in left_out.iter() {
             self.outbox.settle(id, slot, false, env, journal);
         }
         Ok(id)
@@ -137,12 +135,13 @@ impl<'a> Intake<'a> {
     ) {
         let saved = &self.outbox.saved;
         let Some(message) = saved.get(id) else { return };
-        let is_copy = |other: &&OutgoingMessage| {
-            other.known_as == message.known_as && other.metadata.id > used.max(id)
-        };
-        let copy = saved.iter().find(is_copy).map(|copy| copy.metadata.id);
+        let copies = saved.known_as(message.known_as);
+        let copy = copies.map(|copy| copy.metadata.id).find(|copy| *copy > used.max(id));
         match copy {
-            Some(copy) => self.outbox.saved.commit(OutboxChange::Include(copy, slot), journal),
+            Some(copy) => {
+                self.outbox.saved.commit(OutboxChange::Include(copy, slot), journal);
+                self.outbox.dispatcher.wake(copy);
+            }
             None => {
                 let copy = OutgoingMessage {
                     metadata: Metadata {
@@ -154,6 +153,7 @@ impl<'a> Intake<'a> {
                     audience: slot.into(),
                     waiting: slot.into(),
                     sent: Vec::new(),
+                    passed: Vec::new(),
                     ..message.clone()
                 };
                 self.add(copy, env, journal, dice);
@@ -165,13 +165,7 @@ impl<'a> Intake<'a> {
     fn full_recipients(&self, new: &NewMessage<'_>, env: &Env) -> Result<SlotSet> {
         let Outbox { saved, dispatcher, .. } = &*self.outbox;
         let is_away = |slot| dispatcher.reachability.is_away(slot, env);
-        admission::full_recipients(
-            saved,
-            &new.audience,
-            new.plaintext.len(),
-            new.delivery.replaces,
-            is_away,
-        )
+        admission::full_recipients(saved, new, is_away, env)
     }
 
     fn build_message(
@@ -210,6 +204,7 @@ impl<'a> Intake<'a> {
             audience,
             waiting: audience,
             sent: Vec::new(),
+            passed: Vec::new(),
         }
     }
 

@@ -7,11 +7,13 @@ mod admission;
 mod compose;
 mod dispatch;
 mod flight;
+mod index;
 mod intake;
 mod reachability;
 mod saved;
 #[cfg(test)]
 mod tests;
+mod timetable;
 
 use alloc::vec::Vec;
 
@@ -86,22 +88,21 @@ impl Outbox {
     }
 
     pub(crate) fn is_for_several(&self, id: MessageId) -> bool {
-        self.saved.get(id).is_some_and(|message| message.audience.only().is_none())
+        self.saved.get(id).is_some_and(OutgoingMessage::is_for_several)
     }
 
     pub(crate) fn has_any_for_several(&self) -> bool {
-        self.saved.iter().any(|message| message.audience.only().is_none())
+        self.saved.index.for_several > 0
     }
 
     /// Those who have yet to confirm a message that is known as this.
     pub(crate) fn waiting(&self, known_as: MessageId) -> SlotSet {
-        let messages = self.saved.iter().filter(|message| message.known_as == known_as);
-        messages.fold(SlotSet::EMPTY, |all, message| all.or(&message.waiting))
+        self.saved.known_as(known_as).fold(SlotSet::EMPTY, |all, message| all.or(&message.waiting))
     }
 
     pub(crate) fn has_waiting(&self, party: Party) -> bool {
         let Party::Member(slot) = party else { return false };
-        self.saved.iter().any(|message| message.waiting.contains(slot))
+        !self.saved.index.queue(slot).is_empty()
     }
 
     /// Each message that is to be confirmed, with each recipient that has yet to.
@@ -145,41 +146,36 @@ impl Outbox {
         }
     }
 
-    /// Ends each message of which this is true, and says whether there was one.
-    fn end_where(
-        &mut self,
-        is_ended: impl Fn(&OutgoingMessage) -> bool,
-        env: &Env,
-        journal: &mut Journal,
-    ) -> bool {
-        let ended = self.saved.iter().filter(|message| is_ended(message));
-        let ended: Vec<_> = ended.map(|message| (message.metadata.id, message.waiting)).collect();
-        for (id, waiting) in &ended {
-            for slot in waiting.iter() {
-                self.settle(*id, slot, false, env, journal);
-            }
+    /// Gives up a message for all who have yet to confirm it.
+    fn end(&mut self, id: MessageId, env: &Env, journal: &mut Journal) {
+        for slot in self.saved.get(id).map_or(SlotSet::EMPTY, |message| message.waiting).iter() {
+            self.settle(id, slot, false, env, journal);
         }
-        !ended.is_empty()
     }
 
-    pub(crate) fn cancel(&mut self, id: MessageId, env: &Env, journal: &mut Journal) -> bool {
-        self.end_where(|message| message.known_as == id, env, journal)
+    /// Says whether there was such a message.
+    pub(crate) fn cancel(&mut self, name: MessageId, env: &Env, journal: &mut Journal) -> bool {
+        let ids: Vec<_> = self.saved.known_as(name).map(|message| message.metadata.id).collect();
+        ids.iter().for_each(|id| self.end(*id, env, journal));
+        !ids.is_empty()
     }
 
     pub(crate) fn expire(&mut self, env: &Env, journal: &mut Journal) {
-        self.end_where(
-            |message| message.ends.is_some_and(|ends| env.clock.has_surely_passed(ends)),
-            env,
-            journal,
-        );
+        while let Some((ends, id)) = self.next_ending(env)
+            && ends <= env.now()
+        {
+            self.end(id, env, journal);
+        }
     }
 
-    pub(crate) fn next_expiry(&self, env: &Env) -> Option<Instant> {
-        self.saved
-            .iter()
-            .filter_map(|message| message.ends)
-            .filter(|ends| !env.clock.is_in_doubt(*ends))
-            .min()
+    fn next_ending(&self, env: &Env) -> Option<(Instant, MessageId)> {
+        self.saved.index.endings.iter().copied().find(|(ends, _)| !env.clock.is_in_doubt(*ends))
+    }
+
+    /// When a message is to be given up, or may have a [job](Self::jobs) that it has not yet.
+    pub(crate) fn next_wake(&self, env: &Env) -> Option<Instant> {
+        let expiry = self.next_ending(env).map(|(ends, _)| ends);
+        expiry.into_iter().chain(self.dispatcher.timetable.next_review()).min()
     }
 
     pub(crate) fn postpone(&mut self, postponement: Postponement, journal: &mut Journal) {
@@ -189,7 +185,9 @@ impl Outbox {
     /// Readers tell repeats apart by their sender's key, so a message that was sent again under the
     /// new one could be delivered twice.
     pub(crate) fn on_own_key_changed(&mut self, env: &Env, journal: &mut Journal) {
-        self.end_where(|_| true, env, journal);
+        for id in self.saved.iter().map(|message| message.metadata.id).collect::<Vec<_>>() {
+            self.end(id, env, journal);
+        }
     }
 
     /// A recipient's key is out. If its user `keeps_slot` with a new key, its messages are sealed
@@ -201,12 +199,18 @@ impl Outbox {
         journal: &mut Journal,
     ) {
         self.dispatcher.reachability.remove(old.slot());
+        self.on_habits_changed(old.slot());
         if !keeps_slot {
-            for id in self.saved.iter().map(|message| message.metadata.id).collect::<Vec<_>>() {
+            for id in self.saved.index.queue(old.slot()).to_vec() {
                 self.stop_waiting(id, old.slot(), Some((old.user(), false)), journal);
             }
             self.saved.commit(OutboxChange::Exclude(old.slot()), journal);
         }
+    }
+
+    /// What was known of when this recipient listens may no longer hold.
+    pub(crate) fn on_habits_changed(&mut self, slot: Slot) {
+        self.dispatcher.wake_all_for(&self.saved, slot);
     }
 
     pub(crate) fn has_work(&self) -> bool {
@@ -242,6 +246,9 @@ impl Outbox {
             self.dispatcher.on_confirmed(message, slot, outbound, env);
         }
         self.settle(id, slot, true, env, journal);
+        if env.timing.is_unmetered() {
+            self.dispatcher.reachability.add_credit(slot, self.saved.index.queue(slot).len());
+        }
     }
 
     /// A confirmation names no message. Its MACs are tried against each that waits for its writer.
@@ -256,7 +263,7 @@ impl Outbox {
         let slot = confirmation.from.slot();
         let mut confirmed = Confirmed::default();
         let mut ids = Vec::new();
-        for message in self.saved.iter().filter(|message| message.awaits(slot)) {
+        for message in self.saved.queue(slot).filter(|message| message.awaits(slot)) {
             let id = message.metadata.id;
             let find = |sent: &SentPacket| {
                 Some((confirmation.position(key, Delivered { id, receipt: sent.receipt })?, *sent))
@@ -274,6 +281,9 @@ impl Outbox {
             }
             confirmed.periods.extend(period);
             ids.push(id);
+            if ids.len() == confirmation.message_count() {
+                break;
+            }
         }
         if ids.is_empty() {
             return Err(Kind::Control.damaged(Flaw::Authentication));
@@ -296,6 +306,11 @@ impl Outbox {
     /// A fresh and authentic frame has come from this recipient.
     pub(crate) fn on_heard(&mut self, slot: Slot, env: &Env) {
         self.dispatcher.on_heard(&self.saved, slot, env);
+    }
+
+    /// Brings its [jobs](Self::jobs) up to the present time.
+    pub(crate) fn review(&mut self, env: &Env) {
+        self.dispatcher.review(&self.saved, env);
     }
 
     pub(crate) fn jobs<'a>(
@@ -321,7 +336,8 @@ impl Outbox {
                 self.dispatcher.ask(message, due.lane, writer.channels(), env, dice)
             }
             MessageJob::Send(_) => {
-                match self.dispatcher.send(message, due.lane, writer, env, journal) {
+                let awaited = self.saved.awaited(message);
+                match self.dispatcher.send(message, due.lane, awaited, writer, env, journal) {
                     Ok(Some((transmission, sent))) => {
                         if !message.sent.contains(&sent) {
                             self.saved.commit(OutboxChange::Sent(id, sent), journal);
@@ -339,11 +355,9 @@ impl Outbox {
     /// sent once, dropped.
     pub(crate) fn on_failure(&mut self, id: MessageId, env: &Env, journal: &mut Journal) {
         self.dispatcher.back_off(id, env);
-        self.end_where(
-            |message| message.metadata.id == id && !message.metadata.wants_confirmation,
-            env,
-            journal,
-        );
+        if self.saved.get(id).is_some_and(|message| !message.metadata.wants_confirmation) {
+            self.end(id, env, journal);
+        }
     }
 
     /// A segment of this message, or a question about it, has left.
@@ -367,7 +381,8 @@ impl Outbox {
 
     /// Whether a message has yet to leave, or is waiting for a recipient that may well answer.
     pub(crate) fn is_busy(&self, env: &Env) -> bool {
-        self.saved.iter().any(|message| self.dispatcher.is_busy(message, env))
+        let mut lively = self.dispatcher.timetable.lively().filter_map(|id| self.saved.get(id));
+        lively.any(|message| self.dispatcher.is_busy(message, env))
     }
 
     pub(crate) fn bytes_due(&self, env: &Env) -> usize {

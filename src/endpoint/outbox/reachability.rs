@@ -9,6 +9,8 @@ use crate::names::{Party, Slot};
 
 /// A recipient that has left this many tries in a row unanswered is taken to be away.
 const SILENT_AFTER: u32 = 3;
+/// No more are sent again at once than a reader can queue for its application.
+const MAX_CREDIT: usize = 64;
 
 #[derive(Clone, Copy, Default)]
 struct Recipient {
@@ -22,6 +24,8 @@ struct Recipient {
     paced_at: Instant,
     /// What it last asked for.
     lack: Option<Lack>,
+    /// How many of its messages may be tried again at once, without waiting for an answer.
+    credit: u8,
 }
 
 #[derive(Default)]
@@ -52,12 +56,17 @@ impl Reachability {
         self.tries(slot) >= SILENT_AFTER || self.is_asleep(slot, env)
     }
 
+    /// It will not be asked before this, unless it is heard.
+    pub(super) fn not_before(&self, slot: Slot) -> Instant {
+        let recipient = self.get(slot);
+        recipient.retries.next().max(recipient.paced_at)
+    }
+
     /// When it may be asked, no sooner than `from`. A sleeper is not called until it has been
     /// heard.
     pub(super) fn ask_at(&self, slot: Slot, from: Instant, env: &Env) -> Option<Instant> {
-        let recipient = self.get(slot);
-        let at = recipient.retries.next().max(recipient.paced_at).max(from);
-        (!env.peers.sleeps(Party::Member(slot)) || at.max(env.now()) < recipient.awake_until)
+        let at = self.not_before(slot).max(from);
+        (!env.peers.sleeps(Party::Member(slot)) || at.max(env.now()) < self.get(slot).awake_until)
             .then_some(at)
     }
 
@@ -79,6 +88,22 @@ impl Reachability {
         if time < recipient.congested_until && !pace.is_zero() {
             recipient.paced_at = time.after(pace / 2 + dice.jitter(pace));
         }
+    }
+
+    /// It has confirmed a message, and has a `backlog` of others. Each confirmation pays for two
+    /// more tries, as in TCP's slow start, so a backlog does not take a round trip for each message.
+    pub(super) fn add_credit(&mut self, slot: Slot, backlog: usize) {
+        let most = backlog.min(MAX_CREDIT) as u8;
+        if most > 0 || self.all.contains_key(&slot) {
+            let recipient = self.all.entry(slot).or_default();
+            recipient.credit = most.min(recipient.credit + 2);
+        }
+    }
+
+    /// Pays for a try, if it can. That try then does not count.
+    pub(super) fn spend_credit(&mut self, slot: Slot) -> bool {
+        let recipient = self.all.get_mut(&slot).filter(|recipient| recipient.credit > 0);
+        recipient.map(|recipient| recipient.credit -= 1).is_some()
     }
 
     /// A fresh and authentic frame has come from it. Says whether it had been away.

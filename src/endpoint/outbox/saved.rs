@@ -4,12 +4,13 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
+use super::index::Index;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::{MessageId, Payload};
-use crate::endpoint::wire::{Content, Metadata, Position, Receipt, Segment, Series};
+use crate::endpoint::wire::{Content, Delivered, Metadata, Position, Receipt, Segment, Series};
 use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
@@ -18,8 +19,9 @@ use crate::names::{Period, Slot, SlotSet, UserId};
 /// channel.
 pub(crate) const MAX_SENT: usize = 16;
 
-/// The series of replacements that are remembered. After that, the next of the oldest starts anew.
-const MAX_SERIES: usize = 256;
+// The flags of a saved message.
+const URGENT: u8 = 1;
+const PASSED: u8 = 2;
 
 /// One form in which a message has left.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -47,22 +49,38 @@ pub(crate) struct OutgoingMessage {
     pub(crate) waiting: SlotSet,
     /// The forms in which it has left: the first, and then the latest ones.
     pub(crate) sent: Vec<SentPacket>,
+    /// For readers that it waits for: how many confirmed messages to that reader, between this one
+    /// and the next that waits, may have been delivered and wait no more.
+    pub(crate) passed: Vec<(Slot, u16)>,
 }
 
 impl OutgoingMessage {
+    /// What a message is taken to need in storage beside its plaintext.
+    pub(super) const STORED_OVERHEAD: usize = 128;
+
     /// Reads the fields that follow `metadata`.
     pub(crate) fn read_after(metadata: Metadata, input: &mut Reader<'_>) -> Result<Self> {
-        let message = Self {
+        let known_as = input.get::<Option<_>>()?.unwrap_or(metadata.id);
+        let plaintext = input.get()?;
+        let segment_len = input.get()?;
+        let flags: u8 = input.get()?;
+        input.require(flags <= URGENT | PASSED, "flag")?;
+        let mut message = Self {
             metadata,
-            known_as: input.get::<Option<_>>()?.unwrap_or(metadata.id),
-            plaintext: input.get()?,
-            segment_len: input.get()?,
-            is_urgent: input.get()?,
+            known_as,
+            plaintext,
+            segment_len,
+            is_urgent: flags & URGENT != 0,
             ends: input.get()?,
             audience: input.get()?,
             waiting: input.get()?,
             sent: input.list(MAX_SENT, Reader::get)?,
+            passed: Vec::new(),
         };
+        if flags & PASSED != 0 {
+            message.passed = input.list(message.waiting.len(), Reader::get)?;
+            input.require(!message.passed.is_empty(), "count")?;
+        }
         let is_in_range = (256..=Segment::MAX_LEN).contains(&message.segment_len.into());
         input.require(is_in_range, "segment").map(|()| message)
     }
@@ -76,27 +94,55 @@ impl OutgoingMessage {
         self.metadata.wants_confirmation && self.waiting.contains(slot)
     }
 
+    pub(crate) fn is_for_several(&self) -> bool {
+        self.audience.only().is_none()
+    }
+
+    /// Whether it is of the kind that a stream is made of.
+    pub(super) fn is_streamed(&self) -> bool {
+        self.metadata.wants_confirmation && !self.is_for_several()
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.plaintext.0.len()
+    }
+
+    /// What it takes of the store's room for the application's messages.
+    pub(super) fn stored_len(&self) -> usize {
+        if self.has_outcomes() { self.len() + Self::STORED_OVERHEAD } else { 0 }
+    }
+
+    pub(super) fn passed(&self, reader: Slot) -> u16 {
+        self.passed.iter().find(|(slot, _)| *slot == reader).map_or(0, |(_, count)| *count)
+    }
+
+    fn set_passed(&mut self, reader: Slot, count: u16) {
+        self.passed.retain(|(slot, _)| *slot != reader);
+        self.passed.extend((count > 0).then_some((reader, count)));
     }
 
     pub(crate) fn segment_count(&self) -> u16 {
         self.len().div_ceil(self.segment_len.into()).max(1) as u16
     }
 
-    pub(crate) fn segment(&self, index: u16) -> Segment {
+    pub(crate) fn segment(&self, index: u16, awaited: Option<MessageId>) -> Segment {
         let data =
             self.plaintext.0.chunks(self.segment_len.into()).nth(index.into()).unwrap_or_default();
         let position = Position { index, count: self.segment_count() };
-        Segment { metadata: self.metadata, position, data: data.to_vec().into() }
+        Segment { metadata: self.metadata, position, awaited, data: data.to_vec().into() }
     }
 }
 
 impl Encode for OutgoingMessage {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.metadata).put(&(self.known_as != self.metadata.id).then_some(self.known_as));
-        out.put(&self.plaintext).put(&self.segment_len).put(&self.is_urgent).put(&self.ends);
+        let has_passed = !self.passed.is_empty();
+        let flags = u8::from(self.is_urgent) * URGENT + u8::from(has_passed) * PASSED;
+        out.put(&self.plaintext).put(&self.segment_len).put(&flags).put(&self.ends);
         out.put(&self.audience).put(&self.waiting).list(&self.sent);
+        if has_passed {
+            out.list(&self.passed);
+        }
     }
 }
 
@@ -124,6 +170,7 @@ pub(crate) struct SavedOutbox {
     outcomes: Vec<Outcome>,
     /// Least recently added to first.
     series: Vec<Series>,
+    pub(super) index: Index,
 }
 
 pub(crate) enum OutboxChange {
@@ -164,11 +211,14 @@ impl SavedOutbox {
         let entry = |input: &mut Reader<'_>| {
             message(input).map(|message| (message.metadata.id, message.into()))
         };
-        Ok(Self {
+        let mut outbox = Self {
             messages: input.map(usize::MAX, entry)?,
             outcomes: input.list(usize::MAX, Reader::get)?,
-            series: Vec::new(),
-        })
+            ..Self::default()
+        };
+        outbox.messages.retain(|_, message| !message.waiting.is_empty());
+        outbox.change_all(&|_| {});
+        Ok(outbox)
     }
 
     /// The message with this id, if `slot` has yet to confirm it.
@@ -185,6 +235,56 @@ impl SavedOutbox {
         self.messages.values().map(Box::as_ref)
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.messages.len()
+    }
+
+    /// Those that wait for this reader, in order of id.
+    pub(super) fn queue(&self, reader: Slot) -> impl DoubleEndedIterator<Item = &OutgoingMessage> {
+        self.index.queue(reader).iter().filter_map(|id| self.get(*id))
+    }
+
+    /// Those that the application, or a transfer, knows by this id.
+    pub(super) fn known_as(&self, name: MessageId) -> impl Iterator<Item = &OutgoingMessage> {
+        let candidates = self.index.known_as(name).filter_map(|id| self.get(id));
+        candidates.filter(move |message| message.known_as == name)
+    }
+
+    /// Those below `id` that this reader has yet to confirm.
+    fn unconfirmed_before(
+        &self,
+        reader: Slot,
+        id: MessageId,
+    ) -> impl DoubleEndedIterator<Item = &OutgoingMessage> {
+        let queue = self.index.queue(reader);
+        let earlier = queue[..queue.partition_point(|other| *other < id)].iter();
+        earlier.filter_map(move |id| self.awaiting(*id, reader))
+    }
+
+    /// Whether the receipt of a confirmed message with this `id` could push out, at this reader,
+    /// that of an older one which still waits.
+    pub(super) fn is_far_ahead(&self, reader: Slot, id: MessageId) -> bool {
+        let mut count = 0;
+        self.unconfirmed_before(reader, id).any(|message| {
+            count += 1 + usize::from(message.passed(reader));
+            count >= Delivered::KEPT
+        })
+    }
+
+    /// The oldest message that any of this one's readers has yet to confirm, if they might forget
+    /// that unless they were told.
+    pub(super) fn awaited(&self, message: &OutgoingMessage) -> Option<MessageId> {
+        let Metadata { id, wants_confirmation, series, .. } = message.metadata;
+        let readers = message.audience.iter();
+        let firsts = readers.clone().filter_map(|slot| self.unconfirmed_before(slot, id).next());
+        let oldest = firsts.map(|message| message.metadata.id).min()?;
+        let outruns_receipts =
+            wants_confirmation && readers.into_iter().any(|slot| self.is_far_ahead(slot, id));
+        let last_kept = self.series.iter().nth_back(Series::KEPT - 1);
+        let outruns_series = series.is_some() && last_kept.is_some_and(|it| it.latest > oldest);
+        (outruns_receipts || outruns_series).then_some(oldest)
+    }
+
     /// The first id of the series that a replacement for this message would be in.
     pub(super) fn series_of(&self, id: MessageId) -> MessageId {
         self.series.iter().find(|series| series.latest == id).map_or(id, |series| series.first)
@@ -194,11 +294,42 @@ impl SavedOutbox {
         &self.outcomes
     }
 
-    fn change(&mut self, id: MessageId, change: impl FnOnce(&mut OutgoingMessage)) {
+    fn add(&mut self, message: Box<OutgoingMessage>) {
+        self.take(message.metadata.id);
+        if !message.waiting.is_empty() {
+            self.index.add(&message);
+            self.messages.insert(message.metadata.id, message);
+        }
+    }
+
+    fn take(&mut self, id: MessageId) -> Option<Box<OutgoingMessage>> {
+        self.messages.remove(&id).inspect(|message| self.index.remove(message))
+    }
+
+    fn change_all(&mut self, change: &dyn Fn(&mut OutgoingMessage)) {
+        self.index = Index::default();
+        for (_, message) in &mut self.messages {
+            change(message);
+            self.index.add(message);
+        }
+    }
+
+    fn settle(&mut self, id: MessageId, reader: Slot) {
         let Some(message) = self.messages.get_mut(&id) else { return };
-        change(message);
+        // If it has not left, it still may for its other readers.
+        let may_arrive = message.metadata.wants_confirmation
+            && message.audience.contains(reader)
+            && (!message.sent.is_empty() || message.waiting.len() > 1);
+        let passed = message.passed(reader).saturating_add(may_arrive.into());
+        message.set_passed(reader, 0);
+        message.waiting.remove(reader);
+        self.index.dequeue(id, reader);
         if message.waiting.is_empty() {
-            self.messages.remove(&id);
+            self.take(id);
+        }
+        let previous = self.unconfirmed_before(reader, id).next_back().map(|it| it.metadata.id);
+        if let Some(previous) = previous.and_then(|id| self.messages.get_mut(&id)) {
+            previous.set_passed(reader, previous.passed(reader).saturating_add(passed));
         }
     }
 }
@@ -209,38 +340,38 @@ impl Saved for SavedOutbox {
 
     fn apply(&mut self, change: OutboxChange) {
         match change {
-            OutboxChange::Add(message) if message.waiting.is_empty() => {}
-            OutboxChange::Add(message) => drop(self.messages.insert(message.metadata.id, message)),
-            OutboxChange::Sent(id, sent) => self.change(id, |message| {
+            OutboxChange::Add(message) => self.add(message),
+            OutboxChange::Sent(id, sent) => {
+                let Some(message) = self.messages.get_mut(&id) else { return };
                 if message.sent.len() == MAX_SENT {
                     message.sent.remove(1);
                 }
                 message.sent.push(sent);
-            }),
+            }
             OutboxChange::Settle(id, slot, outcome) => {
-                self.change(id, |message| _ = message.waiting.remove(slot));
+                self.settle(id, slot);
                 self.outcomes.extend(outcome);
             }
-            OutboxChange::Include(id, slot) => self.change(id, |message| {
+            OutboxChange::Include(id, slot) => {
+                let Some(mut message) = self.take(id) else { return };
                 message.audience.insert(slot);
                 message.waiting.insert(slot);
-            }),
-            OutboxChange::Exclude(slot) => {
-                self.messages.iter_mut().for_each(|(_, message)| _ = message.audience.remove(slot))
+                self.add(message);
             }
-            OutboxChange::Remove(id) => drop(self.messages.remove(&id)),
+            OutboxChange::Exclude(slot) => {
+                self.change_all(&|message| _ = message.audience.remove(slot))
+            }
+            OutboxChange::Remove(id) => drop(self.take(id)),
             OutboxChange::Replaced(series) => {
                 self.series.retain(|old| old.first != series.first);
-                self.series.drain(..self.series.len().saturating_sub(MAX_SERIES - 1));
+                self.series.drain(..self.series.len().saturating_sub(Series::MAX - 1));
                 self.series.push(series);
             }
-            OutboxChange::Postpone(postponement) => {
-                for ends in
-                    self.messages.iter_mut().filter_map(|(_, message)| message.ends.as_mut())
-                {
+            OutboxChange::Postpone(postponement) => self.change_all(&|message| {
+                if let Some(ends) = &mut message.ends {
                     postponement.apply_to(ends);
                 }
-            }
+            }),
             OutboxChange::Reported(count) => {
                 drop(self.outcomes.drain(..self.outcomes.len().min(count as usize)))
             }
@@ -270,6 +401,6 @@ impl Encode for SavedOutbox {
 impl Decode for SavedOutbox {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let start = Self::read_format_3(input, &OutgoingMessage::decode)?;
-        Ok(Self { series: input.list(MAX_SERIES, Reader::get)?, ..start })
+        Ok(Self { series: input.list(Series::MAX, Reader::get)?, ..start })
     }
 }

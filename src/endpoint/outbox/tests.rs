@@ -42,7 +42,7 @@ fn tell_used(
 
 #[test]
 fn a_slow_recipient_holds_the_caller_back_and_a_dead_one_holds_back_nobody() {
-    let (_, [mut device, _, _]) = group(&broker(), false);
+    let (_, [mut device, _, _]) = group(&broker().bytes_per_hour(1 << 30), false);
     let (confirmed, full) = (Delivery::confirmed(DAY), Err(Error::Limit(Limit::SendQueue)));
     let last = (0..64).map(|_| send(device.driver(), &[1], confirmed).unwrap()).last().unwrap();
     assert_eq!(send(device.driver(), &[1, 2], confirmed), full);
@@ -54,6 +54,46 @@ fn a_slow_recipient_holds_the_caller_back_and_a_dead_one_holds_back_nobody() {
     assert_eq!(send(device.driver(), &[1], confirmed), full);
     send(device.driver(), &[1, 2], confirmed).unwrap();
     assert_eq!(outcomes(device.driver()), [(user(1), false)]);
+}
+
+#[test]
+fn a_stream_leaves_room_for_other_messages_and_a_backlog_for_urgent_ones() {
+    let (_, [mut device, _, _]) = group(&broker(), false);
+    let mut accepted = |to: &[usize], delivery| {
+        (0..2000).take_while(|_| send(device.driver(), to, delivery).is_ok()).count()
+    };
+    let confirmed = Delivery::confirmed(DAY);
+    assert_eq!(accepted(&[1], confirmed), 1024);
+    assert_eq!(accepted(&[1], confirmed.urgent()), 8);
+    assert_eq!(accepted(&[1, 2], confirmed), 64);
+    assert_eq!(accepted(&[1, 2], confirmed.urgent()), 8);
+}
+
+#[test]
+fn a_backlog_leaves_room_in_a_small_store_for_an_urgent_message() {
+    let (_, [mut device, _]) = group(&broker(), false);
+    device.driver().env.message_room = 2000;
+    let confirmed = Delivery::confirmed(DAY);
+    let refusal = (0..20).find_map(|_| send(device.driver(), &[1], confirmed).err());
+    assert_eq!(refusal, Some(Error::Limit(Limit::MessageRoom)));
+    send(device.driver(), &[1], confirmed.urgent()).unwrap();
+}
+
+#[test]
+fn messages_for_readers_who_are_away_are_not_looked_at() {
+    let (_, [mut device, mut reader]) = group(&broker(), false);
+    (0..60).for_each(|_| drop(device.send(&[1], b"on", START)));
+    (0..60).for_each(|second| drop(device.poll(START + second * HOUR / 3600)));
+    let outbox = &device.driver().outbox;
+    assert_eq!((outbox.saved.len(), outbox.dispatcher.timetable.lively().count()), (60, 0));
+
+    // Once it is heard, they take a few round trips, and not one each.
+    let now = START + HOUR / 60;
+    let mut frames = reader.send(&[0], b"hello", now).1;
+    for _ in 0..12 {
+        frames = reader.hear(&device.hear(&frames, now), now);
+    }
+    assert_eq!(device.confirmed(), 60);
 }
 
 #[test]

@@ -139,6 +139,11 @@ impl Timing {
         if self.sleeps { self.listening() } else { MINUTE }
     }
 
+    /// Whether frames take no airtime, and there is no limit on their bytes.
+    pub(crate) fn is_unmetered(&self) -> bool {
+        self.frame().is_zero() && !self.has_hourly_limit
+    }
+
     pub(crate) fn segment_len(&self) -> usize {
         self.segment_len
     }

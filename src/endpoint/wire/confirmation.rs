@@ -23,6 +23,14 @@ pub(crate) struct Delivered {
 
 fields!(Delivered { id, receipt });
 
+impl Delivered {
+    /// How many of a sender's confirmed messages a reader remembers without being
+    /// [told](super::Segment::awaited).
+    pub(crate) const KEPT: usize = 64;
+    /// How many it remembers when it is told, unless its store is small.
+    pub(crate) const ROOM: usize = 1024;
+}
+
 pub(crate) struct Confirmation<'a> {
     pub(crate) from: Party,
     pub(crate) to: Party,

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 
 use super::bits::{self, PLACE};
 use super::{Content, Counter, Deadline, Metadata, Position, Receipt, Segment};
+use crate::crypto::Plaintext;
 use crate::encoding::{Decode, Encode, Kind, Reader, Writer};
 use crate::endpoint::types::MessageId;
 use crate::error::Result;
@@ -14,7 +15,7 @@ const GROUP_BITS: u32 = 5;
 const ID_BITS: u32 = 14;
 /// More than the longest message takes in the shortest segments.
 const MAX_SEGMENTS: u16 = 1024;
-/// No varint holds a series' offset from here on, so it follows a zero, in full. A sender's ids can
+/// No varint holds an offset from here on, so it follows a zero, in full. A sender's ids can
 /// jump that far after a restore.
 const LONG_OFFSET: u64 = 1 << 35;
 
@@ -26,6 +27,9 @@ const SALT: u8 = 8;
 const PIECE: u8 = 0x10;
 const TRANSFER: u8 = 0x20;
 const SERIES: u8 = 0x40;
+const MORE_FLAGS: u8 = 0x80;
+// The one flag of that second byte.
+const AWAITED: u8 = 1;
 
 /// A channel's short name: its one reader, or else the low bits of its number. It only looks things
 /// up.
@@ -76,6 +80,8 @@ pub(crate) struct PacketHead {
     salt: Option<[u8; 4]>,
     /// How far its series' first id is below its own.
     series_offset: Option<u64>,
+    /// The same for the oldest message that its sender awaits.
+    awaited_offset: Option<u64>,
     content: Content,
 }
 
@@ -93,7 +99,7 @@ impl PacketHead {
         address: ChannelAddress,
         period: Option<Period>,
         anchor: MessageId,
-        Segment { metadata, position, .. }: &Segment,
+        Segment { metadata, position, awaited, .. }: &Segment,
     ) -> Self {
         Self {
             from,
@@ -107,6 +113,7 @@ impl PacketHead {
             deadline: metadata.deadline,
             salt: metadata.salt,
             series_offset: metadata.series.map(|first| metadata.id.0.saturating_sub(first.0)),
+            awaited_offset: awaited.map(|oldest| metadata.id.0.saturating_sub(oldest.0)),
             content: metadata.content,
         }
     }
@@ -133,13 +140,15 @@ impl PacketHead {
         self.whole_id.unwrap_or(MessageId(lowest.wrapping_add(step)))
     }
 
-    /// What the head says of a message with this whole `id`, whose packet has the `receipt`.
-    pub(crate) fn describe(&self, id: MessageId, receipt: Receipt) -> (Metadata, Position) {
+    /// The segment that has this whole `id` and `data`, and whose packet has the `receipt`.
+    pub(crate) fn segment(&self, id: MessageId, receipt: Receipt, data: Plaintext) -> Segment {
         let (receipt, position) = self.segment.unwrap_or((receipt, Position::WHOLE));
         let Self { wants_confirmation, content, deadline, salt, .. } = *self;
-        let series = self.series_offset.map(|offset| MessageId(id.0.saturating_sub(offset)));
-
-        (Metadata { id, wants_confirmation, content, deadline, receipt, salt, series }, position)
+        let below = |offset| MessageId(id.0.saturating_sub(offset));
+        let series = self.series_offset.map(below);
+        let metadata =
+            Metadata { id, wants_confirmation, content, deadline, receipt, salt, series };
+        Segment { metadata, position, awaited: self.awaited_offset.map(below), data }
     }
 }
 
@@ -151,7 +160,8 @@ impl Encode for PacketHead {
             + u8::from(self.salt.is_some()) * SALT
             + u8::from(self.content == Content::Piece) * PIECE
             + u8::from(self.content == Content::Transfer) * TRANSFER
-            + u8::from(self.series_offset.is_some()) * SERIES;
+            + u8::from(self.series_offset.is_some()) * SERIES
+            + u8::from(self.awaited_offset.is_some()) * MORE_FLAGS;
         out.put(&bits::pack::<{ Self::LEN }>(&[
             (1, 2),
             (self.wants_confirmation.into(), 1),
@@ -163,23 +173,25 @@ impl Encode for PacketHead {
             (self.short_id, ID_BITS),
         ]));
         out.each((flags != 0).then_some(flags))
+            .each(self.awaited_offset.map(|_| AWAITED))
             .each(self.whole_id)
             .each(self.segment)
             .each(self.deadline)
             .each(self.salt);
-        match self.series_offset {
-            Some(offset @ 1..LONG_OFFSET) => out.varint(offset),
-            Some(offset) => out.varint(0).put(&offset),
-            None => out,
-        };
+        for offset in [self.series_offset, self.awaited_offset].into_iter().flatten() {
+            match offset {
+                1..LONG_OFFSET => out.varint(offset),
+                _ => out.varint(0).put(&offset),
+            };
+        }
     }
 }
 
-fn series_offset(input: &mut Reader<'_>) -> Result<u64> {
+fn offset(input: &mut Reader<'_>, field: &'static str) -> Result<u64> {
     match input.varint()? {
         0 => {
             let offset = input.get()?;
-            input.require(offset >= LONG_OFFSET, "series").map(|()| offset)
+            input.require(offset >= LONG_OFFSET, field).map(|()| offset)
         }
         offset => Ok(offset),
     }
@@ -190,8 +202,8 @@ impl Decode for PacketHead {
         let [_, confirm, extended, from, address, period, group, short_id] =
             bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
         let flags: u8 = if extended == 1 { input.get()? } else { 0 };
-        let is_known =
-            flags & !(WHOLE_ID | SEGMENT | DEADLINE | SALT | PIECE | TRANSFER | SERIES) == 0;
+        let has_more = flags & MORE_FLAGS != 0;
+        let is_known = !has_more || input.get::<u8>()? == AWAITED;
         input.require(is_known && (flags != 0) == (extended == 1), "flag")?;
         let head = Self {
             from: bits::party(input, from)?,
@@ -204,7 +216,8 @@ impl Decode for PacketHead {
             segment: (flags & SEGMENT != 0).then(|| input.get()).transpose()?,
             deadline: (flags & DEADLINE != 0).then(|| input.get()).transpose()?,
             salt: (flags & SALT != 0).then(|| input.get()).transpose()?,
-            series_offset: (flags & SERIES != 0).then(|| series_offset(input)).transpose()?,
+            series_offset: (flags & SERIES != 0).then(|| offset(input, "series")).transpose()?,
+            awaited_offset: has_more.then(|| offset(input, "awaited")).transpose()?,
             content: match flags & (PIECE | TRANSFER) {
                 0 => Content::Application,
                 PIECE => Content::Piece,

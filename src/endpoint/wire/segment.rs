@@ -92,6 +92,13 @@ pub(crate) struct Series {
 
 fields!(Series { first, latest });
 
+impl Series {
+    /// How many of a sender's a reader remembers without being [told](Segment::awaited).
+    pub(crate) const KEPT: usize = 32;
+    /// The most that either side remembers.
+    pub(crate) const MAX: usize = 256;
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Position {
     pub(crate) index: u16,
@@ -107,6 +114,9 @@ impl Position {
 pub(crate) struct Segment {
     pub(crate) metadata: Metadata,
     pub(crate) position: Position,
+    /// The oldest message that its sender still waits to have confirmed, if this one is so far ahead
+    /// of that that a reader would otherwise forget it.
+    pub(crate) awaited: Option<MessageId>,
     pub(crate) data: Plaintext,
 }
 

@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use crate::saved::{Decrypted, NOW};
 
 /// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt and `*` is
-/// list. A `set` and an `id` are both a length and its bytes.
+/// list. A `set` and an `id` are both a length and its bytes. `2:` is a field that is there if
+/// the last `flags` has that bit.
 const TYPES: &[(&str, &str)] = &[
     (
         "sections",
@@ -25,12 +26,12 @@ const TYPES: &[(&str, &str)] = &[
     ("chain", "32 ?3 32"),
     ("sender", "2 *theirs"),
     ("theirs", "8 chain 13 8"),
-    ("outgoing", "metadata ?8 payload 2 1 ?8 id id *sent"),
+    ("outgoing", "metadata ?8 payload 2 flags ?8 id id *sent 2:*4"),
     ("metadata", "8 1 1 ?stamp 8 ?4 ?8"),
     ("stamp", "8 varint"),
     ("sent", "8 ?3"),
     ("outcome", "8 id 1"),
-    ("delivered", "2 ids *16 *series ?8"),
+    ("delivered", "2 ids *16 *series flags 1:8 2:8 4:*16"),
     ("ids", "8 *16"),
     ("message", "2 id metadata payload"),
     ("terms", "8 8 4 2 2 payload 32"),
@@ -64,7 +65,7 @@ const RECORDS: [&[&str]; 10] = [
     &["own", REFUSED, "8 8", "8", "3"],
     &["2 theirs", "2", "", "3", "postponement"],
     &["outgoing", "8 sent", "8 2 ?outcome", "8 2", "2", "8", "4", "series", "postponement"],
-    &["message", "", "2 ids"],
+    &["message", "", "2 ids", "message 8"],
     &["offered", "incoming", "8 2 id 1", "8", "8 2", "past", "2", "4", "postponement"],
 ];
 
@@ -98,7 +99,7 @@ impl Layout {
             }
             records[3][1] = "2 4 8";
             records[5][1] = "8 id";
-            for (section, forms) in [(5, 2), (7, 4), (8, 7), (10, 8)] {
+            for (section, forms) in [(5, 2), (7, 4), (8, 7), (9, 3), (10, 8)] {
                 records[section - 1].truncate(forms);
             }
         }
@@ -135,7 +136,13 @@ impl Layout {
 
     /// Passes over these `fields`, and notes each type that it meets.
     fn skip(&mut self, input: &mut &[u8], fields: &'static str) -> Option<()> {
+        let mut flags = 0;
         for field in fields.split_whitespace() {
+            let field = match field.split_once(':') {
+                Some((bit, _)) if flags & bit.parse::<usize>().ok()? == 0 => continue,
+                Some((_, field)) => field,
+                None => field,
+            };
             let (count, name) = match field.split_at(1) {
                 ("?", name) => (number(input, 1).filter(|flag| *flag <= 1)?, name),
                 ("*", name) => (number(input, 4)?, name),
@@ -147,6 +154,7 @@ impl Layout {
                         self.met_types.insert(name);
                         self.skip(input, fields).map(|()| 0)?
                     }
+                    ("flags", _) => number(input, 1).map(|byte| flags = byte).map(|()| 0)?,
                     ("id", _) => number(input, 1)?,
                     ("payload", _) => varint(input)?,
                     ("varint", _) => varint(input).map(|_| 0)?,

@@ -97,6 +97,7 @@ fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
         audience: input.get()?,
         waiting: input.get()?,
         sent: Vec::new(),
+        passed: Vec::new(),
     };
     state.outbox.apply(OutboxChange::Add(super::adopt(message, state.role.signing_key()).into()));
     for (slot, user) in input.list(Capacity::MAX.len(), Reader::get::<(Slot, UserId)>)? {

@@ -53,6 +53,7 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
         [7, 1, ..] => add_channel,
         [8, 1, ..] => add_message,
         [9, 1, ..] => hand_over,
+        [9, 4, ..] => return Err(input.invalid("form")),
         _ => return state.replay(input),
     };
     input.bytes(2)?;

@@ -16,7 +16,7 @@ const HEAD: [u32; 8] = [2, 1, 1, 11, 11, 3, 5, 14];
 /// The head has an id modulo this.
 pub const IDS: u64 = 1 << 14;
 
-/// The least offset of a series that no varint holds.
+/// The least offset that no varint holds.
 pub const LONG_OFFSET: u64 = 1 << 35;
 
 pub type Receipt = [u8; 8];
@@ -53,12 +53,14 @@ pub struct Extension {
     pub is_notice: bool,
     /// How far the first id of its series is below its own.
     pub series: Option<u64>,
+    /// The same for the oldest id that its sender awaits.
+    pub awaited: Option<u64>,
 }
 
 impl Extension {
     /// Nothing, if it has no flag.
     fn bytes(&self) -> Vec<u8> {
-        let Self { id, segment, deadline, salt, is_piece, is_notice, series } = *self;
+        let Self { id, segment, deadline, salt, is_piece, is_notice, series, awaited } = *self;
         let has = [
             id.is_some(),
             segment.is_some(),
@@ -67,8 +69,10 @@ impl Extension {
             is_piece,
             is_notice,
             series.is_some(),
+            awaited.is_some(),
         ];
         let mut bytes = Vec::from_iter(Some(flags(&has)).filter(|&flags| flags != 0));
+        bytes.extend(awaited.map(|_| 1));
         bytes.extend(id.into_iter().flat_map(u64::to_be_bytes));
         if let Some(Segment { name, index, count }) = segment {
             bytes.extend([&name[..], &index.to_be_bytes(), &count.to_be_bytes()].concat());
@@ -77,7 +81,7 @@ impl Extension {
             bytes.extend(sent.to_be_bytes().into_iter().chain(varint_bytes(lifetime)));
         }
         bytes.extend(salt.into_iter().flatten());
-        bytes.extend(series.into_iter().flat_map(|offset| match offset {
+        bytes.extend(series.into_iter().chain(awaited).flat_map(|offset| match offset {
             1..LONG_OFFSET => varint_bytes(offset as usize),
             _ => [&[0][..], &offset.to_be_bytes()].concat(),
         }));
@@ -86,7 +90,8 @@ impl Extension {
 
     fn read(reader: &mut Reader) -> Result<Self> {
         let flags = reader.u8()?;
-        require((1..0x80).contains(&flags) && flags & 0x30 != 0x30, "flag")?;
+        require(flags != 0 && flags & 0x30 != 0x30, "flag")?;
+        require(flags < 0x80 || reader.u8()? == 1, "flag")?;
         Ok(Self {
             id: reader.flagged(flags, 1, Reader::u64)?,
             segment: reader.flagged(flags, 2, |reader| {
@@ -104,11 +109,16 @@ impl Extension {
             salt: reader.flagged(flags, 8, Reader::array)?,
             is_piece: flags & 0x10 != 0,
             is_notice: flags & 0x20 != 0,
-            series: reader.flagged(flags, 0x40, |reader| match reader.varint()? {
-                0 => Some(reader.u64()?).filter(|&long| long >= LONG_OFFSET).ok_or("series"),
-                short => Ok(short as u64),
-            })?,
+            series: reader.flagged(flags, 0x40, |reader| offset(reader, "series"))?,
+            awaited: reader.flagged(flags, 0x80, |reader| offset(reader, "awaited"))?,
         })
+    }
+}
+
+fn offset(reader: &mut Reader, name: &'static str) -> Result<u64> {
+    match reader.varint()? {
+        0 => Some(reader.u64()?).filter(|&long| long >= LONG_OFFSET).ok_or(name),
+        short => Ok(short as u64),
     }
 }
 

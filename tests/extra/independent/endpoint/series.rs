@@ -26,9 +26,17 @@ impl Replacements {
         let Some(first) = packet.series() else { return };
         self.first_ids.insert(first);
         self.latest.insert(first, packet.id);
-        if self.latest.len() > 32 {
-            self.floor = *self.latest.values().min().unwrap();
-            self.latest.retain(|_, latest| *latest != self.floor);
+        while self.latest.len() > 32 {
+            let lowest = *self.latest.values().min().unwrap();
+            let is_spare = match packet.extension.awaited {
+                Some(offset) => lowest < packet.id.saturating_sub(offset),
+                None => self.latest.values().filter(|&&latest| latest <= packet.id).count() > 32,
+            };
+            if !is_spare && self.latest.len() <= 256 {
+                break;
+            }
+            self.floor = lowest;
+            self.latest.retain(|_, latest| *latest != lowest);
         }
     }
 }

@@ -17,6 +17,7 @@ const CLOSED: Failure = ("closed", "ChannelClosed");
 pub fn add(vectors: &mut Vectors) {
     series(vectors);
     forgotten_series(vectors);
+    awaited_messages(vectors);
     ends_of_channels(vectors);
     lists_of_readers(vectors);
     outside_senders(vectors);
@@ -93,6 +94,32 @@ fn forgotten_series(v: &mut Vectors) {
     v.accept("replacement_below_32_series", &script(32), &replacement(2, 1));
     v.accept("replacement_above_the_floor", &script(33), &replacement(12, 1));
     v.refuse("a replacement is below the floor", &script(33), &replacement(2, 1), REPLACED);
+}
+
+/// As above, but the sender still awaits `FIRST_ID + 2`, so the first series is kept.
+fn awaited_messages(v: &mut Vectors) {
+    let ahead = |number: u64, series, awaited| {
+        let extension = Extension { series, awaited: Some(awaited), ..Extension::default() };
+        speaker("valve").packet(&short(), &Packet { extension, ..message(FIRST_ID + number, None) })
+    };
+    let good = ahead(100, None, 98);
+    v.accept("packet_far_ahead", "pump opening *", &good);
+    let script = |oldest: u64| {
+        let frames = (1..=32).map(|series| replacement(10 * series, 5));
+        let frames = frames.chain([ahead(330, Some(5), 330 - oldest)]).map(hex::encode);
+        format!("pump opening {} +60000 *", Vec::from_iter(frames).join(" "))
+    };
+    v.accept("replacement_that_is_awaited", &script(2), &replacement(2, 1));
+    v.refuse("a replacement is below the awaited one", &script(11), &replacement(2, 1), REPLACED);
+    for (why, frame, failure) in [
+        ("an awaited offset is 0", ahead(100, None, 0), ("awaited", "awaited")),
+        ("a packet ends before its awaited offset", good[..8].to_vec(), SHORT),
+        ("an awaited offset is changed", edited(&good, |it| it[8] = 2), TAG),
+        ("an extension's second flags are 00", edited(&good, |it| it[7] = 0), FLAG),
+        ("an extension's second flags are 03", edited(&good, |it| it[7] = 3), FLAG),
+    ] {
+        v.refuse(why, "pump opening *", &frame, failure);
+    }
 }
 
 fn ends_of_channels(v: &mut Vectors) {

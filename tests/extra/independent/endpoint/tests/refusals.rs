@@ -18,7 +18,7 @@ use crate::sealed::OPENING;
 
 pub const SHORT: Failure = ("length", "Truncated");
 pub const LONG: Failure = ("length", "TrailingBytes");
-const FLAG: Failure = ("flag", "flag");
+pub const FLAG: Failure = ("flag", "flag");
 const PLACE: Failure = ("place", "party");
 pub const TAG: Failure = ("tag", "Authentication");
 pub const MAC: Failure = ("mac", "Authentication");
