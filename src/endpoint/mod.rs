@@ -116,7 +116,7 @@ pub use file::{FileError, FileStore};
 #[cfg(feature = "flash")]
 pub use flash::{FlashError, FlashStore};
 pub use types::{
-    Block, Config, Delivery, Ending, Event, Kit, Link, Message, MessageId, Output, Status, Time,
-    To, Transfer, TransferId,
+    Block, Config, Delivery, Ending, Event, Kit, Link, Lora, Meshtastic, Message, MessageId,
+    Output, Region, Status, Time, To, Transfer, TransferId,
 };
 pub use wire::Route;

@@ -82,13 +82,15 @@ impl Decode for SavedPeers {
 }
 
 pub(crate) struct Peers {
+    /// The link lets no peer listen but after it has transmitted, whatever it says.
+    pub(crate) all_sleep: bool,
     saved: Durable<SavedPeers>,
     clock_reports: SortedMap<Party, RateLimit>,
 }
 
 impl Peers {
     pub(crate) fn new(saved: SavedPeers) -> Self {
-        Self { saved: Durable::new(saved), clock_reports: SortedMap::new() }
+        Self { all_sleep: false, saved: Durable::new(saved), clock_reports: SortedMap::new() }
     }
 
     pub(crate) fn saved(&self) -> &SavedPeers {
@@ -112,11 +114,15 @@ impl Peers {
     }
 
     pub(crate) fn sleeps(&self, party: Party) -> bool {
+        self.all_sleep || self.says_it_sleeps(party)
+    }
+
+    fn says_it_sleeps(&self, party: Party) -> bool {
         self.saved.0.get(&party).is_some_and(|saved| saved.sleeps)
     }
 
     pub(crate) fn set_sleeps(&mut self, peer: &Identity, sleeps: bool, journal: &mut Journal) {
-        if self.sleeps(peer.party()) != sleeps {
+        if self.says_it_sleeps(peer.party()) != sleeps {
             self.saved.commit(PeersChange::Sleeps(peer.party(), peer.serial(), sleeps), journal);
         }
     }

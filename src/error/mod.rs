@@ -329,6 +329,9 @@ pub enum Error {
         "a member's call or key was used for a sender, or the reverse; use the one for this role"
     )]
     WrongRole,
+    /// A class A link's back end was given a frame with no sender, or another endpoint an uplink.
+    #[error("a back end takes frames by `handle_uplink`, and any other endpoint by `handle_frame`")]
+    WrongLinkEnd,
     /// No open channel has this id or can have sent this packet.
     #[error("no such channel is open; have its opening sent again")]
     UnknownChannel,

@@ -79,6 +79,7 @@ impl Error {
             | Self::PeriodOutOfRange(_)
             | Self::LongStep { .. }
             | Self::WrongStorageKey
+            | Self::WrongLinkEnd
             | Self::WrongRole => Remedy::FixCall,
 
             Self::NotAnObject

@@ -33,7 +33,12 @@ fn a_message_adds_14_bytes_for_one_reader_and_70_for_many_in_every_hour() {
 
 /// The manual's figures are for `NICBE_STAR=51`, which takes minutes.
 fn star(seed: u64) -> Scenario {
-    Scenario::new(setting("NICBE_STAR", 11) as u16, seed)
+    slow(setting("NICBE_STAR", 11) as u16, seed)
+}
+
+/// Every device is a Cortex-M4.
+fn slow(members: u16, seed: u64) -> Scenario {
+    Scenario { is_slow: true, ..Scenario::new(members, seed) }
 }
 
 #[track_caller]
@@ -60,14 +65,14 @@ fn a_sleepers_report_takes_60() {
 }
 
 #[test]
-fn a_command_to_eleven_takes_350() {
-    seeds(2).for_each(|seed| assert_costs(Scenario::new(12, seed).command(), 350));
+fn a_command_to_eleven_takes_250() {
+    seeds(2).for_each(|seed| assert_costs(slow(12, seed).command(), 250));
 }
 
 #[test]
 fn a_mesh_of_40_spends_500_kb_an_hour_within_its_duty_cycle() {
     for seed in seeds(1) {
-        let run = Scenario { span: 12 * HOUR, ..Scenario::new(40, seed) }.mesh().unwrap();
+        let run = Scenario { span: 12 * HOUR, ..slow(40, seed) }.mesh().unwrap();
         println!("{run}");
         assert!(run.is_perfect() && run.bytes_per_hour.unwrap() <= 500_000, "{run}");
     }
@@ -76,7 +81,7 @@ fn a_mesh_of_40_spends_500_kb_an_hour_within_its_duty_cycle() {
 #[test]
 fn a_backlog_drains_after_the_urgent_message_behind_it() {
     for seed in seeds(1) {
-        let run = Scenario::new(12, seed).backlog().unwrap();
+        let run = slow(12, seed).backlog().unwrap();
         assert!(run.is_perfect(), "{run}");
         let first = run.site.net.devices[1].events.iter().find(|event| is_message(event));
         assert!(matches!(first, Some(Event::Message(message)) if message.plaintext() == b"alarm"));

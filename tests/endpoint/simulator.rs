@@ -77,24 +77,40 @@ fn a_radio_hears_only_a_frame_for_all_of_which_it_listens() {
 
 #[test]
 fn the_meter_finds_the_worst_hour_wherever_it_starts() {
-    let mut meter = Meter::default();
+    let mut meter = Meter::new(HOUR);
     for start in [1800, 3000, 5396, 9000] {
         meter.add(start * SECOND, 10 * SECOND);
     }
-    assert_eq!((meter.worst(), meter.hour_to(9010 * SECOND)), (24 * SECOND, 10 * SECOND));
+    assert_eq!((meter.worst(), meter.up_to(9010 * SECOND)), (24 * SECOND, 10 * SECOND));
 }
 
 #[test]
-fn a_forwarder_repeats_a_frame_once_and_within_its_allowance() {
-    let mut forwarder = Forwarder::new(|frame, _| frame[0] == 1, MINUTE, SECOND);
-    let mut repeats = |frame: u8, seconds: u32, spent| {
-        let now = START + seconds * SECOND;
-        forwarder.hear(&[frame], 100 * MILLI, None, now, &mut rng(1));
-        forwarder.poll(now + 800 * MILLI, |_| spent).is_some()
+fn a_forwarder_repeats_a_frame_only_once_it_has_forgotten_it() {
+    let repeats = |memory, frames: &[(u8, u32)]| {
+        let mut forwarder = Forwarder::new(|frame, _| frame[0] > 0, memory);
+        let repeats = frames.iter().map(|(frame, seconds)| {
+            let now = START + *seconds * SECOND;
+            forwarder.hear(&[*frame], 100 * MILLI, None, now, &mut rng(1));
+            forwarder.poll(now + 800 * MILLI).is_some()
+        });
+        repeats.collect::<Vec<_>>()
     };
-    assert!(repeats(1, 0, SECOND) && !repeats(1, 59, SECOND) && repeats(1, 60, SECOND));
-    assert!(!repeats(0, 200, SECOND) && !repeats(1, 200, SECOND + MILLI));
-    assert_eq!(forwarder.dropped(), 1);
+    let timed = repeats(Memory::For(MINUTE), &[(1, 0), (1, 59), (1, 60), (0, 200)]);
+    assert_eq!(timed, [true, false, true, false]);
+    let counted = repeats(Memory::Last(1), &[(1, 0), (1, 99_999), (2, 99_999), (1, 99_999)]);
+    assert_eq!(counted, [true, false, true, true]);
+}
+
+#[test]
+fn a_slow_device_takes_seconds_over_an_opening_and_keeps_8_frames_meanwhile() {
+    let mut site = Plan { is_slow: true, ..Plan::new(2, wired(), 1) }.build().unwrap();
+    site.net.run_for(MINUTE);
+    site.net.command(0, &[1], b"on").unwrap();
+    site.net.run_for(4 * SECOND);
+    site.inject(1, &vec![vec![0]; 20]);
+    assert!(site.net.devices[1].processor.as_ref().unwrap().dropped >= 12);
+    assert!(!site.net.run_until(SECOND, |net| net.ledger().is_all_delivered()));
+    site.expect("it arrives", 2 * SECOND, |net| net.ledger().is_all_delivered());
 }
 
 #[test]
@@ -102,7 +118,7 @@ fn a_flood_carries_a_message_along_a_line_and_is_counted() {
     let config = broker(255).round_trip(10 * SECOND);
     let mut site = Plan { lora: Lora::new(7), ..Plan::new(3, config, 1) }.build().unwrap();
     site.net.link.reaches = topology::line();
-    site.net.devices[1].forwarder = Some(Forwarder::new(|_, _| true, 5 * SECOND, HOUR));
+    site.net.devices[1].forwarder = Some(Forwarder::new(|_, _| true, Memory::For(5 * SECOND)));
     site.net.command(0, &[2], b"on").unwrap();
     site.expect_confirmed();
     assert!(site.net.devices[1].bytes > site.status(1).bytes_sent + 100);

@@ -241,7 +241,7 @@ fn it_crosses_a_mesh_whose_echoes_do_not_slow_the_sender() {
     let mut site = Plan { lora: Lora::new(7), ..Plan::new(4, config, 1) }.build().unwrap();
     site.net.link.reaches = topology::line();
     for relay in &mut site.net.devices[1..3] {
-        relay.forwarder = Some(Forwarder::new(travels, 10 * SECOND, HOUR));
+        relay.forwarder = Some(Forwarder::new(travels, Memory::For(10 * SECOND)));
     }
     site.offer(&[2, 3], 2);
     site.expect_complete();

@@ -1,5 +1,6 @@
 //! The public calls. Each gives the driver the time, and then the request.
 
+mod link;
 mod transfers;
 
 use alloc::boxed::Box;
@@ -208,11 +209,6 @@ impl Endpoint {
     #[must_use]
     pub fn may_power_off(&self) -> bool {
         self.driver.idle_at().is_some_and(|at| at <= self.driver.env.now())
-    }
-
-    /// Says that the radio is busy or asleep until `time`. No frame is handed out before then.
-    pub fn hold_until(&mut self, time: Time) {
-        self.driver.transmitter.hold_until(self.driver.env.clock.instant_at(time));
     }
 
     /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads

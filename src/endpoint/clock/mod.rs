@@ -249,6 +249,12 @@ impl Clock {
         self.current.leap.is_some_and(|leap| leap.from < ends && ends <= leap.to)
     }
 
+    /// When a leap that has not been taken back counts as true.
+    pub(crate) fn doubt_ends(&self) -> Option<Instant> {
+        let leap = self.current.leap.filter(|_| !self.has_jumped)?;
+        Some(self.instant_at(leap.read_after + LEAP_DOUBT))
+    }
+
     pub(crate) fn has_surely_passed(&self, ends: Instant) -> bool {
         ends <= self.now() && !self.is_in_doubt(ends)
     }

@@ -4,8 +4,9 @@ use super::{Driver, intake};
 use crate::endpoint::link::Amount;
 use crate::endpoint::outbox::NewMessage;
 use crate::endpoint::random::Randomness;
+use crate::endpoint::timing::Timing;
 use crate::endpoint::transfer::NewTransfer;
-use crate::endpoint::types::{Delivery, MessageId, Status, To, TransferId};
+use crate::endpoint::types::{Delivery, Link, MessageId, Status, To, TransferId};
 use crate::endpoint::wire::Content;
 use crate::error::Result;
 use crate::keys::{PublicKey, SecretKey};
@@ -40,6 +41,22 @@ impl Driver {
             self.events.refuse(error);
             true
         })
+    }
+
+    pub(crate) fn set_link(&mut self, link: Link) {
+        let Self { env, .. } = self;
+        let config = env.config.clone().with_link(link);
+        if config == env.config {
+            return;
+        }
+        env.timing = Timing::new(&config, env.view.capacity());
+        env.config = config;
+        env.peers.all_sleep = env.config.link.is_back_end();
+        self.outbox.dispatcher.on_new_link(env);
+        self.membership.beacons.on_new_link(env);
+        for purpose in self.transmitter.on_new_link(env) {
+            self.on_dropped(purpose);
+        }
     }
 
     /// Takes a piece from the application. Nobody else may have it, so it is saved at once.

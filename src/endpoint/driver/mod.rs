@@ -4,6 +4,7 @@
 //! routes frames to them, [`schedule`] takes frames from them, and [`calls`] has what the
 //! application asks for.
 
+mod back_end;
 mod calls;
 mod receive;
 mod schedule;
@@ -22,7 +23,7 @@ use super::peers::Peers;
 use super::random::Randomness;
 use super::recovery::Recovery;
 use super::sequences::Sequences;
-use super::timing::Timing;
+use super::timing::{Instant, Timing};
 use super::transfer::Transfers;
 use super::types::{Config, Event, Time};
 use super::view::{GroupView, Keyring, PairingBudget};
@@ -113,8 +114,8 @@ impl Driver {
             journal.on_snapshot();
         }
         let mut events = Events::default();
-        let mut clock =
-            Clock::new(state.clock, state.airtime.last_minute(), state.is_dated, &config);
+        let last_airtime = Instant::from_millis(state.airtime.last_start());
+        let mut clock = Clock::new(state.clock, last_airtime, state.is_dated, &config);
         let kept_from = clock.kept_from().unwrap_or(None).filter(|_| is_resumed);
         clock.read(now, &mut journal);
         let mut sequences = Sequences::new(state.sequences, clock.trusted());
@@ -125,7 +126,8 @@ impl Driver {
         let view = GroupView::new(state.role);
         let capacity = view.capacity();
         let timing = Timing::new(&config, capacity);
-        let peers = Peers::new(state.peers);
+        let mut peers = Peers::new(state.peers);
+        peers.all_sleep = config.link.is_back_end();
         let env = Env { config, timing, clock, view, peers, message_room: usize::MAX };
         let dice = &mut random.dice;
         let mut driver = Self {
@@ -235,6 +237,9 @@ impl Driver {
     fn on_key_out(&mut self, old: &Identity, keeps_slot: bool) {
         self.env.peers.remove(old, &mut self.journal);
         self.keyring.remove(old.party());
+        if self.env.config.link.is_back_end() {
+            self.transmitter.downlinks.on_key_out(old.party());
+        }
         self.recovery.remove(old.party());
         self.inbound.remove(old.party(), &mut self.journal);
         self.inbox.remove(old.party(), &mut self.journal);

@@ -4,7 +4,7 @@
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::Inquiry;
 use crate::endpoint::recovery::Verdict;
-use crate::endpoint::timing::Instant;
+use crate::endpoint::timing::{Instant, NEXT_REPORT};
 use crate::endpoint::types::Event;
 use crate::endpoint::wire::{
     self, Beacon, Body, Confirmation, Content, Control, Counter, Fragment, Note, Object, Opening,
@@ -17,13 +17,29 @@ use crate::net::Piece;
 
 impl Driver {
     pub(crate) fn on_frame(&mut self, frame: &[u8]) -> Result<()> {
+        let link = &self.env.config.link;
+        if link.is_back_end() {
+            return Err(Error::WrongLinkEnd);
+        }
+        let (frame, has_more) = wire::split_trailer(frame, link)?;
+        if link.is_class_a_device()
+            && let Some(id) = self.transmitter.uplinks.on_downlink(has_more, self.env.now())
+        {
+            self.outbox.expect_confirmation(id, NEXT_REPORT, &self.env);
+        }
+        self.on_bare_frame(frame)
+    }
+
+    /// Takes a frame without its trailer.
+    pub(super) fn on_bare_frame(&mut self, frame: &[u8]) -> Result<()> {
         let env = &self.env;
-        let frame = match env.config.link.is_padded() {
-            true => wire::before_end_mark(frame).ok_or(Error::NotAnObject)?,
-            false => frame,
-        };
         let Some(fragment) = Fragment::parse(frame)? else { return self.on_object(frame) };
-        self.transmitter.on_fragment(frame.len(), fragment.left, env, &mut self.random.dice);
+        self.transmitter.manners.on_fragment(
+            frame.len(),
+            fragment.left,
+            env,
+            &mut self.random.dice,
+        );
         self.membership.gossip.on_fragment(fragment.shape.name);
         if fragment.to.is_some_and(|to| Some(to) != env.view.party()) {
             return Ok(());
@@ -55,7 +71,7 @@ impl Driver {
             Object::Confirmation(confirmation) => self.on_confirmation(&confirmation),
             Object::Shard(shard) if self.transfers.is_echo(&shard) => Ok(()),
             Object::Shard(shard) => {
-                self.transmitter.on_shard(&shard, env, &mut self.random.dice);
+                self.transmitter.manners.on_shard(&shard, env, &mut self.random.dice);
                 self.transfers.on_shard(&shard, env, &mut self.keyring.keys(&env.view))
             }
             Object::Reply(reply) => self.on_reply(&reply),
@@ -64,7 +80,7 @@ impl Driver {
 
     /// When the turns for answering start, which is when the frames that are arriving end.
     fn turns_start(&self) -> Instant {
-        self.transmitter.burst_end(self.env.now())
+        self.transmitter.manners.burst_end(self.env.now())
     }
 
     /// The highest counter that `sender` has used, for a control frame or for a channel.
@@ -73,7 +89,11 @@ impl Driver {
     }
 
     /// A fresh and authentic frame has come from `party`, so it is listening.
-    fn on_heard(&mut self, party: Party) {
+    pub(super) fn on_heard(&mut self, party: Party) {
+        if self.env.config.link.is_back_end() && self.transmitter.downlinks.is_pending(party) {
+            return;
+        }
+        self.transmitter.on_heard(party, &self.env);
         if let Party::Member(slot) = party {
             self.outbox.on_heard(slot, &self.env);
             self.membership.shares.on_heard(slot, &self.env);
@@ -132,6 +152,7 @@ impl Driver {
     fn on_packet(&mut self, packet: Packet) -> Result<()> {
         let env = &self.env;
         let party = packet.head.from;
+        let is_for_several = packet.head.address.reader().is_none();
         let anchors = self.inbox.anchors(party);
         let keys = &mut self.keyring.keys(&env.view);
         let Some(arrival) =
@@ -147,6 +168,9 @@ impl Driver {
         }
         let Some(ready) = self.inbox.on_arrival(arrival, turn, env)? else { return Ok(()) };
         self.on_heard(party);
+        if is_for_several && ready.message.metadata.wants_confirmation {
+            self.membership.beacons.on_confirming(&self.env);
+        }
         match ready.message.metadata.content {
             Content::Application => {}
             Content::Transfer => self.transfers.on_notice(
@@ -169,6 +193,7 @@ impl Driver {
 
     fn on_confirmation(&mut self, confirmation: &Confirmation<'_>) -> Result<()> {
         let Self { env, journal, .. } = self;
+        self.transmitter.manners.on_others_confirmation(env.now());
         let Some(reader) = env.view.answerer(confirmation.from, confirmation.to)? else {
             return Ok(());
         };
@@ -188,7 +213,7 @@ impl Driver {
         self.membership.on_introduced(journal);
         self.transmitter.expect_more(confirmation.from, confirmation.has_more, env);
         if !self.outbox.dispatcher.is_awaiting_answers(env) {
-            self.transmitter.stop_listening(env.now());
+            self.transmitter.manners.stop_listening(env.now());
         }
         if let Some(agrees) = confirmed.agrees {
             self.membership.on_confirmation(
@@ -214,6 +239,9 @@ impl Driver {
 
     fn on_control(&mut self, control: &Control<'_>) -> Result<()> {
         let Some(own) = self.env.view.party().filter(|own| control.is_for(*own)) else {
+            if let Body::Note(_, Note::Lacks(lack)) = &control.body {
+                self.transmitter.manners.on_others_lack(lack, &self.env, &mut self.random.dice);
+            }
             return Ok(());
         };
         let Some(writer) = self.authenticate(control)? else { return Ok(()) };
@@ -279,6 +307,9 @@ impl Driver {
         if accepted.is_ok() {
             self.recovery.on_fresh_counter(control.from, &self.env);
             self.on_heard(control.from);
+            if let (Body::Beacon(_), Party::Member(slot)) = (&control.body, control.from) {
+                self.outbox.on_broadcast(slot, &self.outbound, &self.env, &mut self.random.dice);
+            }
         } else if let Some(wait) =
             self.recovery.on_used_counter(control, &self.env, &mut self.random.dice)
         {

@@ -7,13 +7,16 @@ use super::state::Snapshot;
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::channels::OpeningJob;
 use crate::endpoint::journal::{Records, Write};
-use crate::endpoint::link::{Action, Burst, Departure, Due, Lane, Purpose, Transmission};
+use crate::endpoint::link::{
+    Action, Burst, Departure, Due, Finished, Lane, Purpose, Source, Transmission, Uplinks,
+};
 use crate::endpoint::membership::MembershipJob;
 use crate::endpoint::outbox::MessageJob;
 use crate::endpoint::random::SecretRng;
 use crate::endpoint::timing::Instant;
 use crate::endpoint::transfer::TransferJob;
 use crate::endpoint::types::Output;
+
 use crate::error::Result;
 use crate::names::Party;
 
@@ -44,6 +47,7 @@ enum Job {
     ChannelRequest(Party),
     Message(MessageJob),
     Transfer(TransferJob),
+    EmptyUplink,
 }
 
 /// The first job of each lane.
@@ -55,9 +59,14 @@ impl Driver {
     pub(crate) fn poll<S: Store>(&mut self, store: &mut S) -> Result<Option<Output>, S::Error> {
         loop {
             // What the next frame needs saved goes into the same write as the rest.
-            let lane = self.prepare();
+            let source = self.prepare();
             if !self.journal.is_due(self.env.now()) {
-                return Ok(self.events.pop().map(Output::Event).or_else(|| self.transmit(lane?)));
+                let output =
+                    self.events.pop().map(Output::Event).or_else(|| self.transmit(source?));
+                if output.is_none() {
+                    self.transmitter.downlinks.close_windows();
+                }
+                return Ok(output);
             }
             let written = self.write(store).inspect_err(|_| self.journal.request_snapshot())?;
             self.events.counters.bytes_saved += written.len as u64;
@@ -93,14 +102,15 @@ impl Driver {
         store.save(&snapshot, &mut self.random.secret)
     }
 
-    /// Lines up the next events, starts what is due, and gives the lane whose frame may leave now.
-    fn prepare(&mut self) -> Option<Lane> {
+    /// Lines up the next events, starts what is due, and says which frame may leave now.
+    fn prepare(&mut self) -> Option<Source> {
         let Self { env, journal, events, .. } = self;
         if events.is_empty() {
             self.outbox.hand_over(journal, events);
             self.inbox.hand_over(env, journal, events);
             self.transfers.hand_over(env, journal, events);
         }
+        self.outbox.dispatcher.count_turns(journal.is_due(env.now()), env);
         if self.membership.beacons.is_stale(env)
             && (self.outbox.has_any_for_several() || self.transfers.is_sending())
         {
@@ -114,6 +124,9 @@ impl Driver {
             self.on_dropped(purpose);
         }
         self.outbox.review(&self.env);
+        if self.env.config.link.is_back_end() {
+            self.prune_downlinks();
+        }
         loop {
             let agenda = self.agenda();
             let (_, action) = self.next_action(&agenda).filter(|(at, _)| *at <= self.env.now())?;
@@ -123,9 +136,9 @@ impl Driver {
                     Ok(None) => {}
                     Err(error) => self.events.refuse(error),
                 },
-                Action::Continue(lane) => {
-                    self.transmitter.reserve(lane, &self.env, &mut self.journal);
-                    return Some(lane);
+                Action::Send(source) => {
+                    self.transmitter.reserve(source, &self.env, &mut self.journal);
+                    return Some(source);
                 }
             }
         }
@@ -153,6 +166,10 @@ impl Driver {
                 };
             add(if is_held { Due { at: due.at.max(held_until), ..due } } else { due });
         }
+        // Any other uplink opens a window as well.
+        if let Some(due) = self.transmitter.uplinks.due() {
+            add(due.map(|()| Job::EmptyUplink));
+        }
         agenda
     }
 
@@ -164,6 +181,7 @@ impl Driver {
     fn start(&mut self, due: Due<Job>) -> Result<Option<Transmission>> {
         let Self { env, journal, events, .. } = self;
         match due.job {
+            Job::EmptyUplink => Ok(Some(Uplinks::empty_uplink())),
             Job::Answer(party) => {
                 let has_more = self.outbox.has_waiting(party) || self.transfers.has_waiting(party);
                 Ok(self.inbox.start(party, has_more, env))
@@ -201,29 +219,43 @@ impl Driver {
             purpose,
         ) {
             (Ok(signed), _) => {
-                self.transmitter.start(Burst::new(signed, env, &mut self.random.dice))
+                let burst = Burst::new(signed, env, &mut self.random.dice);
+                match env.config.link.is_back_end() {
+                    true => self.queue_downlinks(burst),
+                    false => self.transmitter.start(burst),
+                }
             }
             (Err(_), Purpose::Question(id)) => self.outbox.on_failure(id, env, journal),
             (Err(_), _) => {}
         }
     }
 
-    fn transmit(&mut self, lane: Lane) -> Option<Output> {
-        let Self { env, journal, .. } = self;
-        let dice = &mut self.random.dice;
-        let Departure { frame, to, finished } = self.transmitter.transmit(lane, env, dice)?;
+    fn transmit(&mut self, source: Source) -> Option<Output> {
+        let Departure { frame, to, finished } =
+            self.transmitter.transmit(source, &self.env, &mut self.random.dice)?;
         self.events.counters.bytes_sent += frame.len() as u64;
+        let purpose = finished.as_ref().map(|finished| finished.purpose);
+        if let Some(id) = self.transmitter.uplinks.on_uplink(purpose) {
+            self.outbox.expect_confirmation(id, self.env.timing.round_trip(), &self.env);
+        }
         if let Some(finished) = finished {
-            match finished.purpose {
-                Purpose::Opening(number) => self.outbound.on_opening_ended(number),
-                Purpose::Segment(id) | Purpose::Question(id) => {
-                    self.outbox.on_sent(id, &finished, &self.outbound, env, journal, dice)
-                }
-                Purpose::Transfer(challenge) => self.transfers.on_sent(challenge, &finished, env),
-                Purpose::Other => {}
-            }
+            self.on_finished(&finished);
         }
         Some(Output::Transmit { frame, to })
+    }
+
+    /// Tells a part that its object has left.
+    pub(super) fn on_finished(&mut self, finished: &Finished) {
+        let Self { env, journal, .. } = self;
+        let dice = &mut self.random.dice;
+        match finished.purpose {
+            Purpose::Opening(number) => self.outbound.on_opening_ended(number),
+            Purpose::Segment(id) | Purpose::Question(id) => {
+                self.outbox.on_sent(id, finished, &self.outbound, env, journal, dice)
+            }
+            Purpose::Transfer(challenge) => self.transfers.on_sent(challenge, finished, env),
+            Purpose::Other => {}
+        }
     }
 
     /// Whether the caller has a write to make, or an event to take.
@@ -255,6 +287,7 @@ impl Driver {
             self.has_work().then_some(now),
             self.journal.next_due(now),
             self.env.clock.next_period_change(),
+            self.env.clock.doubt_ends(),
             self.outbox.next_wake(&self.env),
             self.transfers.next_expiry(&self.env),
             self.next_action(&self.agenda()).map(|(at, _)| at),

@@ -7,7 +7,7 @@ use crate::endpoint::channels::{SavedInbound, SavedOutbound};
 use crate::endpoint::clock::SavedClock;
 use crate::endpoint::inbox::SavedInbox;
 use crate::endpoint::journal::{Saved, Section};
-use crate::endpoint::link::SavedAirtime;
+
 use crate::endpoint::membership::SavedMembership;
 use crate::endpoint::outbox::SavedOutbox;
 use crate::endpoint::peers::SavedPeers;
@@ -15,7 +15,7 @@ use crate::endpoint::random::Randomness;
 use crate::endpoint::sequences::SavedSequences;
 
 use crate::endpoint::transfer::SavedTransfers;
-use crate::endpoint::types::{Kit, Time};
+use crate::endpoint::types::{Kit, Tally, Time};
 use crate::endpoint::view::Role;
 use crate::error::Result;
 
@@ -64,7 +64,7 @@ macro_rules! sections {
 
 sections! {
     Clock => clock: SavedClock,
-    Airtime => airtime: SavedAirtime,
+    Airtime => airtime: Tally,
     Sequences => sequences: SavedSequences,
     Peers => peers: SavedPeers,
     Membership => membership: SavedMembership,

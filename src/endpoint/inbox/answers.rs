@@ -2,6 +2,7 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use crate::endpoint::env::Env;
 use crate::endpoint::link::{Due, Lane, Transmission};
@@ -72,7 +73,14 @@ impl Answers {
         let first = self.owed.iter().position(|owed| owed.to == to && owed.at <= now)?;
         if let Answer::Note(note) = self.owed[first].answer {
             self.owed.remove(first);
-            return Some(Transmission::note(Lane::Answer, to, note));
+            let answer_time = match &note {
+                Note::Lacks(lack) => env.timing.resend_time(lack),
+                _ => Duration::ZERO,
+            };
+            return Some(Transmission {
+                answer_time,
+                ..Transmission::note(Lane::Answer, to, note)
+            });
         }
         let mut messages = Vec::new();
         self.owed.retain(|owed| match (owed.about, owed.answer) {

@@ -1,29 +1,35 @@
-//! Which frame goes next, and when: sharing the air, and the hourly limit on airtime.
+//! Which frame goes next, and when: sharing the air, and the limits on airtime.
 //!
-//! Nothing is queued here. When there is room, the driver asks the parts for their most urgent
-//! object, and that is cut into frames. Before each frame, the part that made the object is asked
-//! whether it is still wanted.
+//! Only a back end queues anything here. When there is room, the driver asks the parts for their
+//! most urgent object, and that is cut into frames. Before each frame, the part that made the
+//! object is asked whether it is still wanted.
 
 mod budget;
+mod downlinks;
+mod manners;
 mod reassembly;
 #[cfg(test)]
 mod tests;
 mod transmission;
+mod uplinks;
 
+use alloc::vec;
 use alloc::vec::Vec;
-use core::time::Duration;
 
 use super::env::Env;
 use super::journal::Journal;
 use super::random::Dice;
 use super::timing::Instant;
-use super::wire::{self, Confirmation, Shard};
+use super::types::Tally;
+use super::wire::{self, Confirmation};
 use crate::names::Party;
-use budget::Budget;
-pub(crate) use budget::SavedAirtime;
+use budget::{Budget, Charge};
+pub(crate) use downlinks::{Downlinks, Queued};
+use manners::Manners;
 pub(crate) use reassembly::Reassembly;
 use transmission::TRACKS;
 pub(crate) use transmission::{Amount, Burst, Due, Lane, Purpose, Transmission};
+pub(crate) use uplinks::Uplinks;
 
 /// An answer to a frame that anyone could have made is at most this many times as long.
 pub(crate) const AMPLIFICATION: usize = 3;
@@ -33,8 +39,16 @@ pub(crate) const AMPLIFICATION: usize = 3;
 pub(crate) enum Action {
     /// Take on the job that is due in this lane.
     Start(Lane),
-    /// Send the next frame of the object that was started in this lane.
-    Continue(Lane),
+    Send(Source),
+}
+
+/// Where a frame comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Source {
+    /// The object that was started in this lane.
+    Track(Lane),
+    /// The object at this place among a device's downlinks.
+    Downlink(Party, usize),
 }
 
 /// A frame that is leaving.
@@ -54,39 +68,18 @@ pub(crate) struct Finished {
     pub(crate) answers_end: Instant,
 }
 
-/// Keeping quiet until another's frames have ended, which stands in for carrier sense.
-#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-struct Deferral {
-    ends: Instant,
-    /// How far into the contention window after that it starts, in 1,024ths.
-    draw: u32,
-}
-
-impl Deferral {
-    fn new(frame_len: usize, frames_left: u8, env: &Env, dice: &mut Dice) -> Self {
-        let ends = env.now().after(env.timing.spacing(frame_len) * frames_left.into());
-        Self { ends, draw: dice.roll(1024) }
-    }
-
-    fn clear_at(self, contention: Duration) -> Instant {
-        self.ends.after(contention / 1024 * self.draw)
-    }
-}
-
 pub(crate) struct Transmitter {
     /// One object at a time for each track. A more urgent track's frames go between the others'.
     tracks: [Option<Burst>; TRACKS],
     budget: Budget,
+    pub(crate) manners: Manners,
+    pub(crate) uplinks: Uplinks,
+    pub(crate) downlinks: Downlinks,
     /// When its last frame has left, or the caller has the radio free again.
     free_at: Instant,
-    /// Until then, `listener` and the lanes below it keep quiet for the answers to its last object.
-    listening_until: Instant,
-    listener: Lane,
-    for_fragments: Deferral,
-    /// This is kept apart, because a transfer pauses for answers and so need not delay their turns.
-    for_shards: Deferral,
-    /// No membership object starts before this.
-    membership_at: Instant,
+    /// Its next frame's, if the link numbers them. It starts at random, so that a resend after a
+    /// restart differs too.
+    number: u8,
     /// Until then an answer to its last frame may be on its way.
     awake_until: Instant,
     /// Until then a message that has waited for this device may be, from this party.
@@ -94,23 +87,21 @@ pub(crate) struct Transmitter {
 }
 
 impl Transmitter {
-    pub(crate) fn new(airtime: SavedAirtime, env: &Env, dice: &mut Dice) -> Self {
+    pub(crate) fn new(airtime: Tally, env: &Env, dice: &mut Dice) -> Self {
         Self {
             tracks: Default::default(),
-            budget: Budget::new(airtime, &env.config),
+            budget: Budget::new(airtime, env),
+            manners: Manners::new(env, dice),
+            uplinks: Uplinks::default(),
+            downlinks: Downlinks::default(),
             free_at: Instant::default(),
-            listening_until: Instant::default(),
-            listener: Lane::Answer,
-            for_fragments: Deferral::default(),
-            for_shards: Deferral::default(),
-            // Devices that are switched on together all have something to say.
-            membership_at: env.now().after(dice.jitter(env.timing.membership_contention())),
+            number: if env.config.link.is_numbered() { dice.roll(256) as u8 } else { 0 },
             awake_until: Instant::default(),
             more_from: None,
         }
     }
 
-    pub(crate) fn saved(&self) -> &SavedAirtime {
+    pub(crate) fn saved(&self) -> &Tally {
         self.budget.saved()
     }
 
@@ -126,8 +117,8 @@ impl Transmitter {
             let burst = self.tracks[lane.track()].as_ref();
             let next = match burst {
                 Some(burst) => {
-                    let ready = self.ready_at(burst.lane, burst.frame_len(), env);
-                    ready.map(|time| (time, Action::Continue(burst.lane)))
+                    let ready = self.ready_at(burst.charge(None), burst.frames_left, env);
+                    ready.map(|time| (time, Action::Send(Source::Track(burst.lane))))
                 }
                 None => due(lane)
                     .and_then(|due| Some((self.start_at(lane, due, env)?, Action::Start(lane)))),
@@ -150,27 +141,31 @@ impl Transmitter {
                 break;
             }
         }
-        first
+        if !env.config.link.is_back_end() {
+            return first;
+        }
+        let mut listening = self.downlinks.listening();
+        let downlink =
+            listening.find_map(|it| Some(Source::Downlink(it, self.next_downlink(it, env)?)));
+        downlink.map(|source| (env.now(), Action::Send(source))).or(first)
     }
 
-    fn ready_at(&self, lane: Lane, len: usize, env: &Env) -> Option<Instant> {
-        let must_listen = lane.track() >= self.listener.track() && lane != Lane::Answer;
-        let ready = self.budget.ready_at(len, lane, env)?.max(self.free_at);
-        Some(if must_listen { ready.max(self.listening_until) } else { ready })
+    /// The place of a device's most urgent object that the limits allow now.
+    fn next_downlink(&self, party: Party, env: &Env) -> Option<usize> {
+        self.downlinks.queue(party).iter().position(|Queued { burst, .. }| {
+            self.ready_at(burst.charge(Some(party)), 1, env).is_some_and(|at| at <= env.now())
+        })
+    }
+
+    /// When the first of so many `frames` may leave, if it ever may.
+    fn ready_at(&self, charge: Charge, frames: usize, env: &Env) -> Option<Instant> {
+        let ready = self.budget.ready_at(charge, env)?.max(self.free_at);
+        Some(ready.max(self.manners.ready_at(charge.lane, frames)))
     }
 
     fn start_at(&self, lane: Lane, due: Instant, env: &Env) -> Option<Instant> {
-        let timing = &env.timing;
-        let (due, contention) = match lane {
-            // An answer has its turn.
-            Lane::Answer => return Some(due.max(self.ready_at(lane, Confirmation::LEN, env)?)),
-            Lane::Removal | Lane::Urgent => (due, timing.contention() / 4),
-            Lane::Membership => (due.max(self.membership_at), timing.membership_contention() / 4),
-            Lane::Message | Lane::Bulk | Lane::Transfer => (due, timing.contention()),
-        };
-        let ready = due.max(self.ready_at(lane, Confirmation::LEN, env)?);
-        let clear = self.for_fragments.max(self.for_shards).clear_at(contention);
-        Some(ready.max(clear.min(due.max(self.free_at).after(timing.longest_yield()))))
+        let ready = self.ready_at(Charge { len: Confirmation::LEN, lane, device: None }, 0, env)?;
+        Some(ready.max(due).max(self.manners.clear_at(lane, due.max(self.free_at), env)))
     }
 
     /// Takes on an object. Its track is free, since [`next`](Self::next) has offered to start it.
@@ -179,68 +174,105 @@ impl Transmitter {
         self.tracks[track] = Some(burst);
     }
 
-    /// Records the airtime of this lane's next frame. That must be saved before the frame leaves.
-    pub(crate) fn reserve(&mut self, lane: Lane, env: &Env, journal: &mut Journal) {
-        if let Some(burst) = &self.tracks[lane.track()] {
-            self.budget.reserve(burst.frame_len(), env, journal);
+    fn charge(&self, source: Source) -> Option<Charge> {
+        Some(match source {
+            Source::Track(lane) => self.tracks[lane.track()].as_ref()?.charge(None),
+            Source::Downlink(party, place) => {
+                self.downlinks.queue(party).get(place)?.burst.charge(Some(party))
+            }
+        })
+    }
+
+    /// Records the cost of the next frame. That must be saved before the frame leaves.
+    pub(crate) fn reserve(&mut self, source: Source, env: &Env, journal: &mut Journal) {
+        if let Some(charge) = self.charge(source) {
+            self.budget.reserve(charge, env, journal);
         }
     }
 
-    /// The next frame of this lane's object.
-    pub(crate) fn transmit(&mut self, lane: Lane, env: &Env, dice: &mut Dice) -> Option<Departure> {
+    pub(crate) fn transmit(
+        &mut self,
+        source: Source,
+        env: &Env,
+        dice: &mut Dice,
+    ) -> Option<Departure> {
+        let charge = self.charge(source)?;
+        self.budget.spend(charge, env);
+        self.free_at = env.now().after(env.timing.pace(charge.len));
+        let (mut departure, has_more) = match source {
+            Source::Downlink(party, place) if env.config.link.is_back_end() => {
+                let (frame, purpose) = self.downlinks.take(party, place)?;
+                // The answer to a question or a roll call says what is to follow.
+                let has_more = matches!(purpose, Purpose::Question(_) | Purpose::Transfer(_))
+                    || self.next_downlink(party, env).is_some();
+                (Departure { frame, to: vec![party], finished: None }, has_more)
+            }
+            _ => (self.next_frame(charge.lane, env, dice)?, false),
+        };
+        wire::add_trailer(&mut departure.frame, &env.config.link, has_more, self.number);
+        self.number = self.number.wrapping_add(1);
+        self.awake_until = self.free_at.after(env.timing.listening_after_frame());
+        self.occupy_radio(env);
+        Some(departure)
+    }
+
+    fn next_frame(&mut self, lane: Lane, env: &Env, dice: &mut Dice) -> Option<Departure> {
         let track = &mut self.tracks[lane.track()];
         let burst = track.as_mut()?;
-        let len = burst.frame_len();
         let to = burst.to.clone();
-        let mut frame = burst.next_frame();
-        if env.config.link.is_padded() {
-            wire::mark_end(&mut frame);
-        }
-        self.budget.spend(len, env);
-        self.free_at = env.now().after(env.timing.spacing(len));
-        self.awake_until = self.free_at.after(env.timing.listening());
-
+        let frame = burst.next_frame();
+        self.manners.on_frame_sent();
         let finished = track.take_if(|burst| burst.is_finished()).map(|burst| {
-            let left_at = env.now().after(env.config.link.airtime(len));
-            let answers_end = left_at.after(burst.answer_time);
-            if !burst.answer_time.is_zero() && answers_end > self.listening_until {
-                self.listening_until = answers_end;
-                self.listener = lane;
+            let left_at = env.now().after(env.config.link.airtime(burst.frame_len()));
+            self.manners.on_finished(&burst, left_at, env, dice);
+            Finished {
+                purpose: burst.purpose,
+                left_at,
+                answers_end: left_at.after(burst.answer_time),
             }
-            if lane == Lane::Membership {
-                self.membership_at = left_at.after(dice.jitter(env.timing.membership_contention()));
-            }
-            Finished { purpose: burst.purpose, left_at, answers_end }
         });
         Some(Departure { frame, to, finished })
     }
 
+    fn occupy_radio(&self, env: &Env) {
+        self.budget.occupy_radio(self.free_at.max(self.manners.invited_until()), env);
+    }
+
+    /// Takes the airtime for a frame that the application sends, if there is room for it.
+    pub(crate) fn spend(&mut self, len: usize, env: &Env, journal: &mut Journal) -> bool {
+        let charge = Charge { len, lane: Lane::Bulk, device: None };
+        let has_room = self.budget.room_at(charge, env).is_some_and(|at| at <= env.now());
+        if has_room {
+            self.budget.reserve(charge, env, journal);
+            self.budget.spend(charge, env);
+            self.hold_until(env.now().after(env.config.link.airtime(len)));
+        }
+        has_room
+    }
+
+    /// The link has changed. Drops the objects whose frames no longer fit, and says what they were
+    /// for.
+    pub(crate) fn on_new_link(&mut self, env: &Env) -> Vec<Purpose> {
+        self.budget.join_radio(env);
+        self.downlinks.drop_misfits(&env.config.link);
+        self.retain_bursts(|burst| burst.fits(&env.config.link))
+    }
+
     /// Drops the objects that are no longer wanted, begun or not, and says what they were for.
     pub(crate) fn retain(&mut self, is_wanted: impl Fn(Purpose) -> bool) -> Vec<Purpose> {
-        let dropped = self
-            .tracks
-            .iter_mut()
-            .filter_map(|track| track.take_if(|burst| !is_wanted(burst.purpose)));
+        self.retain_bursts(|burst| is_wanted(burst.purpose))
+    }
+
+    fn retain_bursts(&mut self, keep: impl Fn(&Burst) -> bool) -> Vec<Purpose> {
+        let dropped = self.tracks.iter_mut().filter_map(|track| track.take_if(|it| !keep(it)));
         dropped.map(|burst| burst.purpose).collect()
     }
 
-    /// Another's fragment of `frame_len` bytes says that `left` more follow.
-    pub(crate) fn on_fragment(&mut self, frame_len: usize, left: u8, env: &Env, dice: &mut Dice) {
-        self.for_fragments = Deferral::new(frame_len, left, env, dice);
-    }
-
-    pub(crate) fn on_shard(&mut self, shard: &Shard<'_>, env: &Env, dice: &mut Dice) {
-        self.for_shards = Deferral::new(shard.frame_len(), shard.left, env, dice);
-    }
-
-    /// When the frames that are being heard will end, which is when the turns for answers start.
-    pub(crate) fn burst_end(&self, now: Instant) -> Instant {
-        self.for_fragments.ends.max(now)
-    }
-
-    /// Every answer that it was keeping quiet for has come.
-    pub(crate) fn stop_listening(&mut self, now: Instant) {
-        self.listening_until = self.listening_until.min(now);
+    /// A fresh and authentic frame has come from this party.
+    pub(crate) fn on_heard(&mut self, party: Party, env: &Env) {
+        if self.manners.invited_until() > env.now() && self.manners.on_heard(party) {
+            self.occupy_radio(env);
+        }
     }
 
     pub(crate) fn hold_until(&mut self, time: Instant) {
@@ -248,7 +280,7 @@ impl Transmitter {
     }
 
     pub(crate) fn is_idle(&self) -> bool {
-        self.tracks.iter().all(Option::is_none)
+        self.tracks.iter().all(Option::is_none) && self.uplinks.due().is_none()
     }
 
     /// A peer has said whether it has more for this device.
@@ -265,6 +297,7 @@ impl Transmitter {
     }
 
     pub(crate) fn bytes_left(&self) -> usize {
-        self.tracks.iter().flatten().map(Burst::bytes_left).sum()
+        self.tracks.iter().flatten().map(Burst::bytes_left).sum::<usize>()
+            + self.downlinks.bytes_left()
     }
 }

@@ -36,9 +36,9 @@ fn saturate(device: &mut Device, lane: Lane, until: Time) -> Vec<Time> {
         env.clock.read(now, journal);
         match action {
             Action::Start(lane) => link.start(object(lane, 51, env, &mut random.dice)),
-            Action::Continue(lane) => {
-                link.reserve(lane, env, journal);
-                times.extend(link.transmit(lane, env, &mut random.dice).map(|_| now));
+            Action::Send(source) => {
+                link.reserve(source, env, journal);
+                times.extend(link.transmit(source, env, &mut random.dice).map(|_| now));
             }
         }
     }
@@ -78,13 +78,13 @@ fn an_urgent_object_goes_between_the_frames_of_a_long_one_which_can_be_dropped()
     let mut device = radio(1.0);
     let Driver { transmitter: link, env, journal, random, .. } = device.driver();
     link.start(object(Lane::Bulk, 2000, env, &mut random.dice));
-    link.transmit(Lane::Bulk, env, &mut random.dice).unwrap();
+    link.transmit(Source::Track(Lane::Bulk), env, &mut random.dice).unwrap();
     env.clock.read(START + HOUR, journal);
     let next = |link: &Transmitter, lane| {
         link.next(|due| (due == lane).then_some(env.now()), env).map(|next| next.1)
     };
     assert_eq!(next(link, Lane::Urgent), Some(Action::Start(Lane::Urgent)));
-    assert_eq!(next(link, Lane::Bulk), Some(Action::Continue(Lane::Bulk)));
+    assert_eq!(next(link, Lane::Bulk), Some(Action::Send(Source::Track(Lane::Bulk))));
     assert_eq!(link.retain(|_| false), [Purpose::Other]);
     assert!(link.is_idle());
 }
@@ -96,7 +96,7 @@ fn it_waits_for_anothers_frames_to_end_but_not_for_ever() {
     let due = env.now();
     let mut waited = Duration::ZERO;
     loop {
-        link.on_fragment(51, 15, env, &mut random.dice);
+        link.manners.on_fragment(51, 15, env, &mut random.dice);
         if link.next(|lane| (lane == Lane::Message).then_some(due), env).unwrap().0 <= env.now() {
             break;
         }

@@ -3,10 +3,11 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
+use super::budget::Charge;
 use crate::endpoint::env::Env;
 use crate::endpoint::random::Dice;
 use crate::endpoint::timing::Instant;
-use crate::endpoint::types::MessageId;
+use crate::endpoint::types::{Link, MessageId};
 use crate::endpoint::wire::{Body, Challenge, Counter, Fragmenter, Note, Shortfall, Unsigned};
 use crate::names::Party;
 
@@ -143,15 +144,18 @@ impl Transmission {
 }
 
 /// The frames of an object that is on its way out.
+#[derive(Clone)]
 pub(crate) struct Burst {
-    pub(super) purpose: Purpose,
+    pub(crate) purpose: Purpose,
     pub(super) lane: Lane,
     pub(super) to: Vec<Party>,
     pub(super) answer_time: Duration,
     fragmenter: Fragmenter,
     next_index: usize,
-    frames_left: usize,
-    is_padded: bool,
+    pub(super) frames_left: usize,
+    /// How many of its frames a listener that misses none does not need.
+    pub(super) spares: usize,
+    trailer_len: usize,
 }
 
 impl Burst {
@@ -161,25 +165,55 @@ impl Burst {
         let only = to.first().copied().filter(|_| to.len() == 1);
         let fragmenter = Fragmenter::new(env.view.digest(), object, only, link.payload_len());
         let count = fragmenter.count();
-        let (next_index, frames_left) = match amount {
-            _ if count == 1 => (0, 1),
-            Amount::Exact => (0, count),
-            Amount::ForEveryone => (0, count + 1 + 2 * count / 3),
-            Amount::WithSpares if only.is_some() => (0, count + count.div_ceil(4)),
-            Amount::WithSpares => (0, count + count.div_ceil(2).min(count / 4 + 4)),
+        let (next_index, needed, spares) = match amount {
+            _ if count == 1 => (0, 1, 0),
+            Amount::Exact => (0, count, 0),
             Amount::More(Shortfall(lacking)) => {
                 let lacking = usize::from(lacking).clamp(1, count);
                 let first = count + dice.roll((Fragmenter::INDICES - count) as u32) as usize;
-                (first, lacking + lacking / 3)
+                (first, lacking, lacking / 3)
             }
+            // Each frame has one listener.
+            _ if link.is_class_a() => (0, count, count.div_ceil(4)),
+            Amount::WithSpares if only.is_some() => (0, count, count.div_ceil(4)),
+            Amount::WithSpares => (0, count, count.div_ceil(2).min(count / 4 + 4)),
+            Amount::ForEveryone => (0, count, 1 + 2 * count / 3),
         };
-        let is_padded = link.is_padded();
-        Self { purpose, lane, to, answer_time, fragmenter, next_index, frames_left, is_padded }
+        let frames_left = needed + spares;
+        let trailer_len = link.trailer_len();
+        Self {
+            purpose,
+            lane,
+            to,
+            answer_time,
+            fragmenter,
+            next_index,
+            frames_left,
+            spares,
+            trailer_len,
+        }
     }
 
-    /// With any mark at its end.
+    /// With its trailer.
     pub(super) fn frame_len(&self) -> usize {
-        self.fragmenter.frame_len() + usize::from(self.is_padded)
+        self.fragmenter.frame_len() + self.trailer_len
+    }
+
+    pub(super) fn charge(&self, device: Option<Party>) -> Charge {
+        Charge { len: self.frame_len(), lane: self.lane, device }
+    }
+
+    pub(super) fn is_opening(&self) -> bool {
+        matches!(self.purpose, Purpose::Opening(_))
+    }
+
+    pub(super) fn has_object_of(&self, other: &Self) -> bool {
+        self.fragmenter == other.fragmenter
+    }
+
+    /// Whether its frames can still leave, now that the link has changed.
+    pub(super) fn fits(&self, link: &Link) -> bool {
+        self.fragmenter.frame_len() <= link.payload_len() && self.trailer_len == link.trailer_len()
     }
 
     pub(super) fn bytes_left(&self) -> usize {

@@ -13,7 +13,9 @@ use crate::endpoint::env::Env;
 use crate::endpoint::journal::{Durable, Journal};
 use crate::endpoint::link::{Amount, Due, Lane, Transmission};
 use crate::endpoint::random::{Dice, SecretRng};
-use crate::endpoint::timing::{CHECK_IN, HOUR, Instant, LONGEST_BEACON_INTERVAL, Tick, Trickle};
+use crate::endpoint::timing::{
+    CHECK_IN, HOUR, Instant, LONGEST_BEACON_INTERVAL, NEXT_REPORT, Tick, Trickle,
+};
 use crate::endpoint::wire::{Beacon, Body, MAX_PAGES, Shortfall, Unsigned};
 use crate::names::Party;
 use crate::net::Summary;
@@ -34,13 +36,21 @@ struct Next {
     has_summary: bool,
     /// It need not be sent if someone says the same first.
     may_yield: bool,
+    /// It only says that this endpoint is back after a restart.
+    is_greeting: bool,
     /// A question or its answer goes as a message does, since a sleeper may be staying on for it.
     lane: Lane,
 }
 
 impl Next {
     fn at(at: Instant) -> Self {
-        Self { at, has_summary: false, may_yield: false, lane: Lane::Membership }
+        Self {
+            at,
+            has_summary: false,
+            may_yield: false,
+            is_greeting: false,
+            lane: Lane::Membership,
+        }
     }
 
     fn question(at: Instant) -> Self {
@@ -58,6 +68,10 @@ pub(crate) struct Beacons {
     catch_up: CatchUp,
     /// Until then, answers to its summary may be on their way.
     answers_end: Instant,
+    /// When it last sent a beacon, or heard that a neighbour agrees.
+    compared_at: Instant,
+    /// Until then it sends no regular beacon, because a confirmation has shown as much.
+    quiet_until: Instant,
 }
 
 /// Whether to speak after keeping `quiet` so many times. At first about one of the group does, and
@@ -87,6 +101,8 @@ impl Beacons {
             pages: Vec::new(),
             catch_up: CatchUp::default(),
             answers_end: Instant::default(),
+            compared_at: now,
+            quiet_until: Instant::default(),
         };
         if is_resumed {
             let is_overdue = now.since(beacons.saved.spoke_at) >= CHECK_IN;
@@ -94,6 +110,7 @@ impl Beacons {
                 if is_overdue { env.timing.round_trip() } else { env.timing.after_resuming() };
             beacons.speak(Next {
                 has_summary: is_overdue,
+                is_greeting: !is_overdue,
                 ..Next::at(now.after(wait + dice.jitter(wait)))
             });
         }
@@ -120,20 +137,26 @@ impl Beacons {
         next.at = next.at.min(wanted.at);
         next.has_summary |= wanted.has_summary;
         next.may_yield &= wanted.may_yield;
+        next.is_greeting &= wanted.is_greeting;
         if next.lane == Lane::Membership || wanted.lane == Lane::Urgent {
             next.lane = wanted.lane;
         }
+    }
+
+    pub(crate) fn on_new_link(&mut self, env: &Env) {
+        self.trickle.set_shortest(env.timing.shortest_beacon_interval());
     }
 
     /// The beacon that is due is to have a summary.
     pub(super) fn add_summary(&mut self) {
         if let Some(next) = &mut self.next {
             next.has_summary = true;
+            next.is_greeting = false;
         }
     }
 
     /// Moves the timer on, and says whether a beacon has become due.
-    pub(super) fn advance(&mut self, env: &Env, dice: &mut Dice) -> bool {
+    pub(super) fn advance(&mut self, is_announcing: bool, env: &Env, dice: &mut Dice) -> bool {
         let now = env.now();
         if self.catch_up.advance(env) {
             self.ask(Next::question(env.now()), env, dice);
@@ -142,7 +165,10 @@ impl Beacons {
         let must = tick == Tick::Overslept
             || now.since(self.saved.spoke_at) >= env.timing.longest_silence()
             || self.doubt.is_some_and(|doubt| insists(doubt.quiet, env, dice));
-        let is_due = must || tick == Tick::Speak;
+
+        let has_reason = is_announcing || self.doubt.is_some() || self.catch_up.wants_answer;
+        let is_regular = !env.timing.is_frugal() && now >= self.quiet_until;
+        let is_due = must || (tick == Tick::Speak && (has_reason || is_regular));
         if is_due {
             // Devices that wake together must not speak together.
             let wait = dice.jitter(env.timing.round_trip() * u32::from(tick == Tick::Overslept));
@@ -176,6 +202,7 @@ impl Beacons {
     ) {
         self.trickle.hear_agreement();
         self.catch_up.on_agreement();
+        self.compared_at = env.now();
         let in_sync_at = self.saved.in_sync_at;
         if env.now().since(in_sync_at) >= HOUR && !self.catch_up.is_stale(in_sync_at, env) {
             self.saved.commit(MembershipChange::InSync(env.now()), journal);
@@ -185,6 +212,24 @@ impl Beacons {
             self.answer(env, dice);
         } else {
             self.next.take_if(|next| next.may_yield);
+        }
+    }
+
+    /// A confirmation has shown that its writer hears this endpoint, and agrees with it. Sensors
+    /// cannot hear each other, so otherwise each would send beacons between its reports.
+    pub(super) fn on_confirmed(&mut self, env: &Env) {
+        if !env.timing.is_instant() {
+            self.quiet_until = env.now().after(NEXT_REPORT);
+            self.next.take_if(|next| next.is_greeting);
+        }
+    }
+
+    /// It confirms a message for several readers, whose sender will say if their views differ. That
+    /// stands in for a beacon, but not for so long that it would have to catch up. A gateway's
+    /// confirmations do not, since its one beacon saves each sensor sending its own.
+    pub(crate) fn on_confirming(&mut self, env: &Env) {
+        if env.now().since(self.compared_at) < HOUR {
+            self.trickle.hear_agreement();
         }
     }
 
@@ -211,8 +256,8 @@ impl Beacons {
         self.on_change(env, dice);
         let quiet = self.doubt.map_or(0, |doubt| doubt.quiet);
         self.doubt = Some(Doubt { with: Some(party), quiet });
-        if is_pressing || env.config.sleeps {
-            let at = env.now().after(dice.jitter(env.timing.listening() / 4));
+        if is_pressing || env.config.sleeps || env.config.link.is_class_a() {
+            let at = env.now().after(dice.jitter(env.timing.prompt_beacon_spread()));
             self.speak(Next { has_summary: true, ..Next::at(at) });
         }
     }
@@ -277,6 +322,7 @@ impl Beacons {
         let now = env.now();
         let next = self.next.take()?;
         self.catch_up.on_beacon_started(now);
+        self.compared_at = now;
         let own = env.view.own().ok()?;
         let has_summary = next.has_summary || self.doubt.is_some_and(|doubt| doubt.with.is_some());
         if self.pages.is_empty() {

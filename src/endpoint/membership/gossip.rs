@@ -27,6 +27,8 @@ struct QueuedPiece {
     index: usize,
     /// The name of its fragments, if it may be left to someone else who is heard sending it.
     yields_to: Option<ObjectName>,
+    /// Nobody has asked for it.
+    is_news: bool,
 }
 
 #[derive(Default)]
@@ -57,16 +59,18 @@ impl Gossip {
         };
         let may_yield =
             may_yield && earlier.as_ref().is_none_or(|queued| queued.yields_to.is_some());
+        let is_news = earlier.as_ref().is_some_and(|queued| queued.is_news);
         let at = earlier.map_or(at, |queued| queued.at.min(at));
         self.queue.insert(
             party,
-            QueuedPiece { at, lane, amount, index: 0, yields_to: may_yield.then(name) },
+            QueuedPiece { at, lane, amount, index: 0, yields_to: may_yield.then(name), is_news },
         );
     }
 
     /// Sends a place's piece now, whoever else does.
     pub(crate) fn spread(&mut self, party: Party, amount: Amount, env: &Env) {
         self.add(party, env.now(), amount, false, env);
+        self.queue.entry(party).and_modify(|queued| queued.is_news = true);
     }
 
     /// Sends an answer that others could give too. Its owner goes first, and the rest wait their
@@ -157,9 +161,12 @@ impl Gossip {
                 .insert(party, QueuedPiece { index: queued.index + 1, yields_to: None, ..queued });
         }
         let piece = Unsigned::Bytes(evidence.get(queued.index)?.to_bytes());
-        Some(Transmission {
-            amount: queued.amount,
-            ..Transmission::new(queued.lane, Vec::new(), piece)
-        })
+        // A back end has no broadcast, so it names those who need news of a removal.
+        let mut to = Vec::new();
+        if env.config.link.is_back_end() && queued.is_news && queued.lane == Lane::Removal {
+            let members = env.view.group().members().map(|member| Party::Member(member.slot()));
+            to.extend(members.filter(|member| Some(*member) != env.view.party()));
+        }
+        Some(Transmission { amount: queued.amount, ..Transmission::new(queued.lane, to, piece) })
     }
 }

@@ -142,6 +142,11 @@ impl Membership {
                     self.on_introduced(journal);
                     self.shares.stop_asking(*slot);
                 }
+                // A class A device has nobody to tell, and its back end tells each device once.
+                _ if env.config.link.is_class_a_device() => {}
+                _ if gossip::is_removal(piece) && env.config.link.is_back_end() => {
+                    self.gossip.spread(piece.party(), Amount::ForEveryone, env)
+                }
                 _ if gossip::is_removal(piece) => {
                     self.beacons.on_removal(env, dice);
                     self.gossip.on_removal(piece.party());
@@ -230,14 +235,17 @@ impl Membership {
         dice: &mut Dice,
     ) {
         match agrees {
-            true => self.beacons.on_agreement(party, false, env, journal, dice),
+            true => {
+                self.beacons.on_agreement(party, false, env, journal, dice);
+                self.beacons.on_confirmed(env);
+            }
             false => self.beacons.on_disagreement(party, true, env, dice),
         }
     }
 
     /// Moves the beacon's timer on. What goes with a beacon is sent just before it.
     pub(crate) fn advance(&mut self, env: &Env, dice: &mut Dice) {
-        let is_due = self.beacons.advance(env, dice);
+        let is_due = self.beacons.advance(self.is_announcing, env, dice);
         let Some(own) = env.view.party().filter(|_| is_due) else { return };
         self.gossip.repeat_removals(env);
         // Two halves of a group that have never met can verify nothing until one says who it is.

@@ -3,6 +3,9 @@
 //! A message is sent in rounds. After each, its recipients have their turns in which to confirm.
 //! Those who are late are asked, and the next round has what they say that they lack.
 
+mod radio;
+
+use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::compose::{self, Conditions};
@@ -56,6 +59,8 @@ pub(crate) struct Dispatcher {
     recent_loss: u8,
     /// No message's turns for answers end later than this.
     answers_end: Instant,
+    /// The new messages that have yet to start waiting for their turns, and how long they will.
+    new_turns: Vec<(MessageId, Duration)>,
 }
 
 fn first_round(message: &OutgoingMessage, to: SlotSet, env: &Env) -> Round {
@@ -91,9 +96,11 @@ impl Dispatcher {
             lengthened_at: Instant::default(),
             recent_loss: 0,
             answers_end: Instant::default(),
+            new_turns: Vec::new(),
         };
         for message in saved.iter() {
-            let late_at = env.now().after(dice.jitter(dispatcher.round_trip.timeout()));
+            let wait = env.timing.resumed_ask_wait() + dice.jitter(dispatcher.round_trip.timeout());
+            let late_at = env.now().after(wait);
             dispatcher.insert(message.metadata.id, FlightState::Awaiting(late_at));
         }
         dispatcher
@@ -107,14 +114,14 @@ impl Dispatcher {
         dice: &mut Dice,
     ) {
         let mut at = env.now();
-        if self.lane(message, &message.waiting, env) == Lane::Message {
-            // Slots in one block of 8 always wait for different times, and others do by chance.
-            let slot = env.view.party().map_or(0, |own| own.slot().index() as u32);
-            let order = slot + slot / 8 * dice.roll(8);
-            let needs_opening = !outbound.may_have(&message.waiting, env);
-            at = at.after(env.timing.stagger(order, packet_len(message, env), needs_opening));
+        if self.lane(message, &message.waiting, env) == Lane::Message && !env.timing.is_instant() {
+            let wait = radio::turn(message, !outbound.may_have(&message.waiting, env), env, dice);
+            at = at.after(wait);
+            self.new_turns.extend((!wait.is_zero()).then_some((message.metadata.id, wait)));
         }
+        // A back end's frames wait in their devices' queues.
         let waits_for_sleepers = message.metadata.wants_confirmation
+            && !env.config.link.is_back_end()
             && message.waiting.iter().all(|slot| self.reachability.is_asleep(slot, env));
         let state = match waits_for_sleepers {
             true => FlightState::Awaiting(env.now()),
@@ -312,7 +319,7 @@ impl Dispatcher {
     /// Timers start here, when the last frame has left. Says whether a round has ended.
     pub(super) fn on_sent(
         &mut self,
-        id: MessageId,
+        message: &OutgoingMessage,
         finished: &Finished,
         outbound: &Outbound,
         env: &Env,
@@ -320,7 +327,10 @@ impl Dispatcher {
     ) -> bool {
         let Finished { left_at, answers_end, .. } = *finished;
         let policy = self.retries(env);
-        let Some(flight) = self.flights.get_mut(&id) else { return false };
+        let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return false };
+        let is_first = flight.sealing.channel.is_some_and(|number| outbound.is_unconfirmed(number));
+        let failures = message.audience.only().map_or(0, |slot| self.reachability.tries(slot))
+            + u32::from(flight.fruitless);
         let is_round = !matches!(flight.state, FlightState::Asking(..));
         let late_at = if let FlightState::Asking(asked, late_at) = &flight.state {
             for slot in asked.iter() {
@@ -328,12 +338,15 @@ impl Dispatcher {
                     self.reachability.on_try(slot, answers_end, policy, env, dice);
                 }
             }
-            if asked.len() > 1 { answers_end } else { *late_at }
+            let late_at = if asked.len() > 1 { answers_end } else { *late_at };
+            match radio::spread(message, is_first, failures + 1, env, dice) {
+                Duration::ZERO => late_at,
+                spread => answers_end.after(policy.first + spread),
+            }
         } else if flight.finish_segment(left_at) {
-            let is_first =
-                flight.sealing.channel.is_some_and(|number| outbound.is_unconfirmed(number));
             let allowance = if is_first { env.timing.opening_allowance() } else { Duration::ZERO };
-            answers_end.after(allowance + policy.wait(flight.fruitless.into(), dice))
+            let spread = radio::spread(message, is_first, failures, env, dice);
+            answers_end.after(allowance + policy.wait(flight.fruitless.into(), dice) + spread)
         } else {
             return false;
         };

@@ -16,6 +16,7 @@ mod tests;
 mod timetable;
 
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::channels::{ChannelWriter, Outbound};
 use super::clock::Postponement;
@@ -313,6 +314,30 @@ impl Outbox {
         self.dispatcher.review(&self.saved, env);
     }
 
+    /// That frame was a beacon, which everyone has heard.
+    pub(crate) fn on_broadcast(
+        &mut self,
+        slot: Slot,
+        outbound: &Outbound,
+        env: &Env,
+        dice: &mut Dice,
+    ) {
+        if let Some(message) =
+            self.saved.index.queue(slot).first().and_then(|id| self.saved.get(*id))
+        {
+            let channel = outbound.find(&slot.into(), env);
+            let needs_opening = channel.is_none_or(|number| outbound.is_unconfirmed(number));
+            self.dispatcher.on_broadcast(message, needs_opening, slot, env, dice);
+        }
+    }
+
+    /// On class A, when a confirmation can come depends on this device's other uplinks.
+    pub(crate) fn expect_confirmation(&mut self, id: MessageId, wait: Duration, env: &Env) {
+        if let Some(message) = self.saved.get(id) {
+            self.dispatcher.expect_confirmation(message, wait, env);
+        }
+    }
+
     pub(crate) fn jobs<'a>(
         &'a self,
         outbound: &'a Outbound,
@@ -370,10 +395,9 @@ impl Outbox {
         journal: &mut Journal,
         dice: &mut Dice,
     ) {
-        let has_round_ended = self.dispatcher.on_sent(id, finished, outbound, env, dice);
-        if has_round_ended
-            && self.saved.get(id).is_some_and(|message| !message.metadata.wants_confirmation)
-        {
+        let Some(message) = self.saved.get(id) else { return };
+        let has_round_ended = self.dispatcher.on_sent(message, finished, outbound, env, dice);
+        if has_round_ended && !message.metadata.wants_confirmation {
             self.saved.commit(OutboxChange::Remove(id), journal);
             self.dispatcher.remove(id);
         }

@@ -35,7 +35,11 @@ impl Instant {
         self.0 / 60_000
     }
 
-    pub(crate) fn from_minute(minute: u64) -> Self {
-        Self(minute.saturating_mul(60_000))
+    pub(crate) fn from_millis(millis: u64) -> Self {
+        Self(millis)
+    }
+
+    pub(crate) fn as_millis(self) -> u64 {
+        self.0
     }
 }

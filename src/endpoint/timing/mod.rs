@@ -3,6 +3,7 @@
 //!
 //! On a shared radio, those who must answer one frame take *turns*, so that they do not collide.
 
+mod crowds;
 mod instant;
 mod timers;
 
@@ -10,8 +11,9 @@ use core::ops::RangeInclusive;
 use core::time::Duration;
 
 use super::types::{Config, Link};
-use super::wire::{Confirmation, Fragmenter, Reply, Segment};
+use super::wire::{Confirmation, Fragmenter, Lack, Reply, Segment};
 use crate::names::Capacity;
+pub(crate) use crowds::Crowd;
 pub(crate) use instant::Instant;
 pub(crate) use timers::{
     Backoff, RandomWait, RateLimit, RetryPolicy, RoundTrip, Tick, TokenBucket, Trickle,
@@ -69,18 +71,32 @@ pub(crate) const UNAUTHENTICATED_ASKS: RetryPolicy = RetryPolicy {
 pub(crate) const TRANSFER_RESTS: RetryPolicy =
     RetryPolicy { first: MINUTE, tries_per_doubling: 1, longest: Duration::from_secs(6 * 3600) };
 
+/// After a class A device has shown its view of the group, its back end's answers are for it.
+pub(crate) const COMPARING: Duration = MINUTE;
+/// What a sensor's next report will do anyway is left for this long, which allows for hourly ones:
+/// comparing views, and on class A, fetching a confirmation.
+pub(crate) const NEXT_REPORT: Duration = Duration::from_secs(65 * 60);
+/// The frames that a radio's driver is taken to keep while its host is computing.
+pub(crate) const DRIVER_FRAMES: usize = 8;
+
+/// After a class A uplink, the device listens at 1 s and at 2 s, and can send nothing.
+const RECEIVE_WINDOWS: Duration = Duration::from_secs(3);
 /// A radio's time to turn from receiving to sending, and its host's to notice.
 const TURNAROUND: Duration = Duration::from_millis(20);
 /// A microcontroller's time to check a signature and write its flash twice.
 const PROCESSING: Duration = Duration::from_millis(150);
-/// A microcontroller's time for the pairings of an opening.
-const PAIRINGS: Duration = Duration::from_secs(2);
+/// A microcontroller's time to make an opening, and to read one and save its channel.
+const MAKING_OPENING: Duration = Duration::from_secs(2);
+const READING_OPENING: Duration = Duration::from_millis(3200);
 /// What a forwarder takes on average, in frames' time: it waits for up to 8, and then sends one.
 const FORWARDING: u32 = 5;
 /// A flood is out of earshot after this many hops, and the next frame can follow.
 const EARSHOT: u32 = 3;
+const LEAST_LISTENING: Duration = Duration::from_secs(5);
 /// The longest answer to a question.
 const ANSWER_LEN: usize = 46;
+/// About what the regular beacons take.
+const BEACON_BYTES_A_DAY: usize = 3600;
 /// About the length of a dated opening.
 const OPENING_LEN: usize = 450;
 
@@ -90,6 +106,7 @@ pub(crate) struct Timing {
     round_trip: Duration,
     segment_len: usize,
     has_hourly_limit: bool,
+    is_frugal: bool,
     sleeps: bool,
 }
 
@@ -98,18 +115,27 @@ impl Timing {
         let link = config.link.clone();
         let frame = link.airtime(usize::MAX);
         let round_trip = config.round_trip.unwrap_or(match frame.is_zero() {
+            // A back end then tries a message once each time that its device is heard.
+            _ if link.is_back_end() => 2 * LEAST_LISTENING,
+            _ if link.is_class_a() => 2 * (frame + RECEIVE_WINDOWS),
             true => Duration::from_secs(1),
             false => 2 * (frame * (1 + FORWARDING * link.forwarders()) + PROCESSING),
         });
-        let by_airtime = link.airtime_per_hour().and_then(|hour| {
-            Some(hour.as_micros().checked_div(frame.as_micros())? as usize * link.payload_len())
-        });
+        let bytes_in = |airtime: Option<Duration>, bytes: Option<u32>| {
+            let frames = airtime.and_then(|span| span.as_micros().checked_div(frame.as_micros()));
+            let by_airtime =
+                frames.map(|frames| (frames as usize).saturating_mul(link.payload_len()));
+            by_airtime.into_iter().chain(bytes.map(|bytes| bytes as usize)).min()
+        };
+        let daily = bytes_in(config.airtime_per_day, config.bytes_per_day);
         let hourly =
-            by_airtime.into_iter().chain(config.bytes_per_hour.map(|bytes| bytes as usize)).min();
+            bytes_in(link.airtime_per_hour(), config.bytes_per_hour).into_iter().chain(daily).min();
         // A segment must leave well within the period that it is dated to.
         let segment_len =
             hourly.map_or(Segment::MAX_LEN, |bytes| (bytes / 3).clamp(256, Segment::MAX_LEN));
         Self {
+            is_frugal: link.is_class_a()
+                || daily.is_some_and(|bytes| bytes < 10 * BEACON_BYTES_A_DAY),
             link,
             capacity: capacity.get().into(),
             round_trip,
@@ -126,9 +152,9 @@ impl Timing {
 
     /// The bounds on that time once it is measured.
     pub(crate) fn round_trip_bounds(&self) -> RangeInclusive<Duration> {
-        // A forwarder would take a quicker resend for an echo, and drop it.
-        let is_mesh = self.link.forwarders() > 0;
-        let least = if is_mesh { self.round_trip } else { 2 * (self.frame() + PROCESSING) };
+        // A forwarder would take a quicker resend for an echo, and class A has its fixed windows.
+        let is_fixed = self.link.forwarders() > 0 || self.link.is_class_a();
+        let least = if is_fixed { self.round_trip } else { 2 * (self.frame() + PROCESSING) };
         least..=16 * self.round_trip
     }
 
@@ -141,7 +167,7 @@ impl Timing {
 
     /// Whether frames take no airtime, and there is no limit on their bytes.
     pub(crate) fn is_unmetered(&self) -> bool {
-        self.frame().is_zero() && !self.has_hourly_limit
+        self.is_instant() && !self.has_hourly_limit && !self.link.is_class_a()
     }
 
     pub(crate) fn segment_len(&self) -> usize {
@@ -167,9 +193,37 @@ impl Timing {
         self.link.airtime(len) * (1 + FORWARDING * self.link.forwarders().min(EARSHOT))
     }
 
-    /// Nothing, where frames cannot collide.
+    /// From the start of its own frame of `len` bytes until it can send the next.
+    pub(crate) fn pace(&self, len: usize) -> Duration {
+        self.spacing(len) + RECEIVE_WINDOWS * self.link.is_class_a_device().into()
+    }
+
+    /// Whether frames take no airtime.
+    pub(crate) fn is_instant(&self) -> bool {
+        self.frame().is_zero()
+    }
+
+    /// Whether parties hear each other's frames, which can collide.
+    pub(crate) fn takes_turns(&self) -> bool {
+        !self.frame().is_zero() && !self.link.is_class_a()
+    }
+
     fn if_shared(&self, span: Duration) -> Duration {
-        if self.frame().is_zero() { Duration::ZERO } else { span }
+        if self.takes_turns() { span } else { Duration::ZERO }
+    }
+
+    /// How long another party takes to send `count` more frames of `len` bytes.
+    pub(crate) fn others_frames(&self, len: usize, count: u8) -> Duration {
+        self.if_shared(self.spacing(len) * count.into())
+    }
+
+    /// How long a sender takes to make and send what a reader has said that it lacks.
+    pub(crate) fn resend_time(&self, lack: &Lack) -> Duration {
+        let opening = lack.channel.map_or(Duration::ZERO, |_| {
+            let frames = self.frames_in(OPENING_LEN).min(lack.shortfall.0.into());
+            MAKING_OPENING + self.spacing(usize::MAX) * (frames + frames / 3) as u32
+        });
+        self.if_shared(PROCESSING + opening + 2 * self.spacing(usize::MAX))
     }
 
     /// When the recipient of this `rank` confirms a packet, from the end of the sender's frames.
@@ -193,7 +247,7 @@ impl Timing {
 
     /// The same for the replies to a transfer's roll call.
     pub(crate) fn reply_turn(&self, rank: usize) -> Duration {
-        self.if_shared(PROCESSING) + self.turn(rank, Reply::LEN)
+        self.turn(rank, Reply::LEN)
     }
 
     pub(crate) fn reply_turns(&self, count: usize) -> Duration {
@@ -221,24 +275,16 @@ impl Timing {
     fn turn(&self, rank: usize, len: usize) -> Duration {
         // In a mesh the first waits until the frame that it answers has stopped echoing.
         let echo = self.link.airtime(ANSWER_LEN) * 2 * FORWARDING * self.link.forwarders().min(1);
-        self.if_shared(TURNAROUND + echo + (self.spacing(len) + TURNAROUND) * rank as u32)
+        // The first answers as soon as it has checked the frame, and the others allow for that.
+        let checking = if rank > 0 { PROCESSING } else { Duration::ZERO };
+        self.if_shared(
+            TURNAROUND + echo + checking + (self.spacing(len) + TURNAROUND) * rank as u32,
+        )
     }
 
     /// How much longer the first answer on a channel may take.
     pub(crate) fn opening_allowance(&self) -> Duration {
-        self.if_shared(PAIRINGS)
-    }
-
-    /// Devices that cannot hear each other often report at the same instant. So a new message waits
-    /// for a multiple of its own airtime, which `order` picks. A message that needs an opening is
-    /// long, so it picks from fewer multiples.
-    pub(crate) fn stagger(&self, order: u32, packet_len: usize, needs_opening: bool) -> Duration {
-        let length = |len| self.spacing(len) * self.frames_in(len) as u32;
-        let packet = length(packet_len) + self.confirmation_turn(1);
-        match needs_opening {
-            true => (packet + length(OPENING_LEN) * 3 / 2) * (order % 4),
-            false => packet * (order % 8),
-        }
+        self.if_shared(READING_OPENING)
     }
 
     /// Those who wait for another's frames to end start at random within this time afterwards.
@@ -261,12 +307,26 @@ impl Timing {
     /// How long a device listens after it has transmitted, which must allow for an opening and a
     /// packet.
     pub(crate) fn listening(&self) -> Duration {
-        Duration::from_secs(5).max(4 * self.round_trip + 20 * self.spacing(usize::MAX))
+        match self.link.is_class_a() {
+            true => LEAST_LISTENING,
+            false => LEAST_LISTENING.max(4 * self.round_trip + 20 * self.spacing(usize::MAX)),
+        }
+    }
+
+    /// The same, but a class A device hears nothing once its windows have closed.
+    pub(crate) fn listening_after_frame(&self) -> Duration {
+        if self.link.is_class_a() { Duration::ZERO } else { self.listening() }
     }
 
     /// A copy of a frame that comes within this time is the link's repeat, and not a resend.
     pub(crate) fn echo(&self) -> Duration {
         self.round_trip / 2
+    }
+
+    /// After a restart, messages wait this long before they are asked about. On class A that lets a
+    /// new report go first, and fetch the last one's confirmation.
+    pub(crate) fn resumed_ask_wait(&self) -> Duration {
+        2 * self.round_trip * self.link.is_class_a_device().into()
     }
 
     /// Trying a recipient again. Collisions clear only if the tries soon spread out.
@@ -319,10 +379,25 @@ impl Timing {
         exchange.max(self.membership_contention() / 2)
     }
 
+    /// Whether it sends no regular beacons. On class A each would tell only one party, and under a
+    /// small daily limit they would take much of it.
+    pub(crate) fn is_frugal(&self) -> bool {
+        self.is_frugal
+    }
+
     /// The longest that others' beacons keep an endpoint from sending its own. They may be a
     /// thief's. A large group waits longer, so that these beacons stay fewer than the usual ones.
     pub(crate) fn longest_silence(&self) -> Duration {
-        CHECK_IN.max(2 * self.capacity * LONGEST_BEACON_INTERVAL)
+        match self.is_frugal {
+            true => CHECK_IN,
+            false => CHECK_IN.max(2 * self.capacity * LONGEST_BEACON_INTERVAL),
+        }
+    }
+
+    /// A beacon that a sleeper may be waiting for starts at random within this time. A back end's
+    /// must not miss its window.
+    pub(crate) fn prompt_beacon_spread(&self) -> Duration {
+        if self.link.is_class_a() { Duration::ZERO } else { self.listening() / 4 }
     }
 
     /// The longest that messages wait for a neighbour to agree with the view: a few beacons' time.
@@ -331,12 +406,16 @@ impl Timing {
     }
 
     /// An endpoint that resumes compares views this much later, unless it has powered off by then.
+    /// After a power cut, everyone's reports go first.
     pub(crate) fn after_resuming(&self) -> Duration {
-        MINUTE.max(2 * self.listening())
+        MINUTE.max(2 * self.listening()).max(4 * self.membership_contention())
     }
 
     /// Before an answer that several parties could give, so that they have time to hear each other.
     pub(crate) fn shared_answer_wait(&self) -> RandomWait {
+        if self.link.is_class_a() {
+            return RandomWait { least: Duration::ZERO, spread: Duration::ZERO };
+        }
         let spread = (2 * self.round_trip).max(self.capacity * self.frame());
         RandomWait { least: self.round_trip / 2, spread }
     }
@@ -375,7 +454,7 @@ mod tests {
         assert!(radio.confirmation_turn(1) - radio.confirmation_turn(0) > link.airtime(12));
         assert!(radio.answer_turn(1) - radio.answer_turn(0) > link.airtime(ANSWER_LEN));
         let broker = timing(&Config::for_link(Link::broker(51).unwrap()));
-        assert_eq!((broker.answer_turn(9), broker.stagger(3, 20, true)), Default::default());
+        assert_eq!(broker.answer_turn(9), Duration::ZERO);
     }
 
     #[test]

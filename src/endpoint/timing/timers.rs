@@ -54,6 +54,10 @@ impl Trickle {
         self.has_heard_agreement = false;
     }
 
+    pub(crate) fn set_shortest(&mut self, shortest: Duration) {
+        self.shortest = shortest;
+    }
+
     pub(crate) fn hear_agreement(&mut self) {
         self.has_heard_agreement = true;
     }

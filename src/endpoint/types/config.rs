@@ -10,6 +10,9 @@ use super::link::Link;
 pub struct Config {
     pub(crate) link: Link,
     pub(crate) bytes_per_hour: Option<u32>,
+    pub(crate) bytes_per_day: Option<u32>,
+    pub(crate) airtime_per_day: Option<Duration>,
+    pub(crate) downlinks_per_day: Option<u8>,
     pub(crate) round_trip: Option<Duration>,
     pub(crate) grace: Duration,
     pub(crate) max_clock_jump: Duration,
@@ -24,20 +27,50 @@ impl Config {
     /// The defaults for this `link`.
     pub fn for_link(link: Link) -> Self {
         Self {
+            sleeps: link.is_class_a_device(),
             link,
             bytes_per_hour: None,
+            bytes_per_day: None,
+            airtime_per_day: None,
+            downlinks_per_day: None,
             round_trip: None,
             grace: Duration::from_secs(3600),
             max_clock_jump: Duration::from_secs(7 * 24 * 3600),
-            sleeps: false,
+
             requires_signatures: false,
         }
     }
 
     /// Limits what it transmits in any hour, revocations first. By default there is no limit.
     pub fn bytes_per_hour(self, bytes: u32) -> Self {
-        let link = self.link.with_frames_up_to(bytes as usize);
-        Self { bytes_per_hour: Some(bytes), link, ..self }
+        Self { bytes_per_hour: Some(bytes), ..self }.with_short_frames()
+    }
+
+    /// The same for any 24 hours.
+    pub fn bytes_per_day(self, bytes: u32) -> Self {
+        Self { bytes_per_day: Some(bytes), ..self }.with_short_frames()
+    }
+
+    /// Limits its time on the air in any 24 hours. The Things Network allows 30 seconds.
+    pub fn airtime_per_day(self, span: Duration) -> Self {
+        Self { airtime_per_day: Some(span.min(Duration::from_secs(86_400))), ..self }
+    }
+
+    /// Limits the frames that a [back end](Link::back_end) sends to each device in any 24 hours.
+    /// The Things Network allows 10. Confirmations may take half of them.
+    pub fn downlinks_per_day(self, count: u8) -> Self {
+        Self { downlinks_per_day: Some(count), ..self }
+    }
+
+    /// The same settings on another link.
+    pub(crate) fn with_link(self, link: Link) -> Self {
+        Self { sleeps: self.sleeps || link.is_class_a_device(), link, ..self }.with_short_frames()
+    }
+
+    /// A frame that is longer than the whole allowance could never leave.
+    fn with_short_frames(self) -> Self {
+        let least = self.bytes_per_hour.into_iter().chain(self.bytes_per_day).min();
+        Self { link: self.link.with_frames_up_to(least.unwrap_or(u32::MAX) as usize), ..self }
     }
 
     /// A first guess at how long a few frames take to reach a peer and be answered, from 10

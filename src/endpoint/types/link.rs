@@ -2,9 +2,8 @@
 
 use core::time::Duration;
 
-use lora_modulation::{Bandwidth, BaseBandModulationParams, CodingRate, SpreadingFactor};
-
-use super::Config;
+use super::lora::Modem;
+use super::{Config, Lora, SharedRadio};
 use crate::error::{Error, Result};
 
 const HOUR: Duration = Duration::from_secs(3600);
@@ -13,9 +12,11 @@ const HOUR: Duration = Duration::from_secs(3600);
 /// [`Config::for_link`], and give every endpoint on the link the same one.
 ///
 /// ```
-/// use nicbe::endpoint::{Config, Link};
+/// use nicbe::endpoint::{Config, Link, Meshtastic, Region};
 ///
-/// let sensor = Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?);
+/// let sensor = Config::for_link(Link::lorawan(Region::Eu868, 5)?);
+/// let node = Config::for_link(Link::meshtastic(Region::Us915, Meshtastic::LongFast, 3)?);
+/// let radio = Config::for_link(Link::lora(7, 51)?.duty_cycle(0.01)?);
 /// let server = Config::for_link(Link::broker(1200)?);
 /// # Ok::<(), nicbe::Error>(())
 /// ```
@@ -29,12 +30,24 @@ pub struct Link {
     airtime_per_hour: Option<Duration>,
     hops: u8,
     is_padded: bool,
+    is_numbered: bool,
+    access: Access,
+    radio: SharedRadio,
+}
+
+/// When a party can be heard.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Access {
+    Any,
+    ClassA,
+    #[cfg_attr(not(feature = "std"), expect(dead_code))]
+    BackEnd,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Medium {
+pub(super) enum Medium {
     Broker,
-    Lora(SpreadingFactor),
+    Lora(Modem),
     Radio { per_frame: Duration, per_byte: Duration },
 }
 
@@ -44,22 +57,14 @@ impl Link {
 
     /// LoRa at 125 kHz and coding rate 4/5, with a preamble of 8 symbols, an explicit header and a
     /// CRC, in frames of up to `frame_len` bytes. For other settings, or if the link adds a header
-    /// of its own, use [`radio`](Self::radio).
+    /// of its own, use [`Lora`].
     ///
     /// # Errors
     ///
     /// [`Error::OutOfRange`] unless the spreading factor is from 7 to 12, and the length from 51 to
     /// 255.
     pub fn lora(spreading_factor: u8, frame_len: usize) -> Result<Self> {
-        use SpreadingFactor::{_7, _8, _9, _10, _11, _12};
-        let factor = [_7, _8, _9, _10, _11, _12]
-            .into_iter()
-            .find(|factor| factor.factor() == u32::from(spreading_factor))
-            .ok_or(Error::OutOfRange("a spreading factor from 7 to 12"))?;
-        if frame_len > u8::MAX.into() {
-            return Err(Error::OutOfRange("a LoRa frame of at most 255 bytes"));
-        }
-        Self::new(Medium::Lora(factor), frame_len)
+        Lora::new(spreading_factor).link(frame_len)
     }
 
     /// Any shared radio, on which a frame of n bytes takes no more than `per_frame` + n ·
@@ -84,18 +89,27 @@ impl Link {
         Self::new(Medium::Broker, frame_len)
     }
 
-    fn new(medium: Medium, frame_len: usize) -> Result<Self> {
+    pub(super) fn new(medium: Medium, frame_len: usize) -> Result<Self> {
         if frame_len < Config::MIN_FRAME_LEN {
             return Err(Error::OutOfRange("a frame length of at least 51 bytes"));
         }
         let frame_len = frame_len.min(Self::MAX_FRAME_LEN);
-        let used_len = frame_len;
-        Ok(Self { medium, frame_len, used_len, airtime_per_hour: None, hops: 1, is_padded: false })
+        Ok(Self {
+            medium,
+            frame_len,
+            used_len: frame_len,
+            airtime_per_hour: None,
+            hops: 1,
+            is_padded: false,
+            is_numbered: false,
+            access: Access::Any,
+            radio: SharedRadio::default(),
+        })
     }
 
     /// The share of any hour in which the endpoint may transmit, such as 0.01 in most of Europe.
-    /// Restarts do not reset it. Leave out what else the device transmits, forwarded frames
-    /// included.
+    /// Restarts do not reset it. Whatever else the radio sends can be counted too: see
+    /// [`shared`](Self::shared) and [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
     ///
     /// # Errors
     ///
@@ -123,9 +137,38 @@ impl Link {
         Self { is_padded: true, ..self }
     }
 
+    /// Says that the link drops a frame with the same bytes as a recent one, however long ago that
+    /// was. Each frame then ends in a one-byte counter, so that a resend gets through.
+    pub fn numbered(self) -> Self {
+        Self { is_numbered: true, ..self }
+    }
+
+    /// Says that this device hears only its back end, and only one frame after each that it sends,
+    /// as in LoRaWAN's class A. It sends empty uplinks while the back end says that more waits.
+    pub fn class_a(self) -> Self {
+        Self { access: Access::ClassA, ..self }
+    }
+
+    /// The other side of this [class A](Self::class_a) link, at the slowest rate that any of its
+    /// devices has. Give that endpoint each frame through
+    /// [`handle_uplink`](crate::endpoint::Endpoint::handle_uplink). It has no duty cycle, since the
+    /// network's gateways keep their own.
+    #[cfg(feature = "std")]
+    pub fn back_end(self) -> Self {
+        Self { medium: Medium::Broker, airtime_per_hour: None, access: Access::BackEnd, ..self }
+    }
+
+    /// A link for several endpoints on one radio, such as a gateway's. Those that are given clones
+    /// of it keep to its limits together, and take turns to transmit. Start or resume them all
+    /// before you poll any, so that each knows what the others spent before a restart.
+    #[cfg(feature = "std")]
+    pub fn shared(self) -> Self {
+        Self { radio: SharedRadio::new(), ..self }
+    }
+
     /// The same link, with frames cut down to `len` bytes, though not below 51.
     pub(crate) fn with_frames_up_to(self, len: usize) -> Self {
-        Self { used_len: len.clamp(Config::MIN_FRAME_LEN, self.frame_len), ..self }
+        Self { used_len: len.clamp(Config::MIN_FRAME_LEN, self.used_len), ..self }
     }
 
     /// How long a frame of `len` bytes is on the air.
@@ -133,18 +176,21 @@ impl Link {
         let len = if self.is_padded { self.frame_len } else { len.min(self.frame_len) };
         match self.medium {
             Medium::Broker => Duration::ZERO,
-            Medium::Lora(factor) => {
-                let lora =
-                    BaseBandModulationParams::new(factor, Bandwidth::_125KHz, CodingRate::_4_5);
-                Duration::from_micros(lora.time_on_air_us(Some(8), true, len as u8).into())
-            }
+            Medium::Lora(modem) => modem.airtime(len),
             Medium::Radio { per_frame, per_byte } => per_frame + per_byte * len as u32,
         }
     }
 
-    /// The most that a frame can carry, less any mark at its end.
+    /// The bytes that it adds at the end of each frame.
+    pub(crate) fn trailer_len(&self) -> usize {
+        usize::from(self.is_back_end())
+            + usize::from(self.is_numbered)
+            + usize::from(self.is_padded)
+    }
+
+    /// The most that a frame can carry before that.
     pub(crate) fn payload_len(&self) -> usize {
-        self.used_len - usize::from(self.is_padded)
+        self.used_len - self.trailer_len()
     }
 
     pub(crate) fn airtime_per_hour(&self) -> Option<Duration> {
@@ -158,27 +204,36 @@ impl Link {
     pub(crate) fn is_padded(&self) -> bool {
         self.is_padded
     }
+
+    pub(crate) fn is_numbered(&self) -> bool {
+        self.is_numbered
+    }
+
+    /// Whether it is either side of a class A link.
+    pub(crate) fn is_class_a(&self) -> bool {
+        self.access != Access::Any
+    }
+
+    pub(crate) fn is_class_a_device(&self) -> bool {
+        self.access == Access::ClassA
+    }
+
+    /// Without `std` the compiler can see that it is not, and leaves a back end's code out.
+    pub(crate) fn is_back_end(&self) -> bool {
+        cfg!(feature = "std") && self.access == Access::BackEnd
+    }
+
+    pub(crate) fn radio_state(&self) -> &SharedRadio {
+        &self.radio
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    /// Semtech's formula, worked by hand: 12.25 symbols of preamble and 88 of payload, of 1,024 µs
-    /// each.
-    #[test]
-    fn a_full_frame_at_sf7_takes_103_ms_and_so_does_a_padded_one() {
-        let link = Link::lora(7, 51).unwrap();
-        assert_eq!(link.airtime(51), Duration::from_micros(102_656));
-        assert!(link.airtime(12) < link.airtime(51));
-        assert_eq!(link.clone().padded().airtime(12), link.airtime(51));
-    }
-
     #[test]
     fn what_no_link_could_be_is_refused() {
-        for (factor, len) in [(6, 51), (13, 51), (7, 50), (7, 256)] {
-            assert!(matches!(Link::lora(factor, len), Err(Error::OutOfRange(_))));
-        }
         for share in [0.0, -0.5, 1.5, f64::NAN, 0.0001] {
             assert!(Link::lora(12, 51).unwrap().duty_cycle(share).is_err(), "{share}");
         }

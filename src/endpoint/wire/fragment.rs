@@ -38,6 +38,7 @@ pub(crate) struct Shape {
 }
 
 /// An object, ready to give any of its frames.
+#[derive(Clone, PartialEq, Eq)]
 pub(crate) struct Fragmenter {
     shape: Shape,
     to: Option<Party>,

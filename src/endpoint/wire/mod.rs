@@ -10,6 +10,7 @@ mod opening;
 mod packet;
 mod route;
 mod segment;
+mod trailer;
 mod transfer;
 
 use alloc::vec::Vec;
@@ -28,6 +29,7 @@ pub(crate) use opening::{ChannelId, ChannelTag, ChannelTerms, Opening, OpeningCo
 pub(crate) use packet::{ChannelAddress, Packet, PacketHead};
 pub use route::Route;
 pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment, Series};
+pub(crate) use trailer::{EMPTY_UPLINK, add_trailer, split_trailer};
 pub(crate) use transfer::{
     BlockIndex, Challenge, Description, Layout, Notice, ReaderStatus, Reply, RollCall, Shard,
     TransferKey, Want,

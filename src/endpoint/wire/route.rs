@@ -22,8 +22,10 @@ impl Route {
     /// The route of `frame`, or none if no endpoint would have sent it.
     #[must_use]
     pub fn of(frame: &[u8]) -> Option<Self> {
-        // A link that pads leaves a mark and zeros at the end.
-        Self::of_exactly(frame).or_else(|| Self::of_exactly(super::before_end_mark(frame)?))
+        // It may have a trailer: a counter, or a mark and zeros, or both.
+        let unpadded = super::before_end_mark(frame);
+        let mut frames = [Some(frame), unpadded].into_iter().flatten();
+        frames.find_map(|it| Self::of_exactly(it).or_else(|| Self::of_exactly(it.split_last()?.1)))
     }
 
     fn of_exactly(frame: &[u8]) -> Option<Self> {

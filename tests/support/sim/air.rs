@@ -11,7 +11,7 @@ use nicbe::endpoint::Time;
 use rand_chacha::ChaCha20Rng;
 
 use super::topology::Reach;
-use super::{Meter, START, uniform};
+use super::{DAY, HOUR, Meter, START, uniform};
 
 /// Carrier sense misses a frame that began fewer than this many symbols ago.
 const SYMBOLS_TO_SENSE: u32 = 4;
@@ -20,6 +20,10 @@ const SYMBOLS_TO_SENSE: u32 = 4;
 #[derive(Clone, Copy)]
 pub struct Lora {
     pub modulation: BaseBandModulationParams,
+    /// In symbols.
+    pub preamble: u8,
+    /// The bytes that the link adds to each frame.
+    pub header: usize,
     /// A radio that hears a frame on the air waits a random time before it tries again.
     pub senses_carrier: bool,
     /// The driver holds this many frames, with the one on the air, and drops the rest.
@@ -36,12 +40,21 @@ impl Lora {
         let factor = factors.find(|factor| factor.factor() == u32::from(spreading_factor))?;
         let modulation =
             BaseBandModulationParams::new(factor, Bandwidth::_125KHz, CodingRate::_4_5);
-        Some(Self { modulation, senses_carrier: false, driver_frames: 16, pads_to: 0 })
+        Some(Self {
+            modulation,
+            preamble: 8,
+            header: 0,
+            senses_carrier: false,
+            driver_frames: 16,
+            pads_to: 0,
+        })
     }
 
     pub fn airtime(&self, len: usize) -> Duration {
-        let len = len.max(self.pads_to).try_into().expect("a LoRa frame has at most 255 bytes");
-        Duration::from_micros(self.modulation.time_on_air_us(Some(8), true, len).into())
+        let len = (self.header + len.max(self.pads_to))
+            .try_into()
+            .expect("a LoRa frame has at most 255 bytes");
+        Duration::from_micros(self.modulation.time_on_air_us(Some(self.preamble), true, len).into())
     }
 }
 
@@ -58,8 +71,23 @@ struct Radio {
     is_off: bool,
     /// It listens only for this long after each frame of its own.
     window: Option<Duration>,
-    meter: Meter,
+    /// It sends nothing for this long after each frame.
+    pause: Duration,
+    airtime: Airtime,
     dropped: u64,
+}
+
+/// What a radio has transmitted.
+pub struct Airtime {
+    pub hours: Meter,
+    pub days: Meter,
+    pub longest_frame: Duration,
+}
+
+impl Default for Airtime {
+    fn default() -> Self {
+        Self { hours: Meter::new(HOUR), days: Meter::new(DAY), longest_frame: Duration::ZERO }
+    }
 }
 
 impl Radio {
@@ -89,20 +117,26 @@ pub struct Reception {
 
 pub struct Air {
     pub lora: Lora,
+    /// How often a frame has begun while another was audible at the same radio.
+    pub collisions: u64,
     radios: Vec<Radio>,
     signals: Vec<Signal>,
 }
 
 impl Air {
     pub fn new(lora: Lora) -> Self {
-        Self { lora, radios: Vec::new(), signals: Vec::new() }
+        Self { lora, collisions: 0, radios: Vec::new(), signals: Vec::new() }
     }
 
     pub fn add_radio(&mut self) {
         self.radios.push(Radio::default());
     }
 
-    /// The device listens only for this long after it transmits, as in LoRaWAN's class A.
+    pub fn pause_after_frames(&mut self, device: usize, pause: Duration) {
+        self.radios[device].pause = pause;
+    }
+
+    /// The device listens only for this long after it transmits.
     pub fn listen_briefly(&mut self, device: usize, window: Duration) {
         self.radios[device].window = Some(window);
     }
@@ -159,6 +193,7 @@ impl Air {
             for (listener, radio) in self.radios.iter_mut().enumerate() {
                 if listener != from && reaches(from, listener) {
                     let is_clean = radio.noisy_until <= Some(now) && radio.listens(now, end);
+                    self.collisions += u64::from(radio.noisy_until > Some(now));
                     radio.receiving = is_clean.then_some(from);
                     radio.noisy_until = radio.noisy_until.max(Some(end));
                 }
@@ -166,7 +201,10 @@ impl Air {
             let radio = &mut self.radios[from];
             radio.sends_until = Some(end);
             radio.receiving = None;
-            radio.meter.add(now.since(START), airtime);
+            radio.backs_off_until = Some(end + radio.pause);
+            radio.airtime.hours.add(now.since(START), airtime);
+            radio.airtime.days.add(now.since(START), airtime);
+            radio.airtime.longest_frame = radio.airtime.longest_frame.max(airtime);
             let frame = radio.queue.pop_front().expect("it was just seen");
             on_start(from, &frame);
             self.signals.push(Signal { from, frame, start: now, end });
@@ -206,16 +244,17 @@ impl Air {
         is_quiet.then(|| radio.sends_until.unwrap_or(START))
     }
 
-    /// The device's airtime in the last hour, with all that its driver holds.
-    pub fn committed(&self, device: usize, now: Time) -> Duration {
-        let radio = &self.radios[device];
-        let queued: Duration = radio.queue.iter().map(|frame| self.lora.airtime(frame.len())).sum();
-        radio.meter.hour_to(now.since(START)) + queued
+    pub fn airtime(&self, device: usize) -> &Airtime {
+        &self.radios[device].airtime
+    }
+
+    pub fn last_hour(&self, device: usize, now: Time) -> Duration {
+        self.airtime(device).hours.up_to(now.since(START))
     }
 
     /// The most that the device has sent in any hour.
     pub fn worst_hour(&self, device: usize) -> Duration {
-        self.radios[device].meter.worst()
+        self.airtime(device).hours.worst()
     }
 
     /// The frames for which the device's driver had no room.

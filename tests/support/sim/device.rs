@@ -8,7 +8,10 @@ use nicbe::{Party, Result, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
 
 use super::digests::Digests;
-use super::{Clock, Cut, File, Forwarder, Store, Tear};
+use super::{Clock, Cut, File, Forwarder, Processor, Store, Tear};
+
+/// A frame, and who needs it.
+pub(super) type Outgoing = (Vec<u8>, Vec<Party>);
 
 /// When a device is to lose power.
 #[derive(Clone, Copy)]
@@ -26,6 +29,10 @@ pub struct Device {
     pub store: Box<dyn Store>,
     pub clock: Clock,
     pub forwarder: Option<Forwarder>,
+    /// Without one, its calls take no time.
+    pub processor: Option<Processor>,
+    /// The place that it was provisioned with.
+    pub party: Option<Party>,
     /// The share of any hour that it may transmit for, if the law limits that.
     pub duty: Option<f64>,
     pub kill: Option<Kill>,
@@ -54,6 +61,8 @@ impl Device {
             store: Box::<File>::default(),
             clock,
             forwarder: None,
+            processor: None,
+            party: None,
             duty: None,
             kill: None,
             events: Vec::new(),
@@ -71,15 +80,31 @@ impl Device {
         self.endpoint.as_ref()
     }
 
+    /// Whether it is in the middle of a call.
+    pub fn is_computing(&self, now: Time) -> bool {
+        self.processor.as_ref().is_some_and(|processor| processor.busy_until(now).is_some())
+    }
+
     pub fn is_running(&self) -> bool {
         self.endpoint.is_some() && !self.is_asleep
     }
 
-    pub(super) fn running(&mut self) -> Option<&mut Endpoint> {
-        self.endpoint.as_mut().filter(|_| !self.is_asleep)
+    /// Gives it a frame, and says whether it is on to take it.
+    pub(super) fn hear(&mut self, frame: &[u8], now: Time) -> bool {
+        let Some(endpoint) = self.endpoint.as_mut().filter(|_| !self.is_asleep) else {
+            return false;
+        };
+        match &mut self.processor {
+            Some(processor) => processor.hear(frame),
+            None => endpoint.handle_frame(frame, self.clock.read(now)),
+        }
+        true
     }
 
     pub(super) fn resume(&mut self, now: Time, rng: &mut ChaCha20Rng) -> Result<()> {
+        if let Some(processor) = &mut self.processor {
+            processor.boot(now);
+        }
         let now = self.clock.read(now);
         let endpoint = self.store.resume(self.config.clone(), &self.storage_key, now, rng)?;
         self.endpoint = Some(endpoint);
@@ -87,23 +112,58 @@ impl Device {
         Ok(())
     }
 
-    /// Does all that the endpoint asks, and gives the frames to transmit. This is the part to copy.
-    pub(super) fn poll(&mut self, now: Time) -> Vec<(Vec<u8>, Vec<Party>)> {
-        let now = self.clock.read(now);
+    /// Does all that the endpoint asks and that there is time for, and gives the frames to
+    /// transmit.
+    pub(super) fn poll(&mut self, now: Time) -> Vec<Outgoing> {
         let mut frames = Vec::new();
-        while let Some(output) = self.next_output(now) {
-            self.digests.add(now, &output);
-            if self.dies_at(&output) {
-                break;
-            }
-            match output {
-                Output::Save(bytes) => self.store.save(&bytes, None),
-                Output::Append(bytes) => self.store.append(&bytes, None),
-                Output::Transmit { frame, to } => frames.push((frame, to)),
-                Output::Event(event) => self.handle(event, now),
-            }
+        while self.processor.is_none()
+            && let Some(frame) = self.step(self.clock.read(now))
+        {
+            frames.extend(frame);
+        }
+        if let Some(mut processor) = self.processor.take() {
+            self.compute(&mut processor, &mut frames, now);
+            self.processor = Some(processor);
         }
         frames
+    }
+
+    /// Polls until there is nothing to do, and then takes the next frame, until a call takes time.
+    fn compute(&mut self, processor: &mut Processor, frames: &mut Vec<Outgoing>, now: Time) {
+        let reading = self.clock.read(now);
+        if let Some(endpoint) = &self.endpoint {
+            processor.on_polled(None, endpoint, now);
+        }
+        while self.is_running() && processor.busy_until(now).is_none() {
+            frames.extend(processor.making.take());
+            let step = self.step(reading);
+            let Some(endpoint) = &mut self.endpoint else { return };
+            let is_idle = step.is_none();
+            let frame = step.flatten();
+            processor.on_polled(frame.as_ref().map(|(frame, _)| &frame[..]), endpoint, now);
+            processor.making = frame;
+            if is_idle && processor.busy_until(now).is_none() {
+                let Some(frame) = processor.heard.pop_front() else { return };
+                endpoint.handle_frame(&frame, reading);
+                processor.on_handled(&frame, endpoint, now);
+            }
+        }
+    }
+
+    /// Deals with one output, if there is one, and gives its frame. This is the part to copy.
+    fn step(&mut self, now: Time) -> Option<Option<Outgoing>> {
+        let output = self.next_output(now)?;
+        self.digests.add(now, &output);
+        if self.dies_at(&output) {
+            return None;
+        }
+        match output {
+            Output::Save(bytes) => self.store.save(&bytes, None),
+            Output::Append(bytes) => self.store.append(&bytes, None),
+            Output::Transmit { frame, to } => return Some(Some((frame, to))),
+            Output::Event(event) => self.handle(event, now),
+        }
+        Some(None)
     }
 
     fn handle(&mut self, event: Event, now: Time) {
@@ -158,8 +218,9 @@ impl Device {
     }
 
     /// The true time at which its endpoint must be polled.
-    pub(super) fn next_wake(&self) -> Option<Time> {
+    pub(super) fn next_wake(&self, now: Time) -> Option<Time> {
         let endpoint = self.endpoint.as_ref().filter(|_| !self.is_asleep)?;
-        Some(self.clock.when(endpoint.next_wake()))
+        let busy_until = self.processor.as_ref().and_then(|processor| processor.busy_until(now));
+        Some(busy_until.unwrap_or_else(|| self.clock.when(endpoint.next_wake())))
     }
 }

@@ -9,15 +9,13 @@ use nicbe::endpoint::{Config, Delivery, Endpoint, Link, Route, Time, To};
 use nicbe::rand_core::Rng;
 use nicbe::{Error, Party, Result};
 
-use super::{DAY, Forwarder, HOUR, Lora, Network, Plan, START, Site, Start};
+use super::{DAY, Forwarder, HOUR, Lora, Memory, Network, Plan, START, Site, Start};
 use super::{topology, uniform};
 
 /// The time between commands, and between one sensor's reports.
 const INTERVAL: Duration = Duration::from_secs(600);
 /// A sensor that is powered off between reports stays on for no longer than this.
 const LONGEST_WAKE: Duration = Duration::from_secs(30);
-/// The part of a mesh node's duty cycle that is kept for its own endpoint.
-const OWN_SHARE: f64 = 0.1;
 /// After this long nearly every channel of a mesh is open, so its steady cost is measured from then
 /// on.
 const WARM_UP: Duration = Duration::from_secs(2 * 3600);
@@ -29,6 +27,8 @@ pub struct Scenario {
     pub spreading_factor: u8,
     pub duty: f64,
     pub is_dated: bool,
+    /// Each device computes as slowly as a Cortex-M4.
+    pub is_slow: bool,
     /// The share of frames that are lost, beyond those that collide.
     pub loss: f64,
     /// How long sensors report for.
@@ -69,6 +69,7 @@ impl Scenario {
             spreading_factor,
             duty: 0.01,
             is_dated: false,
+            is_slow: false,
             loss: 0.0,
             span,
             seed,
@@ -89,6 +90,7 @@ impl Scenario {
             lora: Some(self.lora()?),
             duty: Some(self.duty),
             loss: self.loss,
+            is_slow: self.is_slow,
             ..Plan::new(self.members, Config::for_link(self.link()?), self.seed)
         })
     }
@@ -157,17 +159,12 @@ impl Scenario {
     pub fn mesh(&self) -> Result<Run> {
         let width = usize::from(self.members - 1).isqrt() + 1;
         let hops = width as u8 - 1;
-        let own = Self { duty: self.duty * OWN_SHARE, ..*self };
-        let mut run = Run::new(Plan {
-            config: Config::for_link(own.link()?.hops(hops)),
-            gateway: Some(Config::for_link(self.link()?.hops(hops))),
-            ..self.plan()?
-        })?;
+        let config = Config::for_link(self.link()?.hops(hops));
+        let mut run = Run::new(Plan { config, ..self.plan()? })?;
         let flood = self.lora()?.airtime(self.frame_len) * (Forwarder::MAX_WAIT + 1) * hops.into();
         run.site.net.link.reaches = topology::grid(width);
         for sensor in &mut run.site.net.devices[1..] {
-            sensor.forwarder =
-                Some(Forwarder::new(travels, flood, HOUR.mul_f64(self.duty - own.duty)));
+            sensor.forwarder = Some(Forwarder::new(travels, Memory::For(flood)));
         }
         let mut warm_bytes = 0;
         for (time, task, sensor) in self.schedule(&mut run.site.net) {
@@ -251,7 +248,8 @@ pub fn travels(frame: &[u8], own: Option<Party>) -> bool {
 /// A sensor whose endpoint says that it may power off, and whose radio has finished.
 fn idle_sensor(net: &Network) -> Option<usize> {
     (1..net.devices.len()).find(|sensor| {
-        net.devices[*sensor].endpoint().is_some_and(Endpoint::may_power_off)
+        !net.devices[*sensor].is_computing(net.now())
+            && net.devices[*sensor].endpoint().is_some_and(Endpoint::may_power_off)
             && net.air.iter().all(|air| air.quiet_since(*sensor, net.now()).is_some())
     })
 }

@@ -8,7 +8,7 @@ use nicbe::rand_core::SeedableRng;
 use nicbe::{Result, UserId};
 use rand_chacha::ChaCha20Rng;
 
-use super::{Clock, Factory, File, Key, Lora, Network, START, Store};
+use super::{Clock, Factory, File, Key, Lora, Network, Processor, START, Store};
 
 /// What the devices know when they are first switched on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,6 +36,8 @@ pub struct Plan {
     pub duty: Option<f64>,
     pub loss: f64,
     pub clock: Clock,
+    /// Each device computes as slowly as a Cortex-M4.
+    pub is_slow: bool,
     /// Makes a device's storage from a seed.
     pub store: fn(u64) -> Box<dyn Store>,
     pub seed: u64,
@@ -60,6 +62,7 @@ impl Plan {
             duty: None,
             loss: 0.0,
             clock: Clock::RIGHT,
+            is_slow: false,
             store: |_| Box::<File>::default(),
             seed,
         }
@@ -92,6 +95,7 @@ impl Plan {
     fn equip(&self, net: &mut Network, device: usize) -> usize {
         net.devices[device].store = (self.store)(self.seed ^ device as u64);
         net.devices[device].duty = self.duty;
+        net.devices[device].processor = self.is_slow.then(Processor::default);
         device
     }
 }

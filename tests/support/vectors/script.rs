@@ -149,6 +149,8 @@ impl Run {
         let has = |setting| before.split(' ').any(|step| step == setting);
         // Every object is one frame.
         let link = Link::broker(2880).unwrap();
+        let link = if has("numbered") { link.numbered() } else { link };
+        let link = if has("class_a") { link.class_a() } else { link };
         let config = Config::for_link(if has("padded") { link.padded() } else { link });
         let config = if has("require_signatures") { config.require_signatures() } else { config };
         let (name, steps) = before.split_once(' ').unwrap_or((before, ""));
@@ -161,7 +163,7 @@ impl Run {
     pub fn play(&mut self, steps: &str) {
         for step in steps.split_whitespace() {
             match (step, step.strip_prefix('+')) {
-                ("padded" | "require_signatures", _) => {}
+                ("class_a" | "numbered" | "padded" | "require_signatures", _) => {}
                 (_, Some(millis)) => self.wait(Duration::from_millis(millis.parse().unwrap())),
                 _ => self.handle(&object(step)),
             }

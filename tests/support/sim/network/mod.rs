@@ -1,7 +1,9 @@
 //! Runs devices on a link in simulated time. All that they learn crosses the link.
 
+mod frames;
 mod run;
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -13,12 +15,15 @@ use rand_chacha::ChaCha20Rng;
 use super::device::Device;
 use super::ledger::Mark;
 use super::trace::{Step, Trace};
-use super::{Air, Clock, DAY, HOUR, Key, Ledger, Lora, MINUTE, Medium, START, Sent, Store};
+use super::{
+    Air, Clock, DAY, HOUR, Key, Ledger, Lora, MINUTE, Medium, NetworkServer, START, Sent, Store,
+};
 
 pub struct Network {
     pub link: Medium,
     /// Absent on the ideal link.
     pub air: Option<Air>,
+    pub lorawan: Option<NetworkServer>,
     pub devices: Vec<Device>,
     /// Each frame that an endpoint hands out, and its device, while this is present.
     pub recording: Option<Vec<(usize, Vec<u8>)>>,
@@ -29,6 +34,8 @@ pub struct Network {
     now: Time,
     /// When each endpoint is next polled.
     wakes: Vec<Option<Time>>,
+    /// For each device with no radio of its own, whose it uses.
+    hosts: BTreeMap<usize, usize>,
     ledger: Ledger,
     trace: Trace,
     seed: u64,
@@ -46,12 +53,14 @@ impl Network {
         Self {
             link: Medium::new(loss),
             air: lora.map(Air::new),
+            lorawan: None,
             devices: Vec::new(),
             recording: None,
             rng: ChaCha20Rng::seed_from_u64(!seed),
             panics_on_fault: true,
             now: START,
             wakes: Vec::new(),
+            hosts: BTreeMap::new(),
             ledger: Ledger::default(),
             trace: Trace::default(),
             seed,
@@ -81,7 +90,7 @@ impl Network {
         }
         self.wakes.push(Some(self.now));
         let device = Device::new(user, config.clone(), storage, clock);
-        self.devices.push(Device { endpoint: Some(endpoint), ..device });
+        self.devices.push(Device { party: endpoint.party(), endpoint: Some(endpoint), ..device });
         Ok(self.devices.len() - 1)
     }
 

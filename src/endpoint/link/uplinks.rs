@@ -1,0 +1,55 @@
+//! A device's side of class A. It hears nothing unless it has just sent, so when its back end has
+//! more for it, it sends empty uplinks.
+
+use alloc::vec;
+use alloc::vec::Vec;
+
+use super::transmission::{Due, Lane, Purpose, Transmission};
+use crate::endpoint::timing::Instant;
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{EMPTY_UPLINK, Unsigned};
+
+/// It gives up after this many windows in a row have been empty, though more was promised.
+const MAX_EMPTY_WINDOWS: u8 = 3;
+
+#[derive(Default)]
+pub(crate) struct Uplinks {
+    /// How many more uplinks it will make for what was promised, and since when.
+    owed: u8,
+    promised_at: Instant,
+    /// The message that its last uplink was the end of.
+    last: Option<MessageId>,
+    /// Another frame came in that uplink's window, so the confirmation is still at the server.
+    is_window_used: bool,
+}
+
+impl Uplinks {
+    /// Gives the message whose confirmation cannot come before the next uplink.
+    pub(crate) fn on_downlink(&mut self, has_more: bool, now: Instant) -> Option<MessageId> {
+        self.owed = if has_more { MAX_EMPTY_WINDOWS } else { 0 };
+        self.promised_at = now;
+        self.is_window_used = true;
+        self.last
+    }
+
+    /// A frame has left, which was the last of an object if it has a `purpose`. Gives the message
+    /// whose confirmation was waiting for this uplink.
+    pub(crate) fn on_uplink(&mut self, purpose: Option<Purpose>) -> Option<MessageId> {
+        let waiting = self.last.filter(|_| self.is_window_used);
+        self.owed = self.owed.saturating_sub(1);
+        self.is_window_used = false;
+        self.last = match purpose {
+            Some(Purpose::Segment(id)) => Some(id),
+            _ => None,
+        };
+        waiting
+    }
+
+    pub(crate) fn due(&self) -> Option<Due> {
+        (self.owed > 0).then_some(Due { lane: Lane::Message, at: self.promised_at, job: () })
+    }
+
+    pub(crate) fn empty_uplink() -> Transmission {
+        Transmission::new(Lane::Message, Vec::new(), Unsigned::Bytes(vec![EMPTY_UPLINK]))
+    }
+}
