@@ -107,10 +107,14 @@ impl Scene {
     /// The pump's key as it would be saved, from the last of [`SHORT`] on, with this r for each
     /// node.
     fn key_saved_with(&self, r: impl Fn(u64) -> Scalar) -> Vec<u8> {
+        self.key_saved_from(KEPT, r)
+    }
+
+    fn key_saved_from(&self, earliest: u64, r: impl Fn(u64) -> Scalar) -> Vec<u8> {
         let generators = self.lab.params.generators();
         let key = &self.keys[0].1;
-        let mut saved = encoding::bare(&(key.certificate().body(), (true, period(KEPT))));
-        for (first, height) in thief::cover(KEPT) {
+        let mut saved = encoding::bare(&(key.certificate().body(), (true, period(earliest))));
+        for (first, height) in thief::cover(earliest) {
             let a0 = period_point(generators, first) * r(first) + diagonal(key);
             saved.extend(encoding::bare(&(a0.to_affine(), (curve::g() * r(first)).to_affine())));
             for f in &generators.f()[Period::BITS + 1 - height..] {
@@ -154,6 +158,31 @@ fn one_r_for_all_nodes_gives_up_forgotten_periods() {
     let r = |seed| *Hasher::random("test", &mut rng(seed)).scalar();
     assert_eq!(scene.thief_reads(&scene.key_saved_with(r)), [KEPT]);
     assert_eq!(scene.thief_reads(&scene.key_saved_with(|_| r(1))), SHORT);
+}
+
+#[test]
+fn copies_of_a_key_that_forget_apart_give_up_nothing_unless_a_first_child_keeps_its_r() {
+    /// It starts a node of 32 periods.
+    const NODE: u64 = START - 1;
+    let mut scene = Scene::new();
+    [NODE, NODE + 3].into_iter().for_each(|hours| scene.send(hours));
+    scene.forget_before(NODE);
+    let copy_from = |earliest| {
+        let mut copy = Member::from_secret_bytes(&scene.pump.to_secret_bytes()).unwrap();
+        copy.forget_before(period(earliest), &mut rng(earliest)).unwrap();
+        copy.to_secret_bytes().to_vec()
+    };
+    let starts = [1, 2, 16, 17, 24].map(|hours| NODE + hours);
+    assert_eq!(scene.thief_reads(&starts.map(copy_from).concat()), [NODE + 3]);
+
+    let with_r_for_first = |earliest| {
+        let seed = |first| if first == earliest { 0 } else { first + (earliest << 20) };
+        scene.key_saved_from(earliest, |first| {
+            *Hasher::random("test", &mut rng(seed(first))).scalar()
+        })
+    };
+    let both = [NODE + 1, NODE + 2].map(with_r_for_first).concat();
+    assert_eq!(scene.thief_reads(&both), [NODE, NODE + 3]);
 }
 
 #[test]

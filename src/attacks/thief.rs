@@ -102,8 +102,9 @@ impl Loot {
         let generators = group.params().generators();
         // A key's secrets follow its certificate.
         let body = encoding::bare(owner.body());
-        let mut ends = (body.len()..saved.len()).filter(|end| saved[..*end].ends_with(&body));
-        let nodes = ends.find_map(|end| read_nodes(&saved[end..]).ok()).unwrap_or_default();
+        let ends = (body.len()..saved.len()).filter(|end| saved[..*end].ends_with(&body));
+        let nodes: Vec<_> =
+            ends.filter_map(|end| read_nodes(&saved[end..]).ok()).flatten().collect();
 
         // Any point may be SK_i, or the d_i that opens undated headers.
         let points = saved

@@ -3,7 +3,7 @@
 use core::convert::Infallible;
 use core::fmt;
 
-use rand_chacha::ChaCha20Rng;
+use chacha20::ChaCha20Rng;
 use rand_core::{Rng, SeedableRng, TryCryptoRng, TryRng, utils};
 
 use crate::curve::Secret;

@@ -139,6 +139,19 @@ pub(crate) fn read<'a, T>(
     Ok(value)
 }
 
+/// Both methods of [`Decode`], from the body of `decode_or_note`.
+macro_rules! decode_by_noting {
+    (|$input:ident| $body:expr) => {
+        fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::error::Result<Self> {
+            Self::decode_or_note(input).ok_or_else(|| input.take_noted())
+        }
+
+        fn decode_or_note($input: &mut $crate::encoding::Reader<'_>) -> Option<Self> {
+            $body
+        }
+    };
+}
+
 /// Encodes a struct as the named fields, in order.
 macro_rules! fields {
     ($type:ty { $($field:tt),+ }) => {
@@ -149,9 +162,9 @@ macro_rules! fields {
         }
 
         impl $crate::encoding::Decode for $type {
-            fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::error::Result<Self> {
-                Ok(Self { $($field: input.get()?),+ })
-            }
+            $crate::encoding::decode_by_noting!(|input| {
+                Some(Self { $($field: input.get_or_note()?),+ })
+            });
         }
     };
 }
@@ -168,17 +181,18 @@ macro_rules! forms {
         }
 
         impl $crate::encoding::Decode for $type {
-            fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::error::Result<Self> {
-                match input.get::<u8>()? {
-                    $($code => {
-                        $($(let $field = input.get()?;)+)?
-                        Ok(Self::$variant $(($($field),+))?)
-                    })+
-                    _ => Err(input.invalid("form")),
+            $crate::encoding::decode_by_noting!(|input| match input.get_or_note::<u8>()? {
+                $($code => {
+                    $($(let $field = input.get_or_note()?;)+)?
+                    Some(Self::$variant $(($($field),+))?)
+                })+
+                _ => {
+                    input.note(input.invalid("form"));
+                    None
                 }
-            }
+            });
         }
     };
 }
 
-pub(crate) use {fields, forms};
+pub(crate) use {decode_by_noting, fields, forms};

@@ -14,6 +14,13 @@ use crate::names::Serial;
 /// A value that can be read without context.
 pub(crate) trait Decode: Sized {
     fn decode(input: &mut Reader<'_>) -> Result<Self>;
+
+    /// The same, but it leaves the error with the reader. To pass on an `Option` takes much less
+    /// of a firmware's flash than to pass on an [`Error`], and a state has hundreds of fields.
+    #[inline(never)]
+    fn decode_or_note(input: &mut Reader<'_>) -> Option<Self> {
+        Self::decode(input).map_err(|error| input.note(error)).ok()
+    }
 }
 
 /// Whether what is read must be checked.
@@ -35,6 +42,8 @@ pub(crate) struct Reader<'a> {
     /// What is read in place of `rest`, by all but the calls that lend bytes.
     source: Option<&'a mut dyn Source>,
     tier: Tier,
+    /// Why [`Decode::decode_or_note`] has given nothing.
+    noted: Option<Error>,
 }
 
 impl<'a> Reader<'a> {
@@ -48,6 +57,7 @@ impl<'a> Reader<'a> {
             rest: bytes,
             source: None,
             tier: Tier::Lasting,
+            noted: None,
         }
     }
 
@@ -142,6 +152,20 @@ impl<'a> Reader<'a> {
         T::decode(self)
     }
 
+    pub(crate) fn get_or_note<T: Decode>(&mut self) -> Option<T> {
+        T::decode_or_note(self)
+    }
+
+    #[inline(never)]
+    pub(crate) fn note(&mut self, error: Error) {
+        self.noted = Some(error);
+    }
+
+    #[inline(never)]
+    pub(crate) fn take_noted(&mut self) -> Error {
+        self.noted.take().unwrap_or(self.invalid("form"))
+    }
+
     /// Copies the next bytes. A field of a saved state is read with this, since it may be in two
     /// chunks.
     pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
@@ -191,15 +215,19 @@ impl<'a> Reader<'a> {
         max: usize,
         mut item: impl FnMut(&mut Self) -> Result<T>,
     ) -> Result<Vec<T>> {
-        let count = self.get::<u32>()?;
-        self.require(usize::try_from(count).is_ok_and(|count| count <= max), "count")?;
+        let count = self.count(max)?;
         // A saved state is kept for long, so its short lists are given no room to spare.
-        let mut items =
-            Vec::with_capacity(if self.is_authenticated() { count.min(32) as usize } else { 0 });
+        let mut items = Vec::with_capacity(if self.is_authenticated() { count.min(32) } else { 0 });
         for _ in 0..count {
             items.push(item(self)?);
         }
         Ok(items)
+    }
+
+    #[inline(never)]
+    fn count(&mut self, max: usize) -> Result<usize> {
+        let count = usize::try_from(self.get::<u32>()?).ok();
+        count.filter(|count| *count <= max).ok_or(self.invalid("count"))
     }
 
     /// A [list](Self::list) of keys and values, in which the keys strictly ascend.
@@ -284,19 +312,16 @@ impl Decode for bool {
 }
 
 impl<T: Decode> Decode for Option<T> {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        input.optional(T::decode)
-    }
+    super::decode_by_noting!(|input| match input.get_or_note()? {
+        true => input.get_or_note().map(Some),
+        false => Some(None),
+    });
 }
 
 impl<A: Decode, B: Decode> Decode for (A, B) {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Ok((input.get()?, input.get()?))
-    }
+    super::decode_by_noting!(|input| Some((input.get_or_note()?, input.get_or_note()?)));
 }
 
 impl<T: Decode> Decode for Box<T> {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        input.get().map(Self::new)
-    }
+    super::decode_by_noting!(|input| input.get_or_note().map(Self::new));
 }

@@ -3,7 +3,7 @@
 use core::convert::Infallible;
 use core::time::Duration;
 
-use rand_chacha::ChaCha8Rng;
+use chacha20::ChaCha8Rng;
 use rand_core::{CryptoRng, Rng, SeedableRng, TryCryptoRng, TryRng, utils};
 use zeroize::Zeroizing;
 

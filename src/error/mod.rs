@@ -28,6 +28,8 @@ pub type Result<T, E = Error> = core::result::Result<T, E>;
 /// [`Damaged`](Self::Damaged).
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
+// With a whole word for its tag, the code that passes it on takes less of a firmware's flash.
+#[cfg_attr(target_pointer_width = "32", repr(u32))]
 pub enum Error {
     // Values and text that the caller gave.
     /// A value is outside its type's range. The text says what was expected.

@@ -116,7 +116,7 @@ pub(super) fn contents(issuer: &Issuer, serial: Serial, claim: &impl Encode) -> 
 /// that it names, and the key's proof of knowledge. A group also checks that the authority is its
 /// own.
 #[derive(Clone)]
-pub struct Certificate(Arc<Checked>, Option<Arc<Grant>>);
+pub struct Certificate(Arc<Checked>, Option<Arc<(GroupDigest, Signature)>>);
 
 struct Checked {
     issuer: Issuer,
@@ -198,12 +198,12 @@ impl Certificate {
         if checks == Checks::All {
             grant.check(self.authority())?;
         }
-        Ok(Self(self.0.clone(), Some(grant.into())))
+        Ok(Self(self.0.clone(), Some(Arc::new((group, signature)))))
     }
 
     /// The signature of its grant, if that is for `group`.
     pub(crate) fn grant_for(&self, group: GroupDigest) -> Option<Signature> {
-        self.1.as_ref().filter(|grant| grant.group == group).map(|grant| grant.signature)
+        self.1.as_deref().and_then(|(granted, signature)| (*granted == group).then_some(*signature))
     }
 
     pub(crate) fn issuer(&self) -> &Issuer {
@@ -232,7 +232,7 @@ impl Encode for Certificate {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(self.issuer()).put(self.body());
         if out.is_version_2() {
-            out.put(&self.1.as_ref().map(|grant| (grant.group, grant.signature)));
+            out.put(&self.1.as_deref());
         }
     }
 

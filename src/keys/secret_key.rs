@@ -1,5 +1,6 @@
 //! A user's secret key.
 
+use alloc::borrow::Cow;
 use alloc::vec::Vec;
 use core::fmt;
 
@@ -13,7 +14,7 @@ use crate::curve::{G2Affine, Secret, wiping_stack};
 use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields};
 use crate::error::{Error, Result};
 use crate::names::{GroupDigest, Period};
-use crate::scheme::{Params, PeriodKeys};
+use crate::scheme::{Derivation, Params, PeriodKeys};
 
 #[derive(Clone)]
 pub(crate) struct Secrets {
@@ -29,6 +30,29 @@ pub(crate) enum ReadingKey {
     Diagonal(Secret<G2Affine>),
     /// What is left once SK_i has been forgotten.
     Dated(PeriodKeys),
+}
+
+impl ReadingKey {
+    /// What later period keys are derived from.
+    pub(crate) fn tree(&self) -> Cow<'_, PeriodKeys> {
+        match self {
+            Self::Diagonal(key) => Cow::Owned(wiping_stack(|| PeriodKeys::root(key))),
+            Self::Dated(keys) => Cow::Borrowed(keys),
+        }
+    }
+
+    /// Erases what it can of the periods before `earliest`, which is all if `derived` is ready.
+    pub(crate) fn erase_before(&mut self, earliest: Period, derived: &mut Derivation) {
+        if let Self::Dated(keys) = self {
+            keys.erase_nodes_before(earliest);
+            derived.apply(keys, earliest);
+        } else {
+            let mut keys = self.tree().into_owned();
+            if derived.apply(&mut keys, earliest) {
+                *self = Self::Dated(keys);
+            }
+        }
+    }
 }
 
 impl Encode for ReadingKey {
@@ -130,7 +154,8 @@ impl SecretKey {
         earliest: Period,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<()> {
-        *self = self.starting_at(params, earliest, &Hasher::random("forget", rng))?;
+        let mut derived = self.derive(params, earliest, &Hasher::random("forget", rng))?;
+        self.secrets.reading.erase_before(earliest, &mut derived);
         Ok(())
     }
 
@@ -143,25 +168,17 @@ impl SecretKey {
         }
     }
 
-    /// A copy that opens no period before `earliest`. `fresh` has hashed new randomness.
-    pub(crate) fn starting_at(
+    /// The period keys that it lacks, to start at `earliest`. `fresh` has hashed new randomness.
+    pub(crate) fn derive(
         &self,
         params: &Params,
         earliest: Period,
         fresh: &Hasher,
-    ) -> Result<Self> {
+    ) -> Result<Derivation> {
         if params.id() != self.certificate.params_id() {
             return Err(Error::ForeignParams);
         }
-        let keys = match &self.secrets.reading {
-            ReadingKey::Diagonal(key) => {
-                PeriodKeys::new(params.generators(), key, earliest, fresh)?
-            }
-            ReadingKey::Dated(keys) => keys.starting_at(params.generators(), earliest, fresh)?,
-        };
-        let secrets =
-            Secrets { reading: ReadingKey::Dated(keys), signing: self.secrets.signing.clone() };
-        Ok(Self { certificate: self.certificate.clone(), secrets })
+        Derivation::whole(&self.secrets.reading.tree(), earliest, params.generators(), fresh)
     }
 
     /// A copy whose certificate has the grant for `group`, if it or any of the `copies` has it.

@@ -8,9 +8,11 @@ use alloc::boxed::Box;
 use alloc::vec;
 use alloc::vec::Vec;
 
+use once_cell::race::OnceBox;
+
 use super::own_key::OwnKey;
 use crate::curve::traits::*;
-use crate::curve::{G2Affine, Prepared};
+use crate::curve::{G2, G2Affine, Prepared};
 use crate::encoding::Hasher;
 use crate::error::{Error, Result};
 use crate::keys::Certificate;
@@ -45,12 +47,19 @@ pub(crate) struct Column {
     /// Boxed, because an inline `None` has unused bytes, which could copy old secrets from the
     /// stack to the heap.
     held: Vec<Option<Box<(Certificate, G2Affine)>>>,
+    own_row: Row,
+    /// Worked out when first used. An endpoint needs them only when the roster changes.
+    sums: OnceBox<Sums>,
+}
+
+#[derive(Clone, Copy)]
+struct Sums {
     omega: Row,
     dk_hat: G2Affine,
 }
 
 impl Column {
-    /// The sums, not yet [checked](Self::check).
+    /// The shares, not yet [checked](Self::check).
     pub(super) fn new(
         params: &Params,
         own: &Certificate,
@@ -63,14 +72,27 @@ impl Column {
         for (holder, share) in shares {
             held[holder.slot().index()] = Some(Box::new(((*holder).clone(), *share)));
         }
-        let others: Vec<_> = capacity.slots_except(slot).collect();
-        let terms = work::try_map(&others, |l| {
-            row_and_share(&params, *l, slot, held[l.index()].as_deref())
-        })?;
-        let omega = Row::sum(terms.iter().map(|(row, _)| *row).chain([own.row()]));
-        let dk_hat =
-            paper::key_derive::sum_shares(terms.iter().map(|(_, share)| share)).to_affine();
-        Ok(Self { h: params.generators().h(slot).into(), params, slot, held, omega, dk_hat })
+        // The placeholders that count are decoded now, so that summing cannot fail.
+        let vacant: Vec<_> =
+            capacity.slots_except(slot).filter(|l| held[l.index()].is_none()).collect();
+        work::try_map(&vacant, |l| placeholder(&params, *l, slot).map(drop))?;
+        let h = params.generators().h(slot).into();
+        Ok(Self { params, slot, h, held, own_row: own.row(), sums: OnceBox::new() })
+    }
+
+    fn sums(&self) -> &Sums {
+        self.sums.get_or_init(|| {
+            let terms = self.params.capacity().slots_except(self.slot).flat_map(|l| {
+                row_and_share(&self.params, l, self.slot, self.held[l.index()].as_deref())
+            });
+            let mut dk_hat = G2::identity();
+            let rows = terms.map(|(row, share)| {
+                dk_hat += share;
+                row
+            });
+            let omega = Row::sum(rows.chain([self.own_row]));
+            Box::new(Sums { omega, dk_hat: dk_hat.to_affine() })
+        })
     }
 
     /// Checks every placeholder's share, the members' `shares`, and then the key. Together those
@@ -134,8 +156,11 @@ impl Column {
         if !has_passed && !check::holds(self.params.generators(), new_share, new_row, &self.h) {
             return Err(Error::BadShare { slot: l, column: self.slot });
         }
-        self.omega = paper::key_update::replace_row(self.omega, old_row, new_row);
-        self.dk_hat = paper::key_update::replace_share(&self.dk_hat, &old_share, &new_share);
+        let Sums { omega, dk_hat } = *self.sums();
+        self.sums = OnceBox::with_value(Box::new(Sums {
+            omega: paper::key_update::replace_row(omega, old_row, new_row),
+            dk_hat: paper::key_update::replace_share(&dk_hat, &old_share, &new_share),
+        }));
         self.held[l.index()] = new.map(Box::new);
         Ok(())
     }
@@ -143,7 +168,9 @@ impl Column {
     /// Changes the member's own row. dk̂ has no term from it.
     pub(super) fn rekey(&mut self, old: &OwnKey, new: &OwnKey) -> Result<()> {
         new.check(self.params.generators(), &self.h)?;
-        self.omega = paper::key_update::replace_row(self.omega, old.row(), new.row());
+        let omega = paper::key_update::replace_row(self.omega(), old.row(), new.row());
+        self.sums = OnceBox::with_value(Box::new(Sums { omega, ..*self.sums() }));
+        self.own_row = new.row();
         Ok(())
     }
 
@@ -161,11 +188,11 @@ impl Column {
     }
 
     pub(super) fn omega(&self) -> Row {
-        self.omega
+        self.sums().omega
     }
 
     pub(super) fn dk_hat(&self) -> G2Affine {
-        self.dk_hat
+        self.sums().dk_hat
     }
 }
 
@@ -195,7 +222,11 @@ mod tests {
 
     fn passes_the_papers_check(member: &Member) -> bool {
         let column = member.column();
-        column.sums_agree(member.certificate().row(), member.group().roster().omega, &column.dk_hat)
+        column.sums_agree(
+            member.certificate().row(),
+            member.group().roster().omega,
+            &column.dk_hat(),
+        )
     }
 
     #[test]
@@ -213,7 +244,8 @@ mod tests {
             assert!(passes_the_papers_check(&member), "{update:?}");
         }
         // The control: the same check fails on a sum that has a wrong share.
-        member.column.dk_hat = newcomer.0.share(slot(1)).unwrap();
+        let wrong = Sums { dk_hat: newcomer.0.share(slot(1)).unwrap(), ..*member.column.sums() };
+        member.column.sums = OnceBox::with_value(Box::new(wrong));
         assert!(!passes_the_papers_check(&member));
     }
 

@@ -1,12 +1,15 @@
 //! Forward secrecy: forgetting past periods.
 
+use alloc::vec::Vec;
+
 use rand_core::CryptoRng;
 
 use super::Member;
-use super::own_key::OwnKey;
+
 use crate::encoding::Hasher;
 use crate::error::{Error, Result};
 use crate::names::Period;
+use crate::scheme::Derivation;
 
 impl Member {
     /// Forgets every period before `earliest`, for good. Nothing is sent, and its public key stays.
@@ -25,8 +28,9 @@ impl Member {
     /// with the state. The first call has none, and is measured from the time given to
     /// [`set_time`](Self::set_time). With neither, any period is taken.
     ///
-    /// Moving on an hour takes the time of a few pairings, and the first call or a long step that
-    /// of up to a hundred. An `earliest` that is already past changes nothing.
+    /// Moving on an hour takes about half a pairing's time on average. The first call, a long step
+    /// or a rare hour takes that of up to a hundred. An [`Endpoint`](crate::endpoint::Endpoint)
+    /// spreads that work over its polls. An `earliest` that is already past changes nothing.
     ///
     /// # Errors
     ///
@@ -58,12 +62,14 @@ impl Member {
         let earliest = self.earliest.map_or(earliest, |already| already.max(earliest));
         let params = self.group.params();
         let fresh = Hasher::random("forget", rng);
-        let forget =
-            |key: &OwnKey| key.secret.starting_at(params, earliest, &fresh).map(OwnKey::new);
-        // Nothing is replaced until every key has been derived, so that a failure changes nothing.
-        let current = forget(&self.key)?;
-        self.past.former_keys = self.past.former_keys.iter().map(forget).collect::<Result<_>>()?;
-        self.key = current;
+        // Nothing is erased until every key has been derived, so that a failure changes nothing.
+        let keys = self.past.former_keys.iter().chain([&self.key]);
+        let derived: Vec<_> =
+            keys.map(|key| key.secret.derive(params, earliest, &fresh)).collect::<Result<_>>()?;
+        let keys = self.past.former_keys.iter_mut().chain([&mut self.key]);
+        for (key, mut derived) in keys.zip(derived) {
+            key.secret.secrets.reading.erase_before(earliest, &mut derived);
+        }
         self.refuse_before(earliest);
         Ok(())
     }
@@ -88,5 +94,42 @@ impl Member {
             }
             _ => Ok(()),
         }
+    }
+}
+
+/// Forgetting in steps, for an endpoint. It keeps no former key.
+impl Member {
+    /// Refuses the periods before `earliest`, and erases as much as has been derived for.
+    pub(crate) fn start_forgetting(&mut self, earliest: Period) {
+        self.refuse_before(earliest);
+        self.erase_refused();
+    }
+
+    pub(crate) fn erase_refused(&mut self) {
+        let Some(earliest) = self.erasing_before() else { return };
+        self.key.secret.secrets.reading.erase_before(earliest, &mut self.key.derived);
+    }
+
+    /// Its earliest period, if its key still opens any before that.
+    pub(crate) fn erasing_before(&self) -> Option<Period> {
+        self.earliest.filter(|_| self.key.secret.earliest_period() < self.earliest)
+    }
+
+    pub(crate) fn lacks_keys_from(&self, earliest: Period) -> bool {
+        !self.key.derived.is_ready(&self.key.secret.secrets.reading.tree(), earliest)
+    }
+
+    /// One [step](Derivation::step) towards the keys that start at `earliest`.
+    pub(crate) fn derive_step(&mut self, earliest: Period, fresh: &Hasher) -> Result<bool> {
+        let keys = self.key.secret.secrets.reading.tree();
+        self.key.derived.step(&keys, earliest, self.group.params().generators(), fresh)
+    }
+
+    pub(crate) fn derived(&self) -> &Derivation {
+        &self.key.derived
+    }
+
+    pub(crate) fn set_derived(&mut self, derived: Derivation) {
+        self.key.derived = derived;
     }
 }

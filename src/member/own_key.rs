@@ -8,15 +8,17 @@ use crate::keys::{Certificate, ReadingKey, SecretKey};
 use crate::names::{Period, Serial};
 use crate::paper::{self, Header};
 use crate::roster::Scope;
-use crate::scheme::{Generators, Row};
+use crate::scheme::{Derivation, Generators, Row};
 
 pub(crate) struct OwnKey {
     pub(crate) secret: SecretKey,
+    /// The period keys that an endpoint has derived towards its next earliest period.
+    pub(super) derived: Derivation,
 }
 
 impl OwnKey {
     pub(super) fn new(secret: SecretKey) -> Self {
-        Self { secret }
+        Self { secret, derived: Derivation::default() }
     }
 
     pub(crate) fn certificate(&self) -> &Certificate {

@@ -10,8 +10,6 @@
 //! ρ is hashed from the content key and the wrap's target alone, so a reader that has the key can
 //! make the header again. That is the Fujisaki-Okamoto transform, on which `docs/proof.md` rests.
 
-use alloc::vec::Vec;
-
 use subtle::{Choice, ConstantTimeEq};
 
 use super::addressees;
@@ -195,7 +193,7 @@ impl Wrap {
             Some(key) => Ok(key.row()),
             None => target.scope.params.placeholder(slot),
         });
-        let y = Row::sum(rows.collect::<Result<Vec<_>>>()?);
+        let y = Row::try_sum(rows)?;
         let (header, k) = paper::encrypt::encapsulate(generators, y, &rho)?;
         let date = target
             .period

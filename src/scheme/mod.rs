@@ -15,7 +15,7 @@ mod shares;
 
 pub(crate) use generators::Generators;
 pub use params::Params;
-pub(crate) use period::{LeafKey, PeriodKeys};
+pub(crate) use period::{Derivation, LeafKey, PeriodKeys};
 pub(crate) use proof::Proof;
 pub(crate) use row::{Exponents, PackedRow, Row};
 pub(crate) use shares::{Part, Share, Shares};

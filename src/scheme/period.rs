@@ -9,6 +9,8 @@
 //!
 //! A node's key gives that of every node below it by additions, and of no other node.
 
+mod derivation;
+
 use alloc::vec;
 use alloc::vec::Vec;
 
@@ -16,12 +18,13 @@ use group::GroupEncoding;
 use zeroize::Zeroizing;
 
 use super::generators::Generators;
-use super::period_arithmetic::{add_term, rerandomize, rerandomize_a1};
+use super::period_arithmetic::add_term;
 use crate::curve::traits::*;
 use crate::curve::{self, G1Affine, G2, G2Affine, Point, Scalar, Secret, wiping_stack};
-use crate::encoding::{Decode, Encode, Hasher, Kind, Reader, Tier, Writer};
+use crate::encoding::{Decode, Encode, Kind, Reader, Tier, Writer};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
+pub(crate) use derivation::Derivation;
 
 /// The 2^`height` periods from `first` on, which have a prefix in common.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -31,15 +34,20 @@ struct Subtree {
 }
 
 impl Subtree {
+    fn largest_at(first: u64) -> Self {
+        Self { first, height: (first.trailing_zeros() as usize).min(Period::BITS) }
+    }
+
     /// The fewest subtrees whose leaves are `from` and every later period.
     fn cover(from: Period) -> impl Iterator<Item = Self> {
-        let largest_at = |first: u64| {
-            let height = (first.trailing_zeros() as usize).min(Period::BITS);
-            (first <= Period::MAX.get()).then_some(Self { first, height })
-        };
-        core::iter::successors(largest_at(from.get()), move |last| {
-            largest_at(last.first + (1 << last.height))
+        core::iter::successors(Some(Self::largest_at(from.get())), |last| {
+            (last.end() <= Period::MAX.get()).then(|| Self::largest_at(last.end()))
         })
+    }
+
+    /// The first period after it.
+    fn end(self) -> u64 {
+        self.first + (1 << self.height)
     }
 
     /// The keys of subtrees of 256 periods or more are most of the bytes, and change only that
@@ -85,48 +93,25 @@ struct NodeKey {
     tail: Zeroizing<Vec<[u8; 96]>>,
 }
 
-fn decompress(point: &[u8; 96]) -> Result<Secret<G2Affine>> {
-    let mut bytes = <G2Affine as GroupEncoding>::Repr::default();
-    bytes.as_mut().copy_from_slice(point);
-    curve::decode_sum(&bytes).map(Secret::new).ok_or(Kind::SecretKey.damaged(Flaw::Point))
+impl NodeKey {
+    /// Whether this is SK, the only key whose r is 0.
+    fn is_root(&self) -> bool {
+        self.subtree.height == Period::BITS && bool::from(self.a1.is_identity())
+    }
+
+    fn read(input: &mut Reader<'_>, subtree: Subtree) -> Result<Self> {
+        input.in_tier(subtree.tier(), |input| {
+            let (a0, a1) = input.get()?;
+            let mut tail = Zeroizing::new(vec![[0; 96]; subtree.height]);
+            input.fill(tail.as_flattened_mut()).map(|()| Self { subtree, a0, a1, tail })
+        })
+    }
 }
 
-impl NodeKey {
-    /// a0 for the first period of a node below this one, and so for that node, under the same r.
-    fn a0_at(&self, period: u64) -> Result<Secret<G2>> {
-        let mut a0 = Secret::new(self.a0.to_curve());
-        for term in selected(&self.tail, period) {
-            a0 = add_term(&a0, &*decompress(term)?);
-        }
-        Ok(a0)
-    }
-
-    /// The root's key with r = 0, which is SK itself.
-    fn root(diagonal: &G2Affine) -> Self {
-        Self {
-            subtree: Subtree { first: 0, height: Period::BITS },
-            a0: Secret::new(*diagonal),
-            a1: Secret::new(G1Affine::identity()),
-            tail: vec![G2Affine::identity().to_compressed(); Period::BITS].into(),
-        }
-    }
-
-    /// The key of a `subtree` of this node, with a new r added to its own.
-    fn derive(&self, generators: &Generators, subtree: Subtree, fresh: Hasher) -> Result<Self> {
-        // Two nodes with one r would give up their parent. Hashing in a0, which is about to be
-        // wiped, keeps r secret even from a thief who can run the caller's generator backwards.
-        let r = fresh.field(&self.a0).field(&subtree.first).scalar();
-        let base = period_point(generators, subtree.first);
-        let a0 = rerandomize(&*self.a0_at(subtree.first)?, &base, &r);
-        let a1 = rerandomize_a1(&self.a1, generators.g(), &r);
-
-        let mut tail = Zeroizing::new(Vec::with_capacity(subtree.height));
-        let bases = &generators.f()[Period::BITS + 1 - subtree.height..];
-        for (f, term) in bases.iter().zip(&self.tail[self.tail.len() - subtree.height..]) {
-            let term = Secret::new(decompress(term)?.to_curve());
-            tail.push(rerandomize(&term, &f.to_curve(), &r).to_compressed());
-        }
-        Ok(Self { subtree, a0, a1, tail })
+impl Encode for NodeKey {
+    fn encode(&self, out: &mut Writer<'_>) {
+        let tier = self.subtree.tier();
+        out.in_tier(tier, |out| out.put(&self.a0).put(&self.a1).each(self.tail.iter()));
     }
 }
 
@@ -134,73 +119,79 @@ impl NodeKey {
 #[derive(Clone)]
 pub(crate) struct PeriodKeys {
     earliest: Period,
+    /// The nodes that start before this period have terms that were computed here. The others'
+    /// were loaded, and loading checks no term.
+    computed_before: u32,
     nodes: Vec<NodeKey>,
 }
 
 impl PeriodKeys {
-    /// The keys from `earliest` on. `fresh` has hashed new randomness.
-    pub(crate) fn new(
-        generators: &Generators,
-        diagonal: &G2Affine,
-        earliest: Period,
-        fresh: &Hasher,
-    ) -> Result<Self> {
-        let root = NodeKey::root(diagonal);
-        let nodes =
-            Subtree::cover(earliest).map(|subtree| root.derive(generators, subtree, fresh.clone()));
-        Ok(Self { earliest, nodes: wiping_stack(|| nodes.collect::<Result<_>>())? })
+    /// SK, as the root's key with r = 0. It serves only to [derive](Derivation) keys from.
+    pub(crate) fn root(diagonal: &G2Affine) -> Self {
+        let root = NodeKey {
+            subtree: Subtree::largest_at(0),
+            a0: Secret::new(*diagonal),
+            a1: Secret::new(G1Affine::identity()),
+            tail: vec![G2Affine::identity().to_compressed(); Period::BITS].into(),
+        };
+        Self { earliest: Period::MIN, computed_before: 0, nodes: vec![root] }
     }
 
     pub(crate) fn earliest(&self) -> Period {
         self.earliest
     }
 
-    /// These keys, less those for the periods before `earliest`.
-    pub(crate) fn starting_at(
-        &self,
-        generators: &Generators,
-        earliest: Period,
-        fresh: &Hasher,
-    ) -> Result<Self> {
-        let earliest = earliest.max(self.earliest);
-        let nodes = Subtree::cover(earliest).map(|subtree| match self.node(subtree.first)? {
-            node if node.subtree == subtree => Ok(node.clone()),
-            ancestor => ancestor.derive(generators, subtree, fresh.clone()),
-        });
-        Ok(Self { earliest, nodes: wiping_stack(|| nodes.collect::<Result<_>>())? })
+    /// Erases the nodes that end before `earliest`, which takes no arithmetic.
+    pub(crate) fn erase_nodes_before(&mut self, earliest: Period) {
+        self.nodes.retain(|node| node.subtree.end() > earliest.get());
+        let first = self.nodes.first().and_then(|node| Period::new(node.subtree.first).ok());
+        self.earliest = first.unwrap_or(self.earliest);
     }
 
     pub(crate) fn leaf(&self, period: Period) -> Result<LeafKey> {
-        let node = self.node(period.get())?;
-        Ok(LeafKey { a0: wiping_stack(|| node.a0_at(period.get()))?, a1: *node.a1 })
+        let node = self.node(period)?;
+        wiping_stack(|| {
+            let mut a0 = Secret::new(node.a0.to_curve());
+            for term in selected(&node.tail, period.get()) {
+                a0 = add_term(&a0, &*self.decompress(node, term)?);
+            }
+            Ok(LeafKey { a0, a1: *node.a1 })
+        })
     }
 
-    fn node(&self, period: u64) -> Result<&NodeKey> {
-        let node = self.nodes.iter().find(|node| node.subtree.contains(period));
+    fn node(&self, period: Period) -> Result<&NodeKey> {
+        let node = self.nodes.iter().find(|node| node.subtree.contains(period.get()));
         node.ok_or(Error::Forgotten { earliest: self.earliest })
+    }
+
+    fn has_computed(&self, node: &NodeKey) -> bool {
+        node.subtree.first < self.computed_before.into()
+    }
+
+    /// One of `node`'s terms. A sum of points of the subgroup is in it, and needs no check.
+    fn decompress(&self, node: &NodeKey, term: &[u8; 96]) -> Result<Secret<G2Affine>> {
+        let mut bytes = <G2Affine as GroupEncoding>::Repr::default();
+        bytes.as_mut().copy_from_slice(term);
+        let decode =
+            if self.has_computed(node) { curve::decode_on_curve } else { curve::decode_sum };
+        decode(&bytes).map(Secret::new).ok_or(Kind::SecretKey.damaged(Flaw::Point))
     }
 }
 
 impl Encode for PeriodKeys {
     fn encode(&self, out: &mut Writer<'_>) {
         out.in_tier(Tier::Hourly, |out| out.put(&self.earliest));
-        for node in &self.nodes {
-            let tier = node.subtree.tier();
-            out.in_tier(tier, |out| out.put(&node.a0).put(&node.a1).each(node.tail.iter()));
-        }
+        out.each(&self.nodes);
     }
 }
 
 impl Decode for PeriodKeys {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let earliest = input.in_tier(Tier::Hourly, Reader::get)?;
-        let nodes = Subtree::cover(earliest).map(|subtree| {
-            input.in_tier(subtree.tier(), |input| {
-                let (a0, a1) = input.get()?;
-                let mut tail = Zeroizing::new(vec![[0; 96]; subtree.height]);
-                input.fill(tail.as_flattened_mut()).map(|()| NodeKey { subtree, a0, a1, tail })
-            })
-        });
-        Ok(Self { earliest, nodes: nodes.collect::<Result<_>>()? })
+        let mut nodes = Vec::with_capacity(Subtree::cover(earliest).count());
+        for subtree in Subtree::cover(earliest) {
+            nodes.push(NodeKey::read(input, subtree)?);
+        }
+        Ok(Self { earliest, computed_before: 0, nodes })
     }
 }

@@ -11,8 +11,13 @@ pub(crate) fn add_term(a0: &G2, term: &G2Affine) -> Secret<G2> {
 }
 
 /// `secret` + r·`base`, for a public base.
-pub(crate) fn rerandomize(secret: &G2, base: &G2, r: &Scalar) -> Secret<G2Affine> {
-    Secret::new((base.mul_secret(r) + secret).to_affine())
+pub(crate) fn rerandomize(secret: &G2, base: &G2Affine, r: &Scalar) -> Secret<G2Affine> {
+    Secret::new((G2::mul_affine_secret(base, r) + secret).to_affine())
+}
+
+/// The a0 of a child that keeps its ancestor's r.
+pub(crate) fn to_affine(a0: &G2) -> Secret<G2Affine> {
+    Secret::new(a0.to_affine())
 }
 
 /// a1 + r·g.

@@ -5,6 +5,7 @@ use core::ops::Neg;
 use crate::curve::traits::*;
 use crate::curve::{FixedBase, G1, G1Affine, Point, Scalar, Secret};
 use crate::encoding::{Hasher, Packed, fields};
+use crate::error::Result;
 
 /// (A, B), or a sum of such pairs like Ω = (Y1, Y2).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -21,6 +22,14 @@ impl Row {
     pub(crate) fn sum(rows: impl IntoIterator<Item = Self>) -> Self {
         let zero = [G1Affine::identity().to_curve(); 2];
         Self::normalize(rows.into_iter().fold(zero, |[a, b], row| [a + row.a, b + row.b]))
+    }
+
+    /// The same, or the first error. It holds one row at a time.
+    pub(crate) fn try_sum(rows: impl IntoIterator<Item = Result<Self>>) -> Result<Self> {
+        let mut outcome = Ok(());
+        let until_error = rows.into_iter().map_while(|row| row.map_err(|e| outcome = Err(e)).ok());
+        let sum = Self::sum(until_error);
+        outcome.map(|()| sum)
     }
 
     pub(crate) fn normalize(points: [G1; 2]) -> Self {

@@ -47,7 +47,8 @@ pub fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
     bytes
 }
 
-/// Adds every point of each node of `key` that starts before `earliest`.
+/// Adds the points of each node of `key` that starts before `earliest`, but for the a1 and the last
+/// terms that a node's last child keeps.
 fn add_nodes(secrets: &mut Secrets, key: &SecretKey, earliest: u64) {
     let saved = key.to_secret_bytes();
     // The nodes follow the certificate, a flag for their form and the period. A certificate with no
@@ -57,8 +58,12 @@ fn add_nodes(secrets: &mut Secrets, key: &SecretKey, earliest: u64) {
     let mut first = key.earliest_period().unwrap().get();
     while first < earliest {
         let height = first.trailing_zeros() as usize;
-        for len in [96, 48].into_iter().chain([96].repeat(height)) {
-            secrets.add_point(rest.split_off(..len).unwrap());
+        let kept_terms = (first + (1 << height)).saturating_sub(earliest).checked_ilog2();
+        for (place, len) in [96, 48].into_iter().chain([96].repeat(height)).enumerate() {
+            let point = rest.split_off(..len).unwrap();
+            if kept_terms.is_none_or(|kept| place != 1 && place < 2 + height - kept as usize) {
+                secrets.add_point(point);
+            }
         }
         first += 1 << height;
     }

@@ -19,6 +19,8 @@ use sha2::{Digest, Sha256};
 const MEMBERS: u16 = 32;
 // The firmware has the same start, configuration and flash.
 const START: Time = Time::from_millis(1_800_000_660_000);
+const NEXT_YEAR: Time = Time::from_millis(START.as_millis() + 365 * 86_400_000);
+const WORST_HOUR: Time = Time::from_millis(((1 << 19) + 1) * 3_600_000 + 600_000);
 const MINUTE: Duration = Duration::from_secs(60);
 const PAGE: usize = 4096;
 const UPDATE_LEN: usize = 300_000;
@@ -124,6 +126,7 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     site.report(&users[31], MINUTE)?;
     site.now = site.now + 30 * MINUTE;
     site.poll_valve()?;
+    site.run_for(MINUTE / 4)?;
 
     let heard = recording(&site.heard);
     let transmitted = recording(&site.transmitted);
@@ -141,6 +144,16 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     let is_complete = |it: &_| matches!(it, Event::TransferEnded { ending: Ending::Complete, .. });
     assert!(site.events.iter().any(is_complete), "the image did not arrive");
 
+    for now in [NEXT_YEAR, Time::from_millis(WORST_HOUR.as_millis() - 600_000)] {
+        site.now = now;
+        restart(&mut site)?;
+        site.valve.confirm_clock(now);
+        site.controller.confirm_clock(now);
+        site.run_for(15 * MINUTE)?;
+        site.controller.send_confirmed(to, b"close", 5 * MINUTE, site.now)?;
+        site.run_for(5 * MINUTE)?;
+    }
+
     Ok(vec![
         ("update.heard", recording(&site.heard)),
         ("update.transmitted", recording(&site.transmitted)),
@@ -155,8 +168,7 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
 
 fn recording(frames: &[(Time, Vec<u8>)]) -> Vec<u8> {
     let record = |(time, frame): &(Time, Vec<u8>)| {
-        let millis = time.since(START).as_millis() as u32;
-        [&millis.to_be_bytes()[..], &[frame.len() as u8], frame].concat()
+        [&time.as_millis().to_be_bytes()[..], &[frame.len() as u8], frame].concat()
     };
     frames.iter().flat_map(record).collect()
 }

@@ -12,12 +12,14 @@ pub mod update;
 use core::alloc::{GlobalAlloc, Layout};
 use core::fmt;
 use core::mem::MaybeUninit;
+use core::panic::PanicInfo;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
 // Nothing here calls this crate, but it supplies the heap's critical section.
 use cortex_m as _;
 use embedded_alloc::LlffHeap;
 pub use recording::load_recording;
+use semihosting::{println, process};
 pub use storage::Storage;
 
 /// The endpoint's peak, and room for the gaps between blocks.
@@ -72,6 +74,21 @@ pub fn init() {
         TIMER_RELOAD.write_volatile(u32::MAX);
         TIMER_CONTROL.write_volatile(1);
     }
+}
+
+/// Ends the run, and with the `explain` feature says why.
+pub fn fail(reason: &impl fmt::Display) -> ! {
+    if cfg!(feature = "explain") {
+        println!("failed: {reason}");
+    } else {
+        println!("failed; run it with `--features explain` to see why");
+    }
+    process::exit(1)
+}
+
+#[panic_handler]
+fn panic(info: &PanicInfo<'_>) -> ! {
+    fail(info)
 }
 
 /// Runs `work`, and gives its result and the number of instructions that it took.

@@ -4,6 +4,7 @@ mod link;
 mod transfers;
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 use core::fmt;
 use core::time::Duration;
 
@@ -57,7 +58,9 @@ impl Endpoint {
     ) -> Result<Self> {
         let mut random = Randomness::hedged(&key.secrets, rng);
         let state = State::first(Role::new_member(kit, &key, &mut random.secret)?, kit, now);
-        Ok(Self::start(state, Start::First, config, storage, random, now))
+        let mut endpoint = Self::start(state, Start::First, config, storage, random, now);
+        endpoint.driver.finish_first_start();
+        Ok(endpoint)
     }
 
     /// An outside sender's first start. It sends and hears confirmations, and reads no message.
@@ -184,12 +187,20 @@ impl Endpoint {
     /// **Finish each [`Output`] before you poll again.** Saves come before the frames and events
     /// that depend on them, which is what makes a kill safe at any moment. If a save fails, drop
     /// the endpoint and [`resume`](Self::resume).
+    ///
+    /// Forgetting can be long work, so each call does one short step of it. A member that is late
+    /// with that, as after a time switched off, gives an empty [`Output::Append`] for each step.
     pub fn poll(&mut self, now: Time) -> Option<Output> {
         self.driver.advance_time(now);
-        self.driver.poll(&mut self.blob).unwrap_or_else(|error| {
-            self.driver.events.refuse(error);
-            None
-        })
+        match self.driver.poll(&mut self.blob) {
+            // Whoever polls until there is nothing, and then stops, must be left with no old key.
+            Ok(None) if self.driver.is_erasing_now() => Some(Output::Append(Vec::new())),
+            Ok(output) => output,
+            Err(error) => {
+                self.driver.events.refuse(error);
+                None
+            }
+        }
     }
 
     /// When to [`poll`](Self::poll) next, if nothing arrives or is sent before then. It is never
@@ -199,8 +210,8 @@ impl Endpoint {
         self.driver.env.clock.reading_at(self.driver.next_wake())
     }
 
-    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write or send, and no
-    /// answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes
+    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write, erase or send,
+    /// and no answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes
     /// true.
     ///
     /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off
@@ -221,7 +232,8 @@ impl Endpoint {
     }
 
     /// Says that `now` is right, as after an [`Event::ClockJump`]. A dated member then forgets
-    /// every period before it, less the grace, and that cannot be undone.
+    /// every period before it, less the grace, and that cannot be undone. It refuses them at once,
+    /// and has erased their keys by the time that it [may power off](Self::may_power_off).
     pub fn confirm_clock(&mut self, now: Time) {
         self.driver.change_clock(now, Clock::confirm);
     }

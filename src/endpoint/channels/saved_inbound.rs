@@ -106,10 +106,6 @@ impl Saved for SavedInbound {
             }
         }
     }
-
-    fn erases_secret(&self, change: &InboundChange) -> bool {
-        matches!(change, InboundChange::ForgetBefore(_))
-    }
 }
 
 impl Encode for SavedInbound {

@@ -125,10 +125,6 @@ impl Saved for SavedOutbound {
             }
         }
     }
-
-    fn erases_secret(&self, change: &OutboundChange) -> bool {
-        matches!(change, OutboundChange::ForgetBefore(_))
-    }
 }
 
 impl Encode for SavedOutbound {

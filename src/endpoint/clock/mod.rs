@@ -312,16 +312,19 @@ impl Clock {
         if self.is_forgetting() { self.kept_at(self.current.agreed) } else { Ok(None) }
     }
 
+    /// When the earliest period's grace ends, and the period that will be the earliest then.
+    pub(crate) fn next_forgetting(&self) -> Option<(Instant, Period)> {
+        let next = Period::new(self.kept_from().ok()??.get() + 1).ok()?;
+        let wait = (start_of(next.get()) + self.grace?).since(self.current.agreed);
+        (!self.has_jumped).then(|| (self.now().after(wait), next))
+    }
+
     /// When the current period ends, or the earliest one's grace does.
     pub(crate) fn next_period_change(&self) -> Option<Instant> {
-        let SavedClock { trusted, agreed, instant, .. } = self.current;
+        let (forgetting, _) = self.next_forgetting()?;
         let period = self.period().ok()??;
-        let kept = self.kept_from().ok()??;
-        let waits = [
-            start_of(period.get() + 1).since(trusted),
-            (start_of(kept.get() + 1) + self.grace?).since(agreed),
-        ];
-        waits.into_iter().filter(|wait| !wait.is_zero()).min().map(|wait| instant.after(wait))
+        let wait = start_of(period.get() + 1).since(self.current.trusted);
+        [forgetting, self.now().after(wait)].into_iter().filter(|at| *at > self.now()).min()
     }
 
     /// The monotonic time when the caller's clock will read `time`.

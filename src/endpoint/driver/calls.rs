@@ -71,9 +71,9 @@ impl Driver {
         &mut self,
         public_key: &PublicKey,
         secret_key: SecretKey,
-        mut random: Randomness,
+        random: Randomness,
     ) -> Result<()> {
-        self.env.view.rotate(public_key, secret_key, &mut random.secret, &mut self.journal)?;
+        self.env.view.rotate(public_key, &secret_key, &mut self.journal)?;
         self.random = random;
         self.on_own_key_changed();
         self.membership.announce(&self.env, &mut self.random.dice);

@@ -6,12 +6,13 @@
 
 mod back_end;
 mod calls;
+mod forgetting;
 mod receive;
 mod schedule;
 mod state;
 
 use super::channels::{Inbound, Outbound};
-use super::clock::{self, Clock};
+use super::clock::Clock;
 use super::env::Env;
 use super::events::Events;
 use super::inbox::Inbox;
@@ -97,6 +98,8 @@ pub(crate) struct Driver {
     /// The present period and the earliest one kept, as of the last reading of the clock.
     period: Option<Period>,
     kept_from: Option<Period>,
+    /// When it began to hold the key of a period that it refuses, if it does.
+    late_since: Instant,
 }
 
 impl Driver {
@@ -144,6 +147,7 @@ impl Driver {
             pairings: PairingBudget::new(capacity, env.now()),
             period: None,
             kept_from,
+            late_since: env.now(),
             env,
             journal,
             events,
@@ -183,36 +187,6 @@ impl Driver {
         if let Err(error) = self.forget_past_periods() {
             self.events.refuse(error);
         }
-    }
-
-    fn forget_past_periods(&mut self) -> Result<()> {
-        let Self { env, journal, .. } = self;
-        let Some(earliest) = env.clock.kept_from()? else { return Ok(()) };
-        let period = env.clock.period().unwrap_or(None);
-        let last_period = core::mem::replace(&mut self.period, period);
-        let last_earliest = self.kept_from.replace(earliest);
-        if last_period == period && last_earliest == Some(earliest) {
-            return Ok(());
-        }
-        // The saved time is what the clock is judged against after a restart, so it must keep up.
-        env.clock.save_if_stale(journal);
-        let had_old_keys = self.outbound.forget_before(earliest, journal)
-            | self.inbound.forget_before(earliest, journal);
-        if had_old_keys || last_earliest < Some(earliest) {
-            self.inbox.on_forgetting(env);
-            // The journal has the plaintexts of that period's messages.
-            journal.request_snapshot();
-        }
-        env.view.forget_before(earliest, &mut self.random.secret, journal)?;
-
-        if let Some(readable) = env.view.earliest_period() {
-            let is_forgotten =
-                |period: Option<Period>| period.is_some_and(|period| period < readable);
-            if is_forgotten(period) && !is_forgotten(last_period) {
-                self.events.push(Event::ForgotTooSoon { until: clock::start_of(readable.get()) });
-            }
-        }
-        Ok(())
     }
 
     /// Applies a piece, and tells each part what that has changed.

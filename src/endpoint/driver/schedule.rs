@@ -13,10 +13,9 @@ use crate::endpoint::link::{
 use crate::endpoint::membership::MembershipJob;
 use crate::endpoint::outbox::MessageJob;
 use crate::endpoint::random::SecretRng;
-use crate::endpoint::timing::Instant;
+use crate::endpoint::timing::{FORGETTING_PAUSE, Instant};
 use crate::endpoint::transfer::TransferJob;
 use crate::endpoint::types::Output;
-
 use crate::error::Result;
 use crate::names::Party;
 
@@ -57,6 +56,8 @@ impl Driver {
     /// The next thing for the application to do. After an error nothing leaves until a snapshot
     /// has been written, since nothing may leave that the saved state does not cover.
     pub(crate) fn poll<S: Store>(&mut self, store: &mut S) -> Result<Option<Output>, S::Error> {
+        // A step of forgetting is long, so it comes only first in a call that has nothing else.
+        let mut may_step = true;
         loop {
             // What the next frame needs saved goes into the same write as the rest.
             let source = self.prepare();
@@ -65,9 +66,13 @@ impl Driver {
                     self.events.pop().map(Output::Event).or_else(|| self.transmit(source?));
                 if output.is_none() {
                     self.transmitter.downlinks.close_windows();
+                    if core::mem::take(&mut may_step) && self.take_forgetting_step() {
+                        continue;
+                    }
                 }
                 return Ok(output);
             }
+            may_step = false;
             let written = self.write(store).inspect_err(|_| self.journal.request_snapshot())?;
             self.events.counters.bytes_saved += written.len as u64;
             self.env.message_room = written.message_room;
@@ -177,6 +182,10 @@ impl Driver {
         self.transmitter.next(|lane| agenda[lane as usize].map(|due| due.at), &self.env)
     }
 
+    pub(super) fn next_action_at(&self) -> Option<Instant> {
+        self.next_action(&self.agenda()).map(|(at, _)| at)
+    }
+
     /// Each part sees to it that the same job is not due again straight away.
     fn start(&mut self, due: Due<Job>) -> Result<Option<Transmission>> {
         let Self { env, journal, events, .. } = self;
@@ -271,6 +280,7 @@ impl Driver {
     pub(crate) fn idle_at(&self) -> Option<Instant> {
         let now = self.env.now();
         let is_busy = self.has_work()
+            || self.is_erasing()
             || !self.transmitter.is_idle()
             || self.outbox.is_busy(&self.env)
             || self.inbox.answers.jobs().chain(self.inbound.requests.jobs()).next().is_some()
@@ -288,9 +298,10 @@ impl Driver {
             self.journal.next_due(now),
             self.env.clock.next_period_change(),
             self.env.clock.doubt_ends(),
+            self.next_forgetting_step().map(|(at, _)| at.max(now.after(FORGETTING_PAUSE))),
             self.outbox.next_wake(&self.env),
             self.transfers.next_expiry(&self.env),
-            self.next_action(&self.agenda()).map(|(at, _)| at),
+            self.next_action_at(),
             self.idle_at().filter(|at| *at > now),
         ];
         timers

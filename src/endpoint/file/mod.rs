@@ -126,7 +126,13 @@ impl FileStore {
         endpoint: &mut Endpoint,
         now: Time,
     ) -> Result<Option<Output>, FileError> {
-        tiers::poll(&mut self.0, endpoint, now)
+        loop {
+            let output = tiers::poll(&mut self.0, endpoint, now)?;
+            // A machine with files has the time to take all the steps of forgetting in one call.
+            if output.is_some() || !endpoint.driver.is_erasing_now() {
+                return Ok(output);
+            }
+        }
     }
 
     /// Saves a registry's secret, encrypted under `storage`, and adds what is new to its directory.

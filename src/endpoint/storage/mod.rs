@@ -28,9 +28,9 @@ pub(crate) struct Loaded {
 impl Decode for Loaded {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         // Format 2 has no byte of its own, and starts with the role's flag.
-        let (format, is_sender) = match input.get::<u8>()? {
-            flag @ (0 | 1) => (Format::Two, flag == 1),
-            3 => (Format::Three, input.get()?),
+        let (format, role) = match input.get::<u8>()? {
+            flag @ (0 | 1) => (Format::Two, flag),
+            3 => (Format::Three, input.get::<bool>()?.into()),
             State::FORMAT => (Format::Current, input.get()?),
             _ => return Err(input.invalid("version")),
         };
@@ -39,7 +39,7 @@ impl Decode for Loaded {
             Format::Three => migrate::format_3::snapshot,
             Format::Current => State::read_after,
         };
-        Ok(Self { state: read(Role::read(is_sender, input)?, input)?.into(), format })
+        Ok(Self { state: read(Role::read(role, input)?, input)?.into(), format })
     }
 }
 

@@ -34,6 +34,15 @@ pub(crate) const LONGEST_CLOCK_STEP: Duration = Duration::from_secs(1 << 24);
 pub(crate) const UNAGREED_CLOCK_STEP: Duration = HOUR;
 /// A long step of the clock can be taken back for this long, which allows for a slow time sync.
 pub(crate) const LEAP_DOUBT: Duration = HOUR;
+/// The next period's keys are derived this long ahead. The worst hour's take about a minute on a
+/// Cortex-M4 at 64 MHz.
+pub(crate) const FORGETTING_LEAD: Duration = Duration::from_secs(5 * 60);
+/// The wake between two steps of that. After a poll that gives nothing, a wake is never due.
+pub(crate) const FORGETTING_PAUSE: Duration = Duration::from_millis(1);
+/// On a radio, a step waits until no frame is due for this long.
+pub(crate) const FORGETTING_QUIET: Duration = Duration::from_secs(3);
+/// An endpoint that is late waits no longer than this for such a moment.
+pub(crate) const FORGETTING_PATIENCE: Duration = Duration::from_secs(10);
 /// A sender that has run out of airtime stops for an hour in the middle of an object.
 pub(crate) const FRAGMENT_PATIENCE: Duration = Duration::from_secs(2 * 3600);
 /// It bounds what one channel's key is worth to a thief, for a few hundred bytes a month.

@@ -153,6 +153,9 @@ pub struct Status {
     pub delivered: u64,
     /// The openings and shares on which it has spent pairings.
     pub costly_checks: u64,
+    /// The steps that it has taken to forget past hours. Each is at most one multiplication on the
+    /// curve.
+    pub key_steps: u64,
     /// What it has refused as damaged, forged, repeated, outdated or over a limit.
     pub refused: u64,
     /// Why it last refused something.

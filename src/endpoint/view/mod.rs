@@ -13,6 +13,7 @@ use super::journal::Journal;
 use super::random::SecretRng;
 use super::timing::Instant;
 use super::wire::ViewHash;
+use crate::encoding::Hasher;
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, PublicKey, SecretKey};
@@ -40,6 +41,8 @@ pub(crate) struct GroupView {
     now: Timestamp,
     /// What the clock reads. If it has lost the time, `now` is only a lower bound.
     reading: Timestamp,
+    /// Its period keys are damaged, so it derives none until there is another period to forget.
+    cannot_derive: bool,
 }
 
 impl GroupView {
@@ -50,6 +53,7 @@ impl GroupView {
             hash: ViewHash([0; 32]),
             now: Timestamp::from_secs(0),
             reading: Timestamp::from_secs(0),
+            cannot_derive: false,
         };
         view.refresh();
         view
@@ -175,7 +179,7 @@ impl GroupView {
     ) -> Result<Merged> {
         let before = self.group().holder(piece.party());
         let events = match &mut self.role {
-            Role::Member(node) => node.apply(piece)?,
+            Role::Member(node) => node.apply_without_archive(piece)?,
             Role::Sender(observer, _) => observer.apply(piece)?,
         };
         let own = self.own.clone();
@@ -202,35 +206,59 @@ impl GroupView {
     pub(crate) fn rotate(
         &mut self,
         public_key: &PublicKey,
-        mut secret_key: SecretKey,
-        rng: &mut SecretRng,
+        secret_key: &SecretKey,
         journal: &mut Journal,
     ) -> Result<()> {
         public_key.check_whole(self.capacity())?;
         let Role::Member(node) = &mut self.role else { return Err(Error::WrongRole) };
-        if let Some(earliest) = node.member().earliest_period() {
-            secret_key.forget_before_any_step(node.group().params(), earliest, rng)?;
-        }
-        node.rotate(public_key, &secret_key)?;
+        node.rotate(public_key, secret_key)?;
         node.erase_past();
+        self.cannot_derive = false;
         self.refresh();
         journal.request_snapshot();
         Ok(())
     }
 
-    pub(crate) fn forget_before(
+    /// Refuses the periods before `earliest`. Their keys may take [steps](Self::derive_step) to
+    /// erase.
+    pub(crate) fn forget_before(&mut self, earliest: Period, journal: &mut Journal) {
+        if let Some(member) = self.role.member_mut()
+            && member.earliest_period() < Some(earliest)
+        {
+            self.cannot_derive = false;
+            member.start_forgetting(earliest);
+            if member.erasing_before().is_none() {
+                journal.request_snapshot();
+            }
+        }
+    }
+
+    /// Its earliest period, while it works on erasing the key of those before.
+    pub(crate) fn erasing_before(&self) -> Option<Period> {
+        self.role.member()?.erasing_before().filter(|_| !self.cannot_derive)
+    }
+
+    /// Whether forgetting up to `earliest` would take any more steps.
+    pub(crate) fn lacks_keys_from(&self, earliest: Period) -> bool {
+        !self.cannot_derive && self.role.member().is_some_and(|it| it.lacks_keys_from(earliest))
+    }
+
+    /// Takes a step towards the keys that start at `earliest`, and erases what that lets it.
+    pub(crate) fn derive_step(
         &mut self,
         earliest: Period,
         rng: &mut SecretRng,
         journal: &mut Journal,
     ) -> Result<()> {
-        if let Role::Member(node) = &mut self.role
-            && node.member().earliest_period().is_none_or(|already| already < earliest)
-        {
-            // The clock has already judged the step.
-            node.forget_before_any_step(earliest, rng)?;
+        let Some(member) = self.role.member_mut() else { return Ok(()) };
+        let is_late = member.erasing_before().is_some();
+        let outcome = member.derive_step(earliest, &Hasher::random("forget", rng));
+        self.cannot_derive = outcome.is_err();
+        member.erase_refused();
+        // Progress is saved too, so that a device that is never on for long still finishes.
+        if is_late && (outcome != Ok(false) || member.erasing_before().is_none()) {
             journal.request_snapshot();
         }
-        Ok(())
+        outcome.map(drop)
     }
 }

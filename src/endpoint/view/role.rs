@@ -16,6 +16,11 @@ use crate::net::{Announcements, Node, Observer};
 /// Departed keys are kept only for openings that crossed with the change, so a few are enough.
 const WINDOW: u16 = 4;
 
+/// The first byte of a saved role.
+const MEMBER: u8 = 0;
+const SENDER: u8 = 1;
+const DERIVING_MEMBER: u8 = 2;
+
 pub(crate) enum Role {
     Member(Box<Node>),
     Sender(Box<Observer>, SenderKey),
@@ -52,14 +57,17 @@ impl Role {
         role.identity().ok_or(Error::NoCredential).map(|_| role)
     }
 
-    /// Reads what follows the flag that [`Encode`] starts with.
-    pub(crate) fn read(is_sender: bool, input: &mut Reader<'_>) -> Result<Self> {
-        Ok(match is_sender {
-            false => {
-                Self::Member(Node::read_after(Member::read_authenticated(input)?, input)?.into())
-            }
-            true => Self::Sender(Box::new(input.get()?), input.get()?),
-        })
+    /// Reads what follows the byte that [`Encode`] starts with.
+    pub(crate) fn read(form: u8, input: &mut Reader<'_>) -> Result<Self> {
+        input.require(form <= DERIVING_MEMBER, "flag")?;
+        if form == SENDER {
+            return Ok(Self::Sender(Box::new(input.get()?), input.get()?));
+        }
+        let mut node = Box::new(Node::read_after(Member::read_authenticated(input)?, input)?);
+        if form == DERIVING_MEMBER {
+            node.member.set_derived(input.get()?);
+        }
+        Ok(Self::Member(node))
     }
 
     pub(super) fn node(&self) -> Option<&Node> {
@@ -71,6 +79,13 @@ impl Role {
 
     pub(crate) fn member(&self) -> Option<&Member> {
         self.node().map(Node::member)
+    }
+
+    pub(super) fn member_mut(&mut self) -> Option<&mut Member> {
+        match self {
+            Self::Member(node) => Some(&mut node.member),
+            Self::Sender(..) => None,
+        }
     }
 
     pub(super) fn announcements(&self) -> Announcements<'_> {
@@ -108,8 +123,11 @@ impl Role {
 impl Encode for Role {
     fn encode(&self, out: &mut Writer<'_>) {
         match self {
-            Self::Member(node) => out.put(&false).put(&**node),
-            Self::Sender(observer, key) => out.put(&true).put(&**observer).put(key),
+            Self::Member(node) if node.member().derived().has_any_to_save() => {
+                out.put(&DERIVING_MEMBER).put(&**node).put(node.member().derived())
+            }
+            Self::Member(node) => out.put(&MEMBER).put(&**node),
+            Self::Sender(observer, key) => out.put(&SENDER).put(&**observer).put(key),
         };
     }
 }

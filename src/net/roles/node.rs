@@ -36,6 +36,14 @@ pub struct Node {
     public_key: PublicKey,
 }
 
+/// What to do with a key whose Join, with this node's share, arrives after it has left.
+type OnDeparted = fn(&mut Member, DepartedKey<'_>);
+
+/// The group is unaffected, so a bad share is dropped without an error.
+fn archive(member: &mut Member, key: DepartedKey<'_>) {
+    let _ = member.archive_keys(&[key]);
+}
+
 impl Node {
     /// A node that knows of no member but itself. Send its [Join](Self::join_piece_for), and a
     /// [`summary`](Self::summary) to learn of the others.
@@ -142,7 +150,13 @@ impl Node {
     /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a
     /// share, [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
-        self.apply_with(piece, None)
+        self.apply_with(piece, None, archive)
+    }
+
+    /// [`apply`](Self::apply), for a node whose window is too narrow to keep departed keys. A
+    /// firmware that calls only this links no code to check them.
+    pub(crate) fn apply_without_archive(&mut self, piece: &Piece) -> Result<Vec<Event>> {
+        self.apply_with(piece, None, |_, _| ())
     }
 
     /// [Applies](Self::apply) each of `pieces` in turn, with one check for all their Joins' shares.
@@ -156,13 +170,18 @@ impl Node {
         let passed = self.member.column().check_batch(&entries, seed).unwrap_or_default();
         let mut passed = passed.iter();
         for (piece, offer) in pieces.iter().zip(&offers) {
-            self.apply_with(piece, offer.as_ref().and_then(|_| passed.next()))?;
+            self.apply_with(piece, offer.as_ref().and_then(|_| passed.next()), archive)?;
         }
         Ok(())
     }
 
     /// `decoded` is the piece's share, if that has been decoded already.
-    fn apply_with(&mut self, piece: &Piece, decoded: Option<&OfferedShare>) -> Result<Vec<Event>> {
+    fn apply_with(
+        &mut self,
+        piece: &Piece,
+        decoded: Option<&OfferedShare>,
+        on_departed: OnDeparted,
+    ) -> Result<Vec<Event>> {
         let announced = match self.ledger.check_piece(self.member.group(), piece)? {
             Verdict::Ignore(refusal) => refusal,
             Verdict::Apply(change) => {
@@ -174,7 +193,7 @@ impl Node {
                 Some(self.ledger.commit(*change))
             }
         };
-        event::report(announced, piece.slot(), self.store_share(piece, decoded))
+        event::report(announced, piece.slot(), self.store_share(piece, decoded, on_departed))
     }
 
     /// The canonical encoding, secrets included and not encrypted. Keep it private, and replace the
@@ -227,7 +246,12 @@ impl Node {
         Ok(Self { member, ledger, public_key })
     }
 
-    fn store_share(&mut self, piece: &Piece, decoded: Option<&OfferedShare>) -> Result<bool> {
+    fn store_share(
+        &mut self,
+        piece: &Piece,
+        decoded: Option<&OfferedShare>,
+        on_departed: OnDeparted,
+    ) -> Result<bool> {
         let slot = piece.slot();
         let column = self.member.slot();
         let Some((_, share)) = piece.share.as_ref().filter(|(j, _)| *j == column) else {
@@ -237,8 +261,7 @@ impl Node {
         let Some(owner) = owner else {
             if let Some(Statement::Join(key)) = piece.announcement.as_ref().map(|it| &it.statement)
             {
-                // The group is unaffected, so a bad share is dropped without an error.
-                let _ = self.member.archive_keys(&[DepartedKey::Member(key, Some(share))]);
+                on_departed(&mut self.member, DepartedKey::Member(key, Some(share)));
             }
             return Ok(false);
         };

@@ -55,6 +55,10 @@ fn a_scan_of_the_whole_flash_with_its_key_finds_nothing_of_a_forgotten_period() 
         let before = scan(&site);
         let mut keys = period_keys(endpoint);
         keys.retain(|(first, _)| *first == period);
+        // A node's last child keeps a1 and all the terms but the first. They go in a later hour.
+        if keys.len() > 2 {
+            keys = vec![keys[0].clone(), keys[2].clone()];
+        }
         let mut secrets: Vec<_> = keys.into_iter().map(|(_, point)| point).chain([text]).collect();
         assert!(secrets.iter().all(|secret| has(&before, secret)), "the scan is blind");
 

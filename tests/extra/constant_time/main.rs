@@ -19,7 +19,7 @@ use std::process::ExitCode;
 
 use curve::traits::*;
 use curve::{FixedBase, G1, G2, MulAdd, OddMultiples, Point, Scalar};
-use period_arithmetic::{add_term, rerandomize, rerandomize_a1};
+use period_arithmetic::{add_term, rerandomize, rerandomize_a1, to_affine};
 
 /// A number of uses for each size of table that `FixedBase::new` can choose.
 const USES: [usize; 5] = [1, 2, 8, 32, 192];
@@ -82,9 +82,9 @@ fn make_shares(secret_a: &Scalar) -> bool {
 
 /// The parent's points are secret as well as r, so each is tried as the only secret too.
 fn derive_period_key(secret_r: &Scalar) -> bool {
-    let base = black_box(G2::generator().double());
+    let base = black_box(G2::generator().double().to_affine());
     let r = black_box(curve::reduce(&WIDE));
-    let a0 = base.double();
+    let a0 = base.to_curve().double();
     let a1 = G1::generator().double().to_affine();
     let term = a0.double().to_affine();
     let g = FixedBase::new(&G1::generator(), black_box(8));
@@ -93,6 +93,7 @@ fn derive_period_key(secret_r: &Scalar) -> bool {
     check("period key, a0 + term", || *add_term(&secret_a0, &memcheck::secret(term)))
         & check("period key, G2 point, secret r", || *rerandomize(&a0, &base, secret_r))
         & check("period key, G2 point, secret parent", || *rerandomize(&secret_a0, &base, &r))
+        & check("period key, the last child's a0", || *to_affine(&secret_a0))
         & check("period key, a1, secret r", || *rerandomize_a1(&a1, &g, secret_r))
         & check("period key, a1, secret parent", || *rerandomize_a1(&secret_a1, &g, &r))
 }

@@ -11,13 +11,13 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use board::{Storage, count_instructions, input, recording, update};
+use chacha20::ChaCha20Rng;
 use embedded_storage::nor_flash::NorFlashErrorKind;
 use nicbe::endpoint::{
     Config, Ending, Endpoint, Event, FlashError, FlashStore, Link, Message, Output, Time, To,
 };
 use nicbe::rand_core::SeedableRng;
 use nicbe::{Capacity, Error, StorageKey, UserId};
-use rand_chacha::ChaCha20Rng;
 use semihosting::{println, process};
 
 // A real device reads the key from protected storage, and takes a new seed from its hardware
@@ -38,6 +38,9 @@ const CONTROLLER: &str = "node-31";
 const RAM: usize = 256 * 1024;
 /// The most that the heap and stack may take, so that a chip with 128 KiB would do.
 const RAM_BUDGET: usize = 128_000;
+/// A year on, and when hour 2¹⁹ is to be forgotten, whose key is the longest to split.
+const NEXT_YEAR: Time = Time::from_millis(START.as_millis() + 365 * 86_400_000);
+const WORST_HOUR: Time = Time::from_millis(((1 << 19) + 1) * 3_600_000 + 600_000);
 const MINUTE: Duration = Duration::from_secs(60);
 
 type Result<T> = core::result::Result<T, FlashError<NorFlashErrorKind>>;
@@ -54,6 +57,8 @@ struct Device {
     confirmed: usize,
     /// The length of the firmware image that is whole and checked, if there is one.
     update: Option<usize>,
+    /// The most instructions that one poll has taken.
+    longest_poll: u64,
 }
 
 impl Device {
@@ -74,7 +79,10 @@ impl Device {
     /// moment.
     fn poll(&mut self) -> Result<()> {
         let Some(endpoint) = &mut self.endpoint else { return Ok(()) };
-        while let Some(output) = self.store.poll(endpoint, self.now)? {
+        loop {
+            let (output, instructions) = count_instructions(|| self.store.poll(endpoint, self.now));
+            self.longest_poll = self.longest_poll.max(instructions);
+            let Some(output) = output? else { return Ok(()) };
             match output {
                 // A real device transmits the frame here.
                 Output::Transmit { frame, .. } => {
@@ -107,13 +115,12 @@ impl Device {
                 _ => {}
             }
         }
-        Ok(())
     }
 
     /// Runs to the end of the recording's next scene.
     fn listen(&mut self) -> Result<()> {
         while let Some((time, frame)) = self.heard.next() {
-            // A real device waits until the next wake, or until a frame arrives.
+            // A real device feeds its watchdog here, and waits until the next wake or a frame.
             while self.endpoint().next_wake() <= time {
                 self.now = self.endpoint().next_wake();
                 self.poll()?;
@@ -141,6 +148,17 @@ impl Device {
         Ok(())
     }
 
+    /// Switches on after a long time, and is told that its clock is right. It gives the most
+    /// instructions that one call takes from then to the end of the scene.
+    fn come_back(&mut self, now: Time) -> Result<u64> {
+        (self.endpoint, self.now) = (None, now);
+        self.longest_poll = self.count(Self::power_on)?;
+        let ((), confirming) = count_instructions(|| self.endpoint().confirm_clock(now));
+        assert!(!self.endpoint().may_power_off());
+        self.listen()?;
+        Ok(self.longest_poll.max(confirming))
+    }
+
     /// Runs `work`, and gives the instructions that it took.
     fn count(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<u64> {
         let (outcome, instructions) = count_instructions(|| work(self));
@@ -165,8 +183,7 @@ impl Device {
 fn main() -> ! {
     board::init();
     if let Err(error) = run() {
-        println!("error: {error}");
-        process::exit(1);
+        board::fail(&error);
     }
     process::exit(0)
 }
@@ -182,6 +199,7 @@ fn run() -> Result<()> {
         commands: Vec::new(),
         confirmed: 0,
         update: None,
+        longest_poll: 0,
     };
     device.power_on()?;
     device.poll()?;
@@ -230,7 +248,7 @@ fn run() -> Result<()> {
     device.listen()?;
 
     device.now = device.now + 30 * MINUTE;
-    let hour = device.count(Device::poll)?;
+    let hour = device.count(|device| device.poll().and_then(|()| device.listen()))?;
     assert!(
         device.expected.next().is_none() && device.commands.is_empty() && device.confirmed == 5
     );
@@ -249,7 +267,7 @@ fn run() -> Result<()> {
     device.poll()?;
     device.listen()?;
     let image = device.update.expect("no image arrived");
-    assert!(image > RAM && device.expected.next().is_none());
+    assert!(image > RAM);
 
     // What it saved has the revocation, and no longer opens the first command, even with the clock
     // set back.
@@ -262,11 +280,24 @@ fn run() -> Result<()> {
         matches!(endpoint.status().last_refusal, Some(Error::Forgotten { .. }))
     }));
 
+    // It is off for a year, and then until the worst hour, which it runs through. Each time it can
+    // read the next command with the keys that it has derived.
+    let mut forget = 0;
+    for now in [NEXT_YEAR, Time::from_millis(WORST_HOUR.as_millis() - 600_000)] {
+        forget = forget.max(device.come_back(now)?);
+        device.listen()?;
+        assert!(device.commands.pop().is_some());
+    }
+    let key = device.endpoint().as_member().map(|member| member.secret_key().earliest_period());
+    assert!(device.expected.next().is_none());
+    assert!(key.flatten().is_some_and(|earliest| earliest.get() == (1 << 19) + 1));
+
     let inputs = [KEY, SEED, IMAGE, HEARD, TRANSMITTED, WEAR_YEARS];
     println!(
         "endpoint: {} inputs={} storage={storage} wear_years={} report_instructions={report} \
          wake_instructions={wake} resume_instructions={resume} first_message_instructions={first} \
-         later_message_instructions={later} send_instructions={send} hour_instructions={hour}",
+         later_message_instructions={later} send_instructions={send} hour_instructions={hour} \
+         longest_forget_instructions={forget}",
         usage,
         inputs.iter().map(|input| input.len()).sum::<usize>(),
         str::from_utf8(WEAR_YEARS).unwrap_or_default(),
@@ -277,7 +308,7 @@ fn run() -> Result<()> {
     Ok(())
 }
 
-/// A recording. Each frame follows its milliseconds since the start and its length, and an empty
+/// A recording. Each frame follows its time in milliseconds and its length, and an empty
 /// one ends a scene.
 #[derive(Clone)]
 struct Frames(&'static [u8]);
@@ -286,9 +317,9 @@ impl Iterator for Frames {
     type Item = (Time, &'static [u8]);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let (&[millis @ .., len], rest) = self.0.split_first_chunk::<5>()?;
+        let (&[millis @ .., len], rest) = self.0.split_first_chunk::<9>()?;
         let frame;
         (frame, self.0) = rest.split_at_checked(len.into())?;
-        Some((START + Duration::from_millis(u32::from_be_bytes(millis).into()), frame))
+        Some((Time::from_millis(u64::from_be_bytes(millis)), frame))
     }
 }

@@ -20,8 +20,7 @@ static PARCEL: &[u8] = input!("member.parcel");
 fn main() -> ! {
     board::init();
     if let Err(error) = run() {
-        println!("error: {error}");
-        process::exit(1);
+        board::fail(&error);
     }
     process::exit(0)
 }
