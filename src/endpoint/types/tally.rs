@@ -54,7 +54,7 @@ impl Decode for Spending {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
         let account = input.get()?;
         let mut step = [0; 8];
-        step[1..].copy_from_slice(input.bytes(7)?);
+        input.fill(&mut step[1..])?;
         Ok(Self { account, step: u64::from_be_bytes(step), spent: input.get()? })
     }
 }
