@@ -40,6 +40,16 @@ impl Events {
         self.queue.is_empty()
     }
 
+    pub(crate) fn peek(&self) -> Option<&Event> {
+        self.queue.front()
+    }
+
+    pub(crate) fn change_next(&mut self, change: fn(Event) -> Event) {
+        if let Some(next) = self.queue.pop_front() {
+            self.queue.push_front(change(next));
+        }
+    }
+
     pub(crate) fn pop(&mut self) -> Option<Event> {
         self.queue.pop_front()
     }

@@ -27,12 +27,16 @@ pub(crate) enum Section {
     Inbound,
     Outbox,
     Inbox,
-    Transfers,
+    Outgoing,
+    Incoming,
+    Progress,
+    Repeats,
 }
 
 forms!(Section {
     1 => Clock, 2 => Airtime, 3 => Sequences, 4 => Peers, 5 => Membership,
-    6 => Outbound, 7 => Inbound, 8 => Outbox, 9 => Inbox, 10 => Transfers,
+    6 => Outbound, 7 => Inbound, 8 => Outbox, 9 => Inbox, 10 => Outgoing,
+    11 => Incoming, 12 => Progress, 13 => Repeats,
 });
 
 /// The state of one part that survives a restart.
@@ -70,6 +74,12 @@ impl<T: Saved> Durable<T> {
             journal.record(T::SECTION, &change);
         }
         self.0.apply(change);
+    }
+
+    /// Takes something out that is too large to copy. Storage keeps it until a record drops it, so
+    /// it must do no harm for a restart to bring it back.
+    pub(crate) fn take_unrecorded<R>(&mut self, take: fn(&mut T) -> R) -> R {
+        take(&mut self.0)
     }
 }
 
@@ -115,7 +125,8 @@ impl Journal {
                 | Section::Inbound
                 | Section::Outbox
                 | Section::Inbox
-                | Section::Transfers
+                | Section::Outgoing
+                | Section::Incoming
         );
         let needs_view = names_keys && self.view_due.is_some();
         self.records.take_if(|Records(records)| needs_view || records.len() == MAX_RECORDS);

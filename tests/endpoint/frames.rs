@@ -13,7 +13,7 @@ pub fn is_opening(frame: &[u8]) -> bool {
 }
 
 pub fn is_call(frame: &[u8]) -> bool {
-    frame[0] == 0x07
+    matches!(frame[0], 0x07 | 0x1c)
 }
 
 pub fn is_shard(frame: &[u8]) -> bool {

@@ -41,8 +41,40 @@ fn the_specification_accounts_for_every_byte_after_the_role() {
             assert!(state.seal() == saved);
             layout.read(&state);
         }
-        // An ending waits only until the next poll, so no snapshot here has one.
-        assert_eq!(layout.unmet(), ["ended"], "format {format}");
+        if format == 4 {
+            layout.read(&rarer_snapshot());
+        }
+        // An ending waits only until the next poll, so no snapshot of format 3 here has one.
+        let unmet: &[&str] = if format == 3 { &["ended"] } else { &[] };
+        assert_eq!(layout.unmet(), unmet, "format {format}");
+    }
+}
+
+fn first_snapshot(mut endpoint: Endpoint) -> Decrypted {
+    let Some(Output::Save(saved)) = endpoint.poll(NOW) else {
+        panic!("it does not start with a save")
+    };
+    Decrypted::new(&saved)
+}
+
+/// A snapshot of what the rarer forms of record leave. That has two parts of 45 bytes of `5a`.
+fn rarer_snapshot() -> Decrypted {
+    let rarer = cases(4).into_iter().find(|case| case.why.contains("rarer forms")).unwrap();
+    first_snapshot(resume(&rarer.bytes).unwrap())
+}
+
+#[test]
+fn saved_parts_that_no_block_could_have_are_refused() {
+    let good = rarer_snapshot();
+    let parts =
+        good.snapshot.windows(46).rposition(|it| it[0] == 0 && it[1..] == [0x5a; 45]).unwrap();
+    for (at, byte, field) in
+        [(parts - 3, 9, "block"), (parts - 1, 128, "count"), (parts + 46, 0, "index")]
+    {
+        let mut state = good.clone();
+        state.snapshot[at] = byte;
+        let error = format!("{:?}", resume(&state.seal()).unwrap_err());
+        assert!(error.contains(field), "{error}");
     }
 }
 
@@ -50,12 +82,7 @@ fn the_specification_accounts_for_every_byte_after_the_role() {
 fn a_state_of_either_format_is_saved_again_in_format_4() {
     for format in FORMATS {
         for name in ["member", "sender"] {
-            let mut endpoint = resume(&object(format, name)).unwrap();
-            let saved = std::iter::from_fn(|| endpoint.poll(NOW)).find_map(|output| match output {
-                Output::Save(bytes) => Some(bytes),
-                _ => None,
-            });
-            Layout::of(4).read(&Decrypted::new(&saved.unwrap()));
+            Layout::of(4).read(&first_snapshot(resume(&object(format, name)).unwrap()));
         }
     }
 }

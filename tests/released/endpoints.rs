@@ -178,29 +178,63 @@ fn messages_that_waited_in_version_3_are_all_confirmed() {
     }
 }
 
-#[test]
-fn transfers_that_were_half_done_end_with_the_right_bytes() {
-    for mut story in stories("transfer") {
+impl Story {
+    /// Gives the applications what they had of each object. Gives each reader, with the id and the
+    /// bytes of its object.
+    fn restore_objects(&mut self) -> Vec<(String, u64, Vec<u8>)> {
         let mut readers = Vec::new();
-        for transfer in story.file["transfers"].as_array().unwrap().clone() {
+        for transfer in self.file["transfers"].as_array().unwrap().clone() {
             let id = u64::from_str_radix(transfer["id"].as_str().unwrap(), 16).unwrap();
             let object = pattern(transfer["len"].as_u64().unwrap() as usize);
-            story.station(transfer["sender"].as_str().unwrap()).objects.insert(id, object.clone());
+            self.station(transfer["sender"].as_str().unwrap()).objects.insert(id, object.clone());
             for (reader, blocks) in transfer["stored"].as_object().unwrap() {
                 let blocks: Vec<(usize, usize)> = serde_json::from_value(blocks.clone()).unwrap();
                 let mut stored = vec![0xff; object.len()];
                 for (offset, len) in blocks {
                     stored[offset..][..len].copy_from_slice(&object[offset..][..len]);
                 }
-                story.station(reader).objects.insert(id, stored);
+                self.station(reader).objects.insert(id, stored);
                 readers.push((reader.clone(), id, object.clone()));
             }
         }
-        assert_eq!(BTreeSet::from_iter(story.run()), BTreeSet::from_iter(story.recorded("after")));
         assert_eq!(readers.len(), 3);
+        readers
+    }
+
+    /// Each ends as it did for the release, and each reader has the right bytes.
+    fn finish_transfers(&mut self, readers: Vec<(String, u64, Vec<u8>)>) {
+        assert_eq!(BTreeSet::from_iter(self.run()), BTreeSet::from_iter(self.recorded("after")));
         for (reader, id, object) in readers {
-            assert!(story.station(&reader).objects[&id] == object, "{reader} has other bytes");
+            assert!(self.station(&reader).objects[&id] == object, "{reader} has other bytes");
         }
+    }
+}
+
+#[test]
+fn transfers_that_were_half_done_go_on_from_the_blocks_that_were_stored() {
+    for (mut story, is_killed) in stories("transfer").zip([false, true, true, false]) {
+        let readers = story.restore_objects();
+        if is_killed {
+            // Each saves in today's format, and nobody hears what it sends.
+            for station in &mut story.stations {
+                while station.next_frame(story.now).is_some() {}
+            }
+            story.restart();
+        }
+        story.finish_transfers(readers);
+        assert_eq!(story.station("pump").given, 60_000 - 2 * 16_224);
+        assert_eq!(story.station("valve").given, 60_000 - 16_224 + 20_000);
         story.carry_on();
     }
+}
+
+/// The release had no hash, so its readers may hold blocks of a file that has since been replaced.
+#[test]
+fn a_reader_that_had_stored_other_bytes_is_sent_the_object_again() {
+    let mut story = stories("transfer").next().unwrap();
+    let readers = story.restore_objects();
+    let (_, id, _) = readers.iter().find(|(reader, ..)| reader == "pump").unwrap();
+    story.station("pump").objects.get_mut(id).unwrap()[9] ^= 1;
+    story.finish_transfers(readers);
+    assert_eq!(story.station("pump").offers, 1);
 }

@@ -67,6 +67,9 @@ pub struct Station {
     pub objects: BTreeMap<u64, Vec<u8>>,
     /// In the words of the vectors' READMEs.
     pub outcomes: Vec<String>,
+    /// The offers that it has accepted, and the bytes of blocks that it has been given.
+    pub offers: usize,
+    pub given: usize,
 }
 
 impl Station {
@@ -78,6 +81,8 @@ impl Station {
             storage,
             objects: BTreeMap::new(),
             outcomes: Vec::new(),
+            offers: 0,
+            given: 0,
         }
     }
 
@@ -117,8 +122,10 @@ impl Station {
             // While it reads another object, accepting fails, and the offer comes again later.
             Event::Offered(offer) if self.endpoint.accept(offer.id(), now).is_ok() => {
                 self.objects.insert(offer.id().get(), vec![0xff; offer.size()]);
+                self.offers += 1;
             }
             Event::Block(block) => {
+                self.given += block.data().len();
                 let object = self.objects.get_mut(&block.id().get()).expect("it was accepted");
                 object[block.offset()..][..block.data().len()].copy_from_slice(block.data());
             }

@@ -14,7 +14,6 @@ use nicbe::endpoint::{
 use nicbe::rand_core::{Rng, SeedableRng};
 use nicbe::{Authority, Capacity, GroupId, StorageKey, UserId};
 use rand_chacha::ChaCha20Rng;
-use sha2::{Digest, Sha256};
 
 const MEMBERS: u16 = 32;
 // The firmware has the same start, configuration and flash.
@@ -134,9 +133,8 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
     (site.heard, site.transmitted, site.update) = (Vec::new(), Vec::new(), vec![0; UPDATE_LEN]);
     rng.fill_bytes(&mut site.update);
     let to = To::Only(&users[30..31]);
-    let hash = Sha256::digest(&site.update);
     let day = 1440 * MINUTE;
-    site.controller.offer(to, UPDATE_LEN, &hash, 3 * day, site.now)?;
+    site.controller.offer(to, UPDATE_LEN, b"firmware 2.1", 3 * day, site.now)?;
     site.run_for(day / 2)?;
     restart(&mut site)?;
     site.poll_valve()?;
@@ -198,6 +196,9 @@ impl Site {
                 }
                 Output::Event(Event::Confirmed { .. }) => self.confirmed += 1,
                 Output::Event(Event::Offered(offer)) => self.valve.accept(offer.id(), self.now)?,
+                Output::Event(Event::BlockWanted { id, offset, len, .. }) => {
+                    self.valve.supply(id, offset, &self.update[offset..][..len], self.now)?
+                }
                 _ => {}
             }
         }

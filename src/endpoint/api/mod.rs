@@ -211,12 +211,11 @@ impl Endpoint {
     }
 
     /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write, erase or send,
-    /// and no answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this becomes
-    /// true.
+    /// and no answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this
+    /// becomes true.
     ///
     /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off
-    /// sooner loses only the messages that are sent once, and the block of a transfer that it has
-    /// part of.
+    /// sooner loses only the messages that are sent once.
     #[must_use]
     pub fn may_power_off(&self) -> bool {
         self.driver.idle_at().is_some_and(|at| at <= self.driver.env.now())

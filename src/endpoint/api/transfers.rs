@@ -4,16 +4,15 @@ use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::Endpoint;
-use crate::endpoint::driver::Driver;
-use crate::endpoint::transfer::NewTransfer;
+use crate::endpoint::transfer::{NewTransfer, Transfers};
 use crate::endpoint::types::{Time, To, Transfer, TransferId};
 use crate::error::Result;
 
 /// Transfers. `docs/transfers.md` has a whole program.
 impl Endpoint {
     /// Offers an object of `len` bytes, which stays in the caller's storage and **must not change**
-    /// until the transfer has ended. Each block is [asked for](crate::endpoint::Event::BlockWanted)
-    /// when it is needed.
+    /// until the transfer has ended. It is [asked for](crate::endpoint::Event::BlockWanted) in
+    /// parts: all of it at once, for its hash, and then each block when that is needed.
     ///
     /// It goes on through restarts, behind all other traffic, until each reader has had its
     /// [ending](crate::endpoint::Event::TransferEnded) or `timeout` has passed.
@@ -23,7 +22,7 @@ impl Endpoint {
     /// - [`Error::OutOfRange`](crate::Error::OutOfRange) for no bytes or over
     ///   [`Transfer::MAX_LEN`], or a label over [`Transfer::MAX_LABEL_LEN`].
     /// - [`Error::Limit`](crate::Error::Limit) while it is sending 4 others.
-    /// - Any other error of [`send`](Self::send).
+    /// - The errors of [`send`](Self::send) that are about its recipients, its key or its clock.
     pub fn offer(
         &mut self,
         to: To<'_>,
@@ -44,8 +43,7 @@ impl Endpoint {
     /// [`Error::OutOfRange`](crate::Error::OutOfRange) unless this is the block that is wanted.
     pub fn supply(&mut self, id: TransferId, offset: usize, data: &[u8], now: Time) -> Result<()> {
         self.driver.advance_time(now);
-        let Driver { transfers, keyring, env, random, .. } = &mut *self.driver;
-        transfers.supply(id, offset, data, keyring.role(&env.view).signing_key(), &mut random.dice)
+        self.driver.supply(id, offset, data)
     }
 
     /// Accepts what was [offered](crate::endpoint::Event::Offered), and so starts its
@@ -59,11 +57,12 @@ impl Endpoint {
     /// is repeated after that.
     pub fn accept(&mut self, id: TransferId, now: Time) -> Result<()> {
         self.driver.advance_time(now);
-        self.driver.transfers.accept(id, &mut self.driver.journal)
+        self.driver.transfers.reader.accept(id, &mut self.driver.journal)
     }
 
     /// Declines an offer, or stops a transfer at either end, and says whether it was still under
-    /// way. Both sides are told that it was [cancelled](crate::endpoint::Ending::Cancelled).
+    /// way. Both sides are told that it was [declined](crate::endpoint::Ending::Declined) if the
+    /// reader did this, and [cancelled](crate::endpoint::Ending::Cancelled) if the sender did.
     pub fn cancel_transfer(&mut self, id: TransferId, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.cancel_transfer(id)
@@ -74,6 +73,7 @@ impl Endpoint {
     /// listed.
     #[must_use]
     pub fn transfers(&self) -> Vec<Transfer> {
-        self.driver.transfers.list(&self.driver.env)
+        let Transfers { sender, reader } = &self.driver.transfers;
+        reader.list().chain(sender.list(&self.driver.env)).collect()
     }
 }

@@ -47,7 +47,7 @@ impl Driver {
                 self.outbox.saved().get(id).is_some_and(|it| it.waiting.contains(device.slot()))
             }
             Purpose::Opening(number) => self.outbound.readers(number, &self.env).is_some(),
-            Purpose::Transfer(challenge) => self.transfers.is_wanted(challenge),
+            Purpose::Transfer(challenge) => self.transfers.sender.is_wanted(challenge),
             _ => true,
         };
         self.transmitter.downlinks.prune(is_wanted, &self.env);

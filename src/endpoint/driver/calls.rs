@@ -30,17 +30,36 @@ impl Driver {
 
     pub(crate) fn offer(&mut self, transfer: &NewTransfer<'_>) -> Result<TransferId> {
         let Self { env, journal, random, .. } = self;
-        let id = self.transfers.offer(transfer, intake!(self), env, journal, random)?;
+        let id = self.transfers.sender.add(transfer, &mut self.sequences, env, journal, random)?;
         self.membership.announce(env, &mut random.dice);
         Ok(id)
     }
 
+    /// Either side may have asked for these bytes.
+    pub(crate) fn supply(&mut self, id: TransferId, offset: usize, data: &[u8]) -> Result<()> {
+        let Self { env, journal, random, .. } = self;
+        self.transfers.reader.supply(id, offset, data, env, journal)?;
+        let sender = &mut self.transfers.sender;
+        let signer = self.keyring.role(&env.view).signing_key();
+        if let Some(hash) = sender.supply(id, offset, data, signer)?
+            && let Err(error) = sender.offer(id, hash, intake!(self), env, journal, random)
+        {
+            self.events.refuse(error);
+        }
+        Ok(())
+    }
+
     pub(crate) fn cancel_transfer(&mut self, id: TransferId) -> bool {
         let Self { env, journal, random, .. } = self;
-        self.transfers.cancel(id, intake!(self), env, journal, random).unwrap_or_else(|error| {
-            self.events.refuse(error);
-            true
-        })
+        if self.transfers.reader.decline(id, env, journal) {
+            return true;
+        }
+        self.transfers.sender.cancel(id, intake!(self), env, journal, random).unwrap_or_else(
+            |error| {
+                self.events.refuse(error);
+                true
+            },
+        )
     }
 
     pub(crate) fn set_link(&mut self, link: Link) {

@@ -26,6 +26,7 @@ impl Driver {
         }
         // The saved time is what the clock is judged against after a restart, so it must keep up.
         env.clock.save_if_stale(journal);
+        self.transfers.reader.forget_before(earliest, journal);
         let had_old_keys = self.outbound.forget_before(earliest, journal)
             | self.inbound.forget_before(earliest, journal);
         if env.view.erasing_before().is_none() {

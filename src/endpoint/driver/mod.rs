@@ -8,6 +8,7 @@ mod back_end;
 mod calls;
 mod forgetting;
 mod receive;
+mod repeats;
 mod schedule;
 mod state;
 
@@ -25,13 +26,14 @@ use super::random::Randomness;
 use super::recovery::Recovery;
 use super::sequences::Sequences;
 use super::timing::{Instant, Timing};
-use super::transfer::Transfers;
+use super::transfer::{TransferReader, TransferSender, Transfers};
 use super::types::{Config, Event, Time};
 use super::view::{GroupView, Keyring, PairingBudget};
 use crate::error::Result;
 use crate::keys::Identity;
 use crate::names::{Period, SlotSet};
 use crate::net::Piece;
+use repeats::Repeats;
 pub(crate) use schedule::{Store, Written};
 pub(crate) use state::{Snapshot, State};
 
@@ -94,6 +96,7 @@ pub(crate) struct Driver {
     pub(crate) outbox: Outbox,
     pub(crate) transfers: Transfers,
     pub(crate) recovery: Recovery,
+    repeats: Repeats,
 
     /// The present period and the earliest one kept, as of the last reading of the clock.
     period: Option<Period>,
@@ -133,7 +136,12 @@ impl Driver {
         peers.all_sleep = config.link.is_back_end();
         let env = Env { config, timing, clock, view, peers, message_room: usize::MAX };
         let dice = &mut random.dice;
+        let transfers = Transfers {
+            sender: TransferSender::new(state.outgoing, &env, dice),
+            reader: TransferReader::new(state.incoming, state.progress),
+        };
         let mut driver = Self {
+            repeats: Repeats::new(state.repeats, &state.inbox, &state.outbox, &transfers),
             transmitter: Transmitter::new(state.airtime, &env, dice),
             reassembly: Reassembly::new(env.view.digest(), capacity),
             outbound: Outbound::new(state.outbound),
@@ -141,7 +149,7 @@ impl Driver {
             membership: Membership::new(state.membership, is_resumed, &env, dice),
             inbox: Inbox::new(state.inbox, &env, &mut events),
             outbox: Outbox::new(state.outbox, &env, dice),
-            transfers: Transfers::new(state.transfers, &env, dice, &mut events),
+            transfers,
             recovery: Recovery::new(is_resumed, sequences.next_id(), &env),
             keyring: Keyring::default(),
             pairings: PairingBudget::new(capacity, env.now()),
@@ -184,6 +192,11 @@ impl Driver {
         self.outbox.expire(env, journal);
         self.transfers.expire(&mut self.outbox, env, journal);
         self.membership.advance(env, &mut self.random.dice);
+        let random = &mut self.random;
+        if let Err(error) = self.transfers.sender.move_keys_on(intake!(self), env, journal, random)
+        {
+            self.events.refuse(error);
+        }
         if let Err(error) = self.forget_past_periods() {
             self.events.refuse(error);
         }
@@ -217,13 +230,13 @@ impl Driver {
         self.recovery.remove(old.party());
         self.inbound.remove(old.party(), &mut self.journal);
         self.inbox.remove(old.party(), &mut self.journal);
-        if let Identity::Member(key) = old {
-            self.outbox.on_key_out(key, keeps_slot, &mut self.journal);
-            self.close_channels(|readers| readers.contains(key.slot()));
-        }
+        self.transfers.reader.on_key_out(old.party(), &self.env, &mut self.journal);
+        let Identity::Member(key) = old else { return };
+        self.outbox.on_key_out(key, keeps_slot, &mut self.journal);
+        self.close_channels(|readers| readers.contains(key.slot()));
         let Self { env, journal, random, .. } = self;
         if let Err(error) =
-            self.transfers.on_key_out(old, keeps_slot, intake!(self), env, journal, random)
+            self.transfers.sender.on_key_out(key, keeps_slot, intake!(self), env, journal, random)
         {
             self.events.refuse(error);
         }

@@ -5,10 +5,11 @@ use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::Inquiry;
 use crate::endpoint::recovery::Verdict;
 use crate::endpoint::timing::{Instant, NEXT_REPORT};
+use crate::endpoint::transfer::Summons;
 use crate::endpoint::types::Event;
 use crate::endpoint::wire::{
     self, Beacon, Body, Confirmation, Content, Control, Counter, Fragment, Note, Object, Opening,
-    Packet, Question, Reply, Used,
+    Packet, Question, Reply, RollCall, Used,
 };
 use crate::error::{Error, Result};
 use crate::keys::Identity;
@@ -69,10 +70,11 @@ impl Driver {
             Object::Opening(opening) => self.on_opening(&opening),
             Object::Packet(packet) => self.on_packet(packet),
             Object::Confirmation(confirmation) => self.on_confirmation(&confirmation),
-            Object::Shard(shard) if self.transfers.is_echo(&shard) => Ok(()),
+            Object::Shard(shard) if self.transfers.sender.is_echo(&shard) => Ok(()),
             Object::Shard(shard) => {
                 self.transmitter.manners.on_shard(&shard, env, &mut self.random.dice);
-                self.transfers.on_shard(&shard, env, &mut self.keyring.keys(&env.view))
+                let keys = &mut self.keyring.keys(&env.view);
+                self.transfers.reader.on_shard(&shard, env, keys, &mut self.journal)
             }
             Object::Reply(reply) => self.on_reply(&reply),
         }
@@ -97,7 +99,7 @@ impl Driver {
         if let Party::Member(slot) = party {
             self.outbox.on_heard(slot, &self.env);
             self.membership.shares.on_heard(slot, &self.env);
-            self.transfers.on_heard(slot, &self.env);
+            self.transfers.sender.on_heard(slot, &self.env);
         }
     }
 
@@ -173,12 +175,9 @@ impl Driver {
         }
         match ready.message.metadata.content {
             Content::Application => {}
-            Content::Transfer => self.transfers.on_notice(
-                &ready.message,
-                &self.env,
-                &mut self.journal,
-                &mut self.events,
-            )?,
+            Content::Transfer => {
+                self.transfers.reader.on_notice(&ready.message, &self.env, &mut self.journal)?
+            }
             Content::Piece => {
                 self.merge(&Piece::from_bytes(&ready.message.plaintext.0)?)?;
                 // The piece may have given its sender's place to another key, whose ids are its
@@ -210,6 +209,10 @@ impl Driver {
         for period in confirmed.periods {
             env.clock.on_peer_period(period);
         }
+        // A back end hears of it once nothing more is queued for it.
+        if !env.config.link.is_back_end() {
+            self.transfers.sender.on_heard(reader.party().slot(), env);
+        }
         self.membership.on_introduced(journal);
         self.transmitter.expect_more(confirmation.from, confirmation.has_more, env);
         if !self.outbox.dispatcher.is_awaiting_answers(env) {
@@ -234,7 +237,13 @@ impl Driver {
         let Self { env, journal, .. } = self;
         let Some(reader) = env.view.answerer(reply.from, reply.to)? else { return Ok(()) };
         let mut keys = self.keyring.keys(&env.view);
-        self.transfers.on_reply(reply, keys.link_key(&reader)?, env, journal, &mut self.random.dice)
+        self.transfers.sender.on_reply(
+            reply,
+            keys.link_key(&reader)?,
+            env,
+            journal,
+            &mut self.random.dice,
+        )
     }
 
     fn on_control(&mut self, control: &Control<'_>) -> Result<()> {
@@ -260,16 +269,14 @@ impl Driver {
                 self.on_question(&writer, *question, counter.rank(own.slot(), asked))
             }
             Body::RollCall(call, called) => {
-                let turn = self.env.timing.reply_turn(counter.rank(own.slot(), called));
-                let at = self.turns_start().after(turn);
-                self.transfers.receiving.on_roll_call(control.from, *call, at);
+                self.on_roll_call(control.from, counter, *call, counter.rank(own.slot(), called));
                 Ok(())
             }
             Body::Readers(address, readers) => {
                 self.inbound.requests.on_readers(control.from, *address, readers, &self.env);
                 Ok(())
             }
-            Body::Note(_, note) => self.on_note(&writer, *note),
+            Body::Note(_, note) => self.on_note(&writer, counter, *note),
         }
     }
 
@@ -357,11 +364,20 @@ impl Driver {
         self.inbox.on_question(&inquiry, &self.env)
     }
 
-    fn on_note(&mut self, writer: &Identity, note: Note) -> Result<()> {
+    fn on_roll_call(&mut self, from: Party, counter: Counter, call: RollCall, rank: usize) {
+        let at = self.turns_start().after(self.env.timing.reply_turn(rank));
+        self.transfers.reader.on_roll_call(Summons { from, counter, call, at });
+    }
+
+    fn on_note(&mut self, writer: &Identity, counter: Counter, note: Note) -> Result<()> {
         let Self { env, journal, .. } = self;
         let slot = writer.party().slot();
         match note {
             Note::Question(question) => self.on_question(writer, question, 0)?,
+            Note::RollCall(call) => self.on_roll_call(writer.party(), counter, call, 0),
+            Note::Vouching(vouching) => {
+                self.transfers.reader.on_vouching(writer.party(), &vouching, env, journal)?
+            }
             Note::Used(used) => self.on_used(writer.party(), &used),
             Note::WantShare(shortfall) => self.membership.shares.on_request(slot, shortfall, env),
             Note::WantSignatures(address) => {

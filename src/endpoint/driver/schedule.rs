@@ -102,7 +102,10 @@ impl Driver {
             inbound: self.inbound.saved(),
             outbox: self.outbox.saved(),
             inbox: self.inbox.saved(),
-            transfers: self.transfers.saved(),
+            outgoing: self.transfers.sender.saved(),
+            incoming: self.transfers.reader.saved(),
+            progress: self.transfers.reader.progress(),
+            repeats: self.repeats.saved(),
         };
         store.save(&snapshot, &mut self.random.secret)
     }
@@ -111,18 +114,22 @@ impl Driver {
     fn prepare(&mut self) -> Option<Source> {
         let Self { env, journal, events, .. } = self;
         if events.is_empty() {
+            self.repeats.on_all_given(journal);
             self.outbox.hand_over(journal, events);
             self.inbox.hand_over(env, journal, events);
-            self.transfers.hand_over(env, journal, events);
+            self.transfers.hand_over(journal, events);
         }
+        self.repeats.check_next(events, journal);
+        let incoming = self.inbox.saved().handing_over().map_or(0, |it| it.plaintext.0.len());
+        self.transfers.reader.fit_in(env.message_room.saturating_sub(incoming), journal);
         self.outbox.dispatcher.count_turns(journal.is_due(env.now()), env);
         if self.membership.beacons.is_stale(env)
-            && (self.outbox.has_any_for_several() || self.transfers.is_sending())
+            && (self.outbox.has_any_for_several() || self.transfers.sender.is_sending())
         {
             self.membership.beacons.hold_and_catch_up(env, &mut self.random.dice);
         }
         let unwanted = self.transmitter.retain(|purpose| match purpose {
-            Purpose::Transfer(challenge) => self.transfers.is_wanted(challenge),
+            Purpose::Transfer(challenge) => self.transfers.sender.is_wanted(challenge),
             _ => self.outbox.dispatcher.is_wanted(purpose, env),
         });
         for purpose in unwanted {
@@ -192,7 +199,8 @@ impl Driver {
         match due.job {
             Job::EmptyUplink => Ok(Some(Uplinks::empty_uplink())),
             Job::Answer(party) => {
-                let has_more = self.outbox.has_waiting(party) || self.transfers.has_waiting(party);
+                let has_more =
+                    self.outbox.has_waiting(party) || self.transfers.sender.has_waiting(party);
                 Ok(self.inbox.start(party, has_more, env))
             }
             Job::Membership(job) => {
@@ -212,8 +220,16 @@ impl Driver {
                 journal,
                 &mut self.random.dice,
             ),
-            Job::Transfer(job) => {
-                self.transfers.start(job, intake!(self), env, journal, &mut self.random, events)
+            Job::Transfer(TransferJob::Send(id)) => self.transfers.sender.start(
+                id,
+                intake!(self),
+                env,
+                journal,
+                &mut self.random,
+                events,
+            ),
+            Job::Transfer(TransferJob::Reply) => {
+                Ok(self.transfers.reader.reply(env, journal, &mut self.random.secret))
             }
         }
     }
@@ -262,7 +278,7 @@ impl Driver {
             Purpose::Segment(id) | Purpose::Question(id) => {
                 self.outbox.on_sent(id, finished, &self.outbound, env, journal, dice)
             }
-            Purpose::Transfer(challenge) => self.transfers.on_sent(challenge, finished, env),
+            Purpose::Transfer(challenge) => self.transfers.sender.on_sent(challenge, finished, env),
             Purpose::Other => {}
         }
     }

@@ -2,6 +2,7 @@
 
 use rand_core::CryptoRng;
 
+use super::repeats::SavedRepeats;
 use crate::encoding::{Encode, Hasher, Reader, Tier, Writer};
 use crate::endpoint::channels::{SavedInbound, SavedOutbound};
 use crate::endpoint::clock::SavedClock;
@@ -14,7 +15,7 @@ use crate::endpoint::peers::SavedPeers;
 use crate::endpoint::random::Randomness;
 use crate::endpoint::sequences::SavedSequences;
 
-use crate::endpoint::transfer::SavedTransfers;
+use crate::endpoint::transfer::{SavedIncoming, SavedOutgoing, SavedProgress};
 use crate::endpoint::types::{Kit, Tally, Time};
 use crate::endpoint::view::Role;
 use crate::error::Result;
@@ -72,7 +73,10 @@ sections! {
     Inbound => inbound: SavedInbound,
     Outbox => outbox: SavedOutbox,
     Inbox => inbox: SavedInbox,
-    Transfers => transfers: SavedTransfers,
+    Outgoing => outgoing: SavedOutgoing,
+    Incoming => incoming: SavedIncoming,
+    Progress => progress: SavedProgress,
+    Repeats => repeats: SavedRepeats,
 }
 
 impl State {
@@ -104,7 +108,10 @@ impl State {
             inbound: Default::default(),
             outbox: Default::default(),
             inbox: Default::default(),
-            transfers: Default::default(),
+            outgoing: Default::default(),
+            incoming: Default::default(),
+            progress: Default::default(),
+            repeats: Default::default(),
         }
     }
 

@@ -72,10 +72,6 @@ impl<'a> Intake<'a> {
         self.outbox
     }
 
-    pub(crate) fn next_id(&self) -> MessageId {
-        self.sequences.next_id()
-    }
-
     /// Takes a message on, or else changes nothing.
     pub(crate) fn send(
         &mut self,

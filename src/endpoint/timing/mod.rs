@@ -75,6 +75,9 @@ pub(crate) const UNAUTHENTICATED_ASKS: RetryPolicy = RetryPolicy {
     tries_per_doubling: 1,
     longest: LONGEST_ASK_PAUSE,
 };
+/// How long a sender may take to vouch for an offer, which allows for a wait for airtime. It is the
+/// longest that a stranger can hold the answer back.
+pub(crate) const NONCE_LIFE: Duration = Duration::from_secs(2 * 3600);
 /// A transfer's reader that is sent much and gains nothing is left out for this long, so the rest
 /// get on.
 pub(crate) const TRANSFER_RESTS: RetryPolicy =
@@ -279,6 +282,12 @@ impl Timing {
     /// times.
     pub(crate) fn transfer_listening(&self) -> Duration {
         2 * self.listening() + 4 * self.reply_turns(self.capacity as usize)
+    }
+
+    /// Whether a reader may well be switched off in the middle of a block. Otherwise a block comes
+    /// in a moment, and a write for each shard would only slow it.
+    pub(crate) fn is_worth_saving_shards(&self) -> bool {
+        self.sleeps || self.has_hourly_limit || !self.frame().is_zero()
     }
 
     fn turn(&self, rank: usize, len: usize) -> Duration {

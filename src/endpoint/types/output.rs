@@ -1,5 +1,6 @@
 //! What an endpoint hands back.
 
+use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::Time;
@@ -109,14 +110,16 @@ pub enum Event {
     EntryDropped,
     /// A member or sender in good standing offers an object.
     /// [Accept](crate::endpoint::Endpoint::accept) or
-    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated at
-    /// each restart, and whenever the transfer that was being received has ended.
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated after
+    /// each restart, and after the transfer that was being received has ended. Each time, its
+    /// sender has just shown that it still offers it. It also comes once more if what was stored
+    /// had the wrong hash.
     Offered(Transfer),
     /// A part of the accepted object, in no fixed order. Store it durably before the next
     /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.
     Block(Block),
-    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object that this endpoint has
-    /// offered.
+    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object: one that this
+    /// endpoint has offered, or one that it has received, as they are now in its storage.
     #[non_exhaustive]
     BlockWanted {
         /// The transfer.
@@ -137,6 +140,11 @@ pub enum Event {
         /// How.
         ending: Ending,
     },
+    /// The endpoint was stopped twice before the poll that follows this event, which is a
+    /// `MaybeDelivered`, a `Confirmed`, an `Unconfirmed` or a `TransferEnded`. Most likely the
+    /// application resets on it, and has dealt with it. But two power cuts can do the same to an
+    /// event that it never saw. So take note of it, and **do not reset on it**.
+    Interrupted(Box<Event>),
 }
 
 /// What an endpoint has done since it started or resumed, and what it is waiting for.

@@ -43,13 +43,15 @@ pub struct Transfer {
     pub(crate) is_incoming: bool,
     pub(crate) size: usize,
     pub(crate) label: Payload,
+    pub(crate) hash: Option<[u8; 32]>,
+    pub(crate) kept: usize,
     pub(crate) progress: Option<usize>,
 }
 
 impl Transfer {
     /// The longest object: 16 MiB.
     pub const MAX_LEN: usize = 1 << 24;
-    /// The longest label, which has room for a name and a hash.
+    /// The longest label.
     pub const MAX_LABEL_LEN: usize = 96;
 
     /// Its name.
@@ -86,6 +88,21 @@ impl Transfer {
     #[must_use]
     pub fn label(&self) -> &[u8] {
         &self.label.0
+    }
+
+    /// The object's plain SHA-256, which every [offer](super::Event::Offered) has. It is absent
+    /// only while the sender has yet to read the object through.
+    #[must_use]
+    pub fn hash(&self) -> Option<[u8; 32]> {
+        self.hash
+    }
+
+    /// How many of its bytes this reader has been given already, which are not sent again. In an
+    /// offer they are from an earlier transfer of the same object, so **erase nothing unless this
+    /// is 0**. It is always 0 at a sender.
+    #[must_use]
+    pub fn kept(&self) -> usize {
+        self.kept
     }
 
     /// How many bytes the reader has, to within a block, or none if it has yet to accept. A sender
@@ -148,14 +165,22 @@ impl fmt::Debug for Block {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {
-    /// The reader's application has been given every block.
+    /// The reader has read the object back from its storage, and it has the offered
+    /// [hash](Transfer::hash).
     Complete,
-    /// The reader declined it, or either side cancelled it.
+    /// The sender cancelled it, or no longer knows of it.
     Cancelled,
     /// Its time ran out.
     TimedOut,
     /// The sender's key or the reader's went out of the group.
     KeyOut,
+    /// The reader declined it, or stopped it after accepting.
+    Declined,
+    /// What the reader stored did not have the offered hash, even at a second try. The object has
+    /// changed at its sender, or the reader's storage is faulty.
+    WrongHash,
 }
 
-forms!(Ending { 0 => Complete, 1 => Cancelled, 2 => TimedOut, 3 => KeyOut });
+forms!(Ending {
+    0 => Complete, 1 => Cancelled, 2 => TimedOut, 3 => KeyOut, 4 => Declined, 5 => WrongHash,
+});

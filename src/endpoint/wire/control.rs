@@ -7,7 +7,9 @@ use alloc::vec::Vec;
 
 use subtle::ConstantTimeEq;
 
-use super::{ChannelAddress, ChannelTag, Counter, Receipt, RollCall, Shortfall, control_layout};
+use super::{
+    ChannelAddress, ChannelTag, Counter, Receipt, RollCall, Shortfall, Vouching, control_layout,
+};
 use crate::crypto::{Signature, SigningKey};
 use crate::curve::Secret;
 use crate::encoding::{Hasher, Kind, Reader, fields};
@@ -79,20 +81,24 @@ pub(crate) enum Note {
     Used(Used),
     /// I cannot read what you send. I am in this period, or with none, am not dated at all.
     Clock(Option<Period>),
+    /// A transfer's roll call of one reader.
+    RollCall(RollCall),
+    Vouching(Vouching),
 }
 
 impl Note {
     /// `Used` has none, so that it gets through to a party that has been restored from a backup,
-    /// and from one. A replay of it tells the sender nothing that it has not acted on.
+    /// and from one. A replay of it tells the sender nothing that it has not acted on. `Vouching`
+    /// has a nonce instead.
     pub(crate) fn has_counter(&self) -> bool {
-        !matches!(self, Self::Used(_))
+        !matches!(self, Self::Used(_) | Self::Vouching(_))
     }
 
     /// Only a member reads, so only a member can be asked about a message or ask for anything.
     pub(crate) fn check_roles(&self, from: Party, to: Party) -> Result<()> {
         let reader = match self {
             Self::Used(_) => return Ok(()),
-            Self::Question(_) => to,
+            Self::Question(_) | Self::RollCall(_) | Self::Vouching(_) => to,
             _ => from,
         };
         if matches!(reader, Party::Member(_)) { Ok(()) } else { Err(Error::WrongRole) }

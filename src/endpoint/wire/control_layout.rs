@@ -27,6 +27,8 @@ const USED: u64 = 4;
 const CLOCK: u64 = 5;
 // Forms 6 and 8 would have the first bytes of a reply and of `READERS`.
 const WANT_NEW_CHANNEL: u64 = 7;
+const CALL: u64 = 12;
+const VOUCHING: u64 = 13;
 
 /// Stands for no period in a `CLOCK` note.
 const UNDATED: Period = Period::MAX;
@@ -82,6 +84,8 @@ pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u
                 Note::WantNewChannel(tag) => {
                     out.put(&head(WANT_NEW_CHANNEL)).each(counter).put(tag)
                 }
+                Note::RollCall(call) => out.put(&head(CALL)).each(counter).put(call),
+                Note::Vouching(vouching) => out.put(&head(VOUCHING)).put(vouching),
                 Note::Used(used) => out.put(&head(USED)).put(used),
                 Note::Clock(period) => {
                     out.put(&head(CLOCK)).each(counter).put(&period.map_or(UNDATED, dated))
@@ -143,10 +147,11 @@ fn to_several<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
 
 fn note<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
     let [_, form, unused, from, to] = bits::unpack(input, [4, 4, 2, PLACE, PLACE])?;
-    input.require(unused == 0 && (form <= CLOCK || form == WANT_NEW_CHANNEL), "form")?;
+    let is_known = matches!(form, 0..=CLOCK | WANT_NEW_CHANNEL | CALL | VOUCHING);
+    input.require(unused == 0 && is_known, "form")?;
     let from = bits::party(input, from)?;
     let to = bits::party(input, to)?;
-    let counter = (form != USED).then(|| input.get()).transpose()?;
+    let counter = (!matches!(form, USED | VOUCHING)).then(|| input.get()).transpose()?;
     let note = match form {
         QUESTION => Note::Question(input.get()?),
         LACKS => Note::Lacks(input.get()?),
@@ -157,6 +162,8 @@ fn note<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
         },
         USED => Note::Used(input.get()?),
         CLOCK => Note::Clock(Some(input.get()?).filter(|period| *period != UNDATED)),
+        CALL => Note::RollCall(input.get()?),
+        VOUCHING => Note::Vouching(input.get()?),
         _ => Note::WantNewChannel(input.get()?),
     };
     Control::finish(from, counter, Body::Note(to, note), input)

@@ -2,7 +2,8 @@
 //! the k that an object was cut into, so one extra frame mends a different loss at each listener.
 //!
 //! Fragment i is source i if i < k, and otherwise Σ source_j / (i ⊕ j). It makes any one fragment
-//! on demand with 766 bytes of tables, which suits a microcontroller. It sees only public bytes.
+//! on demand with 766 bytes of tables, which suits a microcontroller. Its lookups depend on the
+//! bytes, which are public, or in a transfer of no use unless all of a block's are known.
 
 use alloc::vec;
 use alloc::vec::Vec;

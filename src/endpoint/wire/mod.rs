@@ -31,8 +31,9 @@ pub use route::Route;
 pub(crate) use segment::{Content, Deadline, Metadata, Position, Receipt, Segment, Series};
 pub(crate) use trailer::{EMPTY_UPLINK, add_trailer, split_trailer};
 pub(crate) use transfer::{
-    BlockIndex, Challenge, Description, Layout, Notice, ReaderStatus, Reply, RollCall, Shard,
-    TransferKey, Want,
+    BlockIndex, Challenge, Description, KeyTag, Layout, MAX_TRANSFERS, Nonce, Notice, ObjectHash,
+    Offer, ReaderStatus, Reply, RollCall, Shard, TransferKey, Vouching, Want, apply_keystream,
+    read_few,
 };
 
 /// A number that a party uses once, for a beacon, a request or a channel.

@@ -133,7 +133,13 @@ impl Case {
         // A thief does not apply its own revocation.
         let frames = frames.into_iter().map(|(_, frame)| frame);
         let frames: Vec<_> = frames.filter(|it| is_opening(it) || is_packet(it)).collect();
-        stolen_events(&site.net.devices[THIEF], &stolen, &frames, back).iter().any(is_secret)
+        // An offer gives no event until it is vouched for, but is confirmed once it is read.
+        let shows_reading = |output: &Output| match output {
+            Output::Event(event) => is_secret(event),
+            Output::Transmit { frame, .. } => is_confirmation(frame),
+            _ => false,
+        };
+        stolen_outputs(&site.net.devices[THIEF], &stolen, &frames, back).iter().any(shows_reading)
             || site.count(THIEF, is_secret) > 1
     }
 

@@ -119,20 +119,24 @@ fn wake_to(site: &mut Site, sensor: usize, report: impl FnOnce(&mut Site)) -> Du
 /// What a thief is told of `frames`, who has this saved state of a device and sets its clock to
 /// `time`.
 fn stolen_events(device: &Device, saved: &[u8], frames: &[Vec<u8>], time: Time) -> Vec<Event> {
+    let outputs = stolen_outputs(device, saved, frames, time).into_iter();
+    outputs
+        .filter_map(|it| if let Output::Event(event) = it { Some(event) } else { None })
+        .collect()
+}
+
+/// The same, with all that it would write and transmit.
+fn stolen_outputs(device: &Device, saved: &[u8], frames: &[Vec<u8>], time: Time) -> Vec<Output> {
     let config = device.config.clone();
     let mut thief =
         Endpoint::resume(saved, config, &device.storage_key, time, &mut rng(1)).unwrap();
     thief.confirm_clock(time);
-    let mut events = Vec::new();
+    let mut outputs = Vec::new();
     for frame in frames {
         thief.handle_frame(frame, time);
-        while let Some(output) = thief.poll(time) {
-            if let Output::Event(event) = output {
-                events.push(event);
-            }
-        }
+        outputs.extend(std::iter::from_fn(|| thief.poll(time)));
     }
-    events
+    outputs
 }
 
 /// Runs every case, even after one has failed, and names those that did.

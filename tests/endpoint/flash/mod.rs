@@ -51,6 +51,7 @@ enum Told {
 impl Told {
     fn of(output: &Output) -> Option<Self> {
         let Output::Event(event) = output else { return None };
+        let event = if let Event::Interrupted(inner) = event { inner } else { event };
         match event {
             Event::Message(it) => Some(Self::Message(it.plaintext().to_vec())),
             Event::MaybeDelivered(it) => Some(Self::MaybeDelivered(it.plaintext().to_vec())),

@@ -4,13 +4,13 @@ use std::collections::BTreeSet;
 
 use crate::saved::{Decrypted, NOW};
 
-/// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt and `*` is
-/// list. A `set` and an `id` are both a length and its bytes. `2:` is a field that is there if
-/// the last `flags` has that bit.
+/// The types of `docs/spec/saved-state.md`. A number is that many bytes, `?` is opt, `*` is list
+/// and `+` is few. A `set` and an `id` are both a length and its bytes. `2:` is a field that is
+/// there if the last `flags` has that bit.
 const TYPES: &[(&str, &str)] = &[
     (
         "sections",
-        "clock *minute 16 *peer membership *numbered *kept *sender outbox *delivered ?message *offered *incoming *past *ended",
+        "clock *minute 16 *peer membership *numbered *kept *sender outbox *delivered ?message transfers",
     ),
     ("clock", "48 1 ?leap 8"),
     ("leap", "32"),
@@ -34,9 +34,13 @@ const TYPES: &[(&str, &str)] = &[
     ("delivered", "2 ids *16 *series flags 1:8 2:8 4:*16"),
     ("ids", "8 *16"),
     ("message", "2 id metadata payload"),
-    ("terms", "8 8 4 2 2 payload 32"),
-    ("offered", "terms 8 8 id id"),
-    ("incoming", "terms 2 id 8 8 ?held"),
+    ("transfers", "+offered *ended +incoming *past +ended ?progress *8"),
+    ("manifest", "8 4 2 2 payload"),
+    ("keying", "4 ?3 32"),
+    ("terms", "32 keying"),
+    ("offered", "8 manifest ?terms 8 8 id id"),
+    ("incoming", "8 manifest ?32 ?keying 2 id 8 8 1 1"),
+    ("progress", "?32 parts"),
     ("held", "*1 2"),
     ("past", "2 8 1"),
     ("ended", "8 id 1"),
@@ -50,13 +54,16 @@ const TYPES_OF_FORMAT_3: &[(&str, &str)] = &[
     ("outbox", "*outgoing *outcome"),
     ("metadata", "1 8 1 1 ?stamp 8 ?4"),
     ("delivered", "2 ids *16"),
+    ("transfers", "*offered *incoming *past *ended"),
+    ("offered", "8 manifest 32 8 8 id id"),
+    ("incoming", "8 manifest 32 2 id 8 8 ?held"),
 ];
 
 /// A form that only format 3 has.
 const REFUSED: &str = "refused";
 
 /// Each section's forms of record, from 1. The first two sections have no byte for the form.
-const RECORDS: [&[&str]; 10] = [
+const RECORDS: [&[&str]; 13] = [
     &["clock"],
     &["minute"],
     &["8", "8"],
@@ -66,7 +73,10 @@ const RECORDS: [&[&str]; 10] = [
     &["2 theirs", "2", "", "3", "postponement"],
     &["outgoing", "8 sent", "8 2 ?outcome", "8 2", "2", "8", "4", "series", "postponement"],
     &["message", "", "2 ids", "message 8"],
-    &["offered", "incoming", "8 2 id 1", "8", "8 2", "past", "2", "4", "postponement"],
+    &["offered", "2 ended", "4", "postponement"],
+    &["incoming", "8 1", "past", "2", "4", "postponement"],
+    &["?32 8", "2", "1 payload", "2", ""],
+    &["8", ""],
 ];
 
 fn number(input: &mut &[u8], len: usize) -> Option<usize> {
@@ -76,6 +86,14 @@ fn number(input: &mut &[u8], len: usize) -> Option<usize> {
 fn varint(input: &mut &[u8]) -> Option<usize> {
     let low = number(input, 1)?;
     if low < 0x80 { Some(low) } else { Some(low - 0x80 + (varint(input)? << 7)) }
+}
+
+/// Reads a `progress` from its `sizes` to its `count`, and gives the length of its parts.
+fn parts_len(input: &mut &[u8]) -> Option<usize> {
+    let blocks = number(input, 4)?.div_ceil(number(input, 2)?);
+    let shard_len = number(input, 2)?;
+    input.split_off(..blocks.div_ceil(8) + 2)?;
+    Some(number(input, 1)? * (1 + shard_len))
 }
 
 /// One format, and what has been met of it.
@@ -92,16 +110,21 @@ impl Layout {
         let mut types = TYPES.to_vec();
         let mut records = Vec::from(RECORDS.map(<[_]>::to_vec));
         if format == 3 {
-            types.retain(|(name, _)| !["leap", "series", "postponement"].contains(name));
+            let later = ["leap", "series", "postponement", "keying", "terms", "progress"];
+            types.retain(|(name, _)| !later.contains(name));
             for (name, fields) in &mut types {
                 *fields =
                     TYPES_OF_FORMAT_3.iter().find(|it| it.0 == *name).map_or(*fields, |it| it.1);
             }
             records[3][1] = "2 4 8";
             records[5][1] = "8 id";
-            for (section, forms) in [(5, 2), (7, 4), (8, 7), (9, 3), (10, 8)] {
+            records.truncate(9);
+            records.push(vec!["offered", "incoming", "8 2 id 1", "8", "8 2", "past", "2", "4"]);
+            for (section, forms) in [(5, 2), (7, 4), (8, 7), (9, 3)] {
                 records[section - 1].truncate(forms);
             }
+        } else {
+            types.retain(|(name, _)| *name != "held");
         }
         Self { format, types, records, met_types: BTreeSet::new(), met_forms: BTreeSet::new() }
     }
@@ -146,6 +169,7 @@ impl Layout {
             let (count, name) = match field.split_at(1) {
                 ("?", name) => (number(input, 1).filter(|flag| *flag <= 1)?, name),
                 ("*", name) => (number(input, 4)?, name),
+                ("+", name) => (varint(input)?, name),
                 _ => (1, field),
             };
             for _ in 0..count {
@@ -155,6 +179,7 @@ impl Layout {
                         self.skip(input, fields).map(|()| 0)?
                     }
                     ("flags", _) => number(input, 1).map(|byte| flags = byte).map(|()| 0)?,
+                    ("parts", _) => parts_len(input)?,
                     ("id", _) => number(input, 1)?,
                     ("payload", _) => varint(input)?,
                     ("varint", _) => varint(input).map(|_| 0)?,

@@ -5,7 +5,7 @@
 //! - No frame is over the frame length.
 //! - An idle endpoint wakes later than now.
 //! - The saved state always resumes.
-//! - A block is one that was offered, whatever another reader of its transfer forges.
+//! - A block is one that was offered.
 //!
 //! The first two bytes are the [`Settings`]. Each step after them is three bytes: what to do and to
 //! whom, and two arguments.
@@ -18,8 +18,8 @@ use nicbe::endpoint::{Config, Delivery, Endpoint, Event, Link, Message, MessageI
 use nicbe::endpoint::{Output, Route, Time, To, Transfer};
 
 use crate::script::{self, START};
+use crate::support::vectors::transfers;
 use crate::support::{rng, user};
-use crate::transfers;
 use crate::vectors::{self, TEXT, storage_key};
 
 const MOST_STEPS: usize = 64;
@@ -42,7 +42,6 @@ const RECONFIGURE: u8 = 11;
 const DELIVERY: u8 = 12;
 const OFFER: u8 = 13;
 const DECIDE: u8 = 14;
-const FORGED_SHARD: u8 = 15;
 
 /// A message's signer and id.
 type Name = (String, u64);
@@ -57,8 +56,7 @@ struct Start {
 
 /// The frames of the vectors, with their names.
 static FRAMES: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
-    let objects = script::OBJECTS.iter().chain(&*transfers::OBJECTS);
-    objects.map(|(name, hex)| (name.as_str(), script::object(hex))).collect()
+    script::OBJECTS.iter().map(|(name, hex)| (name.as_str(), script::object(hex))).collect()
 });
 
 /// The first start of the group that [`FRAMES`] are from.
@@ -232,7 +230,7 @@ impl Site {
         // From 0x80 on, `a` counts back from the last frame that was sent.
         let place = (count & 0x7f) % self.frames.len();
         let chosen = &self.frames[if a < 0x80 { place } else { self.frames.len() - 1 - place }];
-        match (action >> 1) % (FORGED_SHARD + 1) {
+        match (action >> 1) % (DECIDE + 1) {
             GENUINE => endpoint.handle_frame(chosen, *now),
             CHANGED => {
                 let mut frame = chosen.clone();
@@ -310,7 +308,6 @@ impl Site {
                 Some(id) => _ = endpoint.cancel_transfer(id, *now),
                 None => {}
             },
-            FORGED_SHARD => endpoint.handle_frame(&transfers::shard(a, take(b.into())), *now),
             _ => *manner = a,
         }
     }
@@ -439,19 +436,6 @@ pub fn seeds() -> Vec<Vec<u8>> {
         choice.into_iter().chain(frames).chain(round.clone()).collect()
     }));
 
-    // Each sample of a transfer, with forged shards once it is accepted.
-    seeds.extend(transfers::scripts().map(|steps| {
-        let steps = steps.split(' ').filter_map(|step| match step {
-            "accept" => Some([member(DECIDE, 0, 0), member(FORGED_SHARD, 9, 0)]),
-            "decline" => Some([member(DECIDE, 0, 1), member(POLL, 0, 0)]),
-            _ => {
-                let place = FRAMES.iter().rposition(|(name, _)| *name == step)?;
-                Some([member(GENUINE, place as u8, 0), member(POLL, 0, 0)])
-            }
-        });
-        [0, 0].into_iter().chain(steps.flatten().flatten()).collect()
-    }));
-
     // Live transfers, each upset in one way.
     let offer = [sender(OFFER, 200, 200), sender(POLL, 0, 0), member(CARRY, 255, 0)].concat();
     let accept = [member(POLL, 0, 0), member(DECIDE, 0, 0)].concat();
@@ -461,8 +445,15 @@ pub fn seeds() -> Vec<Vec<u8>> {
     for upset in
         [member(LOSE, 2, 0), sender(RESTART, 0, 0), member(RESTART, 1, 0), sender(DECIDE, 0, 1)]
     {
-        let script =
-            [&offer[..], &accept, &exchange.repeat(4), &upset, &exchange.repeat(10)].concat();
+        let script = [
+            &offer[..],
+            &exchange.repeat(3),
+            &accept,
+            &exchange.repeat(3),
+            &upset,
+            &exchange.repeat(8),
+        ]
+        .concat();
         seeds.extend([0, 7].map(|choice| [&[choice, 0], &script[..]].concat()));
     }
     seeds

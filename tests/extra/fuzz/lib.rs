@@ -8,6 +8,7 @@ pub mod endpoint;
 pub mod open;
 pub mod parcels;
 pub mod saved;
+pub mod transfers;
 
 mod catalogue;
 mod exercise;
@@ -17,7 +18,6 @@ mod party;
 mod peer;
 mod registry;
 mod stored_channels;
-mod transfers;
 
 use std::fs;
 use std::path::Path;

@@ -11,4 +11,4 @@ macro_rules! replay {
     )*};
 }
 
-replay!(announcements, decode, endpoint, open, parcels, saved);
+replay!(announcements, decode, endpoint, open, parcels, saved, transfers);

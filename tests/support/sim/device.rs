@@ -41,6 +41,10 @@ pub struct Device {
     /// The objects that it has offered.
     pub objects: BTreeMap<TransferId, Rc<[u8]>>,
     pub accepts_offers: bool,
+    /// Where it stores the object that it receives. What lies past the end reads as erased.
+    pub image: Vec<u8>,
+    /// It loses power as soon as it has been given such an event.
+    pub resets_on: fn(&Event) -> bool,
     /// The bytes that it has put on the link, its forwarder's too.
     pub bytes: u64,
     pub(super) digests: Digests,
@@ -50,6 +54,11 @@ pub struct Device {
     pub(super) endpoint: Option<Endpoint>,
     /// It keeps its memory, but hears and does nothing.
     pub(super) is_asleep: bool,
+}
+
+fn part(image: &mut Vec<u8>, offset: usize, len: usize) -> &mut [u8] {
+    image.resize(image.len().max(offset + len), 0xff);
+    &mut image[offset..][..len]
 }
 
 impl Device {
@@ -68,6 +77,8 @@ impl Device {
             events: Vec::new(),
             objects: BTreeMap::new(),
             accepts_offers: true,
+            image: Vec::new(),
+            resets_on: |_| false,
             bytes: 0,
             digests: Digests::default(),
             writes: 0,
@@ -171,14 +182,22 @@ impl Device {
         match event {
             // If it is busy with another, this one is offered again.
             Event::Offered(ref offer) if self.accepts_offers => {
-                _ = endpoint.accept(offer.id(), now)
+                if endpoint.accept(offer.id(), now).is_ok() && offer.kept() == 0 {
+                    self.image.clear();
+                }
             }
+            Event::Block(ref block) => part(&mut self.image, block.offset(), block.data().len())
+                .copy_from_slice(block.data()),
             Event::BlockWanted { id, offset, len, .. } => {
-                let data = &self.objects[&id][offset..][..len];
+                let data = match self.objects.get(&id) {
+                    Some(object) => &object[offset..][..len],
+                    None => part(&mut self.image, offset, len),
+                };
                 endpoint.supply(id, offset, data, now).expect("that is what it wanted");
             }
             _ => {}
         }
+        self.endpoint.take_if(|_| (self.resets_on)(&event));
         self.events.push(event);
     }
 

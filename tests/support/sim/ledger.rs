@@ -160,6 +160,8 @@ impl Ledger {
             Event::Unconfirmed { id, user, .. } => {
                 self.report(device, *id, user, Outcome::Unconfirmed)
             }
+            Event::Interrupted(event) => return self.observe(device, event),
+            Event::Offered(offer) => self.objects.on_offered(device, offer),
             Event::Block(block) => self.objects.give(device, block, booted, now),
             Event::TransferEnded { id, user, ending, .. } => {
                 let other = self.accounts.iter().position(|account| account.user == *user);

@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use nicbe::endpoint::{Block, Ending, TransferId};
+use nicbe::endpoint::{Block, Ending, Transfer, TransferId};
+
+use sha2::{Digest, Sha256};
 
 use super::ledger::{Fault, Mark};
 
@@ -13,13 +15,16 @@ struct Object {
     /// The devices that may be given it, each with the length of the block at each offset, and
     /// when.
     given: BTreeMap<usize, BTreeMap<usize, (usize, Mark)>>,
+    /// What each was last told that it has from an earlier transfer.
+    kept: BTreeMap<usize, usize>,
     /// By the device that was told, and the other party.
     endings: BTreeMap<(usize, usize), (Ending, Mark)>,
 }
 
 impl Object {
     fn bytes_at(&self, reader: usize) -> usize {
-        self.given.get(&reader).into_iter().flat_map(BTreeMap::values).map(|(len, _)| len).sum()
+        let given = self.given.get(&reader).into_iter().flat_map(BTreeMap::values);
+        given.map(|(len, _)| len).chain(self.kept.get(&reader)).sum()
     }
 }
 
@@ -29,7 +34,25 @@ pub struct Objects(BTreeMap<TransferId, Object>);
 impl Objects {
     pub(super) fn offer(&mut self, id: TransferId, from: usize, readers: &[usize], data: Rc<[u8]>) {
         let given = readers.iter().map(|reader| (*reader, BTreeMap::new())).collect();
-        self.0.insert(id, Object { from, data, given, endings: BTreeMap::new() });
+        self.0.insert(
+            id,
+            Object { from, data, given, kept: BTreeMap::new(), endings: BTreeMap::new() },
+        );
+    }
+
+    /// A reader is offered an object, and so starts on it from what it has kept. It cannot have
+    /// kept more than earlier transfers of the same bytes gave it.
+    pub(super) fn on_offered(&mut self, reader: usize, offer: &Transfer) -> Result<(), Fault> {
+        let data = &self.0.get(&offer.id()).ok_or(Fault::StrayDelivery)?.data;
+        let same = self.0.iter().filter(|(id, it)| **id != offer.id() && it.data == *data);
+        let most_kept = same.map(|(_, it)| it.bytes_at(reader)).max().unwrap_or(0);
+        if offer.kept() > most_kept || offer.hash() != Some(Sha256::digest(data).into()) {
+            return Err(Fault::StrayDelivery);
+        }
+        let object = self.0.get_mut(&offer.id()).expect("it was just found");
+        object.given.get_mut(&reader).ok_or(Fault::StrayDelivery)?.clear();
+        object.kept.insert(reader, offer.kept());
+        Ok(())
     }
 
     /// A reader is given a block. That may be a repeat only if the reader has `booted` since it was

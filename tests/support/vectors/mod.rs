@@ -3,4 +3,5 @@
 pub mod registry;
 pub mod saved;
 pub mod script;
+pub mod transfers;
 pub mod version_2;

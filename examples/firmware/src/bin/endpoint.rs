@@ -108,9 +108,13 @@ impl Device {
                 Output::Event(Event::Block(block)) => {
                     update::store(self.store.flash(), &block).map_err(FlashError::Driver)?
                 }
+                Output::Event(Event::BlockWanted { id, offset, len, .. }) => {
+                    let part = update::read(self.store.flash(), offset, len);
+                    endpoint.supply(id, offset, &part.map_err(FlashError::Driver)?, self.now)?
+                }
                 // A real device tells its boot loader here.
                 Output::Event(Event::TransferEnded { ending: Ending::Complete, .. }) => {
-                    self.update = update::check(self.store.flash()).map_err(FlashError::Driver)?
+                    self.update = Some(update::len(self.store.flash()).map_err(FlashError::Driver)?)
                 }
                 _ => {}
             }

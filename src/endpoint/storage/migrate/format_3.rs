@@ -22,7 +22,7 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     let is_dated = input.get()?;
     input.in_tier(Tier::Hourly, |input| {
         let clock = SavedClock::read_format_3(input)?;
-        Ok(State {
+        let mut state = State {
             clock,
             airtime: input.get()?,
             sequences: input.get()?,
@@ -34,10 +34,9 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
                 outgoing(role.signing_key(), input)
             })?,
             inbox: SavedInbox::read(input, History::read_format_3, received)?,
-            transfers: input.get()?,
-            role,
-            is_dated,
-        })
+            ..State::empty(role, is_dated, false, clock)
+        };
+        super::transfers::snapshot(&mut state, input).map(|()| state)
     })
 }
 
@@ -53,7 +52,11 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
         [7, 1, ..] => add_channel,
         [8, 1, ..] => add_message,
         [9, 1, ..] => hand_over,
-        [9, 4, ..] => return Err(input.invalid("form")),
+        [10, ..] => {
+            input.bytes(1)?;
+            return super::transfers::record(state, input);
+        }
+        [9, 4, ..] | [11..=255, ..] => return Err(input.invalid("form")),
         _ => return state.replay(input),
     };
     input.bytes(2)?;

@@ -9,7 +9,7 @@ use crate::wire::{Reader, Set, set_bytes};
 pub const CONFIRMATION_HEAD: [u32; 5] = [3, 1, 6, 11, 11];
 /// In form 5, this stands for no period.
 pub const UNDATED: u32 = (1 << 20) - 1;
-const NOTE_HEAD: [u32; 5] = [4, 4, 2, 11, 11];
+pub const NOTE_HEAD: [u32; 5] = [4, 4, 2, 11, 11];
 
 pub fn confirmed_view(view_digest: &Digest, id: u64, receipt: Receipt) -> u64 {
     (hash("confirmed view", &[view_digest, &id.to_be_bytes(), &receipt])[0] >> 2).into()

@@ -1,6 +1,9 @@
 //! Large objects. The ledger checks each block's bytes and reader, and that no ending is false or
 //! changed.
 
+mod content;
+mod weak_readers;
+
 use std::rc::Rc;
 
 use nicbe::endpoint::{Ending, Link, To, Transfer, TransferId};
@@ -26,9 +29,14 @@ fn has(net: &Network, id: TransferId, reader: usize) -> usize {
     net.ledger().objects().bytes_at(id, reader)
 }
 
+fn is_block(event: &Event) -> bool {
+    matches!(event, Event::Block(_))
+}
+
 /// Transfers from device 0.
 trait Transfers {
     fn offer(&mut self, to: &[usize], blocks: usize) -> TransferId;
+    fn cancel(&mut self, device: usize, id: TransferId);
     fn expect_blocks(&mut self, id: TransferId, reader: usize, blocks: usize);
     fn expect_ending(&mut self, id: TransferId, reader: usize, ending: Ending);
     fn expect_complete(&mut self);
@@ -39,6 +47,12 @@ trait Transfers {
 impl Transfers for Site {
     fn offer(&mut self, to: &[usize], blocks: usize) -> TransferId {
         self.net.offer(0, to, &image(blocks * BLOCK), MONTH).unwrap()
+    }
+
+    #[track_caller]
+    fn cancel(&mut self, device: usize, id: TransferId) {
+        let (endpoint, now) = self.net.endpoint(device);
+        assert!(endpoint.cancel_transfer(id, now));
     }
 
     #[track_caller]
@@ -94,7 +108,7 @@ fn an_outside_sender_offers_to_some_and_each_accepts_or_declines() {
     assert!(endpoint.cancel_transfer(id, now) && !endpoint.cancel_transfer(id, now));
     assert_eq!(endpoint.accept(id, now), Err(Error::UnknownTransfer));
     site.expect_ending(id, 1, Ending::Complete);
-    site.expect_ending(id, 2, Ending::Cancelled);
+    site.expect_ending(id, 2, Ending::Declined);
     assert_eq!(has(&site.net, id, 2), 0);
     assert_eq!(site.count(0, is_message), 0);
 }
@@ -282,7 +296,7 @@ fn both_sides_see_progress_and_either_can_cancel() {
 
     let (endpoint, now) = site.net.endpoint(1);
     assert!(endpoint.cancel_transfer(id, now));
-    site.expect_ending(id, 1, Ending::Cancelled);
+    site.expect_ending(id, 1, Ending::Declined);
     site.expect_blocks(id, 2, 5);
     let shards = site.shards_in(|site| {
         let (endpoint, now) = site.net.endpoint(0);
@@ -422,6 +436,7 @@ fn an_image_for_30_readers_costs_little_more_than_its_length() {
         for seed in seeds(1) {
             let scenario = Scenario { frame_len: 184, loss, ..Scenario::new(31, seed) };
             let run = scenario.update(300_000, false).unwrap();
+            println!("{run}");
             assert!(run.is_perfect() && run.bytes_per_message() <= most, "{run}");
         }
     }
