@@ -1,5 +1,5 @@
 # Each example checks its own results, and reuses the tests' build. The others run in the
-# first-command, mqtt and large-file steps.
+# first-command, mqtt, udp and large-file steps.
 cargo run --example no_escrow
 cargo run --example lossy_mesh -- --members 12 --loss 0.3 --seed 1
 cargo run --example fleet "$ALL_FEATURES" -- --devices 250 --seed 1
@@ -13,3 +13,6 @@ done
 
 # The comparison's computed month is still what endpoints do.
 cargo bench --profile dev --bench day
+
+# Waiting commands slow a server little, and a batch shares its writes. Only ratios are judged.
+TMPDIR=$SCRATCH cargo bench --profile dev --bench server

@@ -12,8 +12,10 @@ use crate::crypto::Plaintext;
 use crate::encoding::{self, Decode, Encode, Writer, forms};
 
 /// More records than this are written as a snapshot, which bounds what one lost entry can have
-/// held.
+/// held. A batch may have more, but not of those that reserve ids and counters.
 pub(crate) const MAX_RECORDS: usize = 64;
+/// The records that a message of a batch may add, such as its arrival, its answer and the outcome.
+const RECORDS_PER_MESSAGE: usize = 4;
 
 /// The part of the state that a record changes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -98,6 +100,10 @@ pub(crate) struct Journal {
     records: Option<Records>,
     /// When a snapshot is due for Joins and shares that have yet to be saved.
     view_due: Option<Instant>,
+    /// How many of the records reserve ids or counters.
+    reservations: usize,
+    /// How many records a write may have beyond the usual.
+    extra_room: usize,
 }
 
 /// Each has a buffer of its own, so that no secret is left behind when the list grows.
@@ -117,6 +123,11 @@ pub(crate) enum Write {
 }
 
 impl Journal {
+    /// One whose writes have room for a batch of this many messages.
+    pub(crate) fn for_batch(messages: usize) -> Self {
+        Self { extra_room: RECORDS_PER_MESSAGE * (messages - 1), ..Self::default() }
+    }
+
     fn record(&mut self, section: Section, change: &impl Encode) {
         // Messages and channels name keys that the saved view of the group must have.
         let names_keys = matches!(
@@ -129,7 +140,11 @@ impl Journal {
                 | Section::Incoming
         );
         let needs_view = names_keys && self.view_due.is_some();
-        self.records.take_if(|Records(records)| needs_view || records.len() == MAX_RECORDS);
+        self.reservations += usize::from(section == Section::Sequences);
+        let is_full = |Records(records): &Records| {
+            records.len() == MAX_RECORDS + self.extra_room || self.reservations > MAX_RECORDS
+        };
+        self.records.take_if(|records| needs_view || is_full(records));
         if let Some(Records(records)) = &mut self.records {
             let mut record = Plaintext::default();
             encoding::append_authenticated(&mut record, &(section, change), 0);
@@ -157,6 +172,7 @@ impl Journal {
 
     /// Takes what is due. If it cannot be written, [request a snapshot](Self::request_snapshot).
     pub(crate) fn take(&mut self, now: Instant) -> Write {
+        self.reservations = 0;
         match self.records.as_mut().filter(|_| self.view_due.is_none_or(|time| time > now)) {
             Some(records) => Write::Records(mem::take(records)),
             None => {
@@ -168,7 +184,8 @@ impl Journal {
 
     /// The whole state is being written.
     pub(crate) fn on_snapshot(&mut self) {
-        *self = Self { records: Some(Records::default()), view_due: None };
+        *self =
+            Self { records: Some(Records::default()), view_due: None, reservations: 0, ..*self };
     }
 }
 
@@ -194,6 +211,17 @@ mod tests {
         for (count, expected) in [(MAX_RECORDS, Some(MAX_RECORDS)), (MAX_RECORDS + 1, None)] {
             (0..count).for_each(|_| journal.record(Section::Peers, &0u8));
             assert_eq!(records(&mut journal, now), expected);
+        }
+    }
+
+    #[test]
+    fn a_batch_has_more_records_but_no_more_reservations() {
+        let mut journal = Journal::for_batch(100);
+        journal.on_snapshot();
+        for (reservations, expected) in [(MAX_RECORDS, Some(364)), (MAX_RECORDS + 1, None)] {
+            (0..300).for_each(|_| journal.record(Section::Inbox, &0u8));
+            (0..reservations).for_each(|_| journal.record(Section::Sequences, &0u8));
+            assert_eq!(records(&mut journal, Instant::default()), expected);
         }
     }
 

@@ -117,6 +117,6 @@ pub use file::{FileError, FileStore};
 pub use flash::{FlashError, FlashStore};
 pub use types::{
     Block, Config, Delivery, Ending, Event, Kit, Link, Lora, Meshtastic, Message, MessageId,
-    Output, Region, Status, Time, To, Transfer, TransferId,
+    Output, PeerStatus, Region, Status, Time, To, Transfer, TransferId,
 };
 pub use wire::Route;

@@ -1,7 +1,9 @@
-//! What an endpoint knows of each other party's current key: its counters, and whether it sleeps.
+//! What an endpoint knows of each other party's current key: its counters, whether it sleeps, and
+//! when it was last heard.
 
 use super::journal::{Durable, Journal, Saved, Section};
 use super::timing::{CLOCK_REPORT_GAP, Instant, RateLimit};
+use super::types::Time;
 use super::wire::Counter;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::error::{Error, Result};
@@ -86,11 +88,17 @@ pub(crate) struct Peers {
     pub(crate) all_sleep: bool,
     saved: Durable<SavedPeers>,
     clock_reports: SortedMap<Party, RateLimit>,
+    last_heard: SortedMap<Party, Time>,
 }
 
 impl Peers {
     pub(crate) fn new(saved: SavedPeers) -> Self {
-        Self { all_sleep: false, saved: Durable::new(saved), clock_reports: SortedMap::new() }
+        Self {
+            all_sleep: false,
+            saved: Durable::new(saved),
+            clock_reports: SortedMap::new(),
+            last_heard: SortedMap::new(),
+        }
     }
 
     pub(crate) fn saved(&self) -> &SavedPeers {
@@ -127,6 +135,14 @@ impl Peers {
         }
     }
 
+    pub(crate) fn on_heard(&mut self, party: Party, time: Time) {
+        self.last_heard.insert(party, time);
+    }
+
+    pub(crate) fn last_heard(&self, party: Party) -> Option<Time> {
+        self.last_heard.get(&party).copied()
+    }
+
     /// Whether the application may be told now that this party's clock disagrees.
     pub(crate) fn allow_clock_report(&mut self, party: Party, now: Instant) -> bool {
         self.clock_reports.entry(party).or_default().allow(now, CLOCK_REPORT_GAP)
@@ -136,6 +152,7 @@ impl Peers {
     pub(crate) fn remove(&mut self, old: &Identity, journal: &mut Journal) {
         self.set_sleeps(old, false, journal);
         self.clock_reports.remove(&old.party());
+        self.last_heard.remove(&old.party());
     }
 }
 

@@ -36,12 +36,12 @@ pub enum Limit {
     /// A parcel goes to 4,096 groups, with a head of 4 MiB.
     #[error("4,096 groups, or a head of 4 MiB, in one parcel; send several")]
     Parts,
-    /// An endpoint holds 64 messages, of 256 KiB together, for one recipient, and 64 times that in
-    /// all.
+    /// An endpoint holds 64 messages, of 256 KiB together, for one recipient, and 8,192 of 16 MiB
+    /// in all. Urgent messages have a little more room, and so does a stream on a broker.
     #[error("64 messages, or 256 KiB, waiting for one recipient; poll, and try again later")]
     SendQueue,
     /// An endpoint holds a few long messages that are partly here, and 64 whole ones, of 128 KiB
-    /// together, that have yet to be polled.
+    /// together, that have yet to be polled. It also holds the receipts that a sender still needs.
     #[error("too many messages arriving at once; poll more often")]
     Arrivals,
     /// An endpoint spends pairings on 4 openings, repairs or shares a second, after a first burst.

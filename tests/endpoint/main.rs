@@ -24,6 +24,7 @@ mod presets;
 mod registry;
 mod revocation;
 mod saving;
+mod servers;
 mod simulator;
 mod strangers;
 mod transfers;

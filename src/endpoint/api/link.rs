@@ -14,6 +14,7 @@ impl Endpoint {
     pub fn handle_uplink(&mut self, from: Party, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;
+        self.driver.origin = None;
         if let Err(error) = self.driver.on_uplink(from, frame) {
             self.driver.events.refuse(error);
         }

@@ -122,9 +122,23 @@ impl Endpoint {
     pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;
+        self.driver.origin = None;
         if let Err(error) = self.driver.on_frame(frame) {
             self.driver.events.refuse(error);
         }
+    }
+
+    /// Who sent the frame that [`handle_frame`](Self::handle_frame) was last given, if it is safe
+    /// to answer that party wherever the frame came from, as a server must behind NAT.
+    ///
+    /// That takes an authentic frame which is newer than any of its kind from that party: a
+    /// message, or else a beacon or request. So a copy of a frame gives `None`, even after a
+    /// restart, and so does one that a later frame has passed. Keep the last address until this
+    /// gives another. Whoever can get a peer's newest frame here first diverts that peer's traffic,
+    /// unread, until its next frame arrives.
+    #[must_use]
+    pub fn frame_origin(&self) -> Option<Party> {
+        self.driver.origin
     }
 
     /// Sends `plaintext` as `delivery` says. One that is to be confirmed survives a kill once the

@@ -11,7 +11,7 @@ use crate::endpoint::clock::Postponement;
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::{Durable, Journal};
 use crate::endpoint::random::Dice;
-use crate::endpoint::timing::CHANNEL_RENEWAL;
+use crate::endpoint::timing::{CHANNEL_RENEWAL, HOUR};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::view::{Keys, PairingBudget};
 use crate::endpoint::wire::{ChannelTag, Counter, Opening, Packet, Segment};
@@ -43,6 +43,12 @@ pub(crate) struct Inbound {
     pub(crate) requests: Requests,
     /// The packets that have arrived ahead of their openings. None is authenticated.
     held: Vec<Packet>,
+}
+
+/// Whether its sender may have moved on to the next channel, since this one is near its end.
+fn may_be_renewed(channel: &InboundChannel, env: &Env) -> bool {
+    let margin = if env.clock.is_dated() { 24 * HOUR } else { CHANNEL_RENEWAL };
+    channel.ends.since(env.now()) < margin
 }
 
 impl Inbound {
@@ -143,7 +149,15 @@ impl Inbound {
             Err(error) => {
                 // Even if it has a channel with this address, the packet may be of a later one.
                 self.hold(packet, env, dice);
-                return if error == Error::UnknownChannel { Ok(None) } else { Err(error) };
+                let last =
+                    self.saved.of(head.from).iter().rfind(|it| it.terms.address == head.address);
+                return match error {
+                    Error::UnknownChannel => Ok(None),
+                    _ if last.is_some_and(|it| may_be_renewed(it, env)) => {
+                        Err(Error::ChannelClosed)
+                    }
+                    _ => Err(error),
+                };
             }
         };
         // This member's own keys could make a short tag, and a command must not be theirs to forge.

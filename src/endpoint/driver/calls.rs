@@ -6,7 +6,7 @@ use crate::endpoint::outbox::NewMessage;
 use crate::endpoint::random::Randomness;
 use crate::endpoint::timing::Timing;
 use crate::endpoint::transfer::NewTransfer;
-use crate::endpoint::types::{Delivery, Link, MessageId, Status, To, TransferId};
+use crate::endpoint::types::{Delivery, Link, MessageId, PeerStatus, Status, To, TransferId};
 use crate::endpoint::wire::Content;
 use crate::error::Result;
 use crate::keys::{PublicKey, SecretKey};
@@ -103,6 +103,7 @@ impl Driver {
         let env = &self.env;
         let user = |party| env.view.group().holder(party).map(|holder| holder.user().clone());
         let unconfirmed = self.outbox.unconfirmed();
+        let members = env.view.capacity().slots().map(Party::Member);
         Status {
             costly_checks: self.pairings.spent(),
             queued_bytes: self.transmitter.bytes_left()
@@ -120,7 +121,24 @@ impl Driver {
             unconfirmed: unconfirmed
                 .filter_map(|(id, slot)| Some((id, user(Party::Member(slot))?)))
                 .collect(),
+            peers: (members.chain(Party::sender_slots().map(Party::Sender)))
+                .filter_map(|party| self.peer_status(party))
+                .collect(),
             ..self.events.counters.clone()
         }
+    }
+
+    fn peer_status(&self, party: Party) -> Option<PeerStatus> {
+        let last_heard = self.env.peers.last_heard(party);
+        let is_reader = matches!(party, Party::Member(_));
+        let record = self.outbox.records.get(party.slot()).filter(|_| is_reader);
+        let record = record.or(last_heard.map(|_| Default::default()))?;
+        Some(PeerStatus {
+            user: self.env.view.group().holder(party)?.user().clone(),
+            party,
+            last_heard,
+            round_trip: record.round_trip(),
+            resends: record.resends.into(),
+        })
     }
 }

@@ -12,6 +12,8 @@ mod repeats;
 mod schedule;
 mod state;
 
+use alloc::vec::Vec;
+
 use super::channels::{Inbound, Outbound};
 use super::clock::Clock;
 use super::env::Env;
@@ -27,11 +29,11 @@ use super::recovery::Recovery;
 use super::sequences::Sequences;
 use super::timing::{Instant, Timing};
 use super::transfer::{TransferReader, TransferSender, Transfers};
-use super::types::{Config, Event, Time};
+use super::types::{Config, Event, MessageId, Output, Time};
 use super::view::{GroupView, Keyring, PairingBudget};
 use crate::error::Result;
 use crate::keys::Identity;
-use crate::names::{Period, SlotSet};
+use crate::names::{Party, Period, SlotSet};
 use crate::net::Piece;
 use repeats::Repeats;
 pub(crate) use schedule::{Store, Written};
@@ -98,6 +100,10 @@ pub(crate) struct Driver {
     pub(crate) recovery: Recovery,
     repeats: Repeats,
 
+    /// Who can be reached where the last frame came from, if that frame shows it.
+    pub(crate) origin: Option<Party>,
+    /// The frames of a batch of messages, which leave once their write is made.
+    staged: Vec<(MessageId, Output)>,
     /// The present period and the earliest one kept, as of the last reading of the clock.
     period: Option<Period>,
     kept_from: Option<Period>,
@@ -114,7 +120,7 @@ impl Driver {
         now: Time,
     ) -> Self {
         let is_resumed = start != Start::First;
-        let mut journal = Journal::default();
+        let mut journal = Journal::for_batch(config.batch);
         #[cfg(feature = "flash")]
         if start == Start::ResumedInPlace {
             journal.on_snapshot();
@@ -153,6 +159,8 @@ impl Driver {
             recovery: Recovery::new(is_resumed, sequences.next_id(), &env),
             keyring: Keyring::default(),
             pairings: PairingBudget::new(capacity, env.now()),
+            origin: None,
+            staged: Vec::new(),
             period: None,
             kept_from,
             late_since: env.now(),
@@ -256,6 +264,8 @@ impl Driver {
     /// a packet that is still wanted is sealed again.
     fn close_channels(&mut self, has_such: impl Fn(&SlotSet) -> bool) {
         self.outbound.close_where(|_, readers| has_such(readers), &mut self.journal);
+        // If one of these is still wanted, it is as if the link had lost it.
+        self.staged.clear();
         let is_on_channel = |purpose| matches!(purpose, Purpose::Opening(_) | Purpose::Segment(_));
         for purpose in self.transmitter.retain(|purpose| !is_on_channel(purpose)) {
             self.on_dropped(purpose);

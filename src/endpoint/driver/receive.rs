@@ -11,7 +11,7 @@ use crate::endpoint::wire::{
     self, Beacon, Body, Confirmation, Content, Control, Counter, Fragment, Note, Object, Opening,
     Packet, Question, Reply, RollCall, Used,
 };
-use crate::error::{Error, Result};
+use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
 use crate::names::{Party, Period};
 use crate::net::Piece;
@@ -68,16 +68,26 @@ impl Driver {
             }
             Object::Control(control) => self.on_control(&control),
             Object::Opening(opening) => self.on_opening(&opening),
-            Object::Packet(packet) => self.on_packet(packet),
-            Object::Confirmation(confirmation) => self.on_confirmation(&confirmation),
+            Object::Packet(packet) => self.on_packet(packet).map(|origin| self.origin = origin),
+            Object::Confirmation(confirmation) => {
+                self.on_confirmation(&confirmation).or_else(|error| self.on_bad_answer(error))
+            }
             Object::Shard(shard) if self.transfers.sender.is_echo(&shard) => Ok(()),
             Object::Shard(shard) => {
                 self.transmitter.manners.on_shard(&shard, env, &mut self.random.dice);
                 let keys = &mut self.keyring.keys(&env.view);
                 self.transfers.reader.on_shard(&shard, env, keys, &mut self.journal)
             }
-            Object::Reply(reply) => self.on_reply(&reply),
+            Object::Reply(reply) => {
+                self.on_reply(&reply).or_else(|error| self.on_bad_answer(error))
+            }
         }
+    }
+
+    fn on_bad_answer(&mut self, error: Error) -> Result<()> {
+        let Error::Damaged { flaw: Flaw::Authentication, .. } = error else { return Err(error) };
+        self.events.refuse_stray_answer(error);
+        Ok(())
     }
 
     /// When the turns for answering start, which is when the frames that are arriving end.
@@ -92,6 +102,7 @@ impl Driver {
 
     /// A fresh and authentic frame has come from `party`, so it is listening.
     pub(super) fn on_heard(&mut self, party: Party) {
+        self.note_heard(party);
         if self.env.config.link.is_back_end() && self.transmitter.downlinks.is_pending(party) {
             return;
         }
@@ -101,6 +112,10 @@ impl Driver {
             self.membership.shares.on_heard(slot, &self.env);
             self.transfers.sender.on_heard(slot, &self.env);
         }
+    }
+
+    fn note_heard(&mut self, party: Party) {
+        self.env.peers.on_heard(party, self.env.clock.reading_at(self.env.now()));
     }
 
     /// A fresh and authentic frame has said which period its writer is in, or that it is undated.
@@ -148,10 +163,15 @@ impl Driver {
             }
         }
         let released = self.inbound.add(opened, &mut self.journal)?;
-        released.into_iter().map(|packet| self.on_packet(packet)).fold(Ok(()), Result::and)
+        // Those packets came in other frames, so they show nothing of where this one came from.
+        released
+            .into_iter()
+            .map(|packet| self.on_packet(packet).map(drop))
+            .fold(Ok(()), Result::and)
     }
 
-    fn on_packet(&mut self, packet: Packet) -> Result<()> {
+    /// Gives its sender, if it completes that sender's latest message.
+    fn on_packet(&mut self, packet: Packet) -> Result<Option<Party>> {
         let env = &self.env;
         let party = packet.head.from;
         let is_for_several = packet.head.address.reader().is_none();
@@ -160,7 +180,7 @@ impl Driver {
         let Some(arrival) =
             self.inbound.on_packet(packet, anchors, env, keys, &mut self.random.dice)?
         else {
-            return Ok(());
+            return Ok(None);
         };
         let sender = arrival.sender.fingerprint();
         let turn = self.turns_start().after(env.timing.confirmation_turn(arrival.rank));
@@ -168,7 +188,7 @@ impl Driver {
         if let Some(used) = self.recovery.on_arrival(&arrival, highest_counter, &self.inbox, env) {
             self.inbox.tell_used(party, used, turn);
         }
-        let Some(ready) = self.inbox.on_arrival(arrival, turn, env)? else { return Ok(()) };
+        let Some(ready) = self.inbox.on_arrival(arrival, turn, env)? else { return Ok(None) };
         self.on_heard(party);
         if is_for_several && ready.message.metadata.wants_confirmation {
             self.membership.beacons.on_confirming(&self.env);
@@ -183,11 +203,12 @@ impl Driver {
                 // The piece may have given its sender's place to another key, whose ids are its
                 // own.
                 if self.env.view.peer(party)?.fingerprint() != sender {
-                    return Ok(());
+                    return Ok(None);
                 }
             }
         }
-        self.inbox.accept(ready)
+        let is_latest = self.inbox.is_latest(party, ready.message.metadata.id);
+        self.inbox.accept(ready, &self.env).map(|()| is_latest.then_some(party))
     }
 
     fn on_confirmation(&mut self, confirmation: &Confirmation<'_>) -> Result<()> {
@@ -230,6 +251,7 @@ impl Driver {
                 self.on_agreement();
             }
         }
+        self.note_heard(confirmation.from);
         Ok(())
     }
 
@@ -243,7 +265,9 @@ impl Driver {
             env,
             journal,
             &mut self.random.dice,
-        )
+        )?;
+        self.note_heard(reply.from);
+        Ok(())
     }
 
     fn on_control(&mut self, control: &Control<'_>) -> Result<()> {
@@ -310,8 +334,10 @@ impl Driver {
         writer: &Identity,
         counter: Counter,
     ) -> Result<()> {
+        let is_latest = counter > self.highest_counter(writer);
         let accepted = self.env.peers.accept_counter(writer, counter, &mut self.journal);
         if accepted.is_ok() {
+            self.origin = is_latest.then_some(control.from);
             self.recovery.on_fresh_counter(control.from, &self.env);
             self.on_heard(control.from);
             if let (Body::Beacon(_), Party::Member(slot)) = (&control.body, control.from) {

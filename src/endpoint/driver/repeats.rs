@@ -87,7 +87,7 @@ impl Repeats {
         outbox: &SavedOutbox,
         transfers: &Transfers,
     ) -> Self {
-        let messages = inbox.handing_over().into_iter();
+        let messages = inbox.handing_over().iter();
         let messages = messages.filter(|it| it.metadata.content == Content::Application);
         let found = messages
             .map(|it| name(MESSAGE, it.metadata.id.get(), &it.user))

@@ -59,6 +59,9 @@ impl Driver {
         // A step of forgetting is long, so it comes only first in a call that has nothing else.
         let mut may_step = true;
         loop {
+            if let Some(frame) = self.next_staged() {
+                return Ok(Some(frame));
+            }
             // What the next frame needs saved goes into the same write as the rest.
             let source = self.prepare();
             if !self.journal.is_due(self.env.now()) {
@@ -73,13 +76,41 @@ impl Driver {
                 return Ok(output);
             }
             may_step = false;
+            if source.is_some_and(|source| self.stage(source)) {
+                continue;
+            }
             let written = self.write(store).inspect_err(|_| self.journal.request_snapshot())?;
             self.events.counters.bytes_saved += written.len as u64;
+            self.events.counters.writes += 1;
             self.env.message_room = written.message_room;
             if written.output.is_some() {
                 return Ok(written.output);
             }
         }
+    }
+
+    /// Sets a confirmed message's frame aside, if a batch has room for it, so that the next
+    /// message's record goes into the same write.
+    fn stage(&mut self, source: Source) -> bool {
+        let Some(Purpose::Segment(id)) = self.transmitter.purpose(source) else { return false };
+        let has_room = self.staged.len() + 1 < self.env.config.batch;
+        let is_confirmed =
+            self.outbox.saved().get(id).is_some_and(|it| it.metadata.wants_confirmation);
+        if !(has_room && is_confirmed && self.env.timing.is_unmetered()) {
+            return false;
+        }
+        self.transmit(source).map(|frame| self.staged.push((id, frame))).is_some()
+    }
+
+    /// The first of those frames, once it is saved, unless its message has ended meanwhile.
+    fn next_staged(&mut self) -> Option<Output> {
+        while !self.staged.is_empty() && !self.journal.is_due(self.env.now()) {
+            let (id, frame) = self.staged.remove(0);
+            if self.outbox.saved().get(id).is_some() {
+                return Some(frame);
+            }
+        }
+        None
     }
 
     fn write<S: Store>(&mut self, store: &mut S) -> Result<Written, S::Error> {
@@ -120,7 +151,8 @@ impl Driver {
             self.transfers.hand_over(journal, events);
         }
         self.repeats.check_next(events, journal);
-        let incoming = self.inbox.saved().handing_over().map_or(0, |it| it.plaintext.0.len());
+        let incoming =
+            self.inbox.saved().handing_over().iter().map(|it| it.plaintext.0.len()).sum();
         self.transfers.reader.fit_in(env.message_room.saturating_sub(incoming), journal);
         self.outbox.dispatcher.count_turns(journal.is_due(env.now()), env);
         if self.membership.beacons.is_stale(env)
@@ -287,6 +319,7 @@ impl Driver {
     fn has_work(&self) -> bool {
         self.journal.is_due(self.env.now())
             || !self.events.is_empty()
+            || !self.staged.is_empty()
             || self.inbox.has_work()
             || self.outbox.has_work()
             || self.transfers.has_work()

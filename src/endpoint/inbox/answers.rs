@@ -35,8 +35,8 @@ pub(crate) struct Answers {
 }
 
 impl Answers {
-    pub(super) fn new(capacity: Capacity) -> Self {
-        Self { owed: Vec::new(), room: 64 + 3 * capacity.len(), echoes: SortedMap::new() }
+    pub(super) fn new(capacity: Capacity, batch: usize) -> Self {
+        Self { owed: Vec::new(), room: 63 + batch + 3 * capacity.len(), echoes: SortedMap::new() }
     }
 
     /// If there is no room the oldest is dropped. Its sender will ask again.

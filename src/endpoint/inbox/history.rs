@@ -97,8 +97,8 @@ impl History {
         if is_replaced { Err(Error::Replaced) } else { Ok(()) }
     }
 
-    /// Whether a confirmed message's receipt can be kept beside those that may be needed. The oldest
-    /// that an honest sender awaits always finds room.
+    /// Whether a confirmed message's receipt can be kept beside those that may be needed. The
+    /// oldest that an honest sender awaits always finds room.
     pub(super) fn has_room(
         &self,
         id: MessageId,

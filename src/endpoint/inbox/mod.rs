@@ -2,6 +2,7 @@
 //!
 //! A message is saved as seen, then given, then saved as given, and only then confirmed. So a kill
 //! at any point neither lets its frames deliver it again, nor confirms what was not given.
+//! The messages of a *batch* take each of those steps together.
 
 mod answers;
 mod assembly;
@@ -29,9 +30,12 @@ use assembly::Assembly;
 pub(crate) use history::History;
 pub(crate) use saved::{InboxChange, Received, SavedInbox};
 
-/// The messages that wait for the application to poll.
+/// The messages that wait for the application to poll, unless a batch is more.
 const MAX_READY: usize = 64;
-const MAX_READY_BYTES: usize = 2 * Message::MAX_LEN;
+/// The bytes that each of those may have on average, so that two of the longest fit.
+const READY_BYTES: usize = 2 * Message::MAX_LEN / MAX_READY;
+/// What a message in a batch is taken to need in storage beside its plaintext.
+const STORED_OVERHEAD: usize = 128;
 
 /// A message that is whole, and when its confirmation is due.
 pub(crate) struct Ready {
@@ -57,7 +61,7 @@ pub(crate) struct Inbox {
     saved: Durable<SavedInbox>,
     assembly: Assembly,
     ready: VecDeque<Ready>,
-    /// When to confirm the message that is being handed over.
+    /// When to confirm the batch that is being handed over.
     confirm_at: Instant,
     pub(crate) answers: Answers,
     /// The last id that each sender has asked about in vain.
@@ -66,17 +70,17 @@ pub(crate) struct Inbox {
 
 impl Inbox {
     pub(crate) fn new(saved: SavedInbox, env: &Env, events: &mut Events) -> Self {
-        if let Some(message) = saved.handing_over()
-            && message.metadata.content == Content::Application
-        {
-            events.push(Event::MaybeDelivered(message.clone().into()));
+        for message in saved.handing_over() {
+            if message.metadata.content == Content::Application {
+                events.push(Event::MaybeDelivered(message.clone().into()));
+            }
         }
         Self {
             saved: Durable::new(saved),
             assembly: Assembly::new(env.view.capacity()),
             ready: VecDeque::new(),
             confirm_at: env.now(),
-            answers: Answers::new(env.view.capacity()),
+            answers: Answers::new(env.view.capacity(), env.config.batch),
             asked: SortedMap::new(),
         }
     }
@@ -97,6 +101,13 @@ impl Inbox {
         messages.any(|message| message.party == party && message.metadata.id == id)
     }
 
+    /// Whether no message has come from this party with this id or a higher one.
+    pub(crate) fn is_latest(&self, party: Party, id: MessageId) -> bool {
+        let mut ready = self.ready.iter().map(|ready| &ready.message);
+        self.saved.highest(party) < Some(id)
+            && !ready.any(|message| message.party == party && message.metadata.id >= id)
+    }
+
     /// Takes an authentic segment, and gives the message if it is now whole. Pass that to
     /// [`accept`](Self::accept), once any piece or notice in it has been acted on.
     pub(crate) fn on_arrival(
@@ -112,8 +123,8 @@ impl Inbox {
             return Err(Error::Replayed);
         }
         if let Err(error) = self.saved.check_message(party, &metadata) {
-            // Its sender has missed the confirmation. A long message is asked about instead. With no
-            // salt to suggest a restore, another receipt means another form of the same message.
+            // Its sender has missed the confirmation. A long message is asked about instead. With
+            // no salt to suggest a restore, another receipt means another form of the same message.
             if let Some(receipt) = self.saved.receipt(party, metadata.id)
                 && (receipt == metadata.receipt || metadata.salt.is_none())
                 && segment.position.count == 1
@@ -140,10 +151,11 @@ impl Inbox {
     }
 
     /// Queues a message for the application.
-    pub(crate) fn accept(&mut self, ready: Ready) -> Result<()> {
+    pub(crate) fn accept(&mut self, ready: Ready, env: &Env) -> Result<()> {
         let all = self.ready.iter().chain([&ready]);
         let bytes: usize = all.map(|ready| ready.message.plaintext.0.len()).sum();
-        if self.ready.len() == MAX_READY || bytes > MAX_READY_BYTES {
+        let room = MAX_READY.max(env.config.batch);
+        if self.ready.len() == room || bytes > room * READY_BYTES {
             return Err(Error::Limit(Limit::Arrivals));
         }
         self.ready.push_back(ready);
@@ -151,19 +163,38 @@ impl Inbox {
     }
 
     pub(crate) fn has_work(&self) -> bool {
-        !self.ready.is_empty() || self.saved.handing_over().is_some()
+        !self.ready.is_empty() || !self.saved.handing_over().is_empty()
     }
 
-    /// Finishes with the last message, and starts to hand over the next. Call it only when the
+    /// Finishes with the last batch, and starts to hand over the next. Call it only when the
     /// application has been given every event.
     pub(crate) fn hand_over(&mut self, env: &Env, journal: &mut Journal, events: &mut Events) {
-        loop {
-            if let Some(&Received { party, metadata, .. }) = self.saved.handing_over() {
-                self.saved.commit(InboxChange::HandedOver, journal);
+        while self.has_work() {
+            for place in 0..self.saved.handing_over().len() {
+                let Received { party, metadata, .. } = self.saved.handing_over()[place];
                 self.confirm(party, &metadata, self.confirm_at);
             }
-            let Some(Ready { message, confirm_at, awaited }) = self.ready.pop_front() else {
+            if !self.saved.handing_over().is_empty() {
+                self.saved.commit(InboxChange::HandedOver, journal);
+            }
+            if self.start_batch(env, journal, events) {
                 return;
+            }
+        }
+    }
+
+    /// Says whether the batch has anything for the application.
+    fn start_batch(&mut self, env: &Env, journal: &mut Journal, events: &mut Events) -> bool {
+        let delivered = events.counters.delivered;
+        let mut stored = 0;
+        while let Some(next) = self.ready.front() {
+            let count = self.saved.handing_over().len();
+            stored += next.message.plaintext.0.len() + STORED_OVERHEAD;
+            if count == env.config.batch || (count > 0 && stored > env.message_room) {
+                break;
+            }
+            let Some(Ready { message, confirm_at, awaited }) = self.ready.pop_front() else {
+                break;
             };
             if let Err(error) = self.check_again(&message, awaited, env) {
                 events.refuse(error);
@@ -177,9 +208,10 @@ impl Inbox {
             self.saved.commit(change, journal);
             if message.metadata.content == Content::Application {
                 events.counters.delivered += 1;
-                return events.push(Event::Message(message.into()));
+                events.push(Event::Message(message.into()));
             }
         }
+        events.counters.delivered > delivered
     }
 
     /// A message's sender may have gone out, its deadline passed or its replacement been given,

@@ -1,10 +1,12 @@
 //! What has been delivered, as it is saved.
 
+use alloc::vec::Vec;
+
 use super::dedup::Dedup;
 use super::history::History;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::journal::{Saved, Section};
-use crate::endpoint::types::{Message, MessageId, Payload};
+use crate::endpoint::types::{Config, Message, MessageId, Payload};
 use crate::endpoint::wire::{Counter, Metadata, Receipt, Used};
 use crate::error::Result;
 use crate::map::SortedMap;
@@ -31,11 +33,12 @@ impl From<Received> for Message {
 #[derive(Default)]
 pub(crate) struct SavedInbox {
     senders: SortedMap<Party, History>,
-    handing_over: Option<Received>,
+    /// The batch that the application is being given.
+    handing_over: Vec<Received>,
 }
 
 pub(crate) enum InboxChange {
-    /// Marks its id as delivered, and makes it the one that the application is being given.
+    /// Marks its id as delivered, and adds it to the batch that the application is being given.
     HandingOver(Received),
     HandedOver,
     /// These ids are delivered, and no others.
@@ -66,7 +69,7 @@ impl SavedInbox {
         }
     }
 
-    /// Reads each sender's `history`, and then any `message` that is being handed over.
+    /// Reads each sender's `history`, and then each `message` that is being handed over.
     pub(crate) fn read(
         input: &mut Reader<'_>,
         history: fn(&mut Reader<'_>) -> Result<History>,
@@ -75,7 +78,11 @@ impl SavedInbox {
         let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, |input| {
             Ok((input.get()?, history(input)?))
         })?;
-        Ok(Self { senders, handing_over: input.optional(message)? })
+        let mut handing_over = Vec::new();
+        for _ in 0..input.size(Config::MAX_BATCH, "count")? {
+            handing_over.push(message(input)?);
+        }
+        Ok(Self { senders, handing_over })
     }
 
     /// Refuses the id of a confirmed message that has been, or may have been, delivered.
@@ -102,11 +109,13 @@ impl SavedInbox {
 
     fn start_handing_over(&mut self, message: Received, awaited: Option<MessageId>) {
         self.senders.entry(message.party).or_default().add(&message.metadata, awaited);
-        self.handing_over = Some(message);
+        // Most endpoints have one at a time.
+        self.handing_over.reserve_exact(usize::from(self.handing_over.is_empty()));
+        self.handing_over.push(message);
     }
 
-    pub(crate) fn handing_over(&self) -> Option<&Received> {
-        self.handing_over.as_ref()
+    pub(crate) fn handing_over(&self) -> &[Received] {
+        &self.handing_over
     }
 }
 
@@ -120,7 +129,7 @@ impl Saved for SavedInbox {
             InboxChange::HandingOverAhead(message, awaited) => {
                 self.start_handing_over(message, Some(awaited))
             }
-            InboxChange::HandedOver => self.handing_over = None,
+            InboxChange::HandedOver => self.handing_over = Vec::new(),
             InboxChange::ResetHistory(party, ids) => {
                 self.senders.insert(party, History::of_ids(ids));
             }
@@ -130,7 +139,7 @@ impl Saved for SavedInbox {
 
 impl Encode for SavedInbox {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.list(&self.senders).put(&self.handing_over);
+        out.list(&self.senders).varint(self.handing_over.len() as u64).each(&self.handing_over);
     }
 }
 

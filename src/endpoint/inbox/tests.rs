@@ -22,7 +22,7 @@ fn segment(id: u64, name: u8, index: u16, count: u16) -> Segment {
 
 fn arrive(inbox: &mut Inbox, segment: Segment, env: &Env) -> Result<()> {
     let arrival = Arrival { sender: env.view.peer(Party::Member(slot(2)))?, segment, rank: 0 };
-    inbox.on_arrival(arrival, env.now(), env)?.map_or(Ok(()), |ready| inbox.accept(ready))
+    inbox.on_arrival(arrival, env.now(), env)?.map_or(Ok(()), |ready| inbox.accept(ready, env))
 }
 
 #[test]

@@ -190,6 +190,12 @@ impl Transmitter {
         }
     }
 
+    /// What the next frame from there is for, unless it is a downlink.
+    pub(crate) fn purpose(&self, source: Source) -> Option<Purpose> {
+        let Source::Track(lane) = source else { return None };
+        self.tracks[lane.track()].as_ref().map(|burst| burst.purpose)
+    }
+
     pub(crate) fn transmit(
         &mut self,
         source: Source,

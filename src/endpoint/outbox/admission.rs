@@ -10,9 +10,9 @@ use crate::names::{Party, Slot, SlotSet};
 
 /// What may wait for one recipient.
 const QUOTA: Load = Load { messages: 64, bytes: 4 * Message::MAX_LEN };
-/// A *stream* is the confirmed messages for one reader alone, while it answers on a link that is not
-/// metered. It may run this far ahead of the oldest that waits, as the reader has room for their
-/// receipts. That is 5 seconds at 200 a second, which rides out several losses in a row.
+/// A *stream* is the confirmed messages for one reader alone, while it answers on a link that is
+/// not metered. It may run this far ahead of the oldest that waits, as the reader has room for
+/// their receipts. That is 5 seconds at 200 a second, which rides out several losses in a row.
 const STREAM_SPAN: usize = Delivered::ROOM;
 /// What may wait in all. Streams get no more than [`QUOTA`] once half the messages are used.
 const TOTAL: Load = Load { messages: 128 * QUOTA.messages, bytes: 64 * QUOTA.bytes };

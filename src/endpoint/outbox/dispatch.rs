@@ -4,6 +4,7 @@
 //! Those who are late are asked, and the next round has what they say that they lack.
 
 mod radio;
+mod rests;
 
 use alloc::vec::Vec;
 use core::time::Duration;
@@ -142,52 +143,6 @@ impl Dispatcher {
         }
     }
 
-    /// This message may be due sooner than it was.
-    pub(super) fn wake(&mut self, id: MessageId) {
-        if let Some(flight) = self.flights.get_mut(&id) {
-            self.timetable.change(id, &mut flight.rest, Rest::default());
-        }
-    }
-
-    /// This recipient may be asked sooner than before, or may no longer be away.
-    pub(super) fn wake_all_for(&mut self, saved: &SavedOutbox, slot: Slot) {
-        for &id in saved.index.queue(slot) {
-            let Some(Flight { state: FlightState::Awaiting(late_at), rest, .. }) =
-                self.flights.get(&id)
-            else {
-                continue;
-            };
-            if rest.is_dormant || rest.until > *late_at {
-                self.wake(id);
-            }
-        }
-    }
-
-    /// Wakes the messages whose rest is over, and rests those that only wait. Only a message that
-    /// is awake has a job.
-    pub(super) fn review(&mut self, saved: &SavedOutbox, env: &Env) {
-        for id in self.timetable.to_review(env.now()) {
-            let rest = saved.get(id).and_then(|message| self.rest(message, env));
-            if let Some(flight) = self.flights.get_mut(&id) {
-                self.timetable.change(id, &mut flight.rest, rest.unwrap_or_default());
-            }
-        }
-    }
-
-    /// How long a message can be left alone, if at all.
-    fn rest(&self, message: &OutgoingMessage, env: &Env) -> Option<Rest> {
-        let flight = self.flights.get(&message.metadata.id)?;
-        let FlightState::Awaiting(late_at) = flight.state else { return None };
-        let mut rest = Rest { until: env.now().after(Duration::MAX), is_dormant: true };
-        for slot in message.waiting.iter().filter(|slot| !self.reachability.is_asleep(*slot, env)) {
-            rest.until = rest.until.min(self.reachability.not_before(slot).max(late_at));
-            rest.is_dormant &= self.reachability.is_away(slot, env);
-        }
-        // A long message keeps later ones from those of its readers who are there.
-        let holds_others_back = message.segment_count() > 1 && !rest.is_dormant;
-        (rest.until > env.now() && !holds_others_back).then_some(rest)
-    }
-
     fn retries(&self, env: &Env) -> RetryPolicy {
         env.timing.retries(self.round_trip.timeout())
     }
@@ -252,6 +207,18 @@ impl Dispatcher {
                 FlightState::OnAir(..) | FlightState::Asking(..) => None,
             }
         })
+    }
+
+    /// Whether the next segment of its round has left before. A long message's segments are known
+    /// only on its present channel.
+    pub(super) fn is_resend(&self, message: &OutgoingMessage) -> bool {
+        let Some(Flight { state: FlightState::Due(round, _), sealing, .. }) =
+            self.flights.get(&message.metadata.id)
+        else {
+            return false;
+        };
+        (message.segment_count() == 1 && !message.sent.is_empty())
+            || round.segments.first().is_some_and(|index| sealing.segments.contains(index))
     }
 
     /// The next segment of a round, if it can go.
@@ -390,14 +357,15 @@ impl Dispatcher {
         Some(Due { lane, at, job: () })
     }
 
+    /// Gives the round trip, if this confirmation shows it.
     pub(super) fn on_confirmed(
         &mut self,
         message: &OutgoingMessage,
         slot: Slot,
         outbound: &mut Outbound,
         env: &Env,
-    ) {
-        let Some(flight) = self.flights.get_mut(&message.metadata.id) else { return };
+    ) -> Option<Duration> {
+        let flight = self.flights.get_mut(&message.metadata.id)?;
         flight.fruitless = 0;
         // Waiting for a turn, or reading an opening, is no part of the round trip.
         let is_timed = message.audience.only().is_some()
@@ -419,6 +387,7 @@ impl Dispatcher {
         if let Some(number) = flight.sealing.channel {
             outbound.on_confirmed(number, slot);
         }
+        (is_timed && flight.tries == 1).then(|| env.now().since(flight.left_at))
     }
 
     /// A recipient that has been away is tried at once, while it listens.

@@ -187,7 +187,7 @@ impl<'a> Intake<'a> {
         if let Some(first) = series {
             self.outbox.saved.commit(OutboxChange::Replaced(Series { first, latest: id }), journal);
         }
-        self.outbox.count_for(&audience);
+        self.outbox.records.on_message(&audience);
         let receipt = Receipt(name.unwrap_or_default());
         let span = delivery.timeout.into_iter().chain(deadline.map(Deadline::lifetime)).min();
         OutgoingMessage {

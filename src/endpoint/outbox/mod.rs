@@ -10,6 +10,7 @@ mod flight;
 mod index;
 mod intake;
 mod reachability;
+mod records;
 mod saved;
 #[cfg(test)]
 mod tests;
@@ -31,12 +32,12 @@ use super::wire::{Confirmation, Delivered, Lack, LinkKey};
 use crate::encoding::Kind;
 use crate::error::{Flaw, Result};
 use crate::keys::Certificate;
-use crate::map::SortedMap;
 use crate::names::{Party, Period, Slot, SlotSet, UserId};
 pub(crate) use admission::audience;
 use dispatch::Dispatcher;
 pub(crate) use dispatch::MessageJob;
 pub(crate) use intake::{Intake, NewMessage};
+use records::ReaderRecords;
 pub(crate) use saved::{MAX_SENT, OutboxChange, Outcome, OutgoingMessage, SavedOutbox, SentPacket};
 
 /// What an authentic confirmation has shown, beside that its messages arrived.
@@ -57,35 +58,24 @@ pub(crate) struct Outbox {
     pub(crate) dispatcher: Dispatcher,
     /// How many of the saved outcomes are with the application, or on their way to it.
     given: u32,
-    /// How many messages each reader has had waiting since the last restart, up to 255.
-    counts: SortedMap<Slot, u8>,
+    pub(crate) records: ReaderRecords,
 }
 
 impl Outbox {
     pub(crate) fn new(saved: SavedOutbox, env: &Env, dice: &mut Dice) -> Self {
         let dispatcher = Dispatcher::new(&saved, env, dice);
-        let mut outbox =
-            Self { dispatcher, saved: Durable::new(saved), given: 0, counts: SortedMap::new() };
-        for waiting in outbox.saved.iter().map(|message| message.waiting).collect::<Vec<_>>() {
-            outbox.count_for(&waiting);
-        }
-        outbox
+        let mut records = ReaderRecords::default();
+        saved.iter().for_each(|message| records.on_message(&message.waiting));
+        Self { dispatcher, saved: Durable::new(saved), given: 0, records }
     }
 
     pub(crate) fn saved(&self) -> &SavedOutbox {
         &self.saved
     }
 
-    fn count_for(&mut self, readers: &SlotSet) {
-        for slot in readers.iter() {
-            let count = self.counts.entry(slot).or_default();
-            *count = count.saturating_add(1);
-        }
-    }
-
     /// The most messages that this reader can have been given since the last restart.
     pub(crate) fn messages_since_restart(&self, reader: Slot) -> usize {
-        self.counts.get(&reader).map_or(0, |count| usize::from(*count))
+        self.records.get(reader).map_or(0, |record| record.messages.into())
     }
 
     pub(crate) fn is_for_several(&self, id: MessageId) -> bool {
@@ -202,6 +192,7 @@ impl Outbox {
         self.dispatcher.reachability.remove(old.slot());
         self.on_habits_changed(old.slot());
         if !keeps_slot {
+            self.records.remove(old.slot());
             for id in self.saved.index.queue(old.slot()).to_vec() {
                 self.stop_waiting(id, old.slot(), Some((old.user(), false)), journal);
             }
@@ -243,8 +234,10 @@ impl Outbox {
         journal: &mut Journal,
     ) {
         self.dispatcher.on_heard(&self.saved, slot, env);
-        if let Some(message) = self.saved.get(id) {
-            self.dispatcher.on_confirmed(message, slot, outbound, env);
+        if let Some(message) = self.saved.get(id)
+            && let Some(sample) = self.dispatcher.on_confirmed(message, slot, outbound, env)
+        {
+            self.records.on_round_trip(slot, sample);
         }
         self.settle(id, slot, true, env, journal);
         if env.timing.is_unmetered() {
@@ -362,8 +355,12 @@ impl Outbox {
             }
             MessageJob::Send(_) => {
                 let awaited = self.saved.awaited(message);
+                let is_resend = self.dispatcher.is_resend(message);
                 match self.dispatcher.send(message, due.lane, awaited, writer, env, journal) {
                     Ok(Some((transmission, sent))) => {
+                        for reader in transmission.to.iter().filter(|_| is_resend) {
+                            self.records.on_resend(reader.slot());
+                        }
                         if !message.sent.contains(&sent) {
                             self.saved.commit(OutboxChange::Sent(id, sent), journal);
                         }

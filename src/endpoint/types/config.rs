@@ -18,11 +18,15 @@ pub struct Config {
     pub(crate) max_clock_jump: Duration,
     pub(crate) sleeps: bool,
     pub(crate) requires_signatures: bool,
+    pub(crate) batch: usize,
 }
 
 impl Config {
     /// The shortest frame that an endpoint can work with.
     pub const MIN_FRAME_LEN: usize = 51;
+
+    /// The most messages in a [batch](Self::batch).
+    pub const MAX_BATCH: usize = 1024;
 
     /// The defaults for this `link`.
     pub fn for_link(link: Link) -> Self {
@@ -38,6 +42,7 @@ impl Config {
             max_clock_jump: Duration::from_secs(7 * 24 * 3600),
 
             requires_signatures: false,
+            batch: 1,
         }
     }
 
@@ -104,6 +109,20 @@ impl Config {
     /// their confirmed messages until they hear it.
     pub fn sleeps(self) -> Self {
         Self { sleeps: true, ..self }
+    }
+
+    /// Lets this many messages share one write, up to [`MAX_BATCH`](Self::MAX_BATCH). By default
+    /// each has its own.
+    ///
+    /// A batch is whatever has arrived since the last poll, so give the endpoint every frame that
+    /// is waiting, and then poll. The batch is saved, handed over, and only then confirmed. After a
+    /// kill, all of it returns as [`MaybeDelivered`](crate::endpoint::Event::MaybeDelivered).
+    /// Deadlines and senders' standing are checked when the batch starts.
+    ///
+    /// On a broker with no limit on bytes, the messages that are sent between two polls share a
+    /// write too.
+    pub fn batch(self, messages: usize) -> Self {
+        Self { batch: messages.clamp(1, Self::MAX_BATCH), ..self }
     }
 
     /// Reads only signed packets, and asks members for them, at 56 bytes more each. Otherwise a

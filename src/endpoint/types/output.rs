@@ -5,6 +5,7 @@ use alloc::vec::Vec;
 
 use super::Time;
 use super::message::{Message, MessageId};
+use super::peer_status::PeerStatus;
 use super::transfer::{Block, Ending, Transfer, TransferId};
 use crate::error::Error;
 use crate::names::{Party, Period, UserId};
@@ -39,11 +40,12 @@ pub enum Output {
 pub enum Event {
     /// A message from a member or sender in good standing. Each is given once. Its sender is told
     /// that it arrived only after the next [`poll`](crate::endpoint::Endpoint::poll), so deal with
-    /// it before then.
+    /// it before then. In a [batch](crate::endpoint::Config::batch), that is the poll after the
+    /// batch's last message.
     Message(Message),
     /// The endpoint was stopped while it handed this message over, so the application may or may
-    /// not have seen it. There is at most one, straight after
-    /// [`resume`](crate::endpoint::Endpoint::resume).
+    /// not have seen it. It comes straight after [`resume`](crate::endpoint::Endpoint::resume).
+    /// There is at most one, or one [batch](crate::endpoint::Config::batch).
     MaybeDelivered(Message),
     /// A recipient has been given a message. A restart can repeat this.
     #[non_exhaustive]
@@ -148,6 +150,9 @@ pub enum Event {
 }
 
 /// What an endpoint has done since it started or resumed, and what it is waiting for.
+///
+/// With the `serde` feature it serialises, for monitoring. Times and spans are then milliseconds,
+/// and errors and parties are text.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Status {
@@ -157,6 +162,8 @@ pub struct Status {
     pub bytes_received: u64,
     /// The bytes of state that it has asked to have written.
     pub bytes_saved: u64,
+    /// The saves and appends that those took.
+    pub writes: u64,
     /// The messages that it has delivered.
     pub delivered: u64,
     /// The openings and shares on which it has spent pairings.
@@ -164,10 +171,19 @@ pub struct Status {
     /// The steps that it has taken to forget past hours. Each is at most one multiplication on the
     /// curve.
     pub key_steps: u64,
-    /// What it has refused as damaged, forged, repeated, outdated or over a limit.
+    /// What it has refused as damaged, forged, repeated, outdated or over a limit. Any link causes
+    /// some of that, so watch [`alarms`](Self::alarms).
     pub refused: u64,
     /// Why it last refused something.
     pub last_refusal: Option<Error>,
+    /// The refusals of what it had already: copies, resends, and answers that no longer fit
+    /// anything. A forged answer cannot be told from those.
+    pub repeats: u64,
+    /// The refusals that loss, delay and restarts do not explain: of what is damaged or forged,
+    /// comes from a key that is out, or shows a wrong clock or setting.
+    pub alarms: u64,
+    /// The last of those.
+    pub last_alarm: Option<Error>,
     /// The membership events that were dropped, because 256 were waiting to be polled.
     pub events_dropped: u64,
     /// About how many bytes wait for airtime.
@@ -182,4 +198,6 @@ pub struct Status {
     pub missing_channels: Vec<UserId>,
     /// Its messages, and the recipients that have yet to confirm them.
     pub unconfirmed: Vec<(MessageId, UserId)>,
+    /// Each party in the group that it has heard or sent to, in order of place.
+    pub peers: Vec<PeerStatus>,
 }

@@ -114,8 +114,8 @@ impl Position {
 pub(crate) struct Segment {
     pub(crate) metadata: Metadata,
     pub(crate) position: Position,
-    /// The oldest message that its sender still waits to have confirmed, if this one is so far ahead
-    /// of that that a reader would otherwise forget it.
+    /// The oldest message that its sender still waits to have confirmed, if this one is so far
+    /// ahead of that that a reader would otherwise forget it.
     pub(crate) awaited: Option<MessageId>,
     pub(crate) data: Plaintext,
 }

@@ -1,5 +1,6 @@
 //! The library's store for NOR flash, on the simulator's flash. These need the `flash` feature.
 
+mod backlogs;
 mod cuts;
 mod forgetting;
 mod reader;

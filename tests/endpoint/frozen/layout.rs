@@ -10,7 +10,7 @@ use crate::saved::{Decrypted, NOW};
 const TYPES: &[(&str, &str)] = &[
     (
         "sections",
-        "clock *minute 16 *peer membership *numbered *kept *sender outbox *delivered ?message transfers",
+        "clock *minute 16 *peer membership *numbered *kept *sender outbox *delivered +message transfers",
     ),
     ("clock", "48 1 ?leap 8"),
     ("leap", "32"),

@@ -81,6 +81,8 @@ fn handing_over(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     let user = input.get()?;
     let metadata = metadata(input.get()?, input.get()?);
     let message = Received { party, user, metadata, plaintext: input.get()? };
+    // This format has no batches, so it takes the place of any other.
+    state.inbox.apply(InboxChange::HandedOver);
     state.inbox.apply(InboxChange::HandingOver(message));
     Ok(())
 }
