@@ -74,7 +74,7 @@
 //!
 //! # Conventions
 //!
-//! The crate does no I/O and reads no clock, and randomness is always an argument. Whatever is
+//! Only the stores do I/O. The crate reads no clock, and randomness is an argument. Whatever is
 //! stored or sent has `to_bytes` and `from_bytes`, or `to_secret_bytes` and `from_secret_bytes` if
 //! it holds a secret. Ids, hashes and the authority's key have `as_bytes`, and print and parse as
 //! text. A call that fails changes nothing, except that a stream keeps its progress and an endpoint

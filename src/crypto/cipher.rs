@@ -30,8 +30,8 @@ impl Nonce {
         Self(nonce)
     }
 
-    /// For the blocks in flash.
-    #[cfg(feature = "flash")]
+    /// For the blocks of a store's files.
+    #[cfg(any(feature = "file", feature = "flash"))]
     pub(crate) fn salted(salt: [u8; 8], counter: u32) -> Self {
         let mut nonce = Self::counter(counter);
         nonce.0[..8].copy_from_slice(&salt);

@@ -36,7 +36,7 @@ impl Hasher {
 
     /// Adds to a last field that comes in pieces, and so has no length before it. Gives the piece's
     /// length.
-    #[cfg(feature = "flash")]
+    #[cfg(any(feature = "file", feature = "flash"))]
     pub(crate) fn extend(&mut self, piece: &[u8]) -> usize {
         self.0.update(piece);
         piece.len()

@@ -23,7 +23,7 @@ pub use kind::Kind;
 pub(crate) use point::{Packed, Sum};
 pub(crate) use reader::{Checks, Decode, Reader};
 pub(crate) use tier::Tier;
-#[cfg(feature = "flash")]
+#[cfg(any(feature = "file", feature = "flash"))]
 pub(crate) use tier::{Source, read_tiers, write_tier};
 pub(crate) use version::Version;
 pub(crate) use writer::{Encode, Writer};
@@ -72,7 +72,7 @@ pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, ro
 }
 
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.
-#[cfg(feature = "flash")]
+#[cfg(any(feature = "file", feature = "flash"))]
 pub(crate) fn read_authenticated<T: Decode>(bytes: &[u8]) -> Result<T> {
     let mut input = authenticated(bytes);
     let value = input.get()?;

@@ -1,7 +1,10 @@
 //! A saved state as two streams, so that what changes hourly can be stored apart from the rest, and
 //! neither need be in memory whole.
 
-#![cfg_attr(not(feature = "flash"), allow(dead_code, reason = "only that store splits a state"))]
+#![cfg_attr(
+    not(any(feature = "file", feature = "flash")),
+    allow(dead_code, reason = "only the stores split a state")
+)]
 
 use super::{Checks, Decode, Encode, Version, Writer};
 use crate::error::Result;

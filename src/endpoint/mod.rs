@@ -99,7 +99,7 @@ mod storage;
 
 mod api;
 
-#[cfg(feature = "file")]
+#[cfg(any(feature = "file", feature = "flash"))]
 mod tiers;
 
 #[cfg(feature = "file")]

@@ -19,13 +19,14 @@ fn main() {
         if name == "docs_tutorial_md" {
             blocks = vec![blocks.concat()];
         }
+        for (store, feature) in [("FileStore", "FILE"), ("FlashStore", "FLASH")] {
+            let is_on = env::var_os(format!("CARGO_FEATURE_{feature}")).is_some();
+            blocks.retain(|block| is_on || !block.contains(store));
+        }
         if blocks.is_empty() {
             continue;
         }
         let text: String = blocks.iter().map(|block| format!("```\n{block}```\n\n")).collect();
-        if text.contains("FlashStore") {
-            modules += "#[cfg(feature = \"flash\")]\n";
-        }
         modules += &format!("#[doc = {text:?}]\nmod {name} {{}}\n");
     }
     assert!(modules.contains("mod readme_md") && modules.contains("mod docs_tutorial_md"));

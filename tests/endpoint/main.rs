@@ -13,6 +13,8 @@ mod crowds;
 mod dated;
 mod defaults;
 mod delivery;
+#[cfg(feature = "file")]
+mod file;
 #[cfg(feature = "flash")]
 mod flash;
 mod frames;
@@ -27,6 +29,8 @@ mod saving;
 mod servers;
 mod simulator;
 mod strangers;
+#[cfg(any(feature = "file", feature = "flash"))]
+mod tiers;
 mod transfers;
 
 use std::time::Duration;
@@ -60,6 +64,13 @@ fn is_message(event: &Event) -> bool {
 
 fn is_unconfirmed(event: &Event) -> bool {
     matches!(event, Event::Unconfirmed { .. })
+}
+
+/// The state of an endpoint that has just resumed, in a form that can be compared.
+fn saved_form(mut endpoint: endpoint::Endpoint, now: endpoint::Time) -> Vec<u8> {
+    endpoint.confirm_clock(now);
+    let Some(endpoint::Output::Save(state)) = endpoint.poll(now) else { panic!("it did not save") };
+    state
 }
 
 /// The seeds to run: a `few`, or as many as `NICBE_SEEDS` says, after skipping `NICBE_SKIP`.

@@ -62,7 +62,9 @@ fn a_sender_with_a_stuck_generator_and_clock_restarts_1100_times_and_repeats_no_
     let keystreams =
         ciphertexts.zip(0..).map(|(bytes, restart)| u32::from_be_bytes(bytes) ^ restart);
     assert_eq!(keystreams.collect::<BTreeSet<_>>().len(), 1100);
-    assert!(site.net.devices[1].store.load().len() < 40_000);
+    let saved = site.net.devices[1].store.load();
+    let snapshot_len = saved::entry_starts(&saved).first().copied().unwrap_or(saved.len());
+    assert!(snapshot_len < 12_000 && saved.len() <= 5 * snapshot_len, "{snapshot_len}");
 }
 
 #[test]
@@ -103,19 +105,21 @@ fn a_wrong_key_and_any_damage_before_the_last_entry_are_errors_and_a_torn_append
         Err(Error::WrongKind { .. })
     ));
 
-    // An entry has 8 bytes before those that its length counts.
-    let after = |start: &usize| {
-        let end = start + 8 + u32::from_be_bytes(saved[*start..][..4].try_into().unwrap()) as usize;
-        (end < saved.len()).then_some(end)
-    };
-    let last_entry = std::iter::successors(Some(snapshot_len), after).last().unwrap();
+    let starts = saved::entry_starts(saved);
+    let last_entry = *starts.last().unwrap();
     assert!(last_entry > snapshot_len);
     for place in 0..saved.len() {
+        // One flipped bit would be mended. A parity is not needed while its entry is whole.
         let mut damaged = saved.clone();
-        damaged[place] ^= 1;
+        damaged[place] ^= 3;
+        let is_parity = starts.iter().any(|start| {
+            let mark =
+                start + 8 + u32::from_be_bytes(*saved[*start..].first_chunk().unwrap()) as usize;
+            (mark + 1..mark + 5).contains(&place)
+        });
         assert_eq!(
             resume(&damaged, &device.storage_key).is_some(),
-            place < last_entry,
+            place < last_entry && !is_parity,
             "byte {place}"
         );
         assert_eq!(
@@ -140,4 +144,76 @@ fn a_sender_whose_state_is_rolled_back_uses_no_id_again() {
         site.expect_confirmed();
     }
     assert_eq!(site.count(1, is_message), 3);
+}
+
+/// A reader that has had 50 commands, and where each of its appends starts.
+fn after_50_commands() -> (Site, Vec<u8>, Vec<usize>) {
+    let mut site = Site::new(8, Start::Kits, wired(), 0.0, 6);
+    for number in 0..50 {
+        site.net.command(0, &[1], &[number; 4]).unwrap();
+        site.expect_confirmed();
+    }
+    let saved = site.net.devices[1].store.load();
+    let starts = saved::entry_starts(&saved);
+    (site, saved, starts)
+}
+
+fn resume_reader(site: &Site, saved: &[u8]) -> Result<Endpoint> {
+    let key = &site.net.devices[1].storage_key;
+    Endpoint::resume(saved, wired(), key, site.net.now(), &mut rng(1))
+}
+
+#[test]
+fn a_wiped_end_is_an_error_if_it_is_longer_than_one_append_can_be() {
+    let (site, saved, starts) = after_50_commands();
+    let last = *starts.last().unwrap();
+    for from in (saved.len() - 4096..saved.len()).step_by(7) {
+        for fill in [0, 0x5a] {
+            let mut damaged = saved.clone();
+            damaged[from..].fill(fill);
+            // From a parity on, no length is left to tell how long the next entry was.
+            let is_in_head = starts.iter().any(|start| (start - 6..start + 8).contains(&from));
+            let is_refused = resume_reader(&site, &damaged).is_err();
+
+            let is_explained = from >= last || is_in_head && saved.len() - from < 512 + 32 + 8;
+            assert!(is_refused || is_explained, "the last {}", saved.len() - from);
+            assert!(!is_refused || from < last);
+        }
+    }
+}
+
+#[test]
+fn a_long_append_that_lost_power_does_no_harm_whatever_it_left() {
+    let mut site = Site::new(8, Start::Kits, wired(), 0.0, 6);
+    for number in 0..3 {
+        site.net.command(0, &[1], &[number; 3000]).unwrap();
+        site.expect_confirmed();
+    }
+    let saved = site.net.devices[1].store.load();
+    let ends = saved::entry_starts(&saved).into_iter().chain([saved.len()]).collect::<Vec<_>>();
+    assert!(ends.windows(2).any(|entry| entry[1] - entry[0] > 3000), "none is appended");
+    for entry in ends.windows(2) {
+        let mut torn = saved[..entry[1]].to_vec();
+        torn[entry[0]..].fill(0);
+        assert!(resume_reader(&site, &torn).is_ok());
+    }
+}
+
+#[test]
+fn a_flipped_bit_in_the_last_entry_is_mended() {
+    let (mut site, ..) = after_50_commands();
+    let mut saved = site.net.devices[1].store.load();
+    let last = saved.len();
+    let (endpoint, now) = site.net.endpoint(1);
+    endpoint.send_confirmed(To::Only(&[user("d0")]), b"taken on", HOUR, now).unwrap();
+    let Some(nicbe::endpoint::Output::Append(entry)) = endpoint.poll(now) else {
+        panic!("it saved")
+    };
+    saved.extend(entry);
+    let good = saved_form(resume_reader(&site, &saved).unwrap(), now);
+    for bit in (8 * last..8 * saved.len()).filter(|bit| bit % 7 == 0 || bit / 8 < last + 8) {
+        let mut damaged = saved.clone();
+        damaged[bit / 8] ^= 1 << (bit % 8);
+        assert!(saved_form(resume_reader(&site, &damaged).unwrap(), now) == good, "bit {bit}");
+    }
 }

@@ -72,7 +72,7 @@ pub(crate) enum Start {
     /// From a store that needs a new snapshot before anything is added to it.
     Resumed,
     /// From a journal that can be added to.
-    #[cfg(feature = "flash")]
+    #[cfg(any(feature = "file", feature = "flash"))]
     ResumedInPlace,
     /// The last entry of its journal was damaged, and has been dropped.
     ResumedAfterLoss,
@@ -121,7 +121,7 @@ impl Driver {
     ) -> Self {
         let is_resumed = start != Start::First;
         let mut journal = Journal::for_batch(config.batch);
-        #[cfg(feature = "flash")]
+        #[cfg(any(feature = "file", feature = "flash"))]
         if start == Start::ResumedInPlace {
             journal.on_snapshot();
         }

@@ -25,7 +25,7 @@ pub(super) fn save(
 ) -> FileResult<()> {
     folder.replace(NEW_SECRET, &registry.to_encrypted_bytes(key, rng)?, Access::Owner)?;
     if !append(folder, registry.directory())? {
-        folder.replace(DIRECTORY, &registry.directory().to_bytes(), Access::Anyone)?;
+        folder.replace(DIRECTORY, &registry.directory().to_bytes(), Access::Owner)?;
     }
     folder.rename(NEW_SECRET, SECRET)
 }

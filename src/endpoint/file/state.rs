@@ -160,6 +160,7 @@ impl TierStore for StateFiles {
         let draft = Draft::new(state, old, key, rng);
         let is_lasting_new = !draft.keeps_lasting();
         let mut medium = Buffers([Vec::new(), vec![0; HEAD_LEN]]);
+        medium.0[Tier::Hourly as usize].reserve(draft.lens()[Tier::Hourly as usize]);
         let tiers = draft.write(&mut medium)?;
         let [lasting, mut hourly] = medium.0;
         hourly[..MAGIC.len()].copy_from_slice(MAGIC);

@@ -1,19 +1,20 @@
 //! Where things are in a page, and how many pages a state needs.
+//!
+//! ```text
+//! page = erased mark | claim | label | followed mark | body
+//! ```
+//!
+//! Each of those is written by itself, since a write that loses power spoils every word in it.
 
 use embedded_storage::nor_flash::NorFlash;
 
 use crate::crypto::TAG_LEN;
+use crate::endpoint::tiers::{BLOCK_HEAD_LEN, CHUNK_LEN, FILE_HEAD_LEN};
 use crate::error::{Error, Result};
 use crate::names::Capacity;
 
 pub(super) const MARK_LEN: usize = 8;
-pub(super) const LABEL_LEN: usize = 24;
-/// A file's version, kind, salt and check.
-pub(super) const FILE_HEAD_LEN: usize = 42;
-/// A block's length and the salt of its nonce.
-pub(super) const BLOCK_HEAD_LEN: usize = 12;
-/// The most of a snapshot that is in memory at once, for each tier. Its block then takes 1 KiB.
-pub(super) const CHUNK_LEN: usize = 1024 - BLOCK_HEAD_LEN - TAG_LEN;
+pub(super) const LABEL_LEN: usize = 16;
 
 const LONGEST_UNIT: usize = 32;
 const SHORTEST_PAGE: usize = 256;
@@ -30,6 +31,10 @@ const HOURLY_KEYS_LEN: usize = 5_000;
 pub(super) struct Geometry {
     unit: usize,
     page_len: usize,
+    /// Where a page's body starts.
+    pub(super) body_at: usize,
+    /// How much of a file's first body comes before its contents. That is its whole mark.
+    pub(super) lead: usize,
 }
 
 impl Geometry {
@@ -39,7 +44,10 @@ impl Geometry {
         };
         let unit = (MARK_LEN..=LONGEST_UNIT).find(divides);
         match unit.filter(|_| F::ERASE_SIZE >= SHORTEST_PAGE && divides(&F::ERASE_SIZE)) {
-            Some(unit) => Ok(Self { unit, page_len: F::ERASE_SIZE }),
+            Some(unit) => {
+                let body_at = 3 * unit + LABEL_LEN.next_multiple_of(unit);
+                Ok(Self { unit, page_len: F::ERASE_SIZE, body_at, lead: unit })
+            }
             None => Err(Error::OutOfRange("flash with words up to 32 bytes, and pages from 256")),
         }
     }
@@ -53,41 +61,54 @@ impl Geometry {
         len.next_multiple_of(self.unit)
     }
 
-    pub(super) fn label_at(self) -> usize {
+    pub(super) fn claim_at(self) -> usize {
         self.unit
     }
 
-    pub(super) fn whole_mark_at(self) -> usize {
-        self.label_at() + self.padded(LABEL_LEN)
+    pub(super) fn label_at(self) -> usize {
+        2 * self.unit
     }
 
-    pub(super) fn body_at(self) -> usize {
-        self.whole_mark_at() + self.unit
+    pub(super) fn followed_mark_at(self) -> usize {
+        self.body_at - self.unit
     }
 
     pub(super) fn body_len(self) -> usize {
-        (self.page_len - self.body_at()) / self.unit * self.unit
+        (self.page_len - self.body_at) / self.unit * self.unit
+    }
+
+    /// Which of a file's pages has its byte `at`, and where in that page.
+    pub(super) fn locate(self, at: usize) -> (usize, usize) {
+        let at = self.lead + at;
+        (at / self.body_len(), self.body_at + at % self.body_len())
+    }
+
+    /// How many of a file's bytes from `at` on are in one page.
+    pub(super) fn left_in_page(self, at: usize) -> usize {
+        self.body_len() - (self.lead + at) % self.body_len()
     }
 
     pub(super) fn pages_for(self, file_len: usize) -> usize {
-        file_len.div_ceil(self.body_len())
+        (self.lead + file_len).div_ceil(self.body_len())
     }
 
     pub(super) fn block_len(self, plaintext_len: usize) -> usize {
         self.padded(BLOCK_HEAD_LEN + plaintext_len + TAG_LEN)
     }
 
-    /// The pages of a file that holds a tier of `len` bytes.
-    pub(super) fn pages_for_tier(self, len: usize) -> usize {
-        let (whole, rest) = (len / CHUNK_LEN, len % CHUNK_LEN);
+    /// The bytes of a file that holds a tier of `len` bytes.
+    pub(super) fn file_len(self, len: usize) -> usize {
+        let rest = len % CHUNK_LEN;
         let last = if rest == 0 { 0 } else { self.block_len(rest) };
-        self.pages_for(self.padded(FILE_HEAD_LEN) + whole * self.block_len(CHUNK_LEN) + last)
+        self.padded(FILE_HEAD_LEN) + len / CHUNK_LEN * self.block_len(CHUNK_LEN) + last
     }
 
-    /// The pages that are allowed for the lasting file, and for the hourly one.
+    /// The pages that are allowed for the lasting file, and for the hourly one. The whole mark
+    /// comes out of the allowance. Regions in the field are sized by this, so it must not grow.
     pub(super) fn allowances(self, capacity: Capacity) -> [usize; 2] {
-        [LASTING_LEN, HOURLY_LEN]
-            .map(|(fixed, each)| self.pages_for_tier(fixed + each * capacity.len()))
+        [LASTING_LEN, HOURLY_LEN].map(|(fixed, each)| {
+            self.file_len(fixed + each * capacity.len()).div_ceil(self.body_len())
+        })
     }
 
     /// A new state is written beside the old one.

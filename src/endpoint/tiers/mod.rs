@@ -16,6 +16,8 @@ use super::storage::Loaded;
 use crate::crypto::{Plaintext, StorageKey};
 use crate::encoding::{self, Hasher, Tier};
 
+#[cfg(feature = "flash")]
+pub(crate) use blocks::{BLOCK_HEAD_LEN, CHUNK_LEN, FILE_HEAD_LEN};
 pub(crate) use blocks::{Block, Medium, VERSION, damaged};
 use blocks::{Blocks, NonceSalt, Salt};
 pub(crate) use store::{TierStore, poll, start};
@@ -76,12 +78,26 @@ impl Tiers {
     }
 }
 
+/// Flash puts marks between the blocks.
+#[cfg(feature = "flash")]
+impl Tiers {
+    pub(crate) fn move_to(&mut self, end: usize) {
+        self.hourly.end = end;
+    }
+
+    /// Bytes that only this hourly file has.
+    pub(crate) fn commit_mark(&self) -> [u8; 8] {
+        encoding::hash::prefix(&self.hourly.salt)
+    }
+}
+
 /// A snapshot that is about to be written.
 pub(crate) struct Draft<'a> {
     state: &'a Snapshot<'a>,
     key: &'a StorageKey,
     /// By tier.
     salts: [Salt; 2],
+    lens: [usize; 2],
     /// The lasting file, if the old one will do.
     kept: Option<Blocks>,
     nonce_salt: NonceSalt,
@@ -95,9 +111,12 @@ impl<'a> Draft<'a> {
         key: &'a StorageKey,
         rng: &mut SecretRng,
     ) -> Self {
-        let salt = |seed: Hasher, tier| {
+        let mut lens = [0; 2];
+        let mut salt = |seed: Hasher, tier: Tier| {
             let mut seed = seed.field(key.expose_secret());
-            encoding::write_tier(state, tier, &mut |bytes| _ = seed.extend(bytes));
+            encoding::write_tier(state, tier, &mut |bytes| {
+                lens[tier as usize] += seed.extend(bytes)
+            });
             seed.digest()
         };
         // A lasting file's salt follows from its plaintext alone, and so shows whether that has
@@ -109,7 +128,12 @@ impl<'a> Draft<'a> {
         let kept = old.map(|old| old.lasting).filter(|old| old.salt == lasting);
         let mut nonce_salt = NonceSalt::default();
         rng.fill_bytes(&mut nonce_salt);
-        Self { state, key, salts, kept, nonce_salt }
+        Self { state, key, salts, lens, kept, nonce_salt }
+    }
+
+    /// The length of each tier's plaintext.
+    pub(crate) fn lens(&self) -> [usize; 2] {
+        self.lens
     }
 
     pub(crate) fn keeps_lasting(&self) -> bool {
@@ -118,7 +142,7 @@ impl<'a> Draft<'a> {
 
     /// Writes the lasting file unless that is kept, and then the hourly one.
     pub(crate) fn write<M: Medium>(self, medium: &mut M) -> Result<Tiers, M::Error> {
-        let Self { state, key, salts, kept, nonce_salt } = self;
+        let Self { state, key, salts, kept, nonce_salt, .. } = self;
         let lasting = match kept {
             Some(kept) => kept,
             None => Blocks::create(medium, state, key, salts[0], None)?,

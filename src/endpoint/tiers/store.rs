@@ -2,7 +2,7 @@
 
 use rand_core::{CryptoRng, Rng};
 
-use super::Tiers;
+use super::{NonceSalt, Tiers};
 use crate::crypto::StorageKey;
 use crate::endpoint::api::Endpoint;
 use crate::endpoint::driver::{Snapshot, Start, Store, Written};
@@ -46,8 +46,10 @@ pub(crate) fn start(
     let tiers = store.tiers().filter(|_| format == Format::Current);
     let start = if tiers.is_some() { Start::ResumedInPlace } else { Start::Resumed };
     let mut random = state.randomness(now, rng);
+    let mut nonce_salt = NonceSalt::default();
+    random.secret.fill_bytes(&mut nonce_salt);
     let last_block = tiers.map(|tiers| {
-        random.secret.fill_bytes(&mut tiers.nonce_salt);
+        tiers.nonce_salt = nonce_salt;
         tiers.hourly.link
     });
     let mut endpoint = Endpoint::start(*state, start, config, key, random, now);

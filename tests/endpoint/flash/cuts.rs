@@ -1,8 +1,6 @@
 //! Power cuts. A device's busy day is recorded, and each of its writes and erases is then made
 //! again with a cut in it. `NICBE_EVERY_WORD=1` cuts at every word, in place of a sample.
 
-use std::collections::BTreeSet;
-
 use nicbe::endpoint::To;
 use nicbe::rand_core::Rng;
 
@@ -78,12 +76,19 @@ impl Day {
 
         let mut flash = first.into_flash().flash;
         flash.power_on();
-        let mut second = chip(flash);
+        let mut second = chip(flash.clone());
+        let state = saved_form(self.resume(&mut second, DAY, now).unwrap(), now);
+
+        // What it then builds on that flash holds, however the torn words read later.
         let mut endpoint = self.resume(&mut second, DAY, now).unwrap();
-        let flash = second.into_flash().flash;
-        reader::files(flash.contents(), WORD, PAGE);
         endpoint.confirm_clock(now);
-        let Some(Output::Save(state)) = endpoint.poll(now) else { panic!("it did not save") };
+        second.poll(&mut endpoint, now).unwrap();
+        reader::files(second.flash().flash.contents(), WORD, PAGE);
+        let later = [false, true].map(|is_done| {
+            second.flash().flash.power_on_reading(|_| is_done);
+            self.resume(&mut second, DAY, now).unwrap().status().unconfirmed
+        });
+        assert_eq!(later[0], later[1]);
         (flash, state, polled.is_err())
     }
 
@@ -123,11 +128,28 @@ impl Day {
     }
 }
 
-fn cut_a_day<const WORD: usize, const PAGE: usize>() {
-    let (day, mut flash) = busy_day::<WORD, PAGE>();
+/// Every cut that `change` can have, or else one of them for one change in `rarity`.
+pub fn cuts_in<const WORD: usize>(
+    change: &Change,
+    roll: &mut impl FnMut(usize) -> usize,
+    rarity: usize,
+) -> Vec<Cut> {
+    let words = change.len() / WORD;
+    if setting("NICBE_EVERY_WORD", 0) == 0 {
+        let cut = Cut { after_words: roll(words), tear: Tear::WITH_WEAK[roll(5)] };
+        return Vec::from_iter((roll(rarity.max(1)) == 0).then_some(cut));
+    }
+    let places = |tear| if matches!(tear, Tear::Whole | Tear::WeakWhole) { 0..1 } else { 0..words };
+    let cuts = |tear| places(tear).map(move |after_words| Cut { after_words, tear });
+    Tear::WITH_WEAK.into_iter().flat_map(cuts).collect()
+}
+
+fn cut_a_day<const WORD: usize, const PAGE: usize>(has_ecc: bool) {
+    let (day, flash) = busy_day::<WORD, PAGE>();
+    let mut flash = if has_ecc { flash.with_ecc() } else { flash };
     let mut dice = rng(WORD as u64);
     let mut roll = |sides: usize| dice.next_u32() as usize % sides;
-    let is_whole = setting("NICBE_EVERY_WORD", 0) == 1;
+
     let changes: usize = day.polls.iter().map(|poll| poll.changes.len()).sum();
     let mut cuts = 0;
     let mut second_cuts = 0;
@@ -135,22 +157,15 @@ fn cut_a_day<const WORD: usize, const PAGE: usize>() {
     for (place, poll) in day.polls.iter().enumerate() {
         let mut checked = BTreeSet::new();
         for change in &poll.changes {
-            let words = change.len() / WORD;
             let is_erase = matches!(change, Change::Erase(..));
-            let at = |tear| move |after_words| Cut { after_words, tear };
-            let all = (0..words).map(at(Tear::Clean)).chain((0..words).map(at(Tear::Word)));
-            let mut all: Vec<_> = all.chain([at(Tear::Whole)(0)]).collect();
-            if !is_whole {
-                all = vec![at(Tear::ALL[roll(3)])(roll(words))];
-                all.retain(|_| roll(changes) < SAMPLE * if is_erase { 4 } else { 1 });
-            }
-            for cut in all {
+            let rarity = changes / SAMPLE / if is_erase { 4 } else { 1 };
+            for cut in cuts_in::<WORD>(change, &mut roll, rarity) {
                 let mut torn = flash.clone();
                 torn.cut_power(cut);
                 assert!(!change.make(&mut torn));
                 // A recovery writes from a few words to several pages.
                 let span = (2 * PAGE / WORD) >> roll(6);
-                let second = at(Tear::ALL[roll(3)])(roll(span.max(1)));
+                let second = Cut { after_words: roll(span.max(1)), tear: Tear::WITH_WEAK[roll(5)] };
                 let (recovered, state, was_cut) = day.recover(torn, second, poll.now);
                 if checked.insert(state) {
                     day.check(place, recovered);
@@ -168,17 +183,22 @@ fn cut_a_day<const WORD: usize, const PAGE: usize>() {
 
 #[test]
 fn a_cut_in_words_of_1_and_pages_of_256_loses_and_repeats_nothing() {
-    cut_a_day::<1, 256>();
+    cut_a_day::<1, 256>(false);
 }
 
 #[test]
 fn a_cut_in_words_of_4_and_pages_of_4096_loses_and_repeats_nothing() {
-    cut_a_day::<4, 4096>();
+    cut_a_day::<4, 4096>(false);
 }
 
 #[test]
 fn a_cut_in_words_of_32_and_pages_of_2048_loses_and_repeats_nothing() {
-    cut_a_day::<32, 2048>();
+    cut_a_day::<32, 2048>(false);
+}
+
+#[test]
+fn a_cut_in_words_of_8_with_ecc_loses_and_repeats_nothing() {
+    cut_a_day::<8, 2048>(true);
 }
 
 #[test]
@@ -190,7 +210,7 @@ fn cuts_on_a_lossy_link_break_no_promise() {
         let mut cuts = 0;
         for turn in 0..60u8 {
             let victim = dice.next_u32() as usize % 2;
-            let tear = Tear::ALL[usize::from(turn) % 3];
+            let tear = Tear::WITH_WEAK[usize::from(turn) % 5];
             boards[victim].cut_power(Cut { after_words: dice.next_u32() as usize % 40, tear });
             site.net.command(0, &[1], &[turn]).unwrap();
             cuts += usize::from(

@@ -2,12 +2,15 @@
 
 mod backlogs;
 mod cuts;
+mod faults;
 mod forgetting;
+mod migration;
 mod reader;
 mod regions;
 mod vectors;
 
 use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use embedded_storage::nor_flash::{ErrorType, NorFlash, NorFlashErrorKind, ReadNorFlash};
@@ -73,7 +76,8 @@ struct Poll {
     unconfirmed: Vec<(MessageId, UserId)>,
 }
 
-/// Flash that notes its changes, and holds a store to the rule that no word is written twice.
+/// Flash that notes its changes, and holds a store to the rule that no word is written twice,
+/// unless its page has worn out.
 struct Watched<const WORD: usize, const PAGE: usize> {
     flash: Flash<WORD, PAGE>,
     changes: Vec<Change>,
@@ -108,7 +112,8 @@ impl<const WORD: usize, const PAGE: usize> NorFlash for Watched<WORD, PAGE> {
 
     fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Self::Error> {
         let old = &self.flash.contents()[offset as usize..][..bytes.len()];
-        assert!(old.iter().all(|byte| *byte == 0xff), "{offset} is written twice");
+        let is_worn = self.flash.defect(offset as usize / PAGE).is_some();
+        assert!(is_worn || old.iter().all(|byte| *byte == 0xff), "{offset} is written twice");
         self.changes.push(Change::Write(offset, bytes.to_vec()));
         self.flash.write(offset, bytes)
     }
@@ -132,8 +137,11 @@ impl<const WORD: usize, const PAGE: usize> Board<WORD, PAGE> {
     /// Moves a running device to the smallest region that is accepted.
     fn fit(site: &mut Site, device: usize) -> Self {
         let needed = Chip::<WORD, PAGE>::region_needed(site.factory.params.capacity()).unwrap();
-        let chip = chip(Flash::new(needed / PAGE, device as u64));
-        let board = Self { chip: Rc::new(chip.into()), polls: Rc::default() };
+        Self::with(site, device, Flash::new(needed / PAGE, device as u64))
+    }
+
+    fn with(site: &mut Site, device: usize, flash: Flash<WORD, PAGE>) -> Self {
+        let board = Self { chip: Rc::new(chip(flash).into()), polls: Rc::default() };
         site.net.devices[device].store = Box::new(board.clone());
         site.net.poll(device);
         board

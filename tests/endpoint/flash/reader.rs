@@ -1,11 +1,10 @@
-//! A second reader of the flash, from `docs/spec/saved-state.md`. It accounts for every byte.
+//! A second reader of the flash, from `docs/spec/stores.md`. It accounts for every byte.
 
 use std::collections::BTreeMap;
 
-use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit};
 use nicbe::StorageKey;
 
-use crate::support::hash;
+use crate::tiers::Blocks;
 
 /// The bodies of each file's pages, by the file's number and its lasting file's.
 pub type Files = BTreeMap<(u32, u32), Vec<u8>>;
@@ -18,29 +17,48 @@ fn unit(word: usize) -> usize {
     8usize.next_multiple_of(word)
 }
 
+fn is_format_3(flash: &[u8]) -> bool {
+    flash.starts_with(b"nicbe/3e")
+}
+
+/// A page's label, whether it says that another follows, and where its body starts.
+fn head(page: &[u8], unit: usize, is_format_3: bool) -> ([u32; 3], Option<bool>, usize) {
+    let label = &page[if is_format_3 { unit } else { 2 * unit }..];
+    let field = |at: usize| u32::from_be_bytes(label.as_chunks().0[at]);
+    let fields = [0, 1, 2].map(field);
+    if is_format_3 {
+        assert_eq!(fields, [3, 4, 5].map(|at| !field(at)), "a used page has no label");
+        return (fields, None, 2 * unit + 24usize.next_multiple_of(unit));
+    }
+    assert_eq!(page[unit..][..8], [0; 8], "a used page has no claim");
+    assert_eq!(fields.map(u32::count_zeros).iter().sum::<u32>(), field(3), "it has no label");
+    let mark_at = 2 * unit + 16usize.next_multiple_of(unit);
+    (fields, Some(page[mark_at..].starts_with(b"nicbe/3w")), mark_at + unit)
+}
+
 /// It fails unless every page is erased, or in one of two files.
 pub fn files(flash: &[u8], word: usize, page_len: usize) -> Files {
     let unit = unit(word);
     let mut pages = BTreeMap::new();
-    let whole_at = unit + 24usize.next_multiple_of(unit);
     for page in flash.chunks(page_len) {
-        assert!(page.starts_with(b"nicbe/3e"), "a page has no mark of its erase");
         if is_blank(&page[8..]) {
+            let mark = if is_format_3(flash) { b"nicbe/3e" } else { b"nicbe/4e" };
+            assert!(page.starts_with(mark), "a spare page has no mark of its erase");
             continue;
         }
-        let (label, inverse) = page[unit..][..24].split_at(12);
-        assert!(label.iter().zip(inverse).all(|(a, b)| *a == !b), "a used page has no label");
-        let field = |at: usize| u32::from_be_bytes(label.as_chunks().0[at]);
-        let (body, rest) =
-            page[whole_at + unit..].split_at((page_len - whole_at) / unit * unit - unit);
+        let (label, is_followed, body_at) = head(page, unit, is_format_3(flash));
+        let (body, rest) = page[body_at..].split_at((page_len - body_at) / unit * unit);
         assert!(is_blank(rest));
-        assert!(pages.insert((field(0), field(1), field(2)), body).is_none());
+        assert!(pages.insert(label, (body, is_followed)).is_none());
     }
     let mut files = Files::new();
-    for ((number, lasting, index), body) in pages {
+    for (&[number, lasting, index], (body, is_followed)) in &pages {
         let file = files.entry((number, lasting)).or_default();
         assert_eq!(file.len(), index as usize * body.len());
-        file.extend(body);
+        assert!(
+            is_followed.is_none_or(|it| it == pages.contains_key(&[number, lasting, index + 1]))
+        );
+        file.extend(*body);
     }
     let names: Vec<_> = files.keys().collect();
     assert!(matches!(names[..], [(lasting, 0), (_, named)] if lasting == named), "{names:?}");
@@ -51,37 +69,22 @@ pub fn files(flash: &[u8], word: usize, page_len: usize) -> Files {
 /// that is written decrypts.
 pub fn plaintexts(flash: &[u8], word: usize, page_len: usize, key: &StorageKey) -> Vec<Vec<u8>> {
     let unit = unit(word);
-    let mut first_link = [0; 16];
-    let decrypt = |file: Vec<u8>| {
-        assert_eq!(file[..2], [3, 0x52]);
-        let salt = &file[2..34];
-        let mut file_key = [0; 32];
-        let kdf = hkdf::Hkdf::<sha2::Sha256>::new(None, key.expose_secret());
-        kdf.expand(&hash("storage key", &[salt]), &mut file_key).unwrap();
-        let cipher = ChaCha20Poly1305::new(&file_key.into());
-        let mut link = std::mem::replace(&mut first_link, *salt.first_chunk().unwrap());
-        let mut at = 42usize.next_multiple_of(unit);
-        let mut number = 0u32;
+    let files: Vec<_> = files(flash, word, page_len).into_values().collect();
+    let lead = if is_format_3(flash) { 0 } else { unit };
+    assert!(lead == 0 || is_blank(&files[0][..lead]) && files[1].starts_with(b"nicbe/4w"));
+    let lasting = Blocks::new(&files[0][lead..], unit, key, None);
+    let hourly = Blocks::new(&files[1][lead..], unit, key, Some(&lasting));
+    let decrypt = |mut file: Blocks<'_>| {
         let mut plaintext = Vec::new();
-        while !is_blank(&file[at..]) {
-            let block = &file[at..];
-            if block.starts_with(&salt[..8]) {
-                at += unit;
-                continue;
+        while !is_blank(file.rest) {
+            let is_claim = lead != 0 && file.rest.starts_with(&[0; 8]);
+            if is_claim || file.rest.starts_with(&file.salt[..8]) {
+                file.rest = &file.rest[unit..];
+            } else {
+                plaintext.extend(file.read());
             }
-            let len = u32::from_be_bytes(*block.first_chunk().unwrap()) as usize;
-            let nonce: [u8; 12] =
-                [&block[4..12], &number.to_be_bytes()].concat().try_into().unwrap();
-            let covered = [&link, &block[..4]].concat();
-            let mut body = block[12..][..len].to_vec();
-            link = *block[12 + len..].first_chunk().unwrap();
-            let buffer = (&mut body[..]).into();
-            cipher.decrypt_inout_detached(&nonce.into(), &covered, buffer, &link.into()).unwrap();
-            plaintext.extend(body);
-            at += (28 + len).next_multiple_of(unit);
-            number += 1;
         }
         plaintext
     };
-    files(flash, word, page_len).into_values().map(decrypt).collect()
+    [lasting, hourly].map(decrypt).into()
 }

@@ -73,6 +73,15 @@ fn a_region_that_is_too_small_is_refused_before_anything_is_written_with_the_siz
     assert!(Chip::<4, 4096>::region_needed(Capacity::new(32).unwrap()).unwrap() <= 256 * 1024);
 }
 
+/// Devices in the field were given exactly these.
+#[test]
+fn the_smallest_region_is_what_format_3_needed() {
+    for (capacity, pages) in [(8, 36), (16, 44), (32, 58), (64, 88), (128, 148)] {
+        let needed = Chip::<4, 4096>::region_needed(Capacity::new(capacity).unwrap());
+        assert_eq!(needed, Ok(pages * 4096));
+    }
+}
+
 #[test]
 fn the_longest_names_and_32_senders_in_the_worst_hour_are_within_the_allowance() {
     let name = |number: usize| user(&format!("{number:064}"));
@@ -149,8 +158,10 @@ fn a_first_save_is_whole_or_absent_whatever_the_flash_held() {
     let mut used = Flash::<32, 2048>::new(pages, 1);
     used.write(0, &b"some other firmware's old data. ".repeat(pages * 64)).unwrap();
     let mut outcomes = Vec::new();
-    let erased = pages * 65;
-    for (after_words, tear) in (erased - 70..erased + 300).step_by(3).zip(Tear::ALL.repeat(999)) {
+    let erased = pages * 64;
+    for (after_words, tear) in
+        (erased - 70..erased + 600).step_by(3).zip(Tear::WITH_WEAK.repeat(999))
+    {
         let mut flash = used.clone();
         flash.cut_power(Cut { after_words, tear });
         let (endpoint, now) = site.net.endpoint(0);
@@ -212,7 +223,8 @@ fn two_copies_of_one_flash_go_on_under_different_nonces() {
         let mut endpoint = resumed.unwrap().unwrap();
         endpoint.confirm_clock(now);
         drain(&mut chip, &mut endpoint, now);
-        let Change::Write(_, entry) = &chip.flash().changes[0] else { panic!("it erased") };
+        // The claim comes first.
+        let Change::Write(_, entry) = &chip.flash().changes[1] else { panic!("it erased") };
         entry[4..12].to_vec()
     });
     assert_ne!(one, other);
@@ -229,16 +241,11 @@ fn damage_to_any_byte_is_refused_or_loses_nothing() {
     let flash = board.flash();
     let now = site.net.now();
     let state_in = |bytes: &[u8]| {
-        let mut flash = Flash::<4, 512>::new(bytes.len() / 512, 1);
-        flash.write(0, bytes).unwrap();
-        let mut chip = chip(flash);
+        let mut chip = chip(Flash::<4, 512>::holding(bytes, bytes.len() / 512));
         let resumed = resume(&site, 1, &mut chip).inspect_err(|error| {
             assert!(matches!(error, FlashError::Refused(_)) && chip.flash().changes.is_empty());
         });
-        let mut endpoint = resumed.ok()?.expect("damage is taken for an empty region");
-        endpoint.confirm_clock(now);
-        let Some(Output::Save(state)) = endpoint.poll(now) else { panic!("it did not save") };
-        Some(state)
+        Some(saved_form(resumed.ok()?.expect("damage is taken for an empty region"), now))
     };
     let good = state_in(flash.contents()).unwrap();
     let mut refused = 0;

@@ -1,18 +1,17 @@
-//! The images of flash in `tests/vectors/v3/saved` and `v4/saved`.
+//! The images of flash in `tests/vectors/v3/saved`, `v4/saved` and `v4/stores`.
 
 use super::*;
-use crate::saved::{FORMATS, NOW, cases, config, facts, key, object};
+use crate::saved::{FORMATS, NOW, cases, config, facts, key, object, store_cases, store_object};
 
 fn load<const WORD: usize, const PAGE: usize>(image: &[u8]) -> Result<String, String> {
-    let mut flash = Flash::<WORD, PAGE>::new(128 * 1024 / PAGE, 1);
-    flash.write(0, image).unwrap();
+    let flash = Flash::<WORD, PAGE>::holding(image, 128 * 1024 / PAGE);
     let resumed = chip(flash).resume(config(), &key(), NOW, &mut rng(1));
     resumed.map(|it| it.map_or("nothing".into(), facts)).map_err(|error| format!("{error:?}"))
 }
 
 #[test]
 fn each_image_gives_its_facts_or_its_error() {
-    for case in FORMATS.into_iter().flat_map(cases) {
+    for case in FORMATS.into_iter().flat_map(cases).chain(store_cases()) {
         match &case.name[..] {
             "member_flash" => frozen::check(&case, load::<4, 1024>(&case.bytes)),
             "sender_flash" => frozen::check(&case, load::<32, 2048>(&case.bytes)),
@@ -24,6 +23,11 @@ fn each_image_gives_its_facts_or_its_error() {
 #[test]
 fn the_second_reader_finds_each_tier_in_its_file() {
     FORMATS.into_iter().for_each(check_tiers);
+    let [old, new] = [object(3, "member_flash"), store_object("member_flash")];
+    assert!(
+        reader::plaintexts(&old, 4, 1024, &key())[0]
+            == reader::plaintexts(&new, 4, 1024, &key())[0]
+    );
 }
 
 fn check_tiers(format: u8) {

@@ -1,13 +1,24 @@
 //! An endpoint's saved state, from the vectors. The first byte says which format to start from, and
-//! what the rest of the input is: a snapshot, a further journal entry, or edits to the flash.
+//! what the rest of the input is: a snapshot, a further journal entry, or edits to flash or a folder.
 //!
-//! No input may make a load panic, even if it is authentic. Flash that loads must take further
-//! writes, and then load again. The edits to flash need the `flash` feature.
+//! No input may make a load panic, even if it is authentic. A store that loads must take further
+//! writes, and then load again. The edits need the `flash` and `file` features.
 
-use crate::saved_vectors::{Decrypted, FORMATS, cases, object, resume};
+use crate::saved_vectors::{Decrypted, FORMATS, cases, object, resume, store_cases, store_object};
+
+/// The first bytes that choose the layouts of `v4/stores`.
+const FLASH: u8 = 254;
+const FOLDER: u8 = 255;
 
 pub fn run(input: &[u8]) {
     let Some((kind, rest)) = input.split_first() else { return };
+    match *kind {
+        #[cfg(feature = "flash")]
+        FLASH => return edit_flash(store_object("member_flash"), rest),
+        #[cfg(feature = "file")]
+        FOLDER => return edit_folder(rest),
+        _ => {}
+    }
     let format = FORMATS[usize::from(kind / 3) % FORMATS.len()];
     let mut state = Decrypted::new(&object(format, "member"));
     match kind % 3 {
@@ -20,10 +31,39 @@ pub fn run(input: &[u8]) {
     _ = resume(&state.seal());
 }
 
-/// Each edit is a place, a length and that many bytes.
+/// Each edit is a place, a length and that many bytes. The image grows to hold it.
+#[cfg(any(feature = "file", feature = "flash"))]
+fn edited(mut image: Vec<u8>, mut edits: &[u8]) -> Vec<u8> {
+    while let Some((&[high, low, len], rest)) = edits.split_first_chunk() {
+        let bytes;
+        (bytes, edits) = rest.split_at(rest.len().min(len.into()));
+        let at = usize::from(u16::from_be_bytes([high, low]));
+        image.resize(image.len().max(at + bytes.len()), 0xff);
+        image[at..][..bytes.len()].copy_from_slice(bytes);
+    }
+    image
+}
+
+#[cfg(feature = "file")]
+fn edit_folder(edits: &[u8]) {
+    use nicbe::endpoint::FileStore;
+
+    use crate::saved_vectors::{NOW, config, key};
+    use crate::support::rng;
+
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("lasting"), store_object("lasting")).unwrap();
+    std::fs::write(folder.path().join("state"), edited(store_object("state"), edits)).unwrap();
+    let mut store = FileStore::open(&folder).unwrap();
+    let Ok(endpoint) = store.resume(config(), &key(), NOW, &mut rng(0)) else { return };
+    let mut endpoint = endpoint.expect("damage is never taken for an empty folder");
+    while store.poll(&mut endpoint, NOW).unwrap().is_some() {}
+    let again = store.resume(config(), &key(), NOW, &mut rng(0)).unwrap().unwrap();
+    assert_eq!(again.status().unconfirmed, endpoint.status().unconfirmed);
+}
+
 #[cfg(feature = "flash")]
-fn edit_flash(mut image: Vec<u8>, mut edits: &[u8]) {
-    use embedded_storage::nor_flash::NorFlash;
+fn edit_flash(image: Vec<u8>, edits: &[u8]) {
     use nicbe::endpoint::FlashStore;
 
     use crate::saved_vectors::{NOW, config, key};
@@ -33,14 +73,7 @@ fn edit_flash(mut image: Vec<u8>, mut edits: &[u8]) {
     const REGION: usize = 128 * 1024;
     const PAGE: usize = 1024;
 
-    image.resize(REGION, 0xff);
-    while let Some((&[high, low, len], rest)) = edits.split_first_chunk() {
-        let bytes;
-        (bytes, edits) = rest.split_at(rest.len().min(len.into()));
-        image[usize::from(u16::from_be_bytes([high, low]))..][..bytes.len()].copy_from_slice(bytes);
-    }
-    let mut flash = Flash::<4, PAGE>::new(REGION / PAGE, 0);
-    flash.write(0, &image).unwrap();
+    let flash = Flash::<4, PAGE>::holding(&edited(image, edits), REGION / PAGE);
     let mut store = FlashStore::new(flash, 0..REGION as u32).unwrap();
     let Ok(Some(mut endpoint)) = store.resume(config(), &key(), NOW, &mut rng(0)) else { return };
     endpoint.confirm_clock(NOW);
@@ -51,16 +84,24 @@ fn edit_flash(mut image: Vec<u8>, mut edits: &[u8]) {
     assert!(!is_saved || again.status().unconfirmed == endpoint.status().unconfirmed);
 }
 
+/// The input of this `kind` that turns `image` into `changed`, as far as edits can.
+fn edits(kind: u8, image: &[u8], changed: &[u8]) -> Vec<u8> {
+    let changed = changed.iter().enumerate().filter(|(at, byte)| image.get(*at) != Some(byte));
+    let edits = changed.flat_map(|(at, byte)| [(at >> 8) as u8, at as u8, 1, *byte]);
+    [kind].into_iter().chain(edits).collect()
+}
+
 pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
+    for (kind, name) in [(FLASH, "member_flash"), (FOLDER, "state")] {
+        let cases = store_cases().into_iter().filter(|case| case.name == name);
+        seeds.extend(cases.map(|case| edits(kind, &store_object(name), &case.bytes)));
+    }
     for (kind, format) in (0..).step_by(3).zip(FORMATS) {
         let image = object(format, "member_flash");
         for case in cases(format) {
             if case.name == "member_flash" {
-                let changed =
-                    case.bytes.iter().enumerate().filter(|(at, byte)| image[*at] != **byte);
-                let edits = changed.flat_map(|(at, byte)| [(at >> 8) as u8, at as u8, 1, *byte]);
-                seeds.push([kind + 2].into_iter().chain(edits).collect());
+                seeds.push(edits(kind + 2, &image, &case.bytes));
             } else if case.why == "it is whole" && !case.name.ends_with("flash") {
                 let state = Decrypted::new(&case.bytes);
                 seeds.push([&[kind], &state.snapshot[..]].concat());

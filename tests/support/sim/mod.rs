@@ -33,7 +33,7 @@ pub use air::{Air, Airtime, Lora};
 pub use clock::Clock;
 pub use device::{Device, Kill};
 pub use factory::{Factory, Key};
-pub use flash::{Cut, Flash, Tear};
+pub use flash::{Cut, Defect, Flash, Tear};
 pub use forwarder::{Forwarder, Memory};
 pub use ledger::{Ledger, Mark, Outcome, Score, Sent};
 pub use lorawan::NetworkServer;

@@ -66,21 +66,37 @@ pub struct Case {
 }
 
 pub fn cases(format: u8) -> Vec<Case> {
+    cases_in(&files(format)[1..], |name| object(format, name))
+}
+
+/// An object of `v4/stores`.
+pub fn store_object(name: &str) -> Vec<u8> {
+    static OBJECTS: LazyLock<Table> = LazyLock::new(|| {
+        serde_json::from_str(include_str!("../../vectors/v4/stores/objects.json")).unwrap()
+    });
+    hex::decode(&OBJECTS[name]).unwrap()
+}
+
+pub fn store_cases() -> Vec<Case> {
+    let files = [
+        include_str!("../../vectors/v4/stores/values.json"),
+        include_str!("../../vectors/v4/stores/refusals.json"),
+    ];
+    cases_in(&files, store_object)
+}
+
+fn cases_in(files: &[&str], object: impl Fn(&str) -> Vec<u8>) -> Vec<Case> {
     let case = |case: Value| {
         let text = |field: &str| case[field].as_str().map(String::from);
         let number = |field: &str| case[field].as_u64().unwrap_or(0) as usize;
         let name = text("object").unwrap();
-        let mut bytes = object(format, &name);
+        let mut bytes = object(&name);
         let new = hex::decode(text("hex").unwrap_or_default());
         bytes.splice(number("at")..number("at") + number("remove"), new.unwrap());
         let expected = text("facts").ok_or_else(|| text("error").unwrap());
         Case { name, why: text("why").unwrap(), bytes, expected }
     };
-    files(format)[1..]
-        .iter()
-        .flat_map(|it| serde_json::from_str::<Vec<Value>>(it).unwrap())
-        .map(case)
-        .collect()
+    files.iter().flat_map(|it| serde_json::from_str::<Vec<Value>>(it).unwrap()).map(case).collect()
 }
 
 /// What an endpoint that has just resumed holds, and then tells its application.
@@ -102,6 +118,20 @@ pub fn facts(mut endpoint: Endpoint) -> String {
         });
     }
     facts.join(", ")
+}
+
+/// Where each entry starts, in a state that is saved as one string.
+pub fn entry_starts(saved: &[u8]) -> Vec<usize> {
+    let len_at = |at: usize| u32::from_be_bytes(*saved[at..].first_chunk().unwrap()) as usize;
+    let mut starts = Vec::new();
+    let mut at = HEAD_LEN + len_at(HEAD_LEN - 4) + 16;
+    while at < saved.len() {
+        starts.push(at);
+        at += 8 + len_at(at);
+        at += if saved.get(at) == Some(&0xfe) { 5 } else { 0 };
+        at += saved[at..].iter().take_while(|byte| **byte == 0xff).count();
+    }
+    starts
 }
 
 /// A state that is saved as one string, in the clear.
@@ -128,6 +158,13 @@ impl Decrypted {
         state.snapshot = state.encrypt(0, &[], &sealed[..sealed.len() - 16]).0;
         while let Some(head) = saved.split_off(..8) {
             let sealed = saved.split_off(..len(head)).unwrap();
+            if saved.starts_with(&[0xfe]) {
+                let bits =
+                    (0..8 * sealed.len()).filter(|bit| sealed[bit / 8] >> (bit % 8) & 1 == 1);
+                let parity = bits.fold(0, |all, bit| all ^ (bit as u32 + 8));
+                assert_eq!(saved.split_off(..5).unwrap()[1..], parity.to_be_bytes());
+                saved = &saved[saved.iter().take_while(|byte| **byte == 0xff).count()..];
+            }
             let number = state.entries.len() + 1;
             state.entries.push(state.encrypt(number as u32, &[], &sealed[..sealed.len() - 16]).0);
         }

@@ -6,6 +6,7 @@
 
 pub(super) mod format_2;
 pub(super) mod format_3;
+pub(super) mod journal;
 mod transfers;
 
 use crate::crypto::SigningKey;
