@@ -225,7 +225,13 @@ start_broker || fail "the broker did not restart"
 finish
 
 echo "--- a revocation, while the revoked device goes on listening"
-# This leaves the files as a kill between the two writes would.
+# A revocation that was killed before it was published is finished by the next command.
+cp other/public/directory behind
+./mqtt revoke other first
+cp behind other/public/directory
+refused 'not a device' revoke other first
+! cmp -s behind other/public/directory || fail "the revocation is not published"
+# The registry's secret is put back from a backup.
 cp plant/authority/registry behind
 ./mqtt revoke plant fan
 mv behind plant/authority/registry

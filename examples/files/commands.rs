@@ -6,19 +6,20 @@ use std::io::{self, IsTerminal};
 use nicbe::parcel::{Draft, Head, Opener, Reader, Repair, Writer};
 use nicbe::{Capacity, Context, Error, Flaw, Member, Period, SecretKey, Slot, SystemRng, UserId};
 
-use crate::console::Result;
-use crate::store::{Change, Store};
+use crate::console::{Result, say};
+use crate::migrate;
+use crate::output::{PUBLIC, SECRET};
+use crate::store::{self, Change, Store};
 use crate::stream::{self, Sink, Source};
-use crate::{disk, migrate};
 
 pub const CONTEXT: &str = "files example";
 
 pub fn setup(store: &Store, capacity: Capacity) -> Result {
     store.prepare()?;
-    let lock = store.lock()?;
+    let files = store.lock()?;
     // Another setup may have finished before the lock was taken.
     store.prepare()?;
-    Change::first(store, lock, capacity)?.commit(&format!("{capacity} slots are ready"))
+    Change::first(files, capacity)?.commit(&format!("{capacity} slots are ready"))
 }
 
 /// A leaver's slot is kept, so that it can join again, until `--slot` gives that away.
@@ -53,7 +54,7 @@ pub fn join(store: &Store, names: BTreeSet<UserId>, summary: &str) -> Result {
         if !change.registry.invited().any(|(_, user)| user == name) {
             return Err(format!("{name} is not registered, or its slot went to another").into());
         }
-        change.enrol(name)?;
+        change.enrol(store, name)?;
     }
     change.commit(summary)
 }
@@ -105,7 +106,7 @@ pub fn pack(store: &Store, input: &str, output: &str, address: Address, verb: &s
     }
 
     let mut source = Source::open(input, "packing")?;
-    let mut sink = Sink::create(output, disk::PUBLIC)?;
+    let mut sink = Sink::create(output, PUBLIC)?;
     let mut writer = Writer::new(&draft, Context::new(CONTEXT), &mut sink, &mut SystemRng::new()?)?;
     let len = stream::copy(&mut source, &mut writer)?;
     writer.finish()?;
@@ -135,7 +136,7 @@ pub fn unpack(
         Some((user, standing)) => format!("signed by {user}, who is {standing}"),
         None => "unsigned".into(),
     };
-    let mut sink = Sink::create(output, disk::SECRET)?;
+    let mut sink = Sink::create(output, SECRET)?;
     let len = stream::copy(&mut reader, &mut sink)?;
     drop(reader);
     sink.finish(&format!("{verb}ed {len} bytes, {author}"))
@@ -180,7 +181,8 @@ pub fn read_as<T>(
 /// Forgets in each of the member's keys. If it is killed, run it again.
 pub fn forget(store: &Store, name: &UserId, before: Period, is_any_step: bool) -> Result {
     let directory = store.directory()?;
-    let _lock = store.lock()?;
+    let mut files = store.lock()?;
+    migrate::remove_staged(&mut files)?;
     let mut keys = store.keys(name)?;
     if keys.is_empty() {
         return Err(format!("{name} has no key here; run this where its keys are").into());
@@ -207,7 +209,8 @@ pub fn forget(store: &Store, name: &UserId, before: Period, is_any_step: bool) -
             false => key.forget_before(&params, earliest, &mut rng).map_err(explain_step)?,
         }
     }
-    store.replace_keys(keys, &format!("{name} opens only parcels dated from hour {earliest} on"))
+    say(format!("{name} opens only parcels dated from hour {earliest} on"))?;
+    store::write_keys(&mut files, &keys)
 }
 
 fn explain_step(error: Error) -> String {

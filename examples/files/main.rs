@@ -39,8 +39,8 @@
 mod commands;
 #[path = "../console/mod.rs"]
 mod console;
-mod disk;
 mod migrate;
+mod output;
 mod store;
 mod stream;
 mod text;

@@ -14,9 +14,10 @@
 //! ```
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::fs;
+
 use std::io::{Read, Write as _};
 
+use nicbe::endpoint::FileStore;
 use nicbe::{
     Certificate, Context, Error, Group, GroupId, KeyUpdate, Kind, Member, Params, PublicKey,
     Sealed, SecretKey, Slot, SystemRng, UserId,
@@ -24,7 +25,7 @@ use nicbe::{
 
 use crate::commands::{CONTEXT, read_as};
 use crate::console::{Result, say};
-use crate::disk::{self, Lock, Write};
+use crate::output::SECRET;
 use crate::store::{Change, Keys, Store};
 use crate::stream::{Sink, Source};
 use crate::text;
@@ -83,14 +84,14 @@ impl History {
 }
 
 /// Starts the change that gives an old folder its registry.
-pub fn begin(store: &Store, lock: Lock) -> Result<Change<'_>> {
+pub fn begin(store: &Store, files: FileStore) -> Result<Change> {
     // Otherwise each copy of `public/` could start a group of its own.
     if !store.has(AUTHORITY) {
         return Err(format!("there is no {AUTHORITY}; run this where the authority is").into());
     }
     let history = History::of(store)?;
     let members = history.members();
-    let mut change = Change::first(store, lock, sender_params(store)?.capacity())?;
+    let mut change = Change::first(files, sender_params(store)?.capacity())?;
     let mut holders = Vec::from_iter(&history.holders);
     holders.sort_by_key(|(_, name)| !members.contains(name));
     for (&slot, name) in holders {
@@ -103,7 +104,7 @@ pub fn begin(store: &Store, lock: Lock) -> Result<Change<'_>> {
             invited => invited?,
         };
         if members.contains(name) {
-            change.enrol(name)?;
+            change.enrol(store, name)?;
         } else if history.rosters.iter().any(|roster| roster.contains(name)) {
             // The registry knows a leaver by a revoked key.
             change.registry.enrol(name, &mut SystemRng::new()?)?;
@@ -111,17 +112,29 @@ pub fn begin(store: &Store, lock: Lock) -> Result<Change<'_>> {
             change.registry.invite_to(name, slot)?;
         }
     }
-    change.writes.push(Write::public(store.path(OLD_HISTORY), fs::read(store.path(HISTORY))?));
     say("this change upgrades the folder; each member needs its new members/NAME/key-* file")?;
     Ok(change)
 }
 
+/// Copies the history to where it stays, before the registry is published.
+pub fn keep_history(files: &mut FileStore) -> Result {
+    Ok(files.read(HISTORY)?.map_or(Ok(()), |history| files.write_public(OLD_HISTORY, &history))?)
+}
+
 /// Once there is a registry, deletes the old authority's secret, which is not encrypted, and the
 /// history, by which an earlier release would go on sealing to those who have since left.
-pub fn retire(store: &Store) -> Result {
-    for file in [HISTORY, AUTHORITY].into_iter().filter(|file| store.has(file)) {
-        let path = store.path(file);
-        fs::remove_file(&path).map_err(disk::cannot_write(&path))?;
+pub fn retire(files: &mut FileStore) -> Result {
+    remove_staged(files)?;
+    Ok([HISTORY, AUTHORITY].into_iter().try_for_each(|file| files.remove(file))?)
+}
+
+/// Deletes what a killed command of those releases left, which may be a key.
+pub fn remove_staged(files: &mut FileStore) -> Result {
+    for entry in std::fs::read_dir(files.folder())? {
+        let name = entry?.file_name();
+        if name.to_string_lossy().starts_with(".files-staged-") {
+            files.remove(name)?;
+        }
     }
     Ok(())
 }
@@ -154,7 +167,7 @@ pub fn keys(store: &Store, name: &UserId) -> Result<Keys> {
     };
     let files = ["key", "state"].map(|file| format!("members/{name}/{file}"));
     let files = files.iter().filter(|file| store.has(file));
-    files.map(|file| Ok((store.path(file), store.load(file, decode)?))).collect()
+    files.map(|file| Ok((file.clone(), store.load(file, decode)?))).collect()
 }
 
 pub fn is_old(store: &Store, key: &SecretKey) -> Result<bool> {
@@ -203,7 +216,7 @@ pub fn open_sealed_message(store: &Store, name: &UserId, source: Source, output:
     source.take(Sealed::MAX_PLAINTEXT_LEN as u64 + 4096).read_to_end(&mut bytes)?;
     let sealed = Sealed::from_bytes(&bytes)?;
     let opened = read_as(store, name, |member| member.open(&sealed, Context::new(CONTEXT)))?;
-    let mut sink = Sink::create(output, disk::SECRET)?;
+    let mut sink = Sink::create(output, SECRET)?;
     sink.write_all(opened.plaintext())?;
     sink.finish(&format!("opened {} bytes", opened.plaintext().len()))
 }

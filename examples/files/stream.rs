@@ -9,7 +9,7 @@ use nicbe::parcel::CHUNK_LEN;
 use nicbe::zeroize::Zeroizing;
 
 use crate::console::Result;
-use crate::disk::Output;
+use crate::output::Output;
 
 /// The name of standard input and of standard output.
 pub const STANDARD: &str = "-";

@@ -8,25 +8,26 @@ use nicbe::{Kit, SecretKey, SystemRng, UserId};
 use crate::broker::{self, Broker};
 use crate::console::{Result, say};
 use crate::files;
-use crate::folder::Home;
+use crate::home::{self, Home, KEY, KIT};
 
-pub fn run(home: &Home, user: &UserId, host: &str, port: u16) -> Result {
+pub fn run(home: &mut Home, user: &UserId, host: &str, port: u16) -> Result {
     let now = || Time::from(SystemTime::now());
     let mut rng = SystemRng::new()?;
     let config = broker::config()?;
-    let mut endpoint = if let Some(saved) = home.state()? {
-        Endpoint::resume(&saved, config, &home.storage_key()?, now(), &mut rng)?
-    } else {
-        let kit = Kit::from_bytes(&home.kit()?)?;
-        let key = SecretKey::from_secret_bytes(&home.key()?)?;
-        Endpoint::member(&kit, key, config, &home.storage_key()?, now(), &mut rng)?
+    let storage = home::storage_key(&home.store)?;
+    let mut endpoint = match home.store.resume(config.clone(), &storage, now(), &mut rng)? {
+        Some(endpoint) => endpoint,
+        None => {
+            let kit = Kit::from_bytes(&home.read(KIT)?)?;
+            let key = SecretKey::from_secret_bytes(&home.read(KEY)?)?;
+            Endpoint::member(&kit, key, config, &storage, now(), &mut rng)?
+        }
     };
     let mut broker = Broker::new(host, port, &user.to_string())?;
     loop {
-        while let Some(output) = endpoint.poll(now()) {
+        while let Some(output) = home.poll(&mut endpoint, now())? {
             match output {
-                Output::Save(bytes) => home.save(&bytes)?,
-                Output::Append(bytes) => home.append(&bytes)?,
+                Output::Save(_) | Output::Append(_) => unreachable!("the store writes these"),
                 Output::Transmit { frame, .. } => broker.transmit(frame),
                 Output::Event(Event::Message(message)) => show("command", &message)?,
                 Output::Event(Event::MaybeDelivered(message)) => show("maybe", &message)?,

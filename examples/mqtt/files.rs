@@ -4,10 +4,10 @@ use nicbe::Party;
 use nicbe::endpoint::{Ending, Endpoint, Event, Time};
 
 use crate::console::{Result, say};
-use crate::folder::Home;
+use crate::home::Home;
 
 /// Deals with any event that is not a command.
-pub fn handle(event: Event, endpoint: &mut Endpoint, home: &Home, now: Time) -> Result {
+pub fn handle(event: Event, endpoint: &mut Endpoint, home: &mut Home, now: Time) -> Result {
     match event {
         // It is durable before the next poll, after which it is never given again.
         Event::Block(block) => home.write_part(block.id(), block.offset(), block.data()),

@@ -39,9 +39,10 @@ mod broker;
 #[path = "../console/mod.rs"]
 mod console;
 mod device;
-mod disk;
+
 mod files;
 mod folder;
+mod home;
 mod migrate;
 mod sender;
 
@@ -79,7 +80,7 @@ fn main() -> ExitCode {
         ["device", dir, name, broker] => {
             let user = user(name)?;
             let (host, port) = address(broker)?;
-            device::run(&Folder(dir.into()).device(&user)?, &user, host, port)
+            device::run(&mut Folder(dir.into()).device(&user)?, &user, host, port)
         }
         ["send", dir, broker, text, flags @ ..] => {
             let broker = address(broker)?;

@@ -15,14 +15,12 @@ use std::time::Duration;
 use nicbe::endpoint::Endpoint;
 use nicbe::net::Piece;
 use nicbe::registry::Dating;
-use nicbe::{
-    Authority, Group, GroupId, Params, Party, PublicKey, Registry, StorageKey, SystemRng, UserId,
-};
+use nicbe::{Authority, Group, GroupId, Params, Party, PublicKey, Registry, SystemRng, UserId};
 
 use crate::authority::GROUP;
 use crate::console::Result;
-use crate::disk::{cannot, decode, remove, remove_folder};
-use crate::folder::Folder;
+use crate::folder::{Folder, Office, decode};
+use crate::home::remove_folder;
 use crate::sender::{Sender, now};
 
 const AUTHORITY: &str = "authority/secret";
@@ -34,11 +32,12 @@ const REVOCATIONS: &str = "public/revocations";
 const NEWCOMER_WAIT: Duration = Duration::from_secs(15);
 
 /// Makes an old folder's registry. The old secret goes last, so the next run finishes a killed one.
-pub fn adopt(folder: &Folder) -> Result {
+pub fn adopt(office: &mut Office) -> Result {
+    let folder = Folder(office.files.folder().into());
     if !folder.0.join(AUTHORITY).exists() {
         return Ok(());
     }
-    if !folder.has_registry() {
+    if !office.has_registry()? {
         let mut rng = SystemRng::new()?;
         let id = GroupId::closed(GROUP)?;
         let params = decode(&folder.0.join(PARAMS), Params::from_bytes)?;
@@ -60,12 +59,12 @@ pub fn adopt(folder: &Folder) -> Result {
         }
 
         let registry = Registry::adopt(authority, &params, id, Dating::Undated, &keys, &mut rng)?;
-        folder.write_registry(&registry, &StorageKey::new(&mut rng))?;
+        office.save_first(&registry)?;
     }
     remove_folder(&folder.0.join(MEMBERS))?;
     remove_folder(&folder.0.join(REVOCATIONS))?;
-    remove(&folder.0.join(PARAMS))?;
-    remove(&folder.0.join(AUTHORITY))
+    office.files.remove(PARAMS)?;
+    Ok(office.files.remove(AUTHORITY)?)
 }
 
 /// Brings the sender of an old folder up to date, and gives the devices. With no directory, it
@@ -93,7 +92,7 @@ pub fn update(folder: &Folder, sender: &mut Sender) -> Result<Vec<UserId>> {
 /// Decodes each file in a folder, less the hidden ones.
 fn decode_all<T>(folder: &Path, from_bytes: fn(&[u8]) -> nicbe::Result<T>) -> Result<Vec<T>> {
     let entries = fs::read_dir(folder).and_then(Iterator::collect::<io::Result<Vec<_>>>);
-    let mut entries = entries.map_err(cannot("read", folder))?;
+    let mut entries = entries.map_err(|error| format!("cannot read {folder:?}: {error}"))?;
     entries.retain(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."));
     entries.iter().map(|entry| decode(&entry.path(), from_bytes)).collect()
 }

@@ -8,7 +8,8 @@ use nicbe::{Kit, SenderKey, SystemRng, UserId};
 
 use crate::broker::{self, Broker};
 use crate::console::{Result, read, say};
-use crate::folder::{Folder, Home, SENDER};
+use crate::folder::{Folder, SENDER};
+use crate::home::{self, Home, KEY, KIT};
 use crate::migrate;
 
 pub struct Audience {
@@ -95,16 +96,17 @@ pub struct Sender {
 
 impl Sender {
     fn start(folder: &Folder, (host, port): (&str, u16)) -> Result<Self> {
-        let home = folder.sender()?;
+        let mut home = folder.sender()?;
         let config = broker::config()?;
-        let storage = home.storage_key()?;
+        let storage = home::storage_key(&home.store)?;
         let mut rng = SystemRng::new()?;
-        let endpoint = if let Some(saved) = home.state()? {
-            Endpoint::resume(&saved, config, &storage, now(), &mut rng)?
-        } else {
-            let key = SenderKey::from_secret_bytes(&home.key()?)?;
-            let kit = Kit::from_bytes(&home.kit()?)?;
-            Endpoint::sender(&kit, key, config, &storage, now(), &mut rng)?
+        let endpoint = match home.store.resume(config.clone(), &storage, now(), &mut rng)? {
+            Some(endpoint) => endpoint,
+            None => {
+                let key = SenderKey::from_secret_bytes(&home.read(KEY)?)?;
+                let kit = Kit::from_bytes(&home.read(KIT)?)?;
+                Endpoint::sender(&kit, key, config, &storage, now(), &mut rng)?
+            }
         };
         Ok(Self { home, endpoint, broker: Broker::new(host, port, SENDER)?, failed: Vec::new() })
     }
@@ -132,10 +134,9 @@ impl Sender {
 
     /// Does all that the endpoint asks.
     pub fn poll(&mut self) -> Result {
-        while let Some(output) = self.endpoint.poll(now()) {
+        while let Some(output) = self.home.poll(&mut self.endpoint, now())? {
             match output {
-                Output::Save(bytes) => self.home.save(&bytes)?,
-                Output::Append(bytes) => self.home.append(&bytes)?,
+                Output::Save(_) | Output::Append(_) => unreachable!("the store writes these"),
                 Output::Transmit { frame, .. } => self.broker.transmit(frame),
                 Output::Event(event) => self.handle(event)?,
             }

@@ -24,6 +24,7 @@ static FILES: LazyLock<PathBuf> = LazyLock::new(|| {
         ("std", true),
         ("blst", cfg!(feature = "blst")),
         ("blst-native", cfg!(feature = "blst-native")),
+        ("file", cfg!(feature = "file")),
         ("flash", cfg!(feature = "flash")),
         ("parallel", cfg!(feature = "parallel")),
         ("serde", cfg!(feature = "serde")),
@@ -133,10 +134,13 @@ impl Desk {
     }
 }
 
-/// Everything under `folder`, with each file's contents.
+/// Everything under `folder` but its locks, with each file's contents.
 fn tree(folder: &Path) -> BTreeMap<PathBuf, Option<Vec<u8>>> {
     let mut found = BTreeMap::new();
     for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.ends_with("lock") {
+            continue;
+        }
         if path.is_dir() {
             found.extend(tree(&path));
         }

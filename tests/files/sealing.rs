@@ -218,32 +218,33 @@ fn a_reader_is_told_who_signed_even_after_they_have_left() {
 }
 
 #[test]
-fn the_next_command_cleans_up_after_a_killed_register() {
+fn a_second_command_is_turned_away_until_the_first_is_killed() {
     let desk = Desk::new();
-    let count = |prefix: &str| {
-        let names = fs::read_dir(desk.path("dir")).unwrap().map(|entry| entry.unwrap().file_name());
-        names.filter(|name| name.to_string_lossy().starts_with(prefix)).count()
-    };
-    for next in ["open dir alice early out", "register dir dave"] {
-        // A full socket stops the command as it prints, with its two files staged.
-        let (mut full, _peer) = UnixStream::pair().unwrap();
-        full.set_nonblocking(true).unwrap();
-        while std::io::Write::write(&mut full, &[0]).is_ok() {}
-        full.set_nonblocking(false).unwrap();
-        let mut child =
-            desk.command("register dir dave").stdout(OwnedFd::from(full)).spawn().unwrap();
-        while count(".") < 2 {
-            assert_eq!(child.try_wait().unwrap(), None);
-            std::thread::sleep(std::time::Duration::from_millis(5));
-        }
-        let busy = desk.command("leave dir bob").output().unwrap();
-        child.kill().unwrap();
-        child.wait().unwrap();
-        assert!(String::from_utf8_lossy(&busy.stderr).contains("another command"));
-        assert_eq!((count("."), count("lock")), (2, 1));
-        desk.run(next);
-        assert_eq!((count("."), count("lock")), (0, 0));
+    let before = tree(&desk.path("dir"));
+    // A full socket stops the command as it prints, with the folder locked.
+    let (mut full, _peer) = UnixStream::pair().unwrap();
+    full.set_nonblocking(true).unwrap();
+    while std::io::Write::write(&mut full, &[0]).is_ok() {}
+    full.set_nonblocking(false).unwrap();
+    // Once it has made this lock again, it holds the folder's.
+    let lock = desk.path("dir/authority/lock");
+    fs::remove_file(&lock).unwrap();
+    let mut child = desk.command("register dir dave").stdout(OwnedFd::from(full)).spawn().unwrap();
+    while !lock.exists() {
+        assert_eq!(child.try_wait().unwrap(), None);
+        std::thread::sleep(std::time::Duration::from_millis(5));
     }
+    let busy = desk.command("leave dir bob").output().unwrap();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(String::from_utf8_lossy(&busy.stderr).contains("another command"));
+    assert!(tree(&desk.path("dir")) == before);
+
+    // These are what a kill in a write leaves, today and in earlier releases.
+    let staged = ["dir/.staged", "dir/.files-staged-x"].map(|name| desk.path(name));
+    staged.iter().for_each(|path| fs::write(path, "a key").unwrap());
+    desk.run("forget dir alice --before 1; register dir dave");
+    assert!(!staged.iter().any(|path| path.exists()));
 }
 
 #[test]
