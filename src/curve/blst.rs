@@ -7,13 +7,13 @@
 
 use alloc::vec::Vec;
 
-use blst::{Pairing, blst_fp2, blst_fp12};
+use blst::{Pairing, blst_fp, blst_fp2, blst_fp12, blst_p2_affine};
 pub(crate) use blstrs::{G1Affine, G1Projective as G1, G2Affine, G2Projective as G2, Scalar};
 use ff::{BatchInvert, Field};
 use group::{Curve, CurveAffine, GroupEncoding};
 use zeroize::Zeroizing;
 
-use super::lockstep::Coordinate;
+use super::lockstep::{Coordinate, TableEntry};
 use super::{Affine, Blank, GtBytes, Point, Secret, Term, straus};
 
 /// Below this many terms, blst's separate multiplications beat Straus's method.
@@ -69,19 +69,22 @@ macro_rules! impl_point {
 impl_point!(G1, G1Affine);
 impl_point!(G2, G2Affine);
 
-pub(super) type TableEntry = G2Affine;
-
 pub(super) fn table_entry(point: &G2Affine) -> TableEntry {
-    *point
+    let blst_p2_affine { x, y } = point.as_ref();
+    [x.fp[0].l, x.fp[1].l, y.fp[0].l, y.fp[1].l]
 }
 
 pub(super) fn coordinates(entry: &TableEntry) -> [impl Coordinate + use<>; 2] {
-    [entry.x(), entry.y()]
+    let element = |c0, c1| blst_fp2 { fp: [blst_fp { l: c0 }, blst_fp { l: c1 }] };
+    let x = element(entry[0], entry[1]);
+    let y = element(entry[2], entry[3]);
+    let point = G2Affine::from_raw_unchecked(x.into(), y.into(), false);
+    [point.x(), point.y()]
 }
 
 /// This is `blstrs`'s Fp2, which has no public name.
 impl<F: Field + Into<blst_fp2>> Coordinate for F {
-    fn squared(self) -> Self {
+    fn squared(&self) -> Self {
         self.square()
     }
 

@@ -48,20 +48,28 @@ macro_rules! over_field {
 
 over_field!(G1: Fp, G2: Fp2);
 
+/// 2⁷⁶⁸ mod p, lowest word first. Multiplying by it takes a value into Montgomery's form.
+const RADIX_SQUARED: Fp = Fp::from_raw_unchecked([
+    0xf4df1f34_1c341746,
+    0x0a76e6a6_09d104f1,
+    0x8de5476c_4c95b6d5,
+    0x67eb88a9_939d83c0,
+    0x9a793e85_b519952d,
+    0x11988fe5_92cae3aa,
+]);
+
 /// The element with this value, which is written highest word first and is below p.
 pub(super) fn constant(words: [u128; 3]) -> Fp {
-    /// 2⁷⁶⁸ mod p, lowest word first. Multiplying by it takes a value into Montgomery's form.
-    const RADIX_SQUARED: Fp = Fp::from_raw_unchecked([
-        0xf4df1f34_1c341746,
-        0x0a76e6a6_09d104f1,
-        0x8de5476c_4c95b6d5,
-        0x67eb88a9_939d83c0,
-        0x9a793e85_b519952d,
-        0x11988fe5_92cae3aa,
-    ]);
     let word = |index: usize| (words[2 - index / 2] >> (64 * (index % 2))) as u64;
     // Calling `mul` by name saves a firmware 5 KB: the operator would get its own inlined copy.
     Fp::mul(&Fp::from_raw_unchecked(core::array::from_fn(word)), &RADIX_SQUARED)
+}
+
+/// The limbs from which `Fp::from_raw_unchecked` gives `a` again.
+pub(super) fn limbs(a: Fp) -> [u64; 6] {
+    let bytes = Fp::mul(&a, &RADIX_SQUARED).to_bytes();
+    let (words, _) = bytes.as_chunks();
+    core::array::from_fn(|index| u64::from_be_bytes(words[5 - index]))
 }
 
 /// Reads big-endian field elements. The identity's flag puts its first one out of range.

@@ -8,13 +8,13 @@
 //! to. `docs/proof.md` has the argument.
 
 use alloc::vec::Vec;
-use core::ops::{Add, Mul, Neg, Sub};
+use core::ops::{MulAssign, Neg, SubAssign};
 
 use ff::PrimeField;
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::{DefaultIsZeroes, Zeroizing};
 
-use super::backend::{TableEntry, coordinates, table_entry};
+use super::backend::{coordinates, table_entry};
 use super::fixed_base::double_times;
 use super::traits::*;
 use super::{G2, G2Affine, Point, SAVE_MEMORY, Scalar};
@@ -31,16 +31,19 @@ const MOST_ROUNDS: usize = 17;
 /// How many products go in lockstep. More would save little, and take more memory.
 const BATCH: usize = 128;
 
-/// The field of G2's coordinates.
+/// The limbs of a point's x and y, as the back end's field keeps them. Plain words are the quickest
+/// to select among.
+pub(super) type TableEntry = [[u64; 6]; 4];
+
+/// The field of G2's coordinates. It works in place, since `blstrs` copies what it takes by value.
 pub(super) trait Coordinate:
     ConditionallySelectable
     + Default
-    + Add<Output = Self>
-    + Sub<Output = Self>
-    + Mul<Output = Self>
+    + for<'a> SubAssign<&'a Self>
+    + for<'a> MulAssign<&'a Self>
     + Neg<Output = Self>
 {
-    fn squared(self) -> Self;
+    fn squared(&self) -> Self;
 
     /// In constant time. Zero gives zero.
     fn inverse(self) -> Self;
@@ -79,13 +82,16 @@ impl OddMultiples {
     }
 
     /// `digit` times the first entry of `table`, reading every entry.
-    fn select<F: Coordinate>(&self, table: usize, digit: i8, read: ReadEntry<F>) -> [F; 2] {
+    fn select<F: Coordinate>(&self, table: usize, digit: i8, read: impl ReadEntry<F>) -> [F; 2] {
         let sign = digit >> 7;
         // For an odd digit, this is (|digit| − 1)/2.
         let wanted = (digit ^ sign).cast_unsigned() >> 1;
         let mut entry = TableEntry::default();
         for (index, candidate) in (0u8..).zip(&self.tables[table * ENTRIES..][..ENTRIES]) {
-            entry.conditional_assign(candidate, wanted.ct_eq(&index));
+            let is_wanted = wanted.ct_eq(&index);
+            for (word, other) in entry.as_flattened_mut().iter_mut().zip(candidate.as_flattened()) {
+                word.conditional_assign(other, is_wanted);
+            }
         }
         let [x, y] = read(&entry);
         [x, F::conditional_select(&y, &-y, Choice::from(sign.cast_unsigned() & 1))]
@@ -93,7 +99,9 @@ impl OddMultiples {
 }
 
 /// `blstrs` does not export its field, so the type is known only by the function that gives it.
-type ReadEntry<F> = fn(&TableEntry) -> [F; 2];
+trait ReadEntry<F>: Fn(&TableEntry) -> [F; 2] + Copy {}
+
+impl<F, R: Fn(&TableEntry) -> [F; 2] + Copy> ReadEntry<F> for R {}
 
 /// `scalar · base + addend`, of which the scalar and the addend are secret.
 #[derive(Clone, Copy)]
@@ -129,7 +137,7 @@ struct Lane<F> {
 impl<F: Coordinate> DefaultIsZeroes for Lane<F> {}
 
 /// The jobs all have one number of rounds, and each gets a lane for each round.
-fn run_batch<F: Coordinate>(jobs: &[MulAdd<'_>], read: ReadEntry<F>, results: &mut Vec<G2>) {
+fn run_batch<F: Coordinate>(jobs: &[MulAdd<'_>], read: impl ReadEntry<F>, results: &mut Vec<G2>) {
     let rounds = jobs[0].base.rounds;
     let digits: Vec<_> = jobs.iter().map(|job| Digits::of(job.scalar)).collect();
     let term = |lane: usize, table: usize| {
@@ -140,9 +148,9 @@ fn run_batch<F: Coordinate>(jobs: &[MulAdd<'_>], read: ReadEntry<F>, results: &m
     let mut lanes = Zeroizing::new((0..jobs.len() * rounds).map(first).collect::<Vec<_>>());
     for table in 1..DIGITS / rounds {
         for (index, lane) in lanes.iter_mut().enumerate() {
-            let [x, y] = term(index, table);
-            lane.run = x - lane.sum[0];
-            lane.rise = y - lane.sum[1];
+            [lane.run, lane.rise] = term(index, table);
+            lane.run -= &lane.sum[0];
+            lane.rise -= &lane.sum[1];
         }
         finish_additions(&mut lanes);
     }
@@ -164,22 +172,33 @@ fn finish_additions<F: Coordinate>(lanes: &mut [Lane<F>]) {
     let mut runs = first.run;
     for lane in &mut *rest {
         lane.earlier_runs = runs;
-        runs = runs * lane.run;
+        runs *= &lane.run;
     }
     let mut inverse = runs.inverse();
     for lane in rest.iter_mut().rev() {
-        lane.add(inverse * lane.earlier_runs);
-        inverse = inverse * lane.run;
+        lane.earlier_runs *= &inverse;
+        inverse *= &lane.run;
+        lane.rise *= &lane.earlier_runs;
+        lane.follow_chord();
     }
-    first.add(inverse);
+    first.rise *= &inverse;
+    first.follow_chord();
 }
 
 impl<F: Coordinate> Lane<F> {
-    fn add(&mut self, inverse_of_run: F) {
-        let [x, y] = self.sum;
-        let slope = self.rise * inverse_of_run;
-        let next_x = slope.squared() - (x + x + self.run);
-        self.sum = [next_x, slope * (x - next_x) - y];
+    /// Finishes the addition, once `rise` has been divided by `run`.
+    fn follow_chord(&mut self) {
+        let Self { sum: [x, y], run, rise: slope, .. } = self;
+        // x′ = slope² − x − (x + run), and y′ = slope·(x − x′) − y.
+        let mut next_x = slope.squared();
+        next_x -= x;
+        next_x -= x;
+        next_x -= run;
+        *x -= &next_x;
+        *slope *= x;
+        *slope -= y;
+        *x = next_x;
+        *y = *slope;
     }
 }
 

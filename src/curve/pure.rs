@@ -3,11 +3,10 @@
 use alloc::{vec, vec::Vec};
 
 pub(crate) use bls12_381::{G1Affine, G1Projective as G1, G2Affine, G2Projective as G2, Scalar};
-use subtle::{Choice, ConditionallySelectable};
 
-use super::field::{Fp2, write_coordinates};
+use super::field::{Fp, Fp2, limbs, write_coordinates};
 pub(crate) use super::hash::hash_to_g2_vartime;
-use super::lockstep::Coordinate;
+use super::lockstep::{Coordinate, TableEntry};
 use super::pairing::g2_coordinates;
 pub(crate) use super::pairing::{Prepared, pairings, pairings_cancel};
 use super::{Point, endomorphism, straus};
@@ -45,27 +44,18 @@ macro_rules! impl_point {
 impl_point!(G1, G1Affine, endomorphism::mul_g1);
 impl_point!(G2, G2Affine, endomorphism::mul_g2);
 
-/// A point of G2 as its coordinates, which the library's own type gives only by way of bytes.
-#[derive(Clone, Copy, Default)]
-pub(super) struct TableEntry([Fp2; 2]);
-
-impl ConditionallySelectable for TableEntry {
-    fn conditional_select(a: &Self, b: &Self, choice: Choice) -> Self {
-        let select = |index: usize| Fp2::conditional_select(&a.0[index], &b.0[index], choice);
-        Self([select(0), select(1)])
-    }
-}
-
 pub(super) fn table_entry(point: &G2Affine) -> TableEntry {
-    TableEntry(g2_coordinates(point))
+    let [x, y] = g2_coordinates(point);
+    [x.c0, x.c1, y.c0, y.c1].map(limbs)
 }
 
 pub(super) fn coordinates(entry: &TableEntry) -> [Fp2; 2] {
-    entry.0
+    let element = |c0, c1| Fp2 { c0: Fp::from_raw_unchecked(c0), c1: Fp::from_raw_unchecked(c1) };
+    [element(entry[0], entry[1]), element(entry[2], entry[3])]
 }
 
 impl Coordinate for Fp2 {
-    fn squared(self) -> Self {
+    fn squared(&self) -> Self {
         self.square()
     }
 
