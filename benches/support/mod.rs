@@ -55,10 +55,12 @@ pub fn bench(
 }
 
 /// P: one plain pairing by the active back end's own function. Costs are quoted as multiples of it.
-pub fn yardstick(criterion: &mut Criterion) {
+pub fn pairing() -> backend::Gt {
     let p = <backend::G1Affine as CurveAffine>::generator();
     let q = <backend::G2Affine as CurveAffine>::generator();
-    bench(criterion, "yardstick", "pairing", |b| {
-        b.iter(|| backend::pairing(black_box(&p), black_box(&q)));
-    });
+    backend::pairing(black_box(&p), black_box(&q))
+}
+
+pub fn yardstick(criterion: &mut Criterion) {
+    bench(criterion, "yardstick", "pairing", |b| b.iter(pairing));
 }
