@@ -16,6 +16,7 @@ mod state;
 mod update;
 
 use alloc::boxed::Box;
+use alloc::vec::Vec;
 use core::fmt;
 use core::mem;
 
@@ -25,7 +26,7 @@ use crate::error::Result;
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, SecretKey};
 use crate::names::{Party, Period, Slot, Timestamp, Window};
-use crate::scheme::Params;
+use crate::scheme::{Params, Row};
 use column::Column;
 use own_key::OwnKey;
 use past::{Departure, Past, RosterSums};
@@ -170,6 +171,17 @@ impl Member {
         }
         self.advance(party, next, ending, departed_share);
         Ok(())
+    }
+
+    /// Checks many rows' shares for this member at once. The error is the place of the first bad
+    /// one.
+    pub(crate) fn check_shares(
+        &self,
+        entries: &[(Row, G2Affine)],
+    ) -> Result<Vec<OfferedShare>, usize> {
+        // No generator is at hand, so the coefficients come from a hash of the shares and the key.
+        let seed = Hasher::new("kit share check").field(&self.key.secret.secrets.signing);
+        self.column.check_batch(entries, seed)
     }
 
     /// Supplies the share of a `holder` that was seated without it.

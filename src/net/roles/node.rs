@@ -11,7 +11,7 @@ use super::catch_up::{self, Peer};
 use super::event::{self, Event};
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
@@ -164,10 +164,8 @@ impl Node {
         let column = self.member.slot();
         let offers = work::map(pieces, |piece| piece.row_and_share(column).map(Box::new));
         let entries: Vec<_> = offers.iter().flatten().map(|entry| **entry).collect();
-        // No generator is at hand, so the coefficients come from a hash of the shares and the key.
-        let seed = Hasher::new("kit share check").field(&self.member.secret_key().secrets.signing);
         // If any share is bad, each is left to be checked by itself.
-        let passed = self.member.column().check_batch(&entries, seed).unwrap_or_default();
+        let passed = self.member.check_shares(&entries).unwrap_or_default();
         let mut passed = passed.iter();
         for (piece, offer) in pieces.iter().zip(&offers) {
             self.apply_with(piece, offer.as_ref().and_then(|_| passed.next()), archive)?;

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 
 use super::Kit;
 use crate::curve::G2Affine;
-use crate::encoding::{Checks, Hasher};
+use crate::encoding::Checks;
 use crate::error::{Error, Result};
 use crate::group::{Bar, Change, Group};
 use crate::keys::{Certificate, Identity, Issuer};
@@ -82,8 +82,7 @@ impl Kit {
                 None => member.group().member(slot).filter(|_| column.share(slot).is_none()),
             })?;
         let entries: Vec<_> = shares.iter().map(|(key, share)| (key.row(), *share)).collect();
-        // No generator is at hand, so the coefficients come from a hash of the rows and shares.
-        match column.check_batch(&entries, Hasher::new("kit share check")) {
+        match member.check_shares(&entries) {
             Ok(passed) => Ok(shares.into_iter().map(|(key, _)| key).zip(passed).collect()),
             Err(bad) => Err(Error::BadShare { slot: shares[bad].0.slot(), column: member.slot() }),
         }
