@@ -8,11 +8,10 @@ use std::hint::black_box;
 use std::io::{self, BufRead, Write};
 
 use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, Nonce};
-use criterion::Criterion;
 use nicbe::parcel::{CHUNK_LEN, Draft, Head, Parcel, Reader, Writer};
 use nicbe::{Context, Member, Period, Sealed, StorageKey};
-use support::bench;
 use support::fixture::{Fixture, rng};
+use support::{Criterion, bench};
 
 const CAPACITY: u16 = 100;
 const FIRST_HOUR: u64 = 500_000;

@@ -1,13 +1,12 @@
 //! Timing calls, and judging how they grow.
 //!
-//! A cost is this thread's processor time, over that of a pairing made straight afterwards. Other
+//! A cost is its processor time, over that of a pairing made straight afterwards. Other
 //! load slows both alike.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::hint::black_box;
 
-use rustix::time::{ClockId, clock_gettime};
-
+use crate::support::clock::Clock;
 use crate::support::markdown::{cell, rounded, table};
 use crate::support::{self, Result};
 
@@ -32,10 +31,9 @@ pub struct Stopwatch(f64);
 
 impl Stopwatch {
     pub fn time<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        let start = clock_gettime(ClockId::ThreadCPUTime);
+        let start = Clock::now();
         let output = black_box(work());
-        let spent = clock_gettime(ClockId::ThreadCPUTime) - start;
-        self.0 += spent.tv_sec as f64 + spent.tv_nsec as f64 * 1e-9;
+        self.0 += (Clock::now() - start).as_secs_f64();
         output
     }
 }

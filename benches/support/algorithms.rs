@@ -1,12 +1,13 @@
 //! One measurement for each of the paper's algorithms.
 
 use std::cell::LazyCell;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use criterion::{Bencher, Criterion};
 use nicbe::{Address, Authority, Header, KeyUpdate, Member};
 
+use super::clock::Clock;
 use super::fixture::{Fixture, rng};
+use super::{Bencher, Criterion};
 
 pub type Algorithm = (&'static str, fn(&mut Bencher, &Fixture));
 
@@ -87,9 +88,9 @@ fn update(b: &mut Bencher, fixture: &Fixture, pick: fn([Duration; 2]) -> Duratio
         // A fresh part each time, so that the Join decodes its share.
         let part = newcomer.member_part(member.slot()).unwrap();
         pick([KeyUpdate::Join(&part), KeyUpdate::Leave(part.certificate().slot())].map(|update| {
-            let start = Instant::now();
+            let start = Clock::now();
             member.key_update(update).unwrap();
-            start.elapsed()
+            Clock::now() - start
         }))
     };
     b.iter_custom(|iterations| (0..iterations).map(&mut cycle).sum());

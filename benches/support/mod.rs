@@ -4,6 +4,7 @@
 
 pub mod algorithms;
 pub mod chart;
+pub mod clock;
 pub mod fixture;
 pub mod markdown;
 pub mod results;
@@ -17,8 +18,12 @@ use std::time::Duration;
 use bls12_381 as backend;
 #[cfg(feature = "blst-native")]
 use blstrs as backend;
-use criterion::{Bencher, BenchmarkId, Criterion, SamplingMode};
+use clock::Clock;
+use criterion::{BenchmarkId, SamplingMode};
 use group::CurveAffine;
+
+pub type Criterion = criterion::Criterion<Clock>;
+pub type Bencher<'a> = criterion::Bencher<'a, Clock>;
 
 /// The error is a message for the user.
 pub type Result<T> = std::result::Result<T, String>;
@@ -33,7 +38,8 @@ pub fn exit_code(result: Result<()>) -> ExitCode {
 
 /// Short runs, so that a sweep of ninety benchmarks ends in minutes. Flags override them.
 pub fn criterion() -> Criterion {
-    Criterion::default()
+    criterion::Criterion::default()
+        .with_measurement(Clock)
         .output_directory(&results::home())
         .sample_size(10)
         .nresamples(10_000)
