@@ -92,6 +92,20 @@ fn packets_with_each_tag_and_extension() {
     sweep_vectors(&["replacement_3", "replacement_with_long_offset", "segment_of_a_replacement"]);
 }
 
+/// The trailer is not authenticated, so either of its values will do.
+#[test]
+fn downlinks() {
+    let name = "packet_as_the_last_downlink";
+    let (mut run, after) = Run::up_to_frame(fact(name, "script").unwrap());
+    let frame = object(name);
+    let with_more = object("packet_as_a_downlink_with_more");
+    for (copy, damage) in damaged_frames(&frame).filter(|(copy, _)| *copy != with_more) {
+        run.handle(&copy);
+        assert_eq!(run.take().events, [""; 0], "{damage}");
+    }
+    assert_eq!(run.finish(&frame, after).events.len(), 1);
+}
+
 #[test]
 fn fragments() {
     sweep_vectors(&["fragment_1", "fragment_127"]);

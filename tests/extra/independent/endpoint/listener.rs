@@ -72,6 +72,8 @@ pub struct Listener {
     pub observer: Observer,
     pub peers: BTreeMap<u16, Peer>,
     pub is_padded: bool,
+    pub is_numbered: bool,
+    pub is_class_a: bool,
     pub requires_signatures: bool,
     /// The keys that open parcels. An outside sender has none.
     pub device: Option<Device>,
@@ -102,6 +104,8 @@ impl Listener {
             observer,
             peers: BTreeMap::new(),
             is_padded: false,
+            is_numbered: false,
+            is_class_a: false,
             requires_signatures: false,
             device,
             is_dated,
@@ -131,6 +135,12 @@ impl Listener {
 
     pub fn hear(&mut self, frame: &[u8]) -> Result<Heard> {
         let frame = if self.is_padded { unpadded(frame).ok_or("padding")? } else { frame };
+        let frame = if self.is_numbered { frame.split_last().ok_or("trailer")?.1 } else { frame };
+        let frame = match frame {
+            _ if !self.is_class_a => frame,
+            [frame @ .., 0 | 1] => frame,
+            _ => return Err("trailer"),
+        };
         let [0xe0..=0xff, ..] = frame else { return self.object(frame) };
         let fragment = Fragment::load(frame)?;
         let to = addressee_at(fragment.to)?;

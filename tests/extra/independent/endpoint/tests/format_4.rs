@@ -22,6 +22,7 @@ pub fn add(vectors: &mut Vectors) {
     lists_of_readers(vectors);
     outside_senders(vectors);
     dating(vectors);
+    trailers(vectors);
 }
 
 /// The valve's message with the id `FIRST_ID + number`, whose series started `offset` ids earlier.
@@ -208,4 +209,25 @@ fn dating(v: &mut Vectors) {
         v.accept(name, &format!("{reader} *"), &frame);
         v.value(name, "answer", answer);
     }
+}
+
+fn trailers(v: &mut Vectors) {
+    let with = |name, trailer: &[u8]| [&v.object(name)[..], trailer].concat();
+    let [opening, packet] = ["opening", "packet"].map(|name| {
+        [&[1][..], &[0], &[0, 0xfe, 0x80, 0], &[2], &[]].map(|trailer| with(name, trailer))
+    });
+    let [more, _, all_three, ..] = &opening;
+    v.step("opening_and_01", more);
+    v.step("opening_with_every_trailer", all_three);
+    let [more, last, all_three, two, none] = &packet;
+    let downlink = "pump class_a opening_and_01 *";
+    v.accept("packet_as_the_last_downlink", downlink, last);
+    v.accept("packet_as_a_downlink_with_more", downlink, more);
+    v.accept("packet_numbered", "pump numbered opening_and_01 *", two);
+    let script = "pump class_a numbered padded opening_with_every_trailer *";
+    v.accept("packet_with_every_trailer", script, all_three);
+    let failure = ("trailer", "NotAnObject");
+    v.refuse("a downlink ends in 02", downlink, two, failure);
+    v.refuse("a downlink has no trailer", downlink, none, failure);
+    v.refuse("a numbered frame is empty", "pump numbered *", &[], failure);
 }

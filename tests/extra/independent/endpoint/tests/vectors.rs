@@ -23,6 +23,8 @@ struct Outcome {
 fn play<'a>(reader: &mut Listener, now: &mut u64, step: &'a str) -> Option<&'a str> {
     match (step, step.strip_prefix('+')) {
         ("padded", _) => reader.is_padded = true,
+        ("numbered", _) => reader.is_numbered = true,
+        ("class_a", _) => reader.is_class_a = true,
         ("require_signatures", _) => reader.requires_signatures = true,
         (_, Some(millis)) => *now += millis.parse::<u64>().unwrap(),
         _ => return Some(step),
@@ -40,7 +42,8 @@ impl Outcome {
             false => format!("message {user}:{}:{}", packet.id, packet.plaintext.len()),
         });
         assert!(packet.extension.is_piece || packet.plaintext.chunks(8).all(|it| it == TEXT));
-        self.confirmation = packet.is_to_be_confirmed.then(|| {
+        // A counter may start anywhere.
+        self.confirmation = (packet.is_to_be_confirmed && !reader.is_numbered).then(|| {
             let has_more = reader.peers[&from].delivered.keys().any(|&id| id > packet.id);
             let frame = reader.speaker.confirmation(from, has_more, &[(packet.id, receipt)]);
             [frame, Vec::from_iter(reader.is_padded.then_some(0x80))].concat()
