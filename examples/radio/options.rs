@@ -9,7 +9,7 @@ use nicbe_testkit::sim::Scenario;
 use crate::console::Result;
 
 pub const USAGE: &str = "radio [--members N] [--frame B] [--loss L] [--seed S] \
-    [--scenario command|reports|mesh|backlog|sleepers|update [--sf N] [--duty D] [--dated]] \
+    [--scenario command|reports|mesh|backlog|sleepers|update [--sf N] [--duty D] [--dated] [--fast]] \
     [--size BYTES] [--in-turn]";
 
 pub struct Options {
@@ -25,7 +25,7 @@ pub struct Options {
 impl Options {
     /// Gives none if the user asks for help.
     pub fn parse(args: &[&str]) -> Result<Option<Self>> {
-        let mut setup = Scenario::new(12, 1);
+        let mut setup = Scenario { is_slow: true, ..Scenario::new(12, 1) };
         let mut scenario = None;
         let mut loss = None;
         let mut size = None;
@@ -44,17 +44,18 @@ impl Options {
                 "--sf" => setup.spreading_factor = number(flag, value()?, 7..=12)?,
                 "--duty" => setup.duty = number(flag, value()?, 0.001..=1.0)?,
                 "--dated" => setup.is_dated = true,
+                "--fast" => setup.is_slow = false,
                 "--size" => size = Some(number(flag, value()?, 1..=Transfer::MAX_LEN)?),
                 "--in-turn" => in_turn = true,
                 _ => return Err(format!("usage: {USAGE}").into()),
             }
-            needs_scenario |= matches!(flag, "--sf" | "--duty" | "--dated");
+            needs_scenario |= matches!(flag, "--sf" | "--duty" | "--dated" | "--fast");
         }
         if (size.is_some() || in_turn) && scenario.as_deref() != Some("update") {
             return Err("--size and --in-turn go with --scenario update".into());
         }
         if needs_scenario && scenario.is_none() {
-            return Err("--sf, --duty and --dated go with --scenario".into());
+            return Err("--sf, --duty, --dated and --fast go with --scenario".into());
         }
         setup.loss = loss.unwrap_or(if scenario.is_some() { 0.0 } else { 0.2 });
         Ok(Some(Self { setup, scenario, size: size.unwrap_or(300_000), in_turn }))

@@ -21,8 +21,11 @@ impl Endpoint {
     }
 
     /// Goes on over another link, as when a network changes a device's data rate. Messages that are
-    /// under way are kept, and so is what it has spent of its limits. The link is not saved, so
-    /// give the present one to [`resume`](Self::resume).
+    /// under way are kept, and so are its limits' accounts, [shared](Link::shared) or not. The link
+    /// is not saved, so give the present one to [`resume`](Self::resume).
+    ///
+    /// A message keeps the segments that it was cut into. In a dated group, one whose segments now
+    /// take over an hour's airtime each may time out.
     pub fn set_link(&mut self, link: Link, now: Time) {
         self.driver.advance_time(now);
         self.driver.set_link(link);
