@@ -7,14 +7,14 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use nicbe::endpoint::{Endpoint, Time};
-use nicbe::{Member, Period};
 
 use super::device::Outgoing;
 
 const READ_OPENING: Duration = Duration::from_secs(3);
 const MAKE_OPENING: Duration = Duration::from_secs(2);
 const SIGNATURE: Duration = Duration::from_millis(50);
-const FORGET_HOUR: Duration = Duration::from_millis(8500);
+/// One step towards forgetting an hour.
+const KEY_STEP: Duration = Duration::from_millis(450);
 const RESUME: Duration = Duration::from_millis(700);
 /// A short tag, or a frame that is only parsed.
 const FRAME: Duration = Duration::from_millis(2);
@@ -47,7 +47,7 @@ pub struct Processor {
 struct Counters {
     costly_checks: u64,
     bytes_saved: u64,
-    earliest: Option<Period>,
+    key_steps: u64,
 }
 
 /// What the head of a fragment says.
@@ -138,13 +138,13 @@ impl Processor {
         let new = Counters {
             costly_checks: status.costly_checks,
             bytes_saved: status.bytes_saved,
-            earliest: endpoint.as_member().and_then(Member::earliest_period),
+            key_steps: status.key_steps,
         };
         let old = self.counters.replace(new).unwrap_or(new);
         let checks = (new.costly_checks - old.costly_checks) as u32;
         let bytes = (new.bytes_saved - old.bytes_saved) as u32;
-        let hours = u32::from(new.earliest != old.earliest);
-        self.spend(pairings * checks + FLASH_BYTE * bytes + FORGET_HOUR * hours, now);
+        let steps = (new.key_steps - old.key_steps) as u32;
+        self.spend(pairings * checks + FLASH_BYTE * bytes + KEY_STEP * steps, now);
         checks > 0
     }
 }

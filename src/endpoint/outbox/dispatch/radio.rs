@@ -1,6 +1,7 @@
 //! The dispatcher's waits that only a radio needs: for a turn in a crowd, and for class A's next
 //! uplink.
 
+use alloc::vec::Vec;
 use core::time::Duration;
 
 use super::{Dispatcher, packet_len};
@@ -111,5 +112,8 @@ impl Dispatcher {
 
     pub(crate) fn on_new_link(&mut self, env: &Env) {
         self.round_trip = RoundTrip::new(env.timing.round_trip(), env.timing.round_trip_bounds());
+        for id in self.flights.keys().copied().collect::<Vec<_>>() {
+            self.wake(id);
+        }
     }
 }
