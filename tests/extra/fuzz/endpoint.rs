@@ -17,6 +17,8 @@ use std::time::Duration;
 use nicbe::endpoint::{Config, Delivery, Endpoint, Event, Link, Message, MessageId};
 use nicbe::endpoint::{Output, Route, Time, To, Transfer};
 
+use nicbe::{Party, Slot};
+
 use crate::script::{self, START};
 use crate::support::vectors::transfers;
 use crate::support::{rng, user};
@@ -108,6 +110,8 @@ impl Settings {
     const SIGNATURES: u8 = 32;
     /// The sender is dated if the member is not, and the reverse.
     const MIXED: u8 = 64;
+    /// The member is a back end, and the sender its device. With `PADDED`, frames are numbered too.
+    const CLASS_A: u8 = 128;
     /// The flags that a device can change at a restart, without the other changing too.
     const LOCAL: u8 = Self::RADIO | Self::MESH | Self::SLEEPS | Self::SIGNATURES;
 
@@ -123,7 +127,7 @@ impl Settings {
         [2879, 51, 52, 222][usize::from(self.choice >> 1 & 3)]
     }
 
-    fn link(self) -> Link {
+    fn link(self, own: usize) -> Link {
         let millis = Duration::from_millis;
         let link = if self.has(Self::RADIO) {
             Link::radio(millis(30), millis(1), self.frame_len()).unwrap().duty_cycle(0.01).unwrap()
@@ -131,14 +135,22 @@ impl Settings {
             Link::broker(self.frame_len()).unwrap()
         };
         let link = if self.has(Self::MESH) { link.hops(3) } else { link };
-        if self.has(Self::PADDED) { link.padded() } else { link }
+        let link = if self.has(Self::PADDED) { link.padded() } else { link };
+        let link =
+            if self.has(Self::CLASS_A) && self.has(Self::PADDED) { link.numbered() } else { link };
+        match (self.has(Self::CLASS_A), own) {
+            (false, _) => link,
+            (true, 0) => link.back_end(),
+            (true, _) => link.class_a(),
+        }
     }
 
-    fn config(self) -> Config {
+    fn config(self, own: usize) -> Config {
         let choice = self.choice;
-        let mut config = Config::for_link(self.link());
+        let mut config = Config::for_link(self.link(own));
         if choice & 8 != 0 {
             config = config.bytes_per_hour([0, 1, 3600, u32::MAX][usize::from(choice >> 4 & 3)]);
+            config = config.downlinks_per_day(choice >> 3);
         }
         if self.has(Self::SLEEPS) {
             config = config.sleeps();
@@ -196,7 +208,7 @@ pub fn run(input: &[u8]) {
     }
     for own in 0..2 {
         site.poll(own, MOST_OUTPUTS);
-        resume(&site.devices[own].saved, site.settings.config(), site.devices[own].now);
+        resume(&site.devices[own].saved, site.settings.config(own), site.devices[own].now);
     }
 }
 
@@ -206,8 +218,8 @@ impl Site {
         let member = &start.states[usize::from(settings.is_dated())][0];
         let sender =
             &start.states[usize::from(settings.is_dated() != settings.has(Settings::MIXED))][1];
-        let devices = [member.clone(), sender.clone()].map(|saved| Device {
-            endpoint: resume(&saved, settings.config(), START),
+        let devices = [(0, member.clone()), (1, sender.clone())].map(|(own, saved)| Device {
+            endpoint: resume(&saved, settings.config(own), START),
             now: START,
             saved,
             appended: 0,
@@ -230,8 +242,13 @@ impl Site {
         // From 0x80 on, `a` counts back from the last frame that was sent.
         let place = (count & 0x7f) % self.frames.len();
         let chosen = &self.frames[if a < 0x80 { place } else { self.frames.len() - 1 - place }];
+        let is_back_end = own == 0 && self.settings.has(Settings::CLASS_A);
+        let hear = |endpoint: &mut Endpoint, frame: &[u8], now| match is_back_end {
+            true => endpoint.handle_uplink(Party::Sender(Slot::MIN), frame, now),
+            false => endpoint.handle_frame(frame, now),
+        };
         match (action >> 1) % (DECIDE + 1) {
-            GENUINE => endpoint.handle_frame(chosen, *now),
+            GENUINE => hear(endpoint, chosen, *now),
             CHANGED => {
                 let mut frame = chosen.clone();
                 let place = usize::from(b) % chosen.len();
@@ -239,16 +256,16 @@ impl Site {
                     [] | [0] => frame.truncate(place),
                     [mask, ..] => frame[place] ^= mask,
                 }
-                endpoint.handle_frame(&frame, *now);
+                hear(endpoint, &frame, *now);
             }
             ARBITRARY => {
                 let frame = take(count);
                 std::hint::black_box(Route::of(frame));
-                endpoint.handle_frame(frame, *now);
+                hear(endpoint, frame, *now);
             }
             CARRY => {
                 let frames = incoming.drain(..count.min(incoming.len()));
-                frames.for_each(|frame| endpoint.handle_frame(&frame, *now));
+                frames.for_each(|frame| hear(endpoint, &frame, *now));
             }
             LOSE => drop(incoming.drain(..count.min(incoming.len()))),
             POLL => self.poll(own, if a == 0 { MOST_OUTPUTS } else { count }),
@@ -291,7 +308,7 @@ impl Site {
                     self.settings.flags ^= b & Settings::LOCAL;
                 }
                 saved.truncate(saved.len() - count.min(*appended));
-                *endpoint = resume(saved, self.settings.config(), *now);
+                *endpoint = resume(saved, self.settings.config(own), *now);
                 *appended = 0;
             }
             CONFIRM_CLOCK if a == 0 => endpoint.confirm_clock(*now),
@@ -413,6 +430,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
         [1, Settings::MIGRATED],
         [0, Settings::MIXED],
         [1, Settings::MIXED],
+        [2, Settings::CLASS_A],
+        [0x2b, Settings::CLASS_A | Settings::PADDED],
     ];
     let mut seeds = Vec::new();
     for choice in choices {
