@@ -113,7 +113,8 @@ pub fn inputs() -> Result<Vec<crate::Input>, Box<dyn Error>> {
 
     site.valve.send_once(To::Everyone, b"ready", site.now)?;
     site.poll_valve()?;
-    site.run_for(MINUTE / 2)?;
+    // What is sent once waits for its sender's turn in the group.
+    site.run_for(5 * MINUTE)?;
     let is_news = |event: &_| matches!(event, Event::Message(it) if it.plaintext() == b"ready");
     assert!(site.events.iter().any(is_news), "the valve's message did not arrive");
 

@@ -4,6 +4,8 @@
 
 #![no_std]
 
+extern crate alloc;
+
 mod copy;
 mod recording;
 mod storage;
