@@ -2,7 +2,7 @@
 //! occupied. It prints their costs in pairings, and fails if one grows faster than its job.
 //!
 //! ```text
-//! cargo bench --bench calls --features file -- [CAPACITY...] [PART OF A CALL'S NAME]
+//! cargo bench --bench calls --features flash -- [CAPACITY...] [PART OF A CALL'S NAME]
 //! ```
 //!
 //! The first run at 1,000 takes many minutes to make the group, which it keeps under `target/tmp`.
