@@ -168,7 +168,7 @@ fn stream(per_second: u32, seed: u64) -> usize {
         site.net.run_for(SECOND / per_second);
     }
     let end = site.net.now();
-    site.expect_confirmed_within(MINUTE);
+    site.expect_confirmed_within(15 * SECOND);
     println!("{refused} of {count} refused; the rest done after {:?}", site.net.now().since(end));
     refused
 }

@@ -81,7 +81,11 @@ pub(super) fn full_recipients(
         }
         let mut quota = QUOTA;
         if may_stream && is_streamed {
-            quota.messages = STREAM_SPAN.saturating_sub(passed).max(QUOTA.messages);
+            quota.messages = STREAM_SPAN.saturating_sub(passed);
+            // A reader that can never hold a long message does not keep receipts for its sake.
+            if saved.queue(slot).next().is_some_and(|oldest| oldest.segment_count() > 1) {
+                quota.messages = quota.messages.max(QUOTA.messages);
+            }
         }
         if load.exceeds(quota, reserve) {
             full.insert(slot);
