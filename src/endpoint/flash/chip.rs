@@ -55,7 +55,8 @@ impl<F: NorFlash> Chip<F> {
     pub(super) fn new(flash: F, region: Range<u32>) -> FlashResult<Self, F> {
         let geometry = Geometry::of::<F>()?;
         let page_len = F::ERASE_SIZE as u32;
-        let is_aligned = region.start % page_len == 0 && region.end % page_len == 0;
+        let is_aligned =
+            region.start.is_multiple_of(page_len) && region.end.is_multiple_of(page_len);
         if !is_aligned || region.start > region.end || region.end as usize > flash.capacity() {
             return Err(Error::OutOfRange("a region of whole pages, inside the flash").into());
         }

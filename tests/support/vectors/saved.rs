@@ -106,14 +106,16 @@ pub fn facts(mut endpoint: Endpoint) -> String {
     let mut facts: Vec<_> =
         members.chain(waiting.map(|(id, user)| format!("unconfirmed {user}:{id}"))).collect();
     while let Some(output) = endpoint.poll(NOW) {
-        facts.extend(match output {
-            Output::Event(Event::MaybeDelivered(it)) => {
-                Some(format!("maybe_delivered {}:{}", it.user(), it.id()))
-            }
-            Output::Event(Event::Confirmed { id, user, .. }) => {
-                Some(format!("confirmed {user}:{id}"))
-            }
-            Output::Event(Event::EntryDropped) => Some("entry_dropped".into()),
+        // A state that was saved again has had one more restart, which may wrap its event.
+        let event = match output {
+            Output::Event(Event::Interrupted(event)) => *event,
+            Output::Event(event) => event,
+            _ => continue,
+        };
+        facts.extend(match event {
+            Event::MaybeDelivered(it) => Some(format!("maybe_delivered {}:{}", it.user(), it.id())),
+            Event::Confirmed { id, user, .. } => Some(format!("confirmed {user}:{id}")),
+            Event::EntryDropped => Some("entry_dropped".into()),
             _ => None,
         });
     }
