@@ -46,7 +46,8 @@ const MEMBER: &str = "member";
 ///     let mut registry = Registry::new(&params, GroupId::closed("plant")?, &mut rng)?;
 ///     let pump = UserId::new("pump")?;
 ///     let key = registry.enrol(&pump, &mut rng)?;
-///     FileStore::open(folder.path().join("factory"))?.save_registry(&registry, &storage, &mut rng)?;
+///     let mut factory = FileStore::open(folder.path().join("factory"))?;
+///     factory.save_registry(&registry, &storage, &mut rng)?;
 ///
 ///     let config = Config::for_link(Link::broker(1200)?);
 ///     let now = Time::from(SystemTime::now());

@@ -175,7 +175,8 @@ impl<F: NorFlash> Chip<F> {
     /// Writes zeros in a unit that reads as blank, before anything is written after it.
     ///
     /// A word that lost power can read as blank, and then spoil what is written over it. While a
-    /// claim reads as blank, no word but its own can be such a one, and nothing relies on its value.
+    /// claim reads as blank, no word but its own can be such a one, and nothing relies on its
+    /// value.
     pub(super) fn claim(&mut self, page: Page, at: usize) -> FlashResult<(), F> {
         self.program(page, at, &Mark::default()).map_err(|error| self.refused(page, error))?;
         if self.has(page, at, &[BLANK; MARK_LEN])? {

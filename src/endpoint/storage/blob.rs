@@ -5,9 +5,9 @@
 //! entry = length | the length's tag | encrypted records | tag | fe | parity
 //! ```
 //!
-//! An append that lost power may leave any bytes, and nothing says that one was finished. Two things
-//! keep damage from passing for such an append. The parity mends one flipped bit, and no append is
-//! longer than a limit that the snapshot set.
+//! An append that lost power may leave any bytes, and nothing says that one was finished. Two
+//! things keep damage from passing for such an append. The parity mends one flipped bit, and no
+//! append is longer than a limit that the snapshot set.
 
 use alloc::vec;
 use alloc::vec::Vec;

@@ -56,7 +56,8 @@ fn an_append_that_lost_power_is_dropped_whatever_it_left_and_is_not_built_on() {
     let old = &stages[1]["state"];
     let new = &stages[2]["state"][old.len()..];
     let entry = &new[..28 + u32::from_be_bytes(*new.first_chunk().unwrap()) as usize];
-    let good = state_in(&site, &mut FileStore::open(&folder_of(&stages[1])).unwrap()).unwrap();
+    let before = folder_of(&stages[1]);
+    let good = state_in(&site, &mut FileStore::open(&before).unwrap()).unwrap();
     let len = entry.len();
     let holed = [&[0; 20], &entry[20..]].concat();
     for tail in [&entry[..1], &entry[..12], &entry[..len - 1], &vec![0; len], &holed] {

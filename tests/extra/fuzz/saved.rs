@@ -12,12 +12,13 @@ const FOLDER: u8 = 255;
 
 pub fn run(input: &[u8]) {
     let Some((kind, rest)) = input.split_first() else { return };
-    match *kind {
-        #[cfg(feature = "flash")]
-        FLASH => return edit_flash(store_object("member_flash"), rest),
-        #[cfg(feature = "file")]
-        FOLDER => return edit_folder(rest),
-        _ => {}
+    #[cfg(feature = "flash")]
+    if *kind == FLASH {
+        return edit_flash(store_object("member_flash"), rest);
+    }
+    #[cfg(feature = "file")]
+    if *kind == FOLDER {
+        return edit_folder(rest);
     }
     let format = FORMATS[usize::from(kind / 3) % FORMATS.len()];
     let mut state = Decrypted::new(&object(format, "member"));
