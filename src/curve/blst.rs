@@ -19,10 +19,6 @@ use super::{Affine, Blank, GtBytes, Point, Secret, Term, straus};
 /// Below this many terms, blst's separate multiplications beat Straus's method.
 const SMALLEST_BATCH: usize = 3;
 
-pub(super) fn mul_scalars(a: &Scalar, b: &Scalar) -> Scalar {
-    a * b
-}
-
 macro_rules! impl_point {
     ($point:ty, $affine:ty) => {
         impl Affine for $affine {

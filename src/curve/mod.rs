@@ -149,9 +149,9 @@ pub(crate) fn reduce<const N: usize>(bytes: &[u8; N]) -> Scalar {
     const { assert!(N.is_multiple_of(8)) };
     let radix = Scalar::from(u64::MAX) + Scalar::ONE;
     let (words, _) = bytes.as_chunks();
-    words.iter().fold(Scalar::ZERO, |high, word| {
-        backend::mul_scalars(&high, &radix) + Scalar::from(u64::from_be_bytes(*word))
-    })
+    words
+        .iter()
+        .fold(Scalar::ZERO, |high, word| high * radix + Scalar::from(u64::from_be_bytes(*word)))
 }
 
 /// The scalar's 32 big-endian bytes.

@@ -11,11 +11,6 @@ use super::pairing::g2_coordinates;
 pub(crate) use super::pairing::{Prepared, pairings, pairings_cancel};
 use super::{Point, endomorphism, straus};
 
-/// Calling `mul` by name saves a firmware 2 KB: the operator would get its own inlined copy.
-pub(super) fn mul_scalars(a: &Scalar, b: &Scalar) -> Scalar {
-    Scalar::mul(a, b)
-}
-
 macro_rules! impl_point {
     ($point:ty, $affine:ty, $mul:path) => {
         impl Point for $point {
