@@ -40,7 +40,7 @@ pub struct Link {
 enum Access {
     Any,
     ClassA,
-    #[cfg_attr(not(feature = "std"), expect(dead_code))]
+    #[cfg_attr(not(feature = "std"), allow(dead_code, reason = "a back end needs std"))]
     BackEnd,
 }
 
