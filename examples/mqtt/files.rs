@@ -11,6 +11,12 @@ pub fn handle(event: Event, endpoint: &mut Endpoint, home: &mut Home, now: Time)
     match event {
         // It is durable before the next poll, after which it is never given again.
         Event::Block(block) => home.write_part(block.id(), block.offset(), block.data()),
+        // The file is read back for its hash. A part that was deleted with an earlier transfer reads
+        // as zeros, and is then sent again.
+        Event::BlockWanted { id, offset, len, .. } => {
+            let data = home.read_part(id, offset, len).unwrap_or_else(|_| vec![0; len].into());
+            Ok(endpoint.supply(id, offset, &data, now)?)
+        }
         Event::Offered(offer) => {
             let id = offer.id();
             let name = String::from_utf8_lossy(offer.label());
@@ -29,6 +35,8 @@ pub fn handle(event: Event, endpoint: &mut Endpoint, home: &mut Home, now: Time)
             home.remove_part(id)?;
             say(format!("no file {id}: {ending:?}"))
         }
+        // Nothing here resets, so an event that two kills have interrupted is safe to handle.
+        Event::Interrupted(event) => handle(*event, endpoint, home, now),
         event => say(format!("{event:?}")),
     }
 }

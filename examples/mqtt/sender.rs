@@ -162,6 +162,7 @@ impl Sender {
                 self.failed.push(Sent::File(id));
                 say(format!("not received {id} by {user}: {ending:?}"))
             }
+            Event::Interrupted(event) => self.handle(*event),
             event => say(format!("{event:?}")),
         }
     }
