@@ -197,3 +197,21 @@ fn each_end_refuses_the_others_call() {
     site.net.endpoint(1).0.handle_uplink(party, &[0], now);
     assert!(site.statuses().iter().all(|status| status.last_refusal == Some(Error::WrongLinkEnd)));
 }
+
+#[test]
+fn an_object_reaches_devices_that_power_off_between_their_readings() {
+    for seed in seeds(2) {
+        let mut site = site(2, 5, seed % 2 == 0, seed, |config| config);
+        read(&mut site, None, true);
+        site.net.offer(0, &[1, 2], &vec![7; 20_000].into(), 30 * DAY).unwrap();
+        while !site.net.ledger().objects().is_all_complete() {
+            assert!(site.net.now() < START + 7 * DAY, "it has stalled");
+            read(&mut site, None, true);
+        }
+        println!(
+            "{} hours, {} bytes",
+            site.net.now().since(START).as_secs() / 3600,
+            site.net.bytes()
+        );
+    }
+}

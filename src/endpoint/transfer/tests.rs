@@ -403,8 +403,10 @@ fn an_ending_has_the_whole_state_rewritten_without_the_key() {
 
 #[test]
 fn every_frame_length_has_a_layout_that_a_reader_takes() {
-    for frame_len in 50..3000 {
-        let layout = Layout::new(Transfer::MAX_LEN, frame_len).unwrap();
+    for (frame_len, cut) in
+        (50..3000).flat_map(|len| [Layout::new, Layout::short].map(|cut| (len, cut)))
+    {
+        let layout = cut(Transfer::MAX_LEN, frame_len).unwrap();
         let last = BlockIndex(layout.blocks() - 1);
         assert!(layout.blocks() <= 4096 && layout.range(last).end == Transfer::MAX_LEN);
         assert!(layout.shard_len() + 6 <= frame_len);

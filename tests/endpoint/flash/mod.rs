@@ -7,6 +7,7 @@ mod forgetting;
 mod migration;
 mod reader;
 mod regions;
+mod transfers;
 mod vectors;
 
 use std::cell::RefCell;

@@ -2,7 +2,7 @@
 //! changed.
 
 mod content;
-mod weak_readers;
+pub mod weak_readers;
 
 use std::rc::Rc;
 

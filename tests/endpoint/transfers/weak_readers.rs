@@ -7,11 +7,16 @@ use super::*;
 const IMAGE_LEN: usize = 20_000;
 const INTERVAL: Duration = Duration::from_secs(600);
 
-/// A gateway, and sensors that are off between their reports.
 fn sensors(plan: Plan) -> Site {
+    equipped_sensors(plan, |_| {})
+}
+
+/// A gateway, and sensors that are off between their reports.
+pub fn equipped_sensors(plan: Plan, equip: impl FnOnce(&mut Site)) -> Site {
     let gateway = Some(plan.config.clone());
     let config = plan.config.clone().sleeps();
     let mut site = Plan { gateway, config, ..plan }.build().unwrap();
+    equip(&mut site);
     for sensor in 1..site.net.devices.len() {
         site.net.command(sensor, &[0], b"hello").unwrap();
         site.expect_confirmed();
@@ -23,7 +28,7 @@ fn sensors(plan: Plan) -> Site {
 
 /// Each sensor reports every 10 minutes, and stays on until it may power off or for `longest_wake`.
 /// Gives how long they were on for in all, by the time that they have the image.
-fn update(site: &mut Site, longest_wake: Duration) -> Duration {
+pub fn update(site: &mut Site, longest_wake: Duration) -> Duration {
     let sensors = Vec::from_iter(1..site.net.devices.len());
     let start = site.net.now();
     let bytes = site.net.bytes();

@@ -116,14 +116,17 @@ impl TransferSender {
         journal: &mut Journal,
         random: &mut Randomness,
     ) -> Result<TransferId> {
-        let layout = Layout::new(new.len, env.config.link.payload_len())
+        let readers = outbox::audience(new.to, env)?;
+        // A sleeper must save most of a block between its wakes, and its flash may be small.
+        let has_sleeper = readers.iter().any(|slot| env.peers.sleeps(Party::Member(slot)));
+        let cut = if has_sleeper { Layout::short } else { Layout::new };
+        let layout = cut(new.len, env.config.link.payload_len())
             .ok_or(Error::OutOfRange("an object of 1 byte to 16 MiB"))?;
         if new.label.len() > Transfer::MAX_LABEL_LEN {
             return Err(Error::OutOfRange("a label of at most 96 bytes"));
         } else if self.sessions.len() >= MAX_TRANSFERS {
             return Err(Error::Limit(Limit::Transfers));
         }
-        let readers = outbox::audience(new.to, env)?;
         let own = env.view.own()?;
         let notices = sequences.take_id(journal);
         let salt = Hasher::random("transfer salt", &mut random.secret).field(&notices).short();

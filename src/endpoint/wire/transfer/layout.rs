@@ -33,8 +33,17 @@ pub(crate) struct Layout {
 impl Layout {
     /// The longest blocks for frames of `frame_len` bytes, if an object can be this long.
     pub(crate) fn new(len: usize, frame_len: usize) -> Option<Self> {
+        Self::with(len, frame_len, |shard_len| (MAX_SEALED_LEN / shard_len).min(MAX_SHARDS))
+    }
+
+    /// The shortest blocks that fill their shards.
+    pub(crate) fn short(len: usize, frame_len: usize) -> Option<Self> {
+        Self::with(len, frame_len, |shard_len| (MIN_BLOCK_LEN + Signature::LEN).div_ceil(shard_len))
+    }
+
+    fn with(len: usize, frame_len: usize, shards: fn(usize) -> usize) -> Option<Self> {
         let shard_len = (frame_len - Shard::HEAD_LEN).min(MAX_SHARD_LEN);
-        let room = (MAX_SEALED_LEN / shard_len).min(MAX_SHARDS) * shard_len - Signature::LEN;
+        let room = shards(shard_len) * shard_len - Signature::LEN;
         let block_len = (room - room % ALIGNMENT) as u16;
         let shard_len = shard_len as u16;
         Some(Self { len: len.try_into().ok()?, block_len, shard_len }).filter(Self::is_in_range)
