@@ -182,7 +182,8 @@ impl Device {
         match event {
             // If it is busy with another, this one is offered again.
             Event::Offered(ref offer) if self.accepts_offers => {
-                if endpoint.accept(offer.id(), now).is_ok() && offer.kept() == 0 {
+                let is_accepted = endpoint.accept(offer.id(), now).is_ok();
+                if is_accepted && offer.kept() == 0 {
                     self.image.clear();
                 }
             }
