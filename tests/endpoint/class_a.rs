@@ -19,7 +19,7 @@ fn site(
         gateway: Some(refine(Config::for_link(link.clone().back_end()))),
         lora: Some(Lora { header: 13, ..Lora::new(12 - data_rate).unwrap() }),
         duty: Some(0.01),
-        start: if seed % 2 == 0 { Start::Dated } else { Start::Kits },
+        start: if seed.is_multiple_of(2) { Start::Dated } else { Start::Kits },
         is_slow: true,
         ..Plan::new(devices + 1, refine(Config::for_link(link)), seed)
     };

@@ -42,8 +42,7 @@ impl SharedRadio {
 
 impl PartialEq for SharedRadio {
     fn eq(&self, other: &Self) -> bool {
-        self.with(|state| core::ptr::from_mut(state))
-            == other.with(|state| core::ptr::from_mut(state))
+        self.with(core::ptr::from_mut) == other.with(core::ptr::from_mut)
     }
 }
 
