@@ -16,7 +16,7 @@ use nicbe::endpoint::{Config, Endpoint, Event, FileStore, Link, Output, Time, To
 use nicbe_testkit::sim::{DAY, MINUTE, Plan, SECOND, START, Site};
 use rustix::time::{ClockId, clock_gettime};
 
-const USAGE: &str = "usage: cargo bench --bench server -- [OFFLINE_DEVICES], from 19 to 1000";
+const USAGE: &str = "usage: cargo bench --bench server -- [OFFLINE_DEVICES], from 19 to 100";
 const WAITING: usize = 1200;
 const SERVER: usize = 0;
 /// The devices after the server that are online.
@@ -210,7 +210,7 @@ fn main() -> ExitCode {
     let args = Vec::from_iter(env::args().skip(1).filter(|arg| arg != "--bench"));
     let offline = match &args[..] {
         [] => Some(20),
-        [count] => count.parse().ok().filter(|count| (19..=1000).contains(count)),
+        [count] => count.parse().ok().filter(|count| (19..=100).contains(count)),
         _ => None,
     };
     let Some(offline) = offline else {
