@@ -216,14 +216,14 @@ fn trailers(v: &mut Vectors) {
     let [opening, packet] = ["opening", "packet"].map(|name| {
         [&[1][..], &[0], &[0, 0xfe, 0x80, 0], &[2], &[]].map(|trailer| with(name, trailer))
     });
-    let [more, _, all_three, ..] = &opening;
-    v.step("opening_and_01", more);
+    let [_, last, all_three, ..] = &opening;
+    v.step("opening_and_00", last);
     v.step("opening_with_every_trailer", all_three);
     let [more, last, all_three, two, none] = &packet;
-    let downlink = "pump class_a opening_and_01 *";
+    let downlink = "pump class_a opening_and_00 *";
     v.accept("packet_as_the_last_downlink", downlink, last);
     v.accept("packet_as_a_downlink_with_more", downlink, more);
-    v.accept("packet_numbered", "pump numbered opening_and_01 *", two);
+    v.accept("packet_numbered", "pump numbered opening_and_00 *", two);
     let script = "pump class_a numbered padded opening_with_every_trailer *";
     v.accept("packet_with_every_trailer", script, all_three);
     let failure = ("trailer", "NotAnObject");
