@@ -42,6 +42,11 @@ pub fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
         let mut nonce = Nonce::default();
         nonce[8..].copy_from_slice(&number.to_be_bytes());
         cipher.decrypt_inout_detached(&nonce, head, text.into(), (&*tag).into()).unwrap();
+        if number > 0 {
+            // An entry ends in a mark, its parity and any padding.
+            let padding = rest[5..].iter().take_while(|byte| **byte == 0xff).count();
+            rest.split_off_mut(..5 + padding);
+        }
         number += 1;
     }
     bytes
