@@ -6,7 +6,7 @@ use crate::endpoint::types::{Link, Time};
 use crate::names::Party;
 
 impl Endpoint {
-    /// A [back end](Link::back_end)'s [`handle_frame`](Self::handle_frame). `from` is the device
+    /// A class A back end's [`handle_frame`](Self::handle_frame). `from` is the device
     /// that the network says sent it. Call it for every uplink, empty ones too.
     ///
     /// The next [polls](Self::poll) give at most one frame for that device. Let it *replace* what
@@ -21,7 +21,7 @@ impl Endpoint {
     }
 
     /// Goes on over another link, as when a network changes a device's data rate. Messages that are
-    /// under way are kept, and so are its limits' accounts, [shared](Link::shared) or not. The link
+    /// under way are kept, and so are its limits' accounts, shared or not. The link
     /// is not saved, so give the present one to [`resume`](Self::resume).
     ///
     /// A message keeps the segments that it was cut into. In a dated group, one whose segments now

@@ -61,7 +61,7 @@ impl Config {
         Self { airtime_per_day: Some(span.min(Duration::from_secs(86_400))), ..self }
     }
 
-    /// Limits the frames that a [back end](Link::back_end) sends to each device in any 24 hours.
+    /// Limits the frames that a class A back end sends to each device in any 24 hours.
     /// The Things Network allows 10. Confirmations may take half of them.
     pub fn downlinks_per_day(self, count: u8) -> Self {
         Self { downlinks_per_day: Some(count), ..self }

@@ -109,7 +109,7 @@ impl Link {
 
     /// The share of any hour in which the endpoint may transmit, such as 0.01 in most of Europe.
     /// Restarts do not reset it. Whatever else the radio sends can be counted too: see
-    /// [`shared`](Self::shared) and [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
+    /// `shared` and [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
     ///
     /// # Errors
     ///

@@ -41,7 +41,7 @@ pub enum Meshtastic {
 
 impl Link {
     /// A [class A](Self::class_a) device on LoRaWAN, at this data rate. Its back end uses the same
-    /// with [`back_end`](Self::back_end).
+    /// with `back_end`.
     ///
     /// # Errors
     ///
