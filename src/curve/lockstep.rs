@@ -259,7 +259,8 @@ mod tests {
         let tables = [1, 8].map(|uses| OddMultiples::new(base.to_affine(), uses));
         let mut scalars = scalars();
         // Powers of two give long runs of the largest digit, and their neighbours of its negative.
-        let powers = (0..255).step_by(5).map(|bit| Scalar::from(2).pow_vartime([bit, 0, 0, 0]));
+        let doublings = core::iter::successors(Some(Scalar::ONE), |power| Some(*power + *power));
+        let powers = doublings.take(255).step_by(5);
         scalars.extend(powers.flat_map(|power| [power, power - Scalar::ONE]));
         scalars.push(reduce(&[0x42; 32]));
         assert!(scalars.len() > BATCH);

@@ -45,7 +45,7 @@ pub fn decrypted(encrypted: &[u8]) -> Zeroizing<Vec<u8>> {
         if number > 0 {
             // An entry ends in a mark, its parity and any padding.
             let padding = rest[5..].iter().take_while(|byte| **byte == 0xff).count();
-            rest.split_off_mut(..5 + padding);
+            rest = &mut rest[5 + padding..];
         }
         number += 1;
     }
