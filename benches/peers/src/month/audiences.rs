@@ -44,7 +44,8 @@ pub fn run_nicbe(steps: &mut Steps, plant: &Plant) {
         "sealed",
         |count| to(count).seal(PAYLOAD, context, &mut rng).unwrap().to_bytes(),
         |_, bytes| {
-            reader.open(&Sealed::from_bytes(bytes).unwrap(), context).unwrap().plaintext().to_vec()
+            let sealed = Sealed::from_bytes(bytes).unwrap();
+            reader.open_from_any_signer(&sealed, context, &[]).unwrap().plaintext().to_vec()
         },
     );
     run(
@@ -52,8 +53,9 @@ pub fn run_nicbe(steps: &mut Steps, plant: &Plant) {
         "parcel",
         |count| Draft::to(to(count)).seal(PAYLOAD, context, &mut rng).unwrap().to_bytes(),
         |_, bytes| {
-            let contents = reader.open_parcel(&Parcel::from_bytes(bytes).unwrap(), context);
-            contents.unwrap().plaintext().to_vec()
+            let parcel = Parcel::from_bytes(bytes).unwrap();
+            let opener = reader.unwrap_parcel_from_any_signer(parcel.head(), context, None);
+            opener.unwrap().open_all(&parcel).unwrap().plaintext().to_vec()
         },
     );
 }
