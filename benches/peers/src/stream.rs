@@ -79,7 +79,11 @@ pub fn run() {
             writer.finish().unwrap();
         };
         time(name, &mut seal, &|mut input| {
-            let opener = reader.unwrap_parcel(&Head::read_from(&mut input).unwrap(), context, None);
+            let opener = reader.unwrap_parcel_from_any_signer(
+                &Head::read_from(&mut input).unwrap(),
+                context,
+                None,
+            );
             read_plaintext(Reader::new(opener.unwrap(), input).unwrap());
         });
     }
