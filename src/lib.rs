@@ -15,7 +15,7 @@
 //! | share documents in a group that changes | a [`Registry`], [`Kit`]s and [`parcel`]s | `docs/documents.md`, or [`registry`] |
 //! | run a group over a live link: a radio, MQTT, UDP | a [`Registry`], [`Kit`]s and [`Endpoint`](endpoint::Endpoint)s | `docs/tutorial.md`, or [`endpoint`] |
 //!
-//! `docs/operations.md` has a factory that ships, replaces and restores, and `docs/glossary.md`
+//! `docs/operations.md` has provisioning, thefts and backups, and `docs/glossary.md`
 //! explains each term. [`device`] makes keys that the authority never sees, and [`ceremony`] is a
 //! setup that no single party has to be trusted with. [`net`] carries membership for a protocol of
 //! your own, and [`migrate`] reads what earlier releases stored.

@@ -4,10 +4,15 @@
 //! slot is vacant. In a ceremony each contributor adds fresh rows to every placeholder, so an
 //! attacker would need the secrets of them all.
 //!
-//! The first contributor calls [`start`]. Each later one [verifies](Transcript::verify) the
-//! transcript it is sent and [contributes](Verified::contribute) to it. At the end anyone can
-//! verify the last transcript, and each contributor should [confirm](Verified::confirm) its receipt
-//! in it: a transcript from which the honest contributions were dropped is still a valid one.
+//! 1. The first contributor calls [`start`], keeps its receipt, and sends the transcript on.
+//! 2. Each later one [verifies](Transcript::verify) what it is sent,
+//!    [contributes](Verified::contribute), and likewise keeps its receipt and sends the result on.
+//! 3. Send the last transcript to every contributor. Each verifies it, and
+//!    [confirms](Verified::confirm) its receipt. **Do not skip this:** a transcript from which the
+//!    honest contributions were dropped still verifies.
+//! 4. The contributors compare `params().id()` over a path that they trust, and publish it.
+//! 5. Give `params()` to [`Registry::new`](crate::Registry::new), and publish [its authority's
+//!    key](crate::Directory::authority).
 //!
 //! ```
 //! use nicbe::ceremony::{self, Transcript};

@@ -43,6 +43,9 @@ impl Registry {
     /// keeps both if it [rotates](crate::Member::rotate). The others hear of this as they do of a
     /// [revocation](Self::revoke).
     ///
+    /// To change the key of an endpoint that you still hold, give the new key and its kit's [public
+    /// key](super::Kit::public_key) to [`Endpoint::rotate`](crate::endpoint::Endpoint::rotate).
+    ///
     /// # Errors
     ///
     /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::SignerOut`] if `user` is revoked,
@@ -64,6 +67,9 @@ impl Registry {
     ///
     /// Each party goes on encrypting to that key, and obeying it, until it takes a later kit or
     /// these [revocations](super::Directory::revocations). Endpoints pass them on to each other.
+    ///
+    /// A revoked key is never accepted again, under any name. So do not revoke a sender in order to
+    /// suspend or rename it. A new key may take the old name.
     ///
     /// # Errors
     ///
@@ -185,6 +191,9 @@ impl Registry {
     /// A sender makes its own [`SenderKey`](crate::SenderKey). Make sure, by your own means, that
     /// `key` is that user's. To change a sender's key, [revoke](Self::revoke) it first.
     ///
+    /// To tell a running fleet at once, give the sender's kit to
+    /// [`apply_kit`](crate::endpoint::Endpoint::apply_kit) on any endpoint.
+    ///
     /// # Errors
     ///
     /// [`Error::NameTaken`] or [`Error::SimilarUser`] if another key has that name, or one spelt
@@ -195,6 +204,9 @@ impl Registry {
 
     /// [`admit_sender`](Self::admit_sender), until `expires`. Call it again, with the same key, to
     /// renew. A member that is not in an endpoint must be [told the time](crate::Member::set_time).
+    ///
+    /// If the key is stolen, the expiry stops it even at a member that never hears of the
+    /// revocation, provided that its clock is right.
     ///
     /// # Errors
     ///

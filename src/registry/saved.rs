@@ -127,6 +127,10 @@ impl Registry {
     /// is put out when its slot is next revoked or given out. To learn of such keys, and of
     /// revocations that both missed, call [`catch_up`](Self::catch_up).
     ///
+    /// That is safe if the files missed at most 1,024 keys for any slot, and 2²⁰ admissions of
+    /// senders. A device that the registry never learns of keeps working until its slot is given
+    /// out again.
+    ///
     /// # Errors
     ///
     /// As [`load`](Self::load), but never [`Error::DirectoryMismatch`]; or [`Error::Limit`].
@@ -191,7 +195,9 @@ impl Registry {
     /// [`Kit::dated`] was called.
     ///
     /// Delete the authority's old saved state once the registry is saved. A registry runs one
-    /// group, and can admit and revoke in no other that the authority has.
+    /// group, and can admit and revoke in no other that the authority has. So an authority that
+    /// shares its slots among several groups cannot be adopted. `examples/mqtt/migrate.rs` adopts
+    /// one.
     ///
     /// # Errors
     ///

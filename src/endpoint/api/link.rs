@@ -11,6 +11,9 @@ impl Endpoint {
     ///
     /// The next [polls](Self::poll) give at most one frame for that device. Let it *replace* what
     /// the network server has queued for the device.
+    ///
+    /// It does no harm if that frame leaves only after the next uplink. While more is waiting, the
+    /// device sends empty uplinks to fetch it.
     pub fn handle_uplink(&mut self, from: Party, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;

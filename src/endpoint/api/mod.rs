@@ -33,6 +33,10 @@ use crate::net::Piece;
 /// [module](crate::endpoint) has an example.
 ///
 /// Run only one for each key and group, and never [resume](Self::resume) a state twice over.
+///
+/// Two that run at once deliver messages twice, and reuse ids. A standby may share the storage and
+/// its key. It must resume only after the first has stopped for good, and from every write that the
+/// first finished.
 pub struct Endpoint {
     pub(super) driver: Box<Driver>,
     pub(super) blob: Blob,
@@ -85,6 +89,15 @@ impl Endpoint {
     /// Goes on from all that was [saved](Output::Save) and [appended](Output::Append), wherever it
     /// was stopped. That takes no pairing.
     ///
+    /// Nothing but `ff` may follow those bytes.
+    ///
+    /// | damage | result |
+    /// |---|---|
+    /// | one flipped bit in an append | repaired |
+    /// | at the end, and no more than one append can leave | dropped, with [`Event::EntryDropped`] |
+    /// | an end that is cut off, or reads as `ff` | not noticed, so a message may be delivered again |
+    /// | any other | an error |
+    ///
     /// # Errors
     ///
     /// [`Error::WrongStorageKey`], or a [decoding error](Error#decoding-errors) if it is damaged.
@@ -136,6 +149,12 @@ impl Endpoint {
     /// restart, and so does one that a later frame has passed. Keep the last address until this
     /// gives another. Whoever can get a peer's newest frame here first diverts that peer's traffic,
     /// unread, until its next frame arrives.
+    ///
+    /// An opening, a confirmation, a piece or a part of a transfer always gives `None`.
+    ///
+    /// The endpoint stores no addresses. If you lose them, you learn each again from that device's
+    /// next message. A device that only listens sends a beacon within a minute or so of its
+    /// restart, and seldom after that.
     #[must_use]
     pub fn frame_origin(&self) -> Option<Party> {
         self.driver.origin
@@ -230,6 +249,9 @@ impl Endpoint {
     ///
     /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off
     /// sooner loses only the messages that are sent once.
+    ///
+    /// It is also false until forgotten keys are erased. A device that is cut off during that work
+    /// keeps most of its progress. A device that is switched off forgets nothing.
     #[must_use]
     pub fn may_power_off(&self) -> bool {
         self.driver.idle_at().is_some_and(|at| at <= self.driver.env.now())
@@ -239,6 +261,12 @@ impl Endpoint {
     /// `to`. Timeouts and the duty cycle then run on as if it had not, and credentials expire by
     /// `to`. Unless this is called, a step forward counts as time that has passed, and a step back
     /// revives nothing that has expired.
+    ///
+    /// An endpoint that resumes over an hour later cannot tell whether it slept, or booted with a
+    /// wrong clock. So it holds the messages that this step would time out, and neither sends them
+    /// nor gives them up. That lasts for an hour, or until [`confirm_clock`](Self::confirm_clock).
+    /// If the clock is corrected meanwhile, they go on. A message whose timeout outlasts the false
+    /// step still loses that much of its time.
     pub fn clock_was_set(&mut self, from: Time, to: Time) {
         self.driver.advance_time(from);
         self.driver.change_clock(to, Clock::set);
@@ -281,6 +309,10 @@ impl Endpoint {
     /// message. So each is reported as [confirmed](Event::Confirmed) once it has saved the piece,
     /// and a theft is contained when all are. If any is [unconfirmed](Event::Unconfirmed), call
     /// this again. Outside senders hear of it only from their neighbours, and confirm nothing.
+    ///
+    /// A revocation only removes the old key. Members learn of a replacement device when it
+    /// announces itself. It has the stolen device's name, so tell the two apart by their
+    /// certificates in [`group`](Self::group).
     ///
     /// # Errors
     ///

@@ -8,7 +8,7 @@ use crate::endpoint::transfer::{NewTransfer, Transfers};
 use crate::endpoint::types::{Time, To, Transfer, TransferId};
 use crate::error::Result;
 
-/// Transfers. `docs/transfers.md` has a whole program.
+/// Transfers. `docs/transfers.md` has the steps and an example.
 impl Endpoint {
     /// Offers an object of `len` bytes, which stays in the caller's storage and **must not change**
     /// until the transfer has ended. It is [asked for](crate::endpoint::Event::BlockWanted) in
@@ -16,6 +16,21 @@ impl Endpoint {
     ///
     /// It goes on through restarts, behind all other traffic, until each reader has had its
     /// [ending](crate::endpoint::Event::TransferEnded) or `timeout` has passed.
+    ///
+    /// It pauses every 32 frames, so that others can speak. Every reader replies after every block,
+    /// so the cost grows with their number. A block is up to 16 KiB, or about 4 KiB if any reader
+    /// is known to [sleep](crate::endpoint::Config::sleeps).
+    ///
+    /// Each sleeper is sent its own copy, after the readers that stay on. It gets 16 shards at a
+    /// time for as long as it answers, and may power off when the sender runs out of airtime.
+    ///
+    /// A reader that is sent four blocks' worth and completes none is left out for a while: a
+    /// minute at first, and up to about six hours. From then on it is served last, as a sleeper is.
+    ///
+    /// The key changes as soon as this endpoint learns that a reader is revoked. In a dated group
+    /// it also changes each hour, so a thief reads no shard of a forgotten hour. In an undated
+    /// group, each endpoint holds the key until the transfer ends there. A reader counts `timeout`
+    /// from the offer's arrival.
     ///
     /// # Errors
     ///
@@ -49,6 +64,15 @@ impl Endpoint {
     /// Accepts what was [offered](crate::endpoint::Event::Offered), and so starts its
     /// [blocks](crate::endpoint::Event::Block). The sender learns of that when it next calls, which
     /// is ever less often if it is kept waiting.
+    ///
+    /// A reader holds up to 4 offers. While it receives, it keeps one block in memory, and a bit
+    /// for each of the others. A stranger's shards fail a 32-bit tag. Another reader can forge
+    /// shards, but that only wastes a try at a block, whose signature then fails.
+    ///
+    /// A reader saves each shard as it comes if it sleeps, or if its link has airtime or an hourly
+    /// limit. Otherwise a restart loses the block in progress. In flash, shards borrow the room for
+    /// an incoming message, and are dropped if a message needs it. Shards that do not fit that room
+    /// must arrive with no restart between them.
     ///
     /// # Errors
     ///

@@ -32,6 +32,9 @@ const MEMBER: &str = "member";
 /// on the disk before its call returns, and no file is left that holds a forgotten key. The folder
 /// is locked until the store is dropped. `docs/storage.md` has more.
 ///
+/// Calls block, and each append takes one sync. Only Unix can sync the folder itself. A folder
+/// holds at most one endpoint, one registry and one member, and on Unix only its owner can read it.
+///
 /// ```
 /// use std::time::SystemTime;
 ///
@@ -138,6 +141,8 @@ impl FileStore {
 
     /// Saves a registry's secret, encrypted under `storage`, and adds what is new to its directory.
     /// Call it after each change, before you hand out a key or a kit.
+    ///
+    /// To publish the directory, make a copy, because the store appends to its own file.
     ///
     /// # Errors
     ///

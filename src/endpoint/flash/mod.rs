@@ -41,6 +41,27 @@ use state::StateInFlash;
 /// The power may fail at any moment. Wear is spread over the region, a page that wears out is
 /// retired, and a page that holds a forgotten key is erased before the endpoint says anything more.
 /// `docs/storage.md` has an example, the sizes, and what a driver must do about ECC.
+///
+/// The store reads and writes 1 KB at a time. It takes a word to be half-written if reading it
+/// fails twice while other words can be read. Such a word may also read differently at each start.
+/// Data is written over only when a page will not erase, and then with zeros.
+///
+/// The roster and the keys for distant hours are rewritten only when they change, which in a dated
+/// group is at least every 256 hours. The rest is rewritten hourly. An undated endpoint erases only
+/// when its journal fills or its roster changes.
+///
+/// # Drivers
+///
+/// | driver | note |
+/// |---|---|
+/// | `embassy-nrf` 0.11, `Nvmc` | works as it is |
+/// | `embassy-rp` 0.10 | writes from core 0 only, with interrupts off and core 1 paused |
+/// | `embassy-stm32` 0.6, one flash region | erases with interrupts off |
+/// | `embassy-stm32` 0.6, the whole `Flash` | leaves interrupts on, but its page is the largest sector |
+///
+/// `nrf-softdevice` 0.1 has only async writes. Write a wrapper whose `write` and `erase` call
+/// `embassy_futures::block_on`. The SoftDevice's own task completes those, so run that task on an
+/// `InterruptExecutor`. Turn on `usable-from-interrupts`, or its Bluetooth events panic there.
 pub struct FlashStore<F>(StateInFlash<F>);
 
 impl<F: NorFlash> FlashStore<F> {
@@ -57,6 +78,14 @@ impl<F: NorFlash> FlashStore<F> {
     /// The bytes of the smallest region that is accepted for a group of this `capacity`. A larger
     /// one wears more slowly, holds more waiting messages, and has pages to spare.
     ///
+    /// It holds two copies of a full roster, with the longest names and 32 outside senders. It also
+    /// has 7 KB, and 512 bytes a slot, in three equal parts: for outgoing messages, for one
+    /// incoming message, and for channels and receipts.
+    ///
+    /// With sectors of 128 KB it is four sectors, up to capacity 64. One holds the roster and three
+    /// take turns, so a dated endpoint reaches 10,000 erases in 3.4 years. The roster moves now and
+    /// then, and a simulated month gives 3.9. Each further sector adds 1.1 years.
+    ///
     /// # Errors
     ///
     /// As [`new`](Self::new).
@@ -67,6 +96,8 @@ impl<F: NorFlash> FlashStore<F> {
     /// The longest message that an endpoint in this region receives, in a group of this `capacity`.
     /// Its own confirmed messages that are under way may take as much together, with 128 bytes
     /// added for each.
+    ///
+    /// Past that, `send` gives [`Error::Limit`], and a peer's message ends as unconfirmed.
     #[must_use]
     pub fn message_room(&self, capacity: Capacity) -> usize {
         self.0.room(capacity)
@@ -111,7 +142,8 @@ impl<F: NorFlash> FlashStore<F> {
     /// [`Output::Transmit`] and [`Output::Event`].
     ///
     /// An endpoint that did not come from this store is saved whole, in place of any other. That is
-    /// how a new one starts, and how one that [`Endpoint::resume`] loaded moves over.
+    /// how a new one starts, and how one that [`Endpoint::resume`] loaded moves over. Moving needs
+    /// room for the old state twice. Erase the old state after the first poll.
     ///
     /// # Errors
     ///

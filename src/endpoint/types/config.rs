@@ -107,6 +107,12 @@ impl Config {
     /// Says that this device listens only after it has transmitted, until it
     /// [may power off](crate::endpoint::Endpoint::may_power_off). Those whom it sends to then keep
     /// their confirmed messages until they hear it.
+    ///
+    /// Channels are saved. So after a restart a short report takes one frame and no pairing, and in
+    /// flash no snapshot.
+    ///
+    /// In a dated group, a device that has slept for over an hour forgets only once a peer's clock
+    /// agrees with its own. A confirmation shows that. Without one, the device asks for a beacon.
     pub fn sleeps(self) -> Self {
         Self { sleeps: true, ..self }
     }
@@ -120,7 +126,8 @@ impl Config {
     /// Deadlines and senders' standing are checked when the batch starts.
     ///
     /// On a broker with no limit on bytes, the messages that are sent between two polls share a
-    /// write too.
+    /// write too, and over 64 of them take a snapshot. A send in the middle of a batch adds a
+    /// write.
     pub fn batch(self, messages: usize) -> Self {
         Self { batch: messages.clamp(1, Self::MAX_BATCH), ..self }
     }

@@ -82,6 +82,16 @@ impl Link {
 
     /// A link on which frames take no time and never collide, such as an MQTT broker or UDP.
     ///
+    /// | link | `frame_len` |
+    /// |---|--:|
+    /// | MQTT, UDP | 1200 |
+    /// | Iridium SBD 9602 or 9603 | 270 |
+    /// | Reticulum, plain packets, which go one hop | 464 |
+    /// | Reticulum, on a link | 431 |
+    /// | Reticulum, encrypted packets | 383 |
+    ///
+    /// For Iridium, also set [`Config::bytes_per_day`] and [`Config::round_trip`].
+    ///
     /// # Errors
     ///
     /// [`Error::OutOfRange`] if `frame_len` is below 51.
@@ -127,6 +137,11 @@ impl Link {
 
     /// In a mesh, the most hops between two parties that talk. The timers then allow each forwarder
     /// to wait for up to 8 frames' time. See [`Route`](crate::endpoint::Route).
+    ///
+    /// In a mesh of your own, a forwarder passes on every frame whose route is not `Neighbours`, if
+    /// [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime) says that there is room. It must
+    /// forget a frame once the flood is over, so that a resend gets through. If it cannot, make the
+    /// link [`numbered`](Self::numbered).
     pub fn hops(self, hops: u8) -> Self {
         Self { hops: hops.max(1), ..self }
     }

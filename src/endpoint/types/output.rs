@@ -21,6 +21,9 @@ pub enum Output {
     Save(Vec<u8>),
     /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a
     /// write that is cut short does no harm, whatever it leaves.
+    ///
+    /// No append is over 512 bytes, unless the last `Save` allowed for longer ones. So the first
+    /// long message in a while causes a `Save`.
     Append(Vec<u8>),
     /// Put a frame on the link.
     Transmit {
@@ -122,6 +125,9 @@ pub enum Event {
     Block(Block),
     /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object: one that this
     /// endpoint has offered, or one that it has received, as they are now in its storage.
+    ///
+    /// Always answer, with zeros for any bytes that you have lost. After its last block, a reader
+    /// is asked for the whole object in parts of 4 KiB.
     #[non_exhaustive]
     BlockWanted {
         /// The transfer.
@@ -181,6 +187,10 @@ pub struct Status {
     pub repeats: u64,
     /// The refusals that loss, delay and restarts do not explain: of what is damaged or forged,
     /// comes from a key that is out, or shows a wrong clock or setting.
+    ///
+    /// Two rare, harmless things also count, because their packets look forged. One is a lost
+    /// opening of a channel that was replaced early. The other is a second group on the link whose
+    /// packets have the same 5-bit group mark, as 1 in 32 have.
     pub alarms: u64,
     /// The last of those.
     pub last_alarm: Option<Error>,
@@ -197,6 +207,9 @@ pub struct Status {
     /// The senders whom it is asking for a channel's opening.
     pub missing_channels: Vec<UserId>,
     /// Its messages, and the recipients that have yet to confirm them.
+    ///
+    /// A message also leaves this list at its timeout, so an empty list does not show that it
+    /// arrived.
     pub unconfirmed: Vec<(MessageId, UserId)>,
     /// Each party in the group that it has heard or sent to, in order of place.
     pub peers: Vec<PeerStatus>,

@@ -43,6 +43,9 @@ impl Link {
     /// A [class A](Self::class_a) device on LoRaWAN, at this data rate. Its back end uses the same
     /// with `back_end`.
     ///
+    /// Airtime includes LoRaWAN's header. To count the stack's own frames too, such as joins, give
+    /// their lengths to [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
+    ///
     /// # Errors
     ///
     /// [`Error::OutOfRange`] if the region has no such rate for LoRa uplinks, or if a frame of 51
@@ -71,6 +74,9 @@ impl Link {
     }
 
     /// Broadcasts on a private port of Meshtastic, with this hop limit. Meshtastic's default is 3.
+    ///
+    /// Some routers drop private ports. Airtime includes the signature that firmware 2.8 adds, so
+    /// on older firmware some goes unused.
     ///
     /// # Errors
     ///

@@ -100,6 +100,9 @@ impl Transfer {
     /// How many of its bytes this reader has been given already, which are not sent again. In an
     /// offer they are from an earlier transfer of the same object, so **erase nothing unless this
     /// is 0**. It is always 0 at a sender.
+    ///
+    /// A reader remembers only its last unfinished object. An offer with the same hash goes on from
+    /// there, whoever makes it. So name a partial file by its [hash](Self::hash).
     #[must_use]
     pub fn kept(&self) -> usize {
         self.kept
@@ -139,6 +142,9 @@ impl Block {
     }
 
     /// Where it starts in the object, which is at a multiple of 32.
+    ///
+    /// That need not be the start of a flash page. So erase room for the whole object before you
+    /// accept it. If a block comes twice, skip the words that are already right.
     #[must_use]
     pub fn offset(&self) -> usize {
         self.offset
@@ -167,6 +173,10 @@ impl fmt::Debug for Block {
 pub enum Ending {
     /// The reader has read the object back from its storage, and it has the offered
     /// [hash](Transfer::hash).
+    ///
+    /// A reader may reset on this, to install an image. The event comes once more after the
+    /// restart, and after that only inside [`Interrupted`](super::Event::Interrupted). The sender
+    /// is still told `Complete`.
     Complete,
     /// The sender cancelled it, or no longer knows of it.
     Cancelled,
