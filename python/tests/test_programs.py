@@ -11,9 +11,8 @@ import nicbe
 
 
 def test_the_readmes_program(root, tmp_path):
-    [program] = re.findall(
-        r"```python\n(.*?)```", (root / "python/README.md").read_text(), re.DOTALL
-    )
+    readme = (root / "python/README.md").read_text()
+    program = "".join(re.findall(r"```python\n(.*?)```", readme, re.DOTALL))
     run = subprocess.run(
         [sys.executable, "-c", program], cwd=tmp_path, stdout=subprocess.PIPE, check=True
     )
