@@ -111,7 +111,7 @@
 //! | channels from one sender to one recipient | 8, for 30 days each | the oldest is replaced |
 //! | gaps in one sender's ids | 128 | an older message that was sent once is not delivered |
 //! | objects partly received | 16 + 2n, and 8 KiB + 256n bytes | the stalest is dropped |
-//! | packets and openings waiting for a key | 4 of each | the oldest is dropped |
+//! | packets waiting for their channel's opening | 4 | the oldest is dropped |
 //! | membership events waiting for `poll` | 256 | dropped and counted, while `group` stays right |
 //! | openings and shares checked | 16 + 2n at once, then 4 a second | dropped, and asked for again |
 //! | bad signatures in one sender's name | 32 at once, then 20 a second | its signed frames are dropped, and resent |

@@ -6,11 +6,12 @@ use crate::endpoint::types::{Link, Time};
 use crate::names::Party;
 
 impl Endpoint {
-    /// A class A back end's [`handle_frame`](Self::handle_frame). `from` is the device
-    /// that the network says sent it. Call it for every uplink, empty ones too.
+    /// Takes a frame at a LoRaWAN or other [class A](Link::class_a) back end, which calls this in
+    /// place of [`handle_frame`](Self::handle_frame). `from` is the device that the network says
+    /// sent the frame. Call it for every uplink, empty ones too.
     ///
-    /// The next [polls](Self::poll) give at most one frame for that device. Let it *replace* what
-    /// the network server has queued for the device.
+    /// The [polls](Self::poll) that follow give at most one frame for that device. Let that frame
+    /// *replace* whatever the network server has queued for the device.
     ///
     /// It does no harm if that frame leaves only after the next uplink. While more is waiting, the
     /// device sends empty uplinks to fetch it.
@@ -23,29 +24,32 @@ impl Endpoint {
         }
     }
 
-    /// Goes on over another link, as when a network changes a device's data rate. Messages that are
-    /// under way are kept, and so are its limits' accounts, shared or not. The link
-    /// is not saved, so give the present one to [`resume`](Self::resume).
+    /// Changes the link while the endpoint runs, as when a network changes a device's data rate.
+    /// Messages that are under way are kept, and airtime that has been spent still counts against
+    /// the limits. The link is not saved, so give the present one to [`resume`](Self::resume).
     ///
-    /// A message keeps the segments that it was cut into. In a dated group, one whose segments now
-    /// take over an hour's airtime each may time out.
+    /// A long message that is under way keeps the segments that it was cut into. In a dated group,
+    /// it may time out if each of those takes over an hour's airtime on the new link.
     pub fn set_link(&mut self, link: Link, now: Time) {
         self.driver.advance_time(now);
         self.driver.set_link(link);
     }
 
-    /// Takes the airtime for a frame of `len` bytes that the device is to send by itself, such as
-    /// one that it forwards, and says whether the limits have room. Some room is always kept for
-    /// the endpoint's own short messages.
+    /// Counts a frame that the application sends by itself, such as one that it forwards, against
+    /// the endpoint's limits. If this gives `false` there is no room, nothing has been counted, and
+    /// the frame should not be sent. Some room is always kept for the endpoint's own short
+    /// messages.
     ///
-    /// [Poll](Self::poll) before you send that frame, so that a restart does not forget it.
+    /// [Poll](Self::poll) before you send the frame, so that its airtime is saved through a
+    /// restart.
     #[must_use]
     pub fn spend_airtime(&mut self, len: usize, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.transmitter.spend(len, &self.driver.env, &mut self.driver.journal)
     }
 
-    /// Says that the radio is busy or asleep until `time`. No frame is handed out before then.
+    /// Tells the endpoint that the radio is busy or asleep until `time`. No frame is handed out
+    /// before then.
     pub fn hold_until(&mut self, time: Time) {
         self.driver.transmitter.hold_until(self.driver.env.clock.instant_at(time));
     }

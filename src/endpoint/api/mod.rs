@@ -1,4 +1,4 @@
-//! The public calls. Each gives the driver the time, and then the request.
+//! The endpoint's public calls. Each gives the driver the time, and then the request.
 
 mod link;
 mod transfers;
@@ -32,21 +32,23 @@ use crate::net::Piece;
 /// One device's whole part in one group, as a member or as an outside sender. The
 /// [module](crate::endpoint) has an example.
 ///
-/// Run only one for each key and group, and never [resume](Self::resume) a state twice over.
+/// Run only one endpoint for each key and group. Never [resume](Self::resume) one saved state in
+/// two places.
 ///
-/// Two that run at once deliver messages twice, and reuse ids. A standby may share the storage and
-/// its key. It must resume only after the first has stopped for good, and from every write that the
-/// first finished.
+/// Two copies that run at once deliver messages twice, and reuse ids. A standby may share the
+/// storage and its key. It must resume only after the first has stopped for good, and from every
+/// write that the first finished.
 pub struct Endpoint {
     pub(super) driver: Box<Driver>,
     pub(super) blob: Blob,
 }
 
 impl Endpoint {
-    /// A member's first start. From then on, [`resume`](Self::resume).
+    /// Starts a member for the first time. At every later start, call [`resume`](Self::resume).
     ///
-    /// It takes the key, and keeps it in its saved state, which is encrypted under `storage`. In a
-    /// dated group, delete every other copy of the key once that state is written.
+    /// The endpoint keeps `key` in its saved state, which is encrypted under `storage`. In a dated
+    /// group, delete every other copy of the key once that state is written, since a copy can read
+    /// the hours that the endpoint has forgotten.
     ///
     /// # Errors
     ///
@@ -67,7 +69,8 @@ impl Endpoint {
         Ok(endpoint)
     }
 
-    /// An outside sender's first start. It sends and hears confirmations, and reads no message.
+    /// Starts an outside sender for the first time. It can send messages and have them confirmed,
+    /// but cannot read any. At every later start, call [`resume`](Self::resume).
     ///
     /// # Errors
     ///
@@ -86,10 +89,11 @@ impl Endpoint {
         Ok(Self::start(state, Start::First, config, storage, random, now))
     }
 
-    /// Goes on from all that was [saved](Output::Save) and [appended](Output::Append), wherever it
-    /// was stopped. That takes no pairing.
+    /// Starts again from the saved state, wherever the endpoint was stopped. `saved` is the bytes
+    /// of the last [`Output::Save`], followed by those of each [`Output::Append`] since. It
+    /// computes no pairing, so it is quick.
     ///
-    /// Nothing but `ff` may follow those bytes.
+    /// Nothing but `0xff` bytes may follow those in `saved`.
     ///
     /// | damage | result |
     /// |---|---|
@@ -130,8 +134,10 @@ impl Endpoint {
         }
     }
 
-    /// Takes a frame from the link. It may come from anyone, or be an echo of its own, and a bad
-    /// one is only [counted](Status::refused). Then [`poll`](Self::poll).
+    /// Takes a frame that has arrived on the link. [`poll`](Self::poll) afterwards.
+    ///
+    /// The frame may come from anyone, or be an echo of the endpoint's own. A bad frame gives no
+    /// error and no event, and is only [counted](Status::refused).
     pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;
@@ -141,14 +147,17 @@ impl Endpoint {
         }
     }
 
-    /// Who sent the frame that [`handle_frame`](Self::handle_frame) was last given, if it is safe
-    /// to answer that party wherever the frame came from, as a server must behind NAT.
+    /// The party that sent the frame which [`handle_frame`](Self::handle_frame) was last given. A
+    /// server uses this to learn each peer's address, as it must behind NAT: when this gives a
+    /// party, remember where that frame came from.
     ///
-    /// That takes an authentic frame which is newer than any of its kind from that party: a
-    /// message, or else a beacon or request. So a copy of a frame gives `None`, even after a
-    /// restart, and so does one that a later frame has passed. Keep the last address until this
-    /// gives another. Whoever can get a peer's newest frame here first diverts that peer's traffic,
-    /// unread, until its next frame arrives.
+    /// It gives a party only for an authentic frame that is the newest of its kind from that party.
+    /// Messages are one kind, and beacons and requests the other. A copy of a frame gives `None`,
+    /// even after a restart, and so does a frame that a later one has overtaken. Keep the old
+    /// address then.
+    ///
+    /// An attacker who intercepts a peer's newest frame and delivers it first can divert that
+    /// peer's traffic until its next frame arrives, but cannot read it.
     ///
     /// An opening, a confirmation, a piece or a part of a transfer always gives `None`.
     ///
@@ -160,15 +169,17 @@ impl Endpoint {
         self.driver.origin
     }
 
-    /// Sends `plaintext` as `delivery` says. One that is to be confirmed survives a kill once the
-    /// save that the next [`poll`](Self::poll) gives is written.
+    /// Sends `plaintext` as `delivery` says, and gives the id by which events will name it.
+    ///
+    /// A message that is to be confirmed survives a restart, once the write that the next
+    /// [`poll`](Self::poll) asks for has been made.
     ///
     /// # Errors
     ///
-    /// - [`Error::TooLong`] past [`Message::MAX_LEN`], or [`Error::Limit`] if a recipient's share
-    ///   of the outbox is full. If that recipient is away and others are not, it is reported as
-    ///   unconfirmed instead. An endpoint in flash also has a limit on all its confirmed messages
-    ///   together.
+    /// - [`Error::TooLong`] past [`Message::MAX_LEN`].
+    /// - [`Error::Limit`] if too much is already waiting for a recipient. But if that recipient is
+    ///   away and others are not, the message goes to the others, and that one is reported as
+    ///   unconfirmed. An endpoint in flash also limits all its confirmed messages together.
     /// - [`Error::UnknownUser`], [`Error::SimilarUser`] or [`Error::NoRecipients`].
     /// - [`Error::SignerOut`] or [`Error::NoCredential`] if its own key is out.
     /// - [`Error::ClockJump`] or [`Error::PeriodOutOfRange`] if it cannot date the message.
@@ -207,22 +218,23 @@ impl Endpoint {
         self.send(to, plaintext, Delivery::confirmed(timeout), now)
     }
 
-    /// Sends no more of a message, and says whether it was still under way. Each recipient that has
+    /// Stops sending a message, and says whether it was still under way. Each recipient that has
     /// yet to confirm it is reported as [unconfirmed](Event::Unconfirmed).
     pub fn cancel(&mut self, id: MessageId, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.outbox.cancel(id, &self.driver.env, &mut self.driver.journal)
     }
 
-    /// The next thing to do. Call it until it gives nothing, after every other call and by
-    /// [`next_wake`](Self::next_wake).
+    /// Gives the next thing for the application to do. Call it until it gives `None`, after every
+    /// other call and again at [`next_wake`](Self::next_wake).
     ///
-    /// **Finish each [`Output`] before you poll again.** Saves come before the frames and events
-    /// that depend on them, which is what makes a kill safe at any moment. If a save fails, drop
-    /// the endpoint and [`resume`](Self::resume).
+    /// **Finish each [`Output`] before you poll again.** A write comes before the frames and events
+    /// that depend on it, which is what makes a kill safe at any moment. If a write fails, drop the
+    /// endpoint and [`resume`](Self::resume).
     ///
-    /// Forgetting can be long work, so each call does one short step of it. A member that is late
-    /// with that, as after a time switched off, gives an empty [`Output::Append`] for each step.
+    /// In a dated group, erasing old keys can be long work, so one call does only one short step of
+    /// it. A member that has fallen behind, as after a time switched off, gives an empty
+    /// [`Output::Append`] for each step, so that the caller keeps polling.
     pub fn poll(&mut self, now: Time) -> Option<Output> {
         self.driver.advance_time(now);
         match self.driver.poll(&mut self.blob) {
@@ -237,18 +249,20 @@ impl Endpoint {
     }
 
     /// When to [`poll`](Self::poll) next, if nothing arrives or is sent before then. It is never
-    /// more than 40 minutes away. Polling late, or not at all while asleep, does no harm.
+    /// more than 40 minutes away. It does no harm to poll late, or not at all while the device
+    /// sleeps.
     #[must_use]
     pub fn next_wake(&self) -> Time {
         self.driver.env.clock.reading_at(self.driver.next_wake())
     }
 
-    /// Whether, as of the last [`poll`](Self::poll), there is nothing left to write, erase or send,
-    /// and no answer worth waiting for. [`next_wake`](Self::next_wake) covers the moment when this
-    /// becomes true.
+    /// Whether the device can be switched off. That is so when, as of the last
+    /// [`poll`](Self::poll), there is nothing left to write, erase or send, and no answer worth
+    /// waiting for. [`next_wake`](Self::next_wake) is never later than the moment when this becomes
+    /// true.
     ///
-    /// It stays false while frames wait for airtime, so bound the wait. A device that is cut off
-    /// sooner loses only the messages that are sent once.
+    /// It stays false while frames wait for airtime, so put a limit on how long you wait. A device
+    /// that is switched off sooner loses only its messages that are [sent once](Delivery::once).
     ///
     /// It is also false until forgotten keys are erased. A device that is cut off during that work
     /// keeps most of its progress. A device that is switched off forgets nothing.
@@ -257,10 +271,11 @@ impl Endpoint {
         self.driver.idle_at().is_some_and(|at| at <= self.driver.env.now())
     }
 
-    /// Says that the clock has just been set, as by a time sync: it read `from`, and now reads
-    /// `to`. Timeouts and the duty cycle then run on as if it had not, and credentials expire by
-    /// `to`. Unless this is called, a step forward counts as time that has passed, and a step back
-    /// revives nothing that has expired.
+    /// Tells the endpoint that the clock has just been set, as by a time sync: it read `from`, and
+    /// now reads `to`. Timeouts and the duty cycle ignore the step, and credentials expire by `to`.
+    ///
+    /// Without this call, a step forward counts as time that has passed, and a step back revives
+    /// nothing that has expired.
     ///
     /// An endpoint that resumes over an hour later cannot tell whether it slept, or booted with a
     /// wrong clock. So it holds the messages that this step would time out, and neither sends them
@@ -272,15 +287,17 @@ impl Endpoint {
         self.driver.change_clock(to, Clock::set);
     }
 
-    /// Says that `now` is right, as after an [`Event::ClockJump`]. A dated member then forgets
-    /// every period before it, less the grace, and that cannot be undone. It refuses them at once,
-    /// and has erased their keys by the time that it [may power off](Self::may_power_off).
+    /// Tells the endpoint that `now` is the right time, as after an [`Event::ClockJump`].
+    ///
+    /// A dated member then forgets every hour whose [grace](Config::forget_after) has ended by
+    /// `now`, and **that cannot be undone**. It refuses those hours at once, and has erased their
+    /// keys by the time that it [may power off](Self::may_power_off).
     pub fn confirm_clock(&mut self, now: Time) {
         self.driver.change_clock(now, Clock::confirm);
     }
 
-    /// Applies a piece that came by some other way, such as the authority's revocation or a new
-    /// credential, and spreads it to the group.
+    /// Applies a change of membership that did not come over the link, such as the authority's
+    /// revocation or a new credential, and spreads it to the group.
     ///
     /// # Errors
     ///
@@ -291,10 +308,10 @@ impl Endpoint {
     }
 
     /// Brings the endpoint up to date from a later kit of its group, and spreads what was new in
-    /// it. Any party's kit will do, and it may come from anyone.
+    /// it. The kit may be any party's, and need not come by a trusted path.
     ///
-    /// It takes only what its own authority has signed. An older kit undoes nothing, and no kit
-    /// changes whether the endpoint is dated.
+    /// The endpoint takes only what its own authority has signed. An older kit undoes nothing, and
+    /// no kit changes whether the endpoint is dated.
     ///
     /// # Errors
     ///
@@ -305,10 +322,12 @@ impl Endpoint {
         news.into_iter().try_for_each(|piece| self.driver.apply(piece))
     }
 
-    /// [`apply`](Self::apply), and also sends the piece to every other member as a confirmed
-    /// message. So each is reported as [confirmed](Event::Confirmed) once it has saved the piece,
-    /// and a theft is contained when all are. If any is [unconfirmed](Event::Unconfirmed), call
-    /// this again. Outside senders hear of it only from their neighbours, and confirm nothing.
+    /// [Applies](Self::apply) a piece, and also sends it to every other member as a confirmed
+    /// message. Use this to revoke a stolen device.
+    ///
+    /// Each member is reported as [confirmed](Event::Confirmed) once it has saved the piece, and
+    /// the theft is contained when all are. If any is [unconfirmed](Event::Unconfirmed), call this
+    /// again. Outside senders hear of the piece only from their neighbours, and do not confirm it.
     ///
     /// A revocation only removes the old key. Members learn of a replacement device when it
     /// announces itself. It has the stolen device's name, so tell the two apart by their
@@ -316,8 +335,8 @@ impl Endpoint {
     ///
     /// # Errors
     ///
-    /// As [`apply`](Self::apply), or else as [`send`](Self::send). With one of the latter the piece
-    /// has been applied, and the call can be made again.
+    /// As [`apply`](Self::apply), or else as [`send`](Self::send). After an error of `send` the
+    /// piece has been applied, and the call can be made again.
     pub fn apply_confirmed(
         &mut self,
         piece: &Piece,
@@ -333,16 +352,19 @@ impl Endpoint {
         )
     }
 
-    /// Asks the neighbours how they see the group, until one agrees, and then gives
-    /// [`Event::CaughtUp`]. A neighbour can be behind too. After three hours of silence an endpoint
-    /// does this by itself, before it sends to several readers.
+    /// Asks the neighbours for any changes of membership that this endpoint has missed. It gives
+    /// [`Event::CaughtUp`] once a neighbour has the same view of the group, though that neighbour
+    /// may be behind too.
+    ///
+    /// An endpoint that has heard no neighbour for three hours does this by itself, before it sends
+    /// to several readers.
     pub fn catch_up(&mut self, now: Time) {
         self.driver.advance_time(now);
         self.driver.membership.beacons.catch_up(&self.driver.env, &mut self.driver.random.dice);
     }
 
     /// Leaves the group. Go on polling until nothing is [queued](Status::queued_bytes), so that the
-    /// Leave is sent. Nobody confirms it: to be sure that a key is out, revoke it.
+    /// Leave is sent. Nobody confirms a Leave, so to be sure that a key is out, revoke it.
     ///
     /// # Errors
     ///
@@ -352,10 +374,11 @@ impl Endpoint {
         self.apply(&leave, now)
     }
 
-    /// Moves to a newer key for its slot, whose whole `public_key` has its
-    /// [grant](PublicKey::with_grant), and announces it. Messages that are still on their way end
-    /// as [unconfirmed](Event::Unconfirmed), and nothing that was sealed to the old key opens any
-    /// more.
+    /// Moves to a newer key for the same slot, and announces it. `public_key` must be the whole
+    /// key, with its [grant](PublicKey::with_grant).
+    ///
+    /// Messages that are still on their way end as [unconfirmed](Event::Unconfirmed), and nothing
+    /// that was sealed to the old key opens any more.
     ///
     /// # Errors
     ///
@@ -374,30 +397,30 @@ impl Endpoint {
         self.driver.rotate(public_key, secret_key, random)
     }
 
-    /// The group as it stands.
+    /// The group's members and senders, as far as this endpoint knows.
     #[must_use]
     pub fn group(&self) -> &Group {
         self.driver.env.view.group()
     }
 
-    /// The member inside, to [open a parcel](Member::open_parcel) that came by some other way. An
-    /// outside sender has none.
+    /// The endpoint's [`Member`], with which to [open a parcel](Member::open_parcel) that did not
+    /// come over the link. An outside sender gives `None`.
     ///
-    /// It has the endpoint's keys, time and view of the group, and has forgotten what the endpoint
-    /// has. Nothing stops a parcel from being opened twice.
+    /// It has the endpoint's keys, time and view of the group, and has forgotten the same hours.
+    /// Unlike a message, a parcel can be opened any number of times.
     #[must_use]
     pub fn as_member(&self) -> Option<&Member> {
         self.driver.keyring.role(&self.driver.env.view).member()
     }
 
-    /// Its own place, by which [frames are addressed](Output::Transmit) to it. It has none once its
-    /// key is out.
+    /// This endpoint's place in the group, by which [frames are addressed](Output::Transmit) to it.
+    /// It is `None` once the endpoint's key has left or been revoked.
     #[must_use]
     pub fn party(&self) -> Option<Party> {
         self.driver.env.view.party()
     }
 
-    /// Its counters, and what it is waiting for.
+    /// The endpoint's counters, and what it is waiting for.
     #[must_use]
     pub fn status(&self) -> Status {
         self.driver.status()

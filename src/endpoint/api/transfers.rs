@@ -10,12 +10,14 @@ use crate::error::Result;
 
 /// Transfers. `docs/transfers.md` has the steps and an example.
 impl Endpoint {
-    /// Offers an object of `len` bytes, which stays in the caller's storage and **must not change**
-    /// until the transfer has ended. It is [asked for](crate::endpoint::Event::BlockWanted) in
-    /// parts: all of it at once, for its hash, and then each block when that is needed.
+    /// Offers an object of `len` bytes, such as a firmware image. The object stays in the caller's
+    /// storage, and **must not change** until the transfer has ended.
     ///
-    /// It goes on through restarts, behind all other traffic, until each reader has had its
-    /// [ending](crate::endpoint::Event::TransferEnded) or `timeout` has passed.
+    /// The endpoint [asks for](crate::endpoint::Event::BlockWanted) the object in parts. It first
+    /// reads it through for its hash, and later asks for each block when that is to be sent.
+    ///
+    /// The transfer goes on through restarts, behind all other traffic, until it has
+    /// [ended](crate::endpoint::Event::TransferEnded) for each reader or `timeout` has passed.
     ///
     /// It pauses every 32 frames, so that others can speak. Every reader replies after every block,
     /// so the cost grows with their number. A block is up to 16 KiB, or about 4 KiB if any reader
@@ -50,8 +52,9 @@ impl Endpoint {
         self.driver.offer(&NewTransfer { to, len, label, timeout })
     }
 
-    /// Answers an [`Event::BlockWanted`](crate::endpoint::Event::BlockWanted), at once or later.
-    /// The transfer waits until then. If it has ended meanwhile, this does nothing.
+    /// Answers an [`Event::BlockWanted`](crate::endpoint::Event::BlockWanted) with the bytes that
+    /// it asked for, at once or later. The transfer waits until then. If it has ended meanwhile,
+    /// this does nothing.
     ///
     /// # Errors
     ///
@@ -61,9 +64,9 @@ impl Endpoint {
         self.driver.supply(id, offset, data)
     }
 
-    /// Accepts what was [offered](crate::endpoint::Event::Offered), and so starts its
-    /// [blocks](crate::endpoint::Event::Block). The sender learns of that when it next calls, which
-    /// is ever less often if it is kept waiting.
+    /// Accepts an object that was [offered](crate::endpoint::Event::Offered), after which its
+    /// [blocks](crate::endpoint::Event::Block) arrive. The sender learns of this when it next asks,
+    /// and it asks less often the longer an offer has waited.
     ///
     /// A reader holds up to 4 offers. While it receives, it keeps one block in memory, and a bit
     /// for each of the others. A stranger's shards fail a 32-bit tag. Another reader can forge
@@ -77,24 +80,23 @@ impl Endpoint {
     /// # Errors
     ///
     /// [`Error::UnknownTransfer`](crate::Error::UnknownTransfer) if there is no such offer, or it
-    /// has ended. [`Error::Limit`](crate::Error::Limit) while another is being received. The offer
-    /// is repeated after that.
+    /// has ended. [`Error::Limit`](crate::Error::Limit) while another object is being received. The
+    /// offer is repeated when that transfer ends.
     pub fn accept(&mut self, id: TransferId, now: Time) -> Result<()> {
         self.driver.advance_time(now);
         self.driver.transfers.reader.accept(id, &mut self.driver.journal)
     }
 
     /// Declines an offer, or stops a transfer at either end, and says whether it was still under
-    /// way. Both sides are told that it was [declined](crate::endpoint::Ending::Declined) if the
-    /// reader did this, and [cancelled](crate::endpoint::Ending::Cancelled) if the sender did.
+    /// way. On both sides it ends as [declined](crate::endpoint::Ending::Declined) if the reader
+    /// called this, and as [cancelled](crate::endpoint::Ending::Cancelled) if the sender did.
     pub fn cancel_transfer(&mut self, id: TransferId, now: Time) -> bool {
         self.driver.advance_time(now);
         self.driver.cancel_transfer(id)
     }
 
-    /// The transfers that are under way, with their progress. One that is outgoing is listed once
-    /// for each reader for whom it has not ended, and its data is needed for as long as it is
-    /// listed.
+    /// The transfers that are under way, with their progress. An outgoing transfer is listed once
+    /// for each reader for whom it has not ended. Keep its object for as long as it is listed.
     #[must_use]
     pub fn transfers(&self) -> Vec<Transfer> {
         let Transfers { sender, reader } = &self.driver.transfers;

@@ -5,7 +5,7 @@ use core::time::Duration;
 use super::message::MessageId;
 use crate::names::UserId;
 
-/// Whom a message is for. The sender itself never is.
+/// Whom a message or a transfer is for. The sender itself is always left out.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum To<'a> {
@@ -35,35 +35,43 @@ pub struct Delivery {
 }
 
 impl Delivery {
-    /// Once, with spare fragments but no confirmation. It is not saved, and does not wait for a
-    /// sleeper.
+    /// Sends the message once, with spare fragments against loss but with no confirmation. It is
+    /// lost if the endpoint restarts before it has left, and it does not wait for a reader that
+    /// [sleeps](crate::endpoint::Config::sleeps).
     pub fn once() -> Self {
         Self { timeout: None, is_urgent: false, replaces: None, lifetime: None }
     }
 
-    /// Until each recipient has confirmed it, or `timeout` has passed, through any restarts. Each
-    /// recipient gets an [`Event::Confirmed`](crate::endpoint::Event::Confirmed) or an
+    /// Sends the message until each recipient has confirmed it or `timeout` has passed, through any
+    /// restarts. For each recipient, the sender gets an
+    /// [`Event::Confirmed`](crate::endpoint::Event::Confirmed) or an
     /// [`Event::Unconfirmed`](crate::endpoint::Event::Unconfirmed).
     pub fn confirmed(timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..Self::once() }
     }
 
-    /// Ahead of other messages, and from airtime that they may not use.
+    /// Puts the message ahead of the others. It may also use some airtime and some room in the
+    /// outbox that are kept back from them.
     pub fn urgent(self) -> Self {
         Self { is_urgent: true, ..self }
     }
 
-    /// In place of an earlier message, as for a set point. That one is
-    /// [cancelled](crate::endpoint::Endpoint::cancel) if this one is accepted. A reader that has
-    /// been given this one is never given that one afterwards, nor any that that one replaced.
+    /// Makes the message replace an earlier one, as a new set point replaces the last. Unless
+    /// `send` gives an error, the earlier message is
+    /// [cancelled](crate::endpoint::Endpoint::cancel).
+    ///
+    /// A reader that has been given the new message is never given the earlier one afterwards, nor
+    /// any message that the earlier one replaced.
     pub fn replacing(self, earlier: MessageId) -> Self {
         Self { replaces: Some(earlier), ..self }
     }
 
-    /// With the time of sending and a deadline, in whole seconds, for 10 bytes or so. Readers
-    /// refuse it once that has passed by their own clocks, so nobody on the link can hold it back
-    /// and release it later. A reader that has no clock, or does not believe its clock, refuses it
-    /// too.
+    /// Gives the message a deadline, `lifetime` from now in whole seconds, which adds about 10
+    /// bytes.
+    ///
+    /// Readers refuse the message once the deadline has passed by their own clocks, so nobody on
+    /// the link can hold it back and release it later. A reader that has no clock, or does not
+    /// believe its clock, refuses it too.
     pub fn expires_after(self, lifetime: Duration) -> Self {
         Self { lifetime: Some(lifetime), ..self }
     }

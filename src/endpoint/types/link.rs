@@ -25,7 +25,7 @@ const HOUR: Duration = Duration::from_secs(3600);
 pub struct Link {
     medium: Medium,
     frame_len: usize,
-    /// Frames are kept to this where an hour's bytes would not cover a longer one.
+    /// The longest frame that is sent. It is less than `frame_len` only if a limit on bytes is.
     used_len: usize,
     airtime_per_hour: Option<Duration>,
     hops: u8,
@@ -117,9 +117,11 @@ impl Link {
         })
     }
 
-    /// The share of any hour in which the endpoint may transmit, such as 0.01 in most of Europe.
-    /// Restarts do not reset it. Whatever else the radio sends can be counted too: see
-    /// `shared` and [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
+    /// Limits the share of any hour in which the endpoint transmits, such as 0.01 in most of
+    /// Europe. What has been spent is remembered through restarts.
+    ///
+    /// To count other endpoints on the same radio, use `Link::shared`. To count the application's
+    /// own frames, use [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).
     ///
     /// # Errors
     ///
@@ -135,8 +137,9 @@ impl Link {
         Ok(Self { airtime_per_hour: Some(airtime), ..self })
     }
 
-    /// In a mesh, the most hops between two parties that talk. The timers then allow each forwarder
-    /// to wait for up to 8 frames' time. See [`Route`](crate::endpoint::Route).
+    /// Says that the link is a mesh, with at most this many hops between two parties that talk. The
+    /// timers then allow each forwarder to wait for up to 8 frames' time. A forwarder can use
+    /// [`Route`](crate::endpoint::Route) to choose what to pass on.
     ///
     /// In a mesh of your own, a forwarder passes on every frame whose route is not `Neighbours`, if
     /// [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime) says that there is room. It must
@@ -159,13 +162,19 @@ impl Link {
     }
 
     /// Says that this device hears only its back end, and only one frame after each that it sends,
-    /// as in LoRaWAN's class A. It sends empty uplinks while the back end says that more waits.
+    /// as in LoRaWAN's class A. While the back end has more for it, the device sends empty uplinks
+    /// to fetch that.
+    ///
+    /// [`lorawan`](Self::lorawan) sets this. Call it yourself, on a link from [`Lora`], for a
+    /// region that has no preset.
     pub fn class_a(self) -> Self {
         Self { access: Access::ClassA, ..self }
     }
 
-    /// The other side of this [class A](Self::class_a) link, at the slowest rate that any of its
-    /// devices has. Give that endpoint each frame through
+    /// The server's side of this [class A](Self::class_a) link. Call it on the link of the slowest
+    /// data rate that any device has.
+    ///
+    /// Give the server's endpoint each frame through
     /// [`handle_uplink`](crate::endpoint::Endpoint::handle_uplink). It has no duty cycle, since the
     /// network's gateways keep their own.
     #[cfg(feature = "std")]
@@ -173,9 +182,11 @@ impl Link {
         Self { medium: Medium::Broker, airtime_per_hour: None, access: Access::BackEnd, ..self }
     }
 
-    /// A link for several endpoints on one radio, such as a gateway's. Those that are given clones
-    /// of it keep to its limits together, and take turns to transmit. Start or resume them all
-    /// before you poll any, so that each knows what the others spent before a restart.
+    /// Makes a link for several endpoints on one radio, such as a gateway's. Give each endpoint a
+    /// clone of it. They then keep to its limits together, and take turns to transmit.
+    ///
+    /// Start or resume them all before you poll any, so that each knows what the others spent
+    /// before a restart.
     #[cfg(feature = "std")]
     pub fn shared(self) -> Self {
         Self { radio: SharedRadio::new(), ..self }

@@ -56,27 +56,28 @@ impl Lora {
         }
     }
 
-    /// In hertz: 31,250, 62,500, 125,000, 250,000 or 500,000.
+    /// Sets the bandwidth in hertz: 31,250, 62,500, 125,000, 250,000 or 500,000.
     pub fn bandwidth(self, hertz: u32) -> Self {
         Self { bandwidth: hertz, ..self }
     }
 
-    /// From 5 for a rate of 4/5, to 8 for 4/8.
+    /// Sets the coding rate, from 5 for a rate of 4/5 to 8 for 4/8.
     pub fn coding_rate(self, denominator: u8) -> Self {
         Self { coding_rate: denominator, ..self }
     }
 
-    /// Its length in symbols.
+    /// Sets the preamble's length in symbols.
     pub fn preamble(self, symbols: u8) -> Self {
         Self { preamble: symbols, ..self }
     }
 
-    /// The most bytes that the link adds to each of the endpoint's frames.
+    /// Sets the most bytes that the driver or the network adds to each of the endpoint's frames.
+    /// They count towards airtime.
     pub fn header(self, len: u8) -> Self {
         Self { header_len: len, ..self }
     }
 
-    /// The longest that one frame may be on the air. Frames are cut to fit.
+    /// Sets the longest that one frame may be on the air. Frames are cut to fit.
     pub fn dwell_time(self, limit: Duration) -> Self {
         Self { dwell_time: Some(limit), ..self }
     }

@@ -62,8 +62,9 @@ impl Message {
         self.party
     }
 
-    /// The id that its sender was given for it, or a higher one if that sender was
-    /// [restored](crate::endpoint::Event::Restored) and found the first one used.
+    /// The id that [`send`](crate::endpoint::Endpoint::send) gave its sender. It is a higher one
+    /// only if that sender was [restored](crate::endpoint::Event::Restored) from a backup, and
+    /// found that the first id had been used.
     #[must_use]
     pub fn id(&self) -> MessageId {
         self.id

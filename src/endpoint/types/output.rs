@@ -19,8 +19,8 @@ use crate::net;
 pub enum Output {
     /// Replace the saved state with these bytes, in one atomic and durable write.
     Save(Vec<u8>),
-    /// Add these bytes to the end of the saved state, durably. They may be padded with `ff`, and a
-    /// write that is cut short does no harm, whatever it leaves.
+    /// Add these bytes to the end of the saved state, durably. You may pad them with `0xff` bytes.
+    /// If the power fails during the write, no harm is done, whatever the write leaves behind.
     ///
     /// No append is over 512 bytes, unless the last `Save` allowed for longer ones. So the first
     /// long message in a while causes a `Save`.
@@ -29,26 +29,28 @@ pub enum Output {
     Transmit {
         /// At most the [link](crate::endpoint::Link)'s frame length.
         frame: Vec<u8>,
-        /// Who needs it, or nobody in particular if this is empty. A broadcast link can ignore
-        /// this. Between peers, send it to these, or else to every peer.
+        /// The parties that need the frame. It is empty if the frame is for anyone who hears it. A
+        /// broadcast link can ignore this. On a link between peers, send the frame to these
+        /// parties, or to every peer if it is empty.
         to: Vec<Party>,
     },
     /// Something for the application.
     Event(Event),
 }
 
-/// What has happened.
+/// Something that has happened, for the application to act on.
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Event {
-    /// A message from a member or sender in good standing. Each is given once. Its sender is told
-    /// that it arrived only after the next [`poll`](crate::endpoint::Endpoint::poll), so deal with
-    /// it before then. In a [batch](crate::endpoint::Config::batch), that is the poll after the
-    /// batch's last message.
+    /// A message from a member or sender in good standing. Each is given once.
+    ///
+    /// Deal with it before the next [`poll`](crate::endpoint::Endpoint::poll), since that is when
+    /// its sender is told that it arrived. For a [batch](crate::endpoint::Config::batch), that is
+    /// the poll after the batch's last message.
     Message(Message),
     /// The endpoint was stopped while it handed this message over, so the application may or may
-    /// not have seen it. It comes straight after [`resume`](crate::endpoint::Endpoint::resume).
-    /// There is at most one, or one [batch](crate::endpoint::Config::batch).
+    /// not have seen it. It comes straight after [`resume`](crate::endpoint::Endpoint::resume), for
+    /// at most one message or one [batch](crate::endpoint::Config::batch).
     MaybeDelivered(Message),
     /// A recipient has been given a message. A restart can repeat this.
     #[non_exhaustive]
@@ -58,8 +60,9 @@ pub enum Event {
         /// The recipient.
         user: UserId,
     },
-    /// Time ran out, the message was cancelled, or the recipient's key or this endpoint's own went
-    /// out of the group, before the recipient confirmed it. It may have arrived all the same.
+    /// A recipient has not confirmed a message, and no more tries will be made. Time ran out, the
+    /// message was cancelled, or the recipient's key or this endpoint's own went out of the group.
+    /// The message may have arrived all the same.
     #[non_exhaustive]
     Unconfirmed {
         /// The message.
@@ -69,14 +72,14 @@ pub enum Event {
     },
     /// The group's members or senders changed, or a key that is out tried to come back.
     Membership(net::Event),
-    /// The clock has jumped past the [bound](crate::endpoint::Config::max_clock_jump). Nothing is
-    /// forgotten or dated by it until it comes back, or is
+    /// The clock has jumped by more than the [bound](crate::endpoint::Config::max_clock_jump). The
+    /// endpoint sends no message and forgets nothing until the clock comes back, or is
     /// [confirmed](crate::endpoint::Endpoint::confirm_clock).
     #[non_exhaustive]
     ClockJump {
         /// The last time that was believed.
         from: Time,
-        /// The time that is not.
+        /// The new reading, which is not believed.
         to: Time,
     },
     /// In a dated group, a peer's clock and this one are too far apart for messages to pass. One of
@@ -85,19 +88,20 @@ pub enum Event {
     ClockMismatch {
         /// The peer.
         user: UserId,
-        /// The hour that the peer is in, or if it has forgotten that, the first that it can read.
+        /// The hour that the peer's clock is in. If the peer has forgotten that hour, it is the
+        /// first hour that the peer can read.
         period: Period,
     },
-    /// One of this endpoint and a peer has a dated kit, and the other an undated one. No message
-    /// passes between them, though changes of membership do. Provision the odd one out again, with
-    /// a new key. It is repeated at most hourly for each peer.
+    /// This endpoint has a dated kit and a peer has an undated one, or the other way round. No
+    /// message passes between them, though changes of membership do. Provision the one with the
+    /// wrong kit again, with a new key. This is repeated at most hourly for each peer.
     #[non_exhaustive]
     DatingMismatch {
         /// The peer.
         user: UserId,
     },
-    /// This member's clock has been ahead, and it has forgotten the present hour. It can send, and
-    /// reads nothing until the time given.
+    /// This member's clock was ahead, so it has already erased the keys of the present hour. It can
+    /// send, but can read nothing until the time given.
     #[non_exhaustive]
     ForgotTooSoon {
         /// The start of the earliest period that it still has.
@@ -106,25 +110,30 @@ pub enum Event {
     /// A neighbour has the same view of the group, after
     /// [`catch_up`](crate::endpoint::Endpoint::catch_up).
     CaughtUp,
-    /// A peer has shown that the state which this endpoint resumed is an old copy. It has moved
-    /// past the ids that were used since. Messages that it delivered after that copy was made can
-    /// be delivered again.
+    /// A peer has shown that this endpoint was resumed from an old copy of its state, such as a
+    /// backup. The endpoint has skipped the ids that were used since, and carries on. Messages that
+    /// it delivered after that copy was made can be delivered again.
     Restored,
     /// The last entry of the saved state was damaged, and has been dropped. A power cut does that,
     /// and loses nothing. If the entry was damaged later, a message may be delivered again.
     EntryDropped,
     /// A member or sender in good standing offers an object.
     /// [Accept](crate::endpoint::Endpoint::accept) or
-    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it. Until then, this is repeated after
-    /// each restart, and after the transfer that was being received has ended. Each time, its
-    /// sender has just shown that it still offers it. It also comes once more if what was stored
-    /// had the wrong hash.
+    /// [decline](crate::endpoint::Endpoint::cancel_transfer) it.
+    ///
+    /// The sender has just shown that it still offers the object, so a recording cannot cause this
+    /// event. Until you answer, it is repeated after each restart, and whenever another incoming
+    /// transfer ends. It also comes once more if the stored object turns out to have the wrong
+    /// hash.
     Offered(Transfer),
-    /// A part of the accepted object, in no fixed order. Store it durably before the next
-    /// [`poll`](crate::endpoint::Endpoint::poll). If a kill falls before that, it is given again.
+    /// A part of the accepted object. Parts come in no fixed order. Store it durably before the
+    /// next [`poll`](crate::endpoint::Endpoint::poll). If the endpoint is stopped before that poll,
+    /// the part is given again.
     Block(Block),
-    /// [Supply](crate::endpoint::Endpoint::supply) these bytes of an object: one that this
-    /// endpoint has offered, or one that it has received, as they are now in its storage.
+    /// Read these bytes of an object from your storage, and
+    /// [supply](crate::endpoint::Endpoint::supply) them. A sender is asked for the object that it
+    /// has offered. A reader is asked for the object that it has stored, so that its hash can be
+    /// checked.
     ///
     /// Always answer, with zeros for any bytes that you have lost. After its last block, a reader
     /// is asked for the whole object in parts of 4 KiB.
@@ -148,10 +157,12 @@ pub enum Event {
         /// How.
         ending: Ending,
     },
-    /// The endpoint was stopped twice before the poll that follows this event, which is a
-    /// `MaybeDelivered`, a `Confirmed`, an `Unconfirmed` or a `TransferEnded`. Most likely the
-    /// application resets on it, and has dealt with it. But two power cuts can do the same to an
-    /// event that it never saw. So take note of it, and **do not reset on it**.
+    /// An event that has been given twice, with a restart each time before the next poll. It is a
+    /// `MaybeDelivered`, a `Confirmed`, an `Unconfirmed` or a `TransferEnded`.
+    ///
+    /// Most likely the application resets the device on that event, as to install an update, and
+    /// would do so at every boot. So **do not reset on this one**. But do take note of it, since
+    /// two power cuts can do the same to an event that the application never saw.
     Interrupted(Box<Event>),
 }
 
@@ -168,39 +179,41 @@ pub struct Status {
     pub bytes_received: u64,
     /// The bytes of state that it has asked to have written.
     pub bytes_saved: u64,
-    /// The saves and appends that those took.
+    /// The saves and appends that it has asked for.
     pub writes: u64,
     /// The messages that it has delivered.
     pub delivered: u64,
-    /// The openings and shares on which it has spent pairings.
+    /// The channel openings and shares on which it has spent pairings.
     pub costly_checks: u64,
-    /// The steps that it has taken to forget past hours. Each is at most one multiplication on the
-    /// curve.
+    /// The steps that it has taken to erase the keys of past hours. Each is at most one
+    /// multiplication on the curve.
     pub key_steps: u64,
-    /// What it has refused as damaged, forged, repeated, outdated or over a limit. Any link causes
-    /// some of that, so watch [`alarms`](Self::alarms).
+    /// How often it has refused something as damaged, forged, repeated, outdated or over a limit.
+    /// Any link causes some of that, so to monitor an endpoint, watch [`alarms`](Self::alarms).
     pub refused: u64,
     /// Why it last refused something.
     pub last_refusal: Option<Error>,
-    /// The refusals of what it had already: copies, resends, and answers that no longer fit
-    /// anything. A forged answer cannot be told from those.
+    /// How often it has been given something that it had already, such as a copy or a resend. This
+    /// includes answers that fit nothing that is waiting, since a late answer cannot be told from a
+    /// forged one.
     pub repeats: u64,
-    /// The refusals that loss, delay and restarts do not explain: of what is damaged or forged,
-    /// comes from a key that is out, or shows a wrong clock or setting.
+    /// The refusals that loss, delay and restarts do not explain. Something was damaged or forged,
+    /// came from a key that is out of the group, or showed a wrong clock or setting.
     ///
     /// Two rare, harmless things also count, because their packets look forged. One is a lost
     /// opening of a channel that was replaced early. The other is a second group on the link whose
     /// packets have the same 5-bit group mark, as 1 in 32 have.
     pub alarms: u64,
-    /// The last of those.
+    /// Why it last raised an alarm.
     pub last_alarm: Option<Error>,
     /// The membership events that were dropped, because 256 were waiting to be polled.
     pub events_dropped: u64,
     /// About how many bytes wait for airtime.
     pub queued_bytes: usize,
-    /// It has yet to hear from anyone who knows its key.
+    /// Whether it is still announcing its key, because no peer has shown that it knows that key.
     pub is_announcing: bool,
-    /// The clock has [jumped](Event::ClockJump), and that is not settled.
+    /// Whether the clock has [jumped](Event::ClockJump), and has neither come back nor been
+    /// confirmed.
     pub has_clock_jumped: bool,
     /// The members whose shares it lacks. Messages reach it all the same.
     pub missing_shares: Vec<UserId>,

@@ -13,10 +13,11 @@ pub struct PeerStatus {
     pub user: UserId,
     /// Its place.
     pub party: Party,
-    /// When its last new and authentic frame came, by this endpoint's clock.
+    /// When its last new and authentic frame came, by this endpoint's clock. At a class A back end,
+    /// any uplink in its name counts.
     pub last_heard: Option<Time>,
-    /// The smoothed time from sending it a message to the confirmation. Only first tries to it
-    /// alone, on an open channel, are timed.
+    /// The smoothed time from sending it a message to the confirmation. A message is timed only if
+    /// it is for this peer alone, needs no opening, and is confirmed at the first try.
     pub round_trip: Option<Duration>,
     /// How often a segment of a message has been sent to it again.
     pub resends: u64,

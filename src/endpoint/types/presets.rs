@@ -7,7 +7,8 @@ use crate::error::{Error, Result};
 
 const DWELL_TIME: Duration = Duration::from_millis(400);
 
-/// Whose rules a radio keeps. Elsewhere, describe them with [`Lora`] and [`Link::duty_cycle`].
+/// The region whose radio rules a preset keeps to. For any other region, describe its rules with
+/// [`Lora`] and [`Link::duty_cycle`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Region {
@@ -40,8 +41,8 @@ pub enum Meshtastic {
 }
 
 impl Link {
-    /// A [class A](Self::class_a) device on LoRaWAN, at this data rate. Its back end uses the same
-    /// with `back_end`.
+    /// A [class A](Self::class_a) device on LoRaWAN, at this data rate. The server uses
+    /// `Link::lorawan(..)?.back_end()`.
     ///
     /// Airtime includes LoRaWAN's header. To count the stack's own frames too, such as joins, give
     /// their lengths to [`spend_airtime`](crate::endpoint::Endpoint::spend_airtime).

@@ -90,16 +90,18 @@ impl Transfer {
         &self.label.0
     }
 
-    /// The object's plain SHA-256, which every [offer](super::Event::Offered) has. It is absent
-    /// only while the sender has yet to read the object through.
+    /// The object's plain SHA-256. An [offered](super::Event::Offered) transfer always has it. At
+    /// the sender it is `None` until the object has been read through.
     #[must_use]
     pub fn hash(&self) -> Option<[u8; 32]> {
         self.hash
     }
 
-    /// How many of its bytes this reader has been given already, which are not sent again. In an
-    /// offer they are from an earlier transfer of the same object, so **erase nothing unless this
-    /// is 0**. It is always 0 at a sender.
+    /// How many of the object's bytes this reader has been given already. They are not sent again.
+    /// At a sender it is always 0.
+    ///
+    /// In an offer, they are from an earlier transfer of the same object. So **erase your storage
+    /// for the object only if this is 0**.
     ///
     /// A reader remembers only its last unfinished object. An offer with the same hash goes on from
     /// there, whoever makes it. So name a partial file by its [hash](Self::hash).
@@ -108,8 +110,9 @@ impl Transfer {
         self.kept
     }
 
-    /// How many bytes the reader has, to within a block, or none if it has yet to accept. A sender
-    /// has this from the reader's last reply, and so has none straight after a restart.
+    /// How many bytes the reader has, to within a block, or `None` if it has yet to accept. A
+    /// sender learns this from the reader's replies, so it also gives `None` straight after a
+    /// restart.
     #[must_use]
     pub fn progress(&self) -> Option<usize> {
         self.progress
@@ -166,8 +169,8 @@ impl fmt::Debug for Block {
     }
 }
 
-/// How a transfer has ended between its sender and one reader. A sender that is told of any but
-/// `Complete` does not know how much the reader has.
+/// How a transfer has ended between its sender and one reader. After any ending but `Complete`, the
+/// sender does not know how much of the object the reader has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Ending {

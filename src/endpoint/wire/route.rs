@@ -19,7 +19,7 @@ pub enum Route {
 }
 
 impl Route {
-    /// The route of `frame`, or none if no endpoint would have sent it.
+    /// The route of `frame`, or `None` if no endpoint would have sent it.
     #[must_use]
     pub fn of(frame: &[u8]) -> Option<Self> {
         // It may have a trailer: a counter, or a mark and zeros, or both.
