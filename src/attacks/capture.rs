@@ -1,5 +1,5 @@
 //! A device forgets as it goes, and is then captured with all that it saved. The controls set the
-//! same thief on a device or a sender that breaks one rule of `docs/security.md`.
+//! same thief on a device or a sender that breaks one rule of `docs/proof.md`.
 
 use alloc::vec::Vec;
 

@@ -36,6 +36,9 @@ const MAX_ISSUED: usize = 60_000;
 /// after each call that takes `&mut self`, before you send what the call returned. If you ever
 /// restore an older copy, first call [`catch_up`](Self::catch_up) and
 /// [`resume_from_backup`](Self::resume_from_backup).
+///
+/// Its saved state grows by 16 bytes for each certificate, and by 38 for each revoked slot. Each
+/// key of a closed group adds 71 bytes and its name.
 #[doc(alias = "TA")]
 pub struct Authority {
     params: Params,

@@ -1,6 +1,30 @@
 //! BLS12-381 behind one interface, so that nothing else knows which library does the arithmetic.
 //!
 //! A function that may branch on its inputs ends in `_vartime` and must see only public data.
+//!
+//! # Routines of our own
+//!
+//! On the default back end these replace routines of `bls12_381`, and unit tests compare each with
+//! it. A routine stays only if it saves a fifth of something that a user waits for, or if Encrypt,
+//! Decrypt, Join or Leave would be slower without it.
+//!
+//! A saving is the share of instructions that go when that routine alone replaces the library's.
+//! Callgrind counted them at capacity 100 on x86-64, and QEMU for the firmware example.
+//!
+//! | routine | saves on x86-64 | saves on the Cortex-M4 |
+//! |---|---|---|
+//! | hashing to G2 (`hash`) | 25% of an authority's first KeyRegis | nothing, since a saved state holds the generators |
+//! | decoding and checking G2 (`decompress`) | 26% of certifying a device's key, and 6% of a member's Join | 16% of forgetting an hour |
+//! | the subgroup check of G1 (`decompress`) | 1.4% of Decrypt, and 4% of KeyDerive from bytes | 1.7% of opening |
+//! | multiplying by a secret (`endomorphism`) | 25% of a first KeyRegis, and 5% of Encrypt | 28% of forgetting an hour |
+//! | tables for one base (`fixed_base`) | not measured | not measured |
+//! | many multiplications at once (`lockstep`) | over a third of the time of GlobeSetup and of a later KeyRegis, against `fixed_base` | nothing, since a device makes no shares |
+//! | sums of products (`straus`, `buckets`, `split`) | 79% of a newcomer's Join | not measured |
+//!
+//! The first three share `field` and `jacobian`. The last three serve `blst` too. `bls12_381`
+//! exports its fields only under its `experimental` feature, so its version is pinned.
+//!
+//! A cache of curve constants is the crate's only global state, apart from rayon's pool of threads.
 
 #[cfg(feature = "blst-native")]
 #[path = "blst.rs"]

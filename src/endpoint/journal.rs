@@ -2,6 +2,9 @@
 //!
 //! Each part keeps what must survive a restart in a [`Durable`], which changes only by applying a
 //! record. The same function applies it when the journal is replayed.
+//!
+//! Forgetting a period asks for a new snapshot, so that no record with its keys or plaintexts
+//! stays.
 
 use alloc::vec::Vec;
 use core::mem;

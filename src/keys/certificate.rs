@@ -115,6 +115,10 @@ pub(super) fn contents(issuer: &Issuer, serial: Serial, claim: &impl Encode) -> 
 /// A value of this type has passed its checks: the signature of the [authority](Self::authority)
 /// that it names, and the key's proof of knowledge. A group also checks that the authority is its
 /// own.
+///
+/// The signature covers the parameters' id, the slot, the serial, the user id, the row's A and B,
+/// the signing key and the proof. It does not cover the shares. An equation ties each of those to
+/// the row, so that it can travel alone.
 #[derive(Clone)]
 pub struct Certificate(Arc<Checked>, Option<Arc<(GroupDigest, Signature)>>);
 

@@ -116,6 +116,11 @@ impl Member {
     ///
     /// **A window below the default of 32 bounds its memory, and gives up old parcels.** It then
     /// keeps only that many keys of each sort, and forgets the rest.
+    ///
+    /// A long past does not slow opening or changes of membership. Saving and loading take longer
+    /// with its bytes, and each of its own former keys adds work to
+    /// [`forget_before`](Self::forget_before). With a window below the default it takes no departed
+    /// key from a kit.
     pub fn set_window(&mut self, window: Window) {
         self.past.set_window(window);
     }
@@ -131,6 +136,9 @@ impl Member {
 
     /// Tells it the time, against which it judges credentials that expire. The time is not saved,
     /// and never makes it forget anything.
+    ///
+    /// If `now` is ahead, good credentials count as expired. If it is behind, expired ones are
+    /// accepted. A time before 2001 is taken to mean that the clock has not been set.
     pub fn set_time(&mut self, now: Timestamp) {
         self.now = Some(now);
     }

@@ -108,6 +108,15 @@ impl Member {
 
     /// Answers another recipient's `request` for the parcel that this member has unwrapped.
     ///
+    /// A repair needs one recipient that can open the parcel. There may be none, if the parcel went
+    /// to a key that was already out and no recipient has that key's share. A sending member rules
+    /// that out by addressing itself too, and by leaving out its
+    /// [`missing_shares`](Self::missing_shares).
+    ///
+    /// A member that was itself repaired knows the other recipients only by slot and serial. If an
+    /// authority has issued one serial twice, that member can name the wrong key, and repair the
+    /// parcel for it. [Restoring](crate::Registry::restore) a registry properly prevents that.
+    ///
     /// # Errors
     ///
     /// - [`Error::WrongGroup`] or [`Error::WrongRepair`]: the request is for another parcel.

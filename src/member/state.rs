@@ -29,6 +29,8 @@ impl Member {
 
     /// Reads what [`to_secret_bytes`](Self::to_secret_bytes) wrote.
     ///
+    /// It checks every key and share again. The checksum finds damage, but not tampering.
+    ///
     /// # Errors
     ///
     /// A [decoding error](crate::Error#decoding-errors) if these are any other bytes, or the error

@@ -78,6 +78,18 @@ impl Decode for Party {
 }
 
 /// What a party knows of a key. One that has yet to hear of a revocation cannot report it.
+///
+/// A reader opens or refuses a message by its signer's standing. The calls that end in
+/// `from_any_signer` open it all the same, and report the standing.
+///
+/// | the signer | in a closed group | in an open group |
+/// |---|---|---|
+/// | none | [`Error::Unsigned`] | opens |
+/// | `Member` or `Sender` | opens | opens |
+/// | `Revoked`, `Superseded` or `Expired` | [`Error::SignerOut`] | [`Error::SignerOut`] |
+/// | `Unknown`, of a parcel | opens if the parcel carries the key's grant | opens |
+/// | `Unknown`, of a sealed message | [`Error::NoGrant`] or [`Error::UnknownSigner`] | opens |
+/// | a credential that expires, if the time is unknown or before 2001 | [`Error::TimeNeeded`] | |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Standing {

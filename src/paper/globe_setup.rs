@@ -25,6 +25,11 @@ use crate::work::{self, Progress, ProgressCounter};
 /// The time grows with the square of the capacity: seconds at 100, minutes at 1,000.
 ///
 /// The [crate's page](crate#the-six-algorithms) has a whole example.
+///
+/// Whoever kept those secrets could read every repair, and every parcel that leaves a slot out,
+/// even after its readers forget it. It could read sealed messages while any slot is vacant, and
+/// let a member read one that excludes it. It could forge no signature, and could not read an
+/// endpoint's messages that have a short tag.
 #[doc(alias = "GlobeSetup")]
 pub fn globe_setup(capacity: Capacity, rng: &mut (impl CryptoRng + ?Sized)) -> Params {
     globe_setup_with_progress(capacity, rng, |_| {})

@@ -93,6 +93,9 @@ impl<'a> Draft<'a> {
     /// Dates it, for 99 bytes, and 96 for each further group. A member opens it until it
     /// [forgets](crate::Member::forget_before) that period, and after that nobody who captures it
     /// can.
+    ///
+    /// Use the present period. A later one leaves the parcel open to a thief for longer, and
+    /// readers may have [forgotten](crate::Error::Forgotten) an earlier one.
     pub fn dated(self, period: Period) -> Self {
         Self { period: Some(period), ..self }
     }
@@ -127,6 +130,7 @@ impl<'a> Draft<'a> {
     ///
     /// The key is made before the plaintext is known. So if `rng` ever repeats itself, two streams
     /// from one draft and context get one key, and give away the difference of their plaintexts.
+    /// Anyone who sees both can also swap their chunks, and forge chunks if they are unsigned.
     ///
     /// # Errors
     ///

@@ -23,6 +23,9 @@ const SEVERAL: u8 = 4;
 const MAX_OWN_PARTS: usize = 4;
 
 /// The start of a parcel: who it is for, and the content key wrapped for each of their groups.
+///
+/// An honest sender names a reader in one part. A reader refuses a head that names it in more than
+/// 4, before it spends any pairing.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Head {
     pub(crate) kind: Kind,
@@ -152,6 +155,9 @@ impl Head {
 
     /// The head for one [group](crate::Group::tag) alone, which takes no secret. The same body
     /// follows it, and any signature is still good.
+    ///
+    /// The result is longer than a head that was made for that group alone, by 3 bytes and 32 for
+    /// each doubling of the number of groups.
     ///
     /// # Errors
     ///

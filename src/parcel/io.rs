@@ -58,6 +58,9 @@ impl Head {
 
 /// Seals what is written to it as one parcel. **Call [`finish`](Self::finish)**, or the parcel is
 /// cut short and no reader will take it.
+///
+/// If the output gives `WouldBlock` or times out, `write` and `flush` lose nothing and can be
+/// called again.
 pub struct Writer<W> {
     output: W,
     sealer: Sealer,
@@ -173,6 +176,8 @@ impl<W> fmt::Debug for Writer<W> {
 
 /// Opens a parcel's body as it is read. It gives only bytes that have been checked, and a body that
 /// is cut short or changed ends in an error, never in a clean end.
+///
+/// If the input gives `WouldBlock` or times out, `read` loses nothing and can be called again.
 pub struct Reader<R> {
     input: R,
     opener: Opener,

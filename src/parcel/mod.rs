@@ -117,6 +117,12 @@ pub fn seal(
 }
 
 /// A whole parcel in memory. Its recipients, its signer and its length are not hidden.
+///
+/// `docs/parcels.md` has its usual sizes. It also grows with its recipients' serials:
+///
+/// - If the lowest is 128 or more, it takes up to 4 bytes more.
+/// - If they are 3 or more apart, it takes 1 byte more, and a few bits for each recipient: enough
+///   to hold a third of the greatest distance.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Parcel {
     head: Head,

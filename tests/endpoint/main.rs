@@ -1,5 +1,13 @@
 //! Endpoints on simulated links. The simulator checks every run against the promises of
 //! `docs/endpoint.md`. A test that fails prints its seed and last steps.
+//!
+//! - `NICBE_SEEDS=1000` runs more seeds.
+//! - With the `flash` feature, the power is cut at a sample of a day's writes and erases, also on
+//!   flash with ECC, weak words and worn pages. `NICBE_EVERY_WORD=1` cuts it at every word.
+//! - With the `file` feature, real processes are killed, and the size of their files is limited.
+//! - `NICBE_TRACE=FOLDER` writes digests of every frame, write and event. To show that a
+//!   refactoring changes nothing, run with `--features flash` before and after, and `diff -r` the
+//!   two folders.
 
 mod airtime;
 mod application;

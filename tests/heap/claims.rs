@@ -1,4 +1,6 @@
 //! A claimed length or count is refused before memory is set aside for it.
+//!
+//! An object with a false length may take at most 2 KiB more heap than the true object does.
 
 use std::collections::BTreeMap;
 

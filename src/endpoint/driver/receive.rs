@@ -1,5 +1,20 @@
 //! Routing what arrives to the part that it is for. No control frame gets past here until its
 //! writer and its counter have been checked.
+//!
+//! For example, the last fragment of a confirmed message takes these steps from `on_frame`:
+//!
+//! 1. `Manners::on_fragment` keeps the radio quiet until the sender's frames end, and
+//!    `Reassembly::add` rebuilds the packet.
+//! 2. `GroupView::peer` checks that the sender is in good standing.
+//! 3. `Inbound::on_packet` finds the channel, period and id, and checks the tag. If no channel
+//!    fits, it holds the packet until the opening comes.
+//! 4. `Recovery::on_arrival` looks for signs that the sender was restored.
+//! 5. `Inbox::on_arrival` refuses what is replayed, replaced or late, and waits until the message
+//!    is whole.
+//! 6. The driver acts on the message if it is a notice or a piece, and `Inbox::accept` queues it.
+//! 7. At the next polls, `Inbox::hand_over` saves it as seen, gives it to the application, and
+//!    saves it as given. A confirmation is then owed.
+//! 8. In this reader's turn, `Answers::start` makes the confirmation and `Driver::launch` sends it.
 
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::Inquiry;

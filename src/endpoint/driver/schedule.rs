@@ -2,6 +2,22 @@
 //!
 //! A write is handed out before the events and frames that depend on it, which is what makes a
 //! kill safe at any moment.
+//!
+//! For example, a confirmed message takes these steps, from `send` in `calls.rs` and then `poll`:
+//!
+//! 1. `NewMessage::new` finds its recipients. `Intake::send` checks for room, gives it an id and
+//!    records it.
+//! 2. `Dispatcher::jobs` says when it is due, and in which lane. `Beacons::held_until` may hold it
+//!    until the view has been compared with the neighbours'.
+//! 3. `Transmitter::next` says whether the link has room for that lane.
+//! 4. `compose::segment` chooses a channel. `ChannelWriter` opens that if need be, and seals the
+//!    packet.
+//! 5. `Burst` cuts it into frames, and `Transmitter::transmit` charges their airtime. Before each
+//!    frame, the part is asked whether it is still wanted.
+//! 6. When the last frame has left, `Outbox::on_sent` starts the wait for answers.
+//! 7. If none comes, `Dispatcher::ask` repeats a short message, or asks about a long one.
+//!    `Outbox::on_lack` and `Outbound::on_request` send what a reader says that it lacks.
+//! 8. `Outbox::on_confirmation` or `expire` records the outcome, and `hand_over` reports it.
 
 use super::state::Snapshot;
 use super::{Driver, channel_writer, intake};

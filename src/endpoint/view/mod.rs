@@ -3,6 +3,8 @@
 //!
 //! To apply a piece takes pairings, which a restart must not. So the view has no records in the
 //! journal, and each call that changes it asks for a snapshot.
+//!
+//! A removal is saved at once, and a Join or a share within a minute.
 
 mod keyring;
 mod role;

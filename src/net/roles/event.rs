@@ -8,6 +8,17 @@ use crate::names::{Party, Serial, Slot, Standing, UserId};
 
 /// What applying a [`Piece`](crate::net::Piece) changed. A piece that is repeated or out of date
 /// changes nothing, and gives no event but [`Refused`](Self::Refused).
+///
+/// The authority numbers each slot's keys with a serial. When two pieces about one slot disagree,
+/// the later state in this order wins, whichever arrives first:
+///
+/// ```text
+/// unseen < (s, present) < (s, left) < (s + 1, present)
+/// ```
+///
+/// So a user that has left needs a new key to come back. A party keeps only the evidence for each
+/// slot's state, and does not grow with the number of changes. Outside senders' credentials and
+/// revocations merge in the same way.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {

@@ -77,6 +77,9 @@ impl Follower {
     /// Every member, as of the checkpoint. Narrow it with [`Recipients::only_slots`] or
     /// [`Recipients::except_slots`].
     ///
+    /// If `now` is ahead, a good checkpoint counts as expired. If it is behind, an expired one is
+    /// used.
+    ///
     /// # Errors
     ///
     /// [`Error::CheckpointExpired`] unless it has one that is good at `now`;

@@ -122,6 +122,9 @@ impl Node {
     /// Moves to a newer key for its slot, whether or not it is a member now. Then send each member
     /// the new [Join with its share](Self::join_piece_for).
     ///
+    /// The new key does not come as a piece. Provision spare keys, or carry the
+    /// [`device`](crate::device) module's request and certificate over a link that can split them.
+    ///
     /// # Errors
     ///
     /// As [`Member::rotate`]; [`Error::StaleKey`] also if the new key has been revoked.
@@ -144,6 +147,9 @@ impl Node {
     ///
     /// A Join whose key is already out seats nobody. If it has this node's share, the key is kept
     /// to open the parcels that name it, and no event reports that.
+    ///
+    /// So a Join with its share also lets a node open a parcel that names a key which it never saw.
+    /// Catching up by summaries brings only the present members.
     ///
     /// # Errors
     ///

@@ -63,6 +63,8 @@ impl Relay {
     }
 
     /// How many rosters it remembers that it passed through, and how many that it was told of.
+    ///
+    /// Each is 32 by default.
     #[must_use]
     pub fn window(&self) -> Window {
         self.store.window
@@ -80,6 +82,9 @@ impl Relay {
     /// A key is kept until it is superseded, and then while a roster that the relay passed through
     /// has it. Of other superseded keys it keeps the latest, and at least as many as there are
     /// slots.
+    ///
+    /// It takes at most 2n + 32 keys that have yet to join, at capacity n. This is the only way to
+    /// give it a key that was superseded before the relay heard of it.
     ///
     /// # Errors
     ///
@@ -216,6 +221,10 @@ impl Relay {
 
     /// What lets the asker [open](crate::Member::open_with_hints) its message: one hint for the
     /// roster, and one more if it does not know the signer.
+    ///
+    /// A hint need not be trusted. It changes no state at the reader, and nothing is ever sealed to
+    /// a key in it. A forged one can only get the forger's own message opened, as
+    /// [`Unverified`](crate::Audience::Unverified).
     ///
     /// # Errors
     ///

@@ -15,6 +15,9 @@ use crate::scheme::Part;
 /// more, for its outside senders.
 ///
 /// It is not signed, and its answer is larger than it is: limit how often you answer.
+///
+/// An account takes 15 bytes, one for each slot and one more for each member, so 215 for a full
+/// group of 100. Serials above 31, and the shares that a relay lacks, add more.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Summary {
     pub(crate) group: GroupTag,

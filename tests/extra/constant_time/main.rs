@@ -1,5 +1,27 @@
 //! Runs the crate's constant-time arithmetic on secrets that memcheck takes for undefined, so that
 //! it reports any branch or address that depends on them. `docs/CONTRIBUTING.md` has the command.
+//!
+//! A variable-time routine is the control, and must be reported.
+//!
+//! On both back ends it runs:
+//!
+//! - reducing a hash to a scalar;
+//! - multiplying by a secret, with each size of table, and making shares in lockstep;
+//! - deriving a period key, and making a header again.
+//!
+//! On the default back end it also runs the whole of `encrypt` and `decrypt`, from the generator's
+//! bytes or the secret key to the session key, and the product of pairings that a dated header
+//! takes. That back end passes with nothing excused. For `blst`, `range-checks.supp` excuses and
+//! explains the checks that a scalar is below the group order, and two branches in making a point
+//! affine.
+//!
+//! The result holds for this compiler, target and build. Under valgrind, `blst` may choose other
+//! assembly than on the bare processor. The check does not cover:
+//!
+//! - instructions whose time depends on their operands;
+//! - registration's conversions to affine form;
+//! - decoding a secret point, which happens because a period key's terms are kept compressed;
+//! - `blst`'s pairing, Ed25519 and the cipher.
 
 extern crate alloc;
 

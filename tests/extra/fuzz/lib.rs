@@ -1,4 +1,16 @@
 //! The fuzz targets' logic. `docs/CONTRIBUTING.md` says how to run them.
+//!
+//! The targets are `decode`, `open`, `parcels`, `announcements`, `endpoint`, `transfers` and
+//! `saved`. The last also needs the `file` and `flash` features. Each one's file says what must
+//! hold. Leave out the `blst` feature to fuzz the default back end.
+//!
+//! A failing input is saved in `tests/extra/artifacts/`. To run it again, give its path after the
+//! target's name.
+//!
+//! A fuzzer cannot sign or find a valid point, so behind those checks it sees only what the seeds
+//! hold. The library keeps its overflow checks and debug assertions. But `-s none`, which stable
+//! Rust needs, leaves out the sanitizers. A memory error in `blst`'s C code then shows only if it
+//! crashes.
 
 #![cfg(feature = "std")]
 

@@ -1,6 +1,10 @@
 //! Checks that `docs/spec.md` suffices, with a second implementation written from it alone, on
 //! another curve library. Only this file, `points` and the `tests` of `parcels` and `endpoint` use
 //! `nicbe`, and only bytes pass between the two.
+//!
+//! It must get the same keys, read and refuse the vectors, and exchange messages, parcels and
+//! frames with the crate. It skips `v2/endpoint`, and the states of an authority, node, relay or
+//! endpoint.
 
 mod address;
 mod channel;
