@@ -234,7 +234,8 @@ impl Endpoint {
     ///
     /// In a dated group, erasing old keys can be long work, so one call does only one short step of
     /// it. A member that has fallen behind, as after a time switched off, gives an empty
-    /// [`Output::Append`] for each step, so that the caller keeps polling.
+    /// [`Output::Append`] for each step, so that the caller keeps polling. While a step is due,
+    /// `next_wake` is a millisecond away. On a radio, steps wait for a quiet moment.
     pub fn poll(&mut self, now: Time) -> Option<Output> {
         self.driver.advance_time(now);
         match self.driver.poll(&mut self.blob) {
