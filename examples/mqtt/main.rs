@@ -25,9 +25,8 @@
 //! `send-file` does the same for a file of up to 16 MiB, for an hour by default, and `files.rs`
 //! receives it. If either is killed, `resume` finishes its work, and so does the next `send`.
 //!
-//! The group is dated, so the parties' clocks must agree to within an hour. A folder from an
-//! earlier release stays undated, and `migrate.rs` takes it over. If it sent version 2 frames,
-//! every party has to run this release.
+//! The group is dated, so the parties' clocks must agree to within an hour.
+//! `migrate.rs` takes over a folder that has no registry, and leaves its group undated.
 //!
 //! The broker needs no secret and keeps nothing: each party publishes its frames at QoS 0 to
 //! `nicbe/NAME`, and hears the others'. It sees those names, and can drop or delay what it carries.

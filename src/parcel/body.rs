@@ -189,7 +189,8 @@ impl Opener {
     ///
     /// # Errors
     ///
-    /// [`Error::Damaged`] or [`Error::BadSignature`] if any of it was changed.
+    /// [`Error::Damaged`] or [`Error::BadSignature`] if any of it was changed. The opener then
+    /// stands at the chunk that failed.
     pub fn open_all(&mut self, parcel: &Parcel) -> Result<Contents> {
         let chunks = parcel.body().chunks(self.sealed_chunk_len());
         let len = parcel.body().len().saturating_sub(chunks.len() * self.keys.trailer_len());

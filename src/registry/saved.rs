@@ -191,8 +191,7 @@ impl Registry {
     ///
     /// `keys` are the whole public keys of all its members. Add those of revoked and replaced
     /// members if you have them, for the sake of stored parcels. Every share is checked. `dating`
-    /// must be that of the group's kits: those of releases before format 4 are undated unless
-    /// [`Kit::dated`] was called.
+    /// must be that of the group's kits.
     ///
     /// Delete the authority's old saved state once the registry is saved. A registry runs one
     /// group, and can admit and revoke in no other that the authority has. So an authority that
