@@ -16,12 +16,7 @@ impl Endpoint {
     /// It does no harm if that frame leaves only after the next uplink. While more is waiting, the
     /// device sends empty uplinks to fetch it.
     pub fn handle_uplink(&mut self, from: Party, frame: &[u8], now: Time) {
-        self.driver.advance_time(now);
-        self.driver.events.counters.bytes_received += frame.len() as u64;
-        self.driver.origin = None;
-        if let Err(error) = self.driver.on_uplink(from, frame) {
-            self.driver.events.refuse(error);
-        }
+        self.receive(Some(from), frame, now);
     }
 
     /// Changes the link while the endpoint runs, as when a network changes a device's data rate.

@@ -139,10 +139,19 @@ impl Endpoint {
     /// The frame may come from anyone, or be an echo of the endpoint's own. A bad frame gives no
     /// error and no event, and is only [counted](Status::refused).
     pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
+        self.receive(None, frame, now);
+    }
+
+    /// `from` is the device that sent the frame, if it is an uplink.
+    fn receive(&mut self, from: Option<Party>, frame: &[u8], now: Time) {
         self.driver.advance_time(now);
         self.driver.events.counters.bytes_received += frame.len() as u64;
         self.driver.origin = None;
-        if let Err(error) = self.driver.on_frame(frame) {
+        let handled = match from {
+            Some(from) => self.driver.on_uplink(from, frame),
+            None => self.driver.on_frame(frame),
+        };
+        if let Err(error) = handled {
             self.driver.events.refuse(error);
         }
     }

@@ -22,12 +22,10 @@ use crate::crypto::{Plaintext, Signature, SigningKey, Verifier};
 use crate::curve::{Secret, wiping_stack};
 use crate::encoding::{self, Hasher, Kind, Writer, fields, hash};
 use crate::endpoint::types::MessageId;
-use crate::endpoint::wire::{ChannelId, LinkKey, Packet, PacketHead, Receipt};
+use crate::endpoint::wire::{ChannelId, LinkKey, Packet, PacketHead, Receipt, ratchet_steps};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
 
-/// The most periods that a chain is moved on by at once, which is longer than a channel lives.
-const LONGEST_STEP: u64 = 24 * 45;
 const SHORT_TAG_LEN: usize = 8;
 
 /// A channel's key for the earliest period that has not been forgotten. Later ones follow by
@@ -44,16 +42,7 @@ fields!(Chain { id, period, key });
 impl Chain {
     /// Whether it can give the key of `period`.
     pub(super) fn reaches(&self, period: Option<Period>) -> bool {
-        self.steps_to(period).is_some()
-    }
-
-    fn steps_to(&self, period: Option<Period>) -> Option<u64> {
-        match (self.period, period) {
-            (Some(own), Some(later)) => {
-                later.get().checked_sub(own.get()).filter(|steps| *steps <= LONGEST_STEP)
-            }
-            (own, other) => (own == other).then_some(0),
-        }
+        ratchet_steps(self.period, period).is_some()
     }
 
     /// The chain as it is in `period`. This one is left as it was, so looking ahead erases nothing.
@@ -63,7 +52,7 @@ impl Chain {
                 Secret::new(Hasher::new("channel ratchet").field(&self.id).field(&key).digest())
             })
         };
-        let key = (0..self.steps_to(period)?).fold(self.key.clone(), next);
+        let key = (0..ratchet_steps(self.period, period)?).fold(self.key.clone(), next);
         Some(Self { id: self.id, period, key })
     }
 

@@ -51,7 +51,7 @@ struct Ignored {
 #[derive(Default)]
 struct Asking {
     ask: Option<Ask>,
-    /// The oldest is first.
+    /// The channels that it is not asking for, oldest first.
     ignored: Vec<Ignored>,
     early_renewals: RateLimit,
 }

@@ -41,7 +41,7 @@ pub(crate) struct ReaderTerms {
 
 fields!(ReaderTerms { is_signed, address, anchor, rank });
 
-/// Each sender's, in ascending order of number.
+/// Each sender's channels, in ascending order of number.
 #[derive(Default)]
 pub(crate) struct SavedInbound(SortedMap<Party, Vec<InboundChannel>>);
 

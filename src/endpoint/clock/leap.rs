@@ -51,14 +51,14 @@ pub(crate) struct Postponement {
 fields!(Postponement { from, to });
 
 impl Postponement {
+    /// For what may have had any timeout. It has lost the time only if it was to end in the
+    /// stretch.
     pub(crate) fn apply_to(self, ends: &mut Instant) {
-        if self.from < *ends && *ends <= self.to {
-            *ends = ends.after(self.to.since(self.from));
-        }
+        self.apply_to_life(ends, Duration::from_millis(1));
     }
 
-    /// For what always lasts for `life`. That shows whether it began before the leap, and if so it
-    /// has lost the same time even if it ends after it.
+    /// For what lasts for at least `life`. If it ends less than that after the stretch, it began
+    /// before the stretch, and has lost the time.
     pub(crate) fn apply_to_life(self, ends: &mut Instant, life: Duration) {
         if self.from < *ends && *ends < self.to.after(life) {
             *ends = ends.after(self.to.since(self.from));

@@ -93,7 +93,7 @@ impl Driver {
     /// A small device that is computing misses frames on a radio, and its own turns.
     fn has_time_for_a_step(&self) -> bool {
         let env = &self.env;
-        env.config.link.airtime(1).is_zero()
+        env.timing.is_instant()
             || self.transmitter.is_idle()
                 && !self.outbox.dispatcher.is_awaiting_answers(env)
                 && self.next_action_at().is_none_or(|at| at > env.now().after(FORGETTING_QUIET))

@@ -3,7 +3,7 @@
 //!
 //! For example, the last fragment of a confirmed message takes these steps from `on_frame`:
 //!
-//! 1. `Manners::on_fragment` keeps the radio quiet until the sender's frames end, and
+//! 1. `CarrierSense::on_fragment` keeps the radio quiet until the sender's frames end, and
 //!    `Reassembly::add` rebuilds the packet.
 //! 2. `GroupView::peer` checks that the sender is in good standing.
 //! 3. `Inbound::on_packet` finds the channel, period and id, and checks the tag. If no channel
@@ -17,10 +17,10 @@
 //! 8. In this reader's turn, `Answers::start` makes the confirmation and `Driver::launch` sends it.
 
 use super::{Driver, channel_writer, intake};
-use crate::endpoint::inbox::Inquiry;
+use crate::endpoint::inbox::IncomingQuestion;
 use crate::endpoint::recovery::Verdict;
 use crate::endpoint::timing::{Instant, NEXT_REPORT};
-use crate::endpoint::transfer::Summons;
+use crate::endpoint::transfer::OwedReply;
 use crate::endpoint::types::Event;
 use crate::endpoint::wire::{
     self, Beacon, Body, Confirmation, Content, Control, Counter, Fragment, Note, Object, Opening,
@@ -50,7 +50,7 @@ impl Driver {
     pub(super) fn on_bare_frame(&mut self, frame: &[u8]) -> Result<()> {
         let env = &self.env;
         let Some(fragment) = Fragment::parse(frame)? else { return self.on_object(frame) };
-        self.transmitter.manners.on_fragment(
+        self.transmitter.carrier_sense.on_fragment(
             frame.len(),
             fragment.left,
             env,
@@ -89,7 +89,7 @@ impl Driver {
             }
             Object::Shard(shard) if self.transfers.sender.is_echo(&shard) => Ok(()),
             Object::Shard(shard) => {
-                self.transmitter.manners.on_shard(&shard, env, &mut self.random.dice);
+                self.transmitter.carrier_sense.on_shard(&shard, env, &mut self.random.dice);
                 let keys = &mut self.keyring.keys(&env.view);
                 self.transfers.reader.on_shard(&shard, env, keys, &mut self.journal)
             }
@@ -107,7 +107,7 @@ impl Driver {
 
     /// When the turns for answering start, which is when the frames that are arriving end.
     fn turns_start(&self) -> Instant {
-        self.transmitter.manners.burst_end(self.env.now())
+        self.transmitter.carrier_sense.burst_end(self.env.now())
     }
 
     /// The highest counter that `sender` has used, for a control frame or for a channel.
@@ -174,7 +174,7 @@ impl Driver {
         if let Some(sleeps) = opened.sleeps {
             self.env.peers.set_sleeps(&opened.sender, sleeps, &mut self.journal);
             if let Party::Member(slot) = opened.sender.party() {
-                self.outbox.on_habits_changed(slot);
+                self.outbox.on_listening_changed(slot);
             }
         }
         let released = self.inbound.add(opened, &mut self.journal)?;
@@ -228,7 +228,7 @@ impl Driver {
 
     fn on_confirmation(&mut self, confirmation: &Confirmation<'_>) -> Result<()> {
         let Self { env, journal, .. } = self;
-        self.transmitter.manners.on_others_confirmation(env.now());
+        self.transmitter.carrier_sense.on_others_confirmation(env.now());
         let Some(reader) = env.view.answerer(confirmation.from, confirmation.to)? else {
             return Ok(());
         };
@@ -252,7 +252,7 @@ impl Driver {
         self.membership.on_introduced(journal);
         self.transmitter.expect_more(confirmation.from, confirmation.has_more, env);
         if !self.outbox.dispatcher.is_awaiting_answers(env) {
-            self.transmitter.manners.stop_listening(env.now());
+            self.transmitter.carrier_sense.stop_listening(env.now());
         }
         if let Some(agrees) = confirmed.agrees {
             self.membership.on_confirmation(
@@ -288,7 +288,11 @@ impl Driver {
     fn on_control(&mut self, control: &Control<'_>) -> Result<()> {
         let Some(own) = self.env.view.party().filter(|own| control.is_for(*own)) else {
             if let Body::Note(_, Note::Lacks(lack)) = &control.body {
-                self.transmitter.manners.on_others_lack(lack, &self.env, &mut self.random.dice);
+                self.transmitter.carrier_sense.on_others_lack(
+                    lack,
+                    &self.env,
+                    &mut self.random.dice,
+                );
             }
             return Ok(());
         };
@@ -390,7 +394,7 @@ impl Driver {
     /// `rank` is this reader's place among those who are asked.
     fn on_question(&mut self, sender: &Identity, question: Question, rank: usize) -> Result<()> {
         self.on_peer_period(sender, question.period);
-        let inquiry = Inquiry {
+        let incoming = IncomingQuestion {
             from: sender.party(),
             question,
             at: self.turns_start().after(self.env.timing.answer_turn(rank)),
@@ -402,12 +406,12 @@ impl Driver {
             shortfall: self.reassembly.shortfall(),
             highest_counter: self.highest_counter(sender),
         };
-        self.inbox.on_question(&inquiry, &self.env)
+        self.inbox.on_question(&incoming, &self.env)
     }
 
     fn on_roll_call(&mut self, from: Party, counter: Counter, call: RollCall, rank: usize) {
         let at = self.turns_start().after(self.env.timing.reply_turn(rank));
-        self.transfers.reader.on_roll_call(Summons { from, counter, call, at });
+        self.transfers.reader.on_roll_call(OwedReply { from, counter, call, at });
     }
 
     fn on_note(&mut self, writer: &Identity, counter: Counter, note: Note) -> Result<()> {

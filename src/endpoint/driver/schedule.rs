@@ -170,7 +170,7 @@ impl Driver {
         let incoming =
             self.inbox.saved().handing_over().iter().map(|it| it.plaintext.0.len()).sum();
         self.transfers.reader.fit_in(env.message_room.saturating_sub(incoming), journal);
-        self.outbox.dispatcher.count_turns(journal.is_due(env.now()), env);
+        self.outbox.dispatcher.restart_turns(journal.is_due(env.now()), env);
         if self.membership.beacons.is_stale(env)
             && (self.outbox.has_any_for_several() || self.transfers.sender.is_sending())
         {

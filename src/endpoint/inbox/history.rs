@@ -16,7 +16,8 @@ use crate::error::{Error, Result};
 /// The receipts that a reader in flash can be asked to keep: a full queue, and the urgent messages
 /// that pass it.
 const SMALL_ROOM: usize = 80;
-/// Beside those that it is asked to keep are the unasked ones below and above, and the latest.
+/// The receipts that a sender can ask for, and three sets that are kept unasked: those just below
+/// and just above them, and those of the latest deliveries.
 const MAX_RECEIPTS: usize = Delivered::ROOM + 3 * Delivered::KEPT;
 /// However many confirmed messages there are, this many that were sent once keep their receipts.
 const LEAST_ONCE: usize = 8;
@@ -41,7 +42,8 @@ pub(crate) struct History {
     series_floor: Option<MessageId>,
 }
 
-/// Adds to a list that is mostly of one length, and so should not double or stay large.
+/// Adds to a list whose length is usually steady. It grows in small steps and shrinks again, to
+/// save a microcontroller's memory.
 fn push(list: &mut Vec<Delivered>, delivered: Delivered) {
     list.shrink_to(list.len() + 2 * LEAST_ONCE);
     if list.len() == list.capacity() {

@@ -46,7 +46,7 @@ pub(crate) struct Ready {
 }
 
 /// An authentic question, with what the other parts know that goes into its answer.
-pub(crate) struct Inquiry {
+pub(crate) struct IncomingQuestion {
     pub(crate) from: Party,
     pub(crate) question: Question,
     /// This reader's turn to answer.
@@ -123,8 +123,9 @@ impl Inbox {
             return Err(Error::Replayed);
         }
         if let Err(error) = self.saved.check_message(party, &metadata) {
-            // Its sender has missed the confirmation. A long message is asked about instead. With
-            // no salt to suggest a restore, another receipt means another form of the same message.
+            // The sender has missed the confirmation, so it is sent again. A long message waits for
+            // a question instead. If the receipts differ and there is no salt to suggest a restored
+            // sender, this is the same message, sealed on another channel or in another period.
             if let Some(receipt) = self.saved.receipt(party, metadata.id)
                 && (receipt == metadata.receipt || metadata.salt.is_none())
                 && segment.position.count == 1
@@ -251,8 +252,8 @@ impl Inbox {
     }
 
     /// Confirms a message that has been delivered, or else says what stands in its way.
-    pub(crate) fn on_question(&mut self, inquiry: &Inquiry, env: &Env) -> Result<()> {
-        let Inquiry { from, question, at, .. } = *inquiry;
+    pub(crate) fn on_question(&mut self, incoming: &IncomingQuestion, env: &Env) -> Result<()> {
+        let IncomingQuestion { from, question, at, .. } = *incoming;
         let id = question.id;
         if self.is_delivering(from, id) {
             return Ok(());
@@ -265,7 +266,7 @@ impl Inbox {
                 _ => {
                     self.tell_used(
                         from,
-                        self.saved.used(from, Some(id), inquiry.highest_counter),
+                        self.saved.used(from, Some(id), incoming.highest_counter),
                         at,
                     );
                     return Ok(());
@@ -280,8 +281,8 @@ impl Inbox {
             let Some(segments) = self.assembly.missing(from, id, env.now(), &env.timing) else {
                 return Ok(());
             };
-            let channel = (!inquiry.has_channel).then_some(question.channel);
-            Answer::Note(Note::Lacks(Lack { id, segments, shortfall: inquiry.shortfall, channel }))
+            let channel = (!incoming.has_channel).then_some(question.channel);
+            Answer::Note(Note::Lacks(Lack { id, segments, shortfall: incoming.shortfall, channel }))
         };
         self.answers.owe(from, Some(id), answer, at);
         Ok(())

@@ -10,8 +10,8 @@ use crate::endpoint::timing::Instant;
 use crate::endpoint::types::{Account, Config, SharedRadio, Spending, Tally, WHOLE};
 use crate::names::Party;
 
-/// It saves up to this much more than it has spent, so that not every frame needs a write. A
-/// restart loses the difference.
+/// The saved tally may be this far ahead of what has really been spent, so that not every frame
+/// needs a write. A restart loses the difference.
 const MOST_AHEAD: u32 = WHOLE / 32;
 
 impl Saved for Tally {
@@ -73,7 +73,8 @@ pub(super) struct Budget {
     /// Exactly what it has spent.
     exact: Tally,
     /// The minute of its last frame, and how many it has sent in that minute.
-    run: (u64, u32),
+    last_minute: u64,
+    frames_in_minute: u32,
     radio: SharedRadio,
     /// How far the radio's clock is ahead of this endpoint's, modulo 2⁶⁴.
     radio_lead: u64,
@@ -84,7 +85,8 @@ impl Budget {
         let mut budget = Self {
             exact: saved.clone(),
             saved: Durable::new(saved),
-            run: (0, 0),
+            last_minute: 0,
+            frames_in_minute: 0,
             radio: SharedRadio::default(),
             radio_lead: 0,
         };
@@ -158,12 +160,17 @@ impl Budget {
         Some(self.room_at(charge, env)?.max(free.unwrap_or_default()))
     }
 
+    fn frames_this_minute(&self, now: Instant) -> u32 {
+        if self.last_minute == now.minute() { self.frames_in_minute } else { 0 }
+    }
+
     /// Saves a frame's cost before it is spent, so that no restart forgets it.
     pub(super) fn reserve(&mut self, charge: Charge, env: &Env, journal: &mut Journal) {
         let now = env.clock.proven_now();
-        let run = if self.run.0 == now.minute() { self.run.1 } else { 0 };
+        let run = self.frames_this_minute(now);
         for (account, cost) in charge.costs(&env.config) {
-            // What a restart loses of a day's allowance is lost for a day.
+            // The busier this minute has been, the more is saved ahead. It is much less for a day's
+            // allowance, since what a restart loses of that is lost for a day.
             let frames_ahead = if account == Account::Hour { 2 * run } else { run / 4 };
             let mut spending = self.exact.at(account, now.as_millis());
             spending.spent = spending.spent.saturating_add(cost);
@@ -177,7 +184,8 @@ impl Budget {
     pub(super) fn spend(&mut self, charge: Charge, env: &Env) {
         let now = env.clock.proven_now();
         let radio_now = self.radio_now(env);
-        self.run = (now.minute(), if self.run.0 == now.minute() { self.run.1 + 1 } else { 1 });
+        self.frames_in_minute = self.frames_this_minute(now) + 1;
+        self.last_minute = now.minute();
         for (account, cost) in charge.costs(&env.config) {
             self.exact.add(account, now.as_millis(), cost);
             self.radio.with(|state| state.tally.add(account, radio_now, cost));

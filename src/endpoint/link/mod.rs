@@ -5,8 +5,8 @@
 //! object is asked whether it is still wanted.
 
 mod budget;
+mod carrier_sense;
 mod downlinks;
-mod manners;
 mod reassembly;
 #[cfg(test)]
 mod tests;
@@ -24,8 +24,8 @@ use super::types::Tally;
 use super::wire::{self, Confirmation};
 use crate::names::Party;
 use budget::{Budget, Charge};
+use carrier_sense::CarrierSense;
 pub(crate) use downlinks::{Downlinks, Queued};
-use manners::Manners;
 pub(crate) use reassembly::Reassembly;
 use transmission::TRACKS;
 pub(crate) use transmission::{Amount, Burst, Due, Lane, Purpose, Transmission};
@@ -72,17 +72,18 @@ pub(crate) struct Transmitter {
     /// One object at a time for each track. A more urgent track's frames go between the others'.
     tracks: [Option<Burst>; TRACKS],
     budget: Budget,
-    pub(crate) manners: Manners,
+    pub(crate) carrier_sense: CarrierSense,
     pub(crate) uplinks: Uplinks,
     pub(crate) downlinks: Downlinks,
     /// When its last frame has left, or the caller has the radio free again.
     free_at: Instant,
-    /// Its next frame's, if the link numbers them. It starts at random, so that a resend after a
-    /// restart differs too.
+    /// The number of its next frame, if the link numbers them. It starts at random, so that a
+    /// resend after a restart differs too.
     number: u8,
     /// Until then an answer to its last frame may be on its way.
     awake_until: Instant,
-    /// Until then a message that has waited for this device may be, from this party.
+    /// A party that has said that it has a message waiting for this device, and until when to stay
+    /// on for that.
     more_from: Option<(Party, Instant)>,
 }
 
@@ -91,7 +92,7 @@ impl Transmitter {
         Self {
             tracks: Default::default(),
             budget: Budget::new(airtime, env),
-            manners: Manners::new(env, dice),
+            carrier_sense: CarrierSense::new(env, dice),
             uplinks: Uplinks::default(),
             downlinks: Downlinks::default(),
             free_at: Instant::default(),
@@ -160,12 +161,12 @@ impl Transmitter {
     /// When the first of so many `frames` may leave, if it ever may.
     fn ready_at(&self, charge: Charge, frames: usize, env: &Env) -> Option<Instant> {
         let ready = self.budget.ready_at(charge, env)?.max(self.free_at);
-        Some(ready.max(self.manners.ready_at(charge.lane, frames)))
+        Some(ready.max(self.carrier_sense.ready_at(charge.lane, frames)))
     }
 
     fn start_at(&self, lane: Lane, due: Instant, env: &Env) -> Option<Instant> {
         let ready = self.ready_at(Charge { len: Confirmation::LEN, lane, device: None }, 0, env)?;
-        Some(ready.max(due).max(self.manners.clear_at(lane, due.max(self.free_at), env)))
+        Some(ready.max(due).max(self.carrier_sense.clear_at(lane, due.max(self.free_at), env)))
     }
 
     /// Takes on an object. Its track is free, since [`next`](Self::next) has offered to start it.
@@ -227,10 +228,10 @@ impl Transmitter {
         let burst = track.as_mut()?;
         let to = burst.to.clone();
         let frame = burst.next_frame();
-        self.manners.on_frame_sent();
+        self.carrier_sense.on_frame_sent();
         let finished = track.take_if(|burst| burst.is_finished()).map(|burst| {
             let left_at = env.now().after(env.config.link.airtime(burst.frame_len()));
-            self.manners.on_finished(&burst, left_at, env, dice);
+            self.carrier_sense.on_finished(&burst, left_at, env, dice);
             Finished {
                 purpose: burst.purpose,
                 left_at,
@@ -241,7 +242,7 @@ impl Transmitter {
     }
 
     fn occupy_radio(&self, env: &Env) {
-        self.budget.occupy_radio(self.free_at.max(self.manners.invited_until()), env);
+        self.budget.occupy_radio(self.free_at.max(self.carrier_sense.invited_until()), env);
     }
 
     /// Takes the airtime for a frame that the application sends, if there is room for it.
@@ -276,7 +277,7 @@ impl Transmitter {
 
     /// A fresh and authentic frame has come from this party.
     pub(crate) fn on_heard(&mut self, party: Party, env: &Env) {
-        if self.manners.invited_until() > env.now() && self.manners.on_heard(party) {
+        if self.carrier_sense.invited_until() > env.now() && self.carrier_sense.on_heard(party) {
             self.occupy_radio(env);
         }
     }

@@ -96,7 +96,7 @@ fn it_waits_for_anothers_frames_to_end_but_not_for_ever() {
     let due = env.now();
     let mut waited = Duration::ZERO;
     loop {
-        link.manners.on_fragment(51, 15, env, &mut random.dice);
+        link.carrier_sense.on_fragment(51, 15, env, &mut random.dice);
         if link.next(|lane| (lane == Lane::Message).then_some(due), env).unwrap().0 <= env.now() {
             break;
         }

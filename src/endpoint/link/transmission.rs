@@ -51,8 +51,8 @@ impl Lane {
         }
     }
 
-    /// It may send until this percentage of the hour's allowance is gone. The rest is kept for the
-    /// lanes above it.
+    /// The lane may send until this percentage of a limit is used. The rest is kept for the lanes
+    /// above it.
     pub(super) fn share(self) -> u32 {
         match self {
             Self::Answer | Self::Removal => 100,
@@ -78,7 +78,8 @@ impl<J> Due<J> {
     }
 }
 
-/// What an object is for, by which its part is asked about it and told of its end.
+/// What an object is for. The driver uses it to ask the right part whether the object is still
+/// wanted, and to tell that part when it has left.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Purpose {
     /// The opening of the channel with this number.

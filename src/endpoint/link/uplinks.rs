@@ -14,7 +14,8 @@ const MAX_EMPTY_WINDOWS: u8 = 3;
 
 #[derive(Default)]
 pub(crate) struct Uplinks {
-    /// How many more uplinks it will make for what was promised, and since when.
+    /// How many more empty uplinks it will send to fetch what the back end has promised, and when
+    /// that was promised.
     owed: u8,
     promised_at: Instant,
     /// The message that its last uplink was the end of.
@@ -24,7 +25,8 @@ pub(crate) struct Uplinks {
 }
 
 impl Uplinks {
-    /// Gives the message whose confirmation cannot come before the next uplink.
+    /// A frame has come in the last uplink's window. Gives the message that that uplink ended,
+    /// since its confirmation cannot now come before the next uplink.
     pub(crate) fn on_downlink(&mut self, has_more: bool, now: Instant) -> Option<MessageId> {
         self.owed = if has_more { MAX_EMPTY_WINDOWS } else { 0 };
         self.promised_at = now;

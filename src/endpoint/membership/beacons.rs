@@ -31,7 +31,7 @@ struct Doubt {
 
 /// The next beacon.
 #[derive(Clone, Copy)]
-struct Next {
+struct NextBeacon {
     at: Instant,
     has_summary: bool,
     /// It need not be sent if someone says the same first.
@@ -42,7 +42,7 @@ struct Next {
     lane: Lane,
 }
 
-impl Next {
+impl NextBeacon {
     fn at(at: Instant) -> Self {
         Self {
             at,
@@ -62,7 +62,7 @@ pub(crate) struct Beacons {
     saved: Durable<SavedMembership>,
     trickle: Trickle,
     doubt: Option<Doubt>,
-    next: Option<Next>,
+    next: Option<NextBeacon>,
     /// The rest of a summary that takes several beacons.
     pages: Vec<Summary>,
     catch_up: CatchUp,
@@ -108,10 +108,10 @@ impl Beacons {
             let is_overdue = now.since(beacons.saved.spoke_at) >= CHECK_IN;
             let wait =
                 if is_overdue { env.timing.round_trip() } else { env.timing.after_resuming() };
-            beacons.speak(Next {
+            beacons.speak(NextBeacon {
                 has_summary: is_overdue,
                 is_greeting: !is_overdue,
-                ..Next::at(now.after(wait + dice.jitter(wait)))
+                ..NextBeacon::at(now.after(wait + dice.jitter(wait)))
             });
         }
         beacons
@@ -132,7 +132,7 @@ impl Beacons {
     }
 
     /// One beacon serves this reason and any that is already waiting.
-    fn speak(&mut self, wanted: Next) {
+    fn speak(&mut self, wanted: NextBeacon) {
         let next = self.next.get_or_insert(wanted);
         next.at = next.at.min(wanted.at);
         next.has_summary |= wanted.has_summary;
@@ -159,7 +159,7 @@ impl Beacons {
     pub(super) fn advance(&mut self, is_announcing: bool, env: &Env, dice: &mut Dice) -> bool {
         let now = env.now();
         if self.catch_up.advance(env) {
-            self.ask(Next::question(env.now()), env, dice);
+            self.ask(NextBeacon::question(env.now()), env, dice);
         }
         let Some(tick) = self.trickle.advance(now, dice) else { return false };
         let must = tick == Tick::Overslept
@@ -167,12 +167,12 @@ impl Beacons {
             || self.doubt.is_some_and(|doubt| insists(doubt.quiet, env, dice));
 
         let has_reason = is_announcing || self.doubt.is_some() || self.catch_up.wants_answer;
-        let is_regular = !env.timing.is_frugal() && now >= self.quiet_until;
+        let is_regular = !env.timing.skips_regular_beacons() && now >= self.quiet_until;
         let is_due = must || (tick == Tick::Speak && (has_reason || is_regular));
         if is_due {
             // Devices that wake together must not speak together.
             let wait = dice.jitter(env.timing.round_trip() * u32::from(tick == Tick::Overslept));
-            self.speak(Next { may_yield: !must, ..Next::at(now.after(wait)) });
+            self.speak(NextBeacon { may_yield: !must, ..NextBeacon::at(now.after(wait)) });
         }
         if let Some(doubt) = &mut self.doubt {
             doubt.quiet += 1;
@@ -224,9 +224,12 @@ impl Beacons {
         }
     }
 
-    /// It confirms a message for several readers, whose sender will say if their views differ. That
-    /// stands in for a beacon, but not for so long that it would have to catch up. A gateway's
-    /// confirmations do not, since its one beacon saves each sensor sending its own.
+    /// This endpoint is confirming a message for several readers. The sender will speak up if their
+    /// views differ, so the confirmation stands in for a beacon. It does so for an hour at most, so
+    /// that the endpoint never has to catch up.
+    ///
+    /// Confirming a message for one reader does not count. That is what a gateway does, and its one
+    /// beacon saves each sensor from sending its own.
     pub(crate) fn on_confirming(&mut self, env: &Env) {
         if env.now().since(self.compared_at) < HOUR {
             self.trickle.hear_agreement();
@@ -236,7 +239,7 @@ impl Beacons {
     /// Speaks soon, unless another does first.
     pub(crate) fn answer(&mut self, env: &Env, dice: &mut Dice) {
         let at = env.now().after(env.timing.shared_answer_wait().draw(dice));
-        self.speak(Next { may_yield: true, lane: Lane::Message, ..Next::at(at) });
+        self.speak(NextBeacon { may_yield: true, lane: Lane::Message, ..NextBeacon::at(at) });
     }
 
     /// The difference from this party's view has been explained.
@@ -258,12 +261,12 @@ impl Beacons {
         self.doubt = Some(Doubt { with: Some(party), quiet });
         if is_pressing || env.config.sleeps || env.config.link.is_class_a() {
             let at = env.now().after(dice.jitter(env.timing.prompt_beacon_spread()));
-            self.speak(Next { has_summary: true, ..Next::at(at) });
+            self.speak(NextBeacon { has_summary: true, ..NextBeacon::at(at) });
         }
     }
 
     /// Its beacons ask for an answer from now on, until a neighbour agrees.
-    fn ask(&mut self, beacon: Next, env: &Env, dice: &mut Dice) {
+    fn ask(&mut self, beacon: NextBeacon, env: &Env, dice: &mut Dice) {
         self.catch_up.wants_answer = true;
         self.on_change(env, dice);
         self.speak(beacon);
@@ -272,7 +275,7 @@ impl Beacons {
     /// The application wants to know when a neighbour agrees.
     pub(crate) fn catch_up(&mut self, env: &Env, dice: &mut Dice) {
         self.catch_up.is_requested = true;
-        self.ask(Next::question(env.now()), env, dice);
+        self.ask(NextBeacon::question(env.now()), env, dice);
     }
 
     /// A neighbour agrees. Says whether the application wanted to know.
@@ -289,7 +292,11 @@ impl Beacons {
     pub(crate) fn hold_and_catch_up(&mut self, env: &Env, dice: &mut Dice) {
         self.catch_up.hold(env);
         // An urgent message may be waiting, so this may use the airtime that is kept for those.
-        self.ask(Next { has_summary: true, lane: Lane::Urgent, ..Next::at(env.now()) }, env, dice);
+        self.ask(
+            NextBeacon { has_summary: true, lane: Lane::Urgent, ..NextBeacon::at(env.now()) },
+            env,
+            dice,
+        );
     }
 
     /// Nothing for several readers leaves before this.
@@ -298,7 +305,7 @@ impl Beacons {
     }
 
     pub(super) fn due(&self) -> Option<Due> {
-        self.next.map(|Next { lane, at, .. }| Due { lane, at, job: () })
+        self.next.map(|NextBeacon { lane, at, .. }| Due { lane, at, job: () })
     }
 
     pub(crate) fn next_tick(&self, env: &Env) -> Instant {
@@ -333,7 +340,7 @@ impl Beacons {
         }
         let pages: Vec<_> = self.pages.drain(..self.pages.len().min(MAX_PAGES)).collect();
         if !self.pages.is_empty() {
-            self.speak(Next { has_summary: true, ..Next::at(now) });
+            self.speak(NextBeacon { has_summary: true, ..NextBeacon::at(now) });
         }
         let draws_answer = has_summary || self.catch_up.wants_answer;
         if draws_answer {

@@ -67,7 +67,7 @@ pub(super) fn full_recipients(
     let has_streams = env.timing.is_unmetered() && saved.len() < TOTAL.messages / 2;
 
     let mut full = SlotSet::EMPTY;
-    let mut spared = SlotSet::EMPTY;
+    let mut away_and_full = SlotSet::EMPTY;
     for slot in new.audience.iter() {
         let is_away = is_away(slot);
         // A stream has a quota of its own, so it leaves room for the reader's other messages.
@@ -82,7 +82,8 @@ pub(super) fn full_recipients(
         let mut quota = QUOTA;
         if may_stream && is_streamed {
             quota.messages = STREAM_SPAN.saturating_sub(passed);
-            // A reader that can never hold a long message does not keep receipts for its sake.
+            // If the oldest message is long, the reader may be unable ever to hold it. The stream
+            // then keeps the ordinary quota, or else that message would stop it until its timeout.
             if saved.queue(slot).next().is_some_and(|oldest| oldest.segment_count() > 1) {
                 quota.messages = quota.messages.max(QUOTA.messages);
             }
@@ -90,12 +91,13 @@ pub(super) fn full_recipients(
         if load.exceeds(quota, reserve) {
             full.insert(slot);
         }
-        // The other readers are not asked to remember more for the sake of one that is away.
+        // A reader that is away gets no urgent reserve, and is left out before the others would
+        // have to keep extra receipts for its sake.
         if is_away
             && (load.exceeds(quota, Load::default())
                 || is_confirmed && saved.is_far_ahead(slot, MessageId(u64::MAX)))
         {
-            spared.insert(slot);
+            away_and_full.insert(slot);
         }
     }
 
@@ -104,7 +106,7 @@ pub(super) fn full_recipients(
         total.messages -= 1;
         total.bytes -= message.len();
     }
-    let left_out = if spared == new.audience { full } else { spared };
+    let left_out = if away_and_full == new.audience { full } else { away_and_full };
     let is_anyone_slow = !full.without(&left_out).is_empty();
     if total.exceeds(TOTAL, reserve) || left_out == new.audience || is_anyone_slow {
         return Err(Error::Limit(Limit::SendQueue));

@@ -92,7 +92,8 @@ impl<'a> Intake<'a> {
         let left_out = if timeout.is_some() { full } else { SlotSet::EMPTY };
         let mut message = self.build_message(new, env, journal, random);
         let id = message.known_as;
-        // If they could read it, its receipt might push out one that is still needed.
+        // Those who are left out must not be able to read it. Otherwise its receipt might push out,
+        // at such a reader, the receipt of a message that still waits.
         message.audience = message.audience.without(&left_out);
         self.add(message, env, journal, &mut random.dice);
         for slot in left_out.iter() {

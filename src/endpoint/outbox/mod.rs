@@ -190,7 +190,7 @@ impl Outbox {
         journal: &mut Journal,
     ) {
         self.dispatcher.reachability.remove(old.slot());
-        self.on_habits_changed(old.slot());
+        self.on_listening_changed(old.slot());
         if !keeps_slot {
             self.records.remove(old.slot());
             for id in self.saved.index.queue(old.slot()).to_vec() {
@@ -200,8 +200,9 @@ impl Outbox {
         }
     }
 
-    /// What was known of when this recipient listens may no longer hold.
-    pub(crate) fn on_habits_changed(&mut self, slot: Slot) {
+    /// This recipient has said whether it sleeps, or its key has changed, so its messages may be
+    /// due sooner.
+    pub(crate) fn on_listening_changed(&mut self, slot: Slot) {
         self.dispatcher.wake_all_for(&self.saved, slot);
     }
 
@@ -307,7 +308,7 @@ impl Outbox {
         self.dispatcher.review(&self.saved, env);
     }
 
-    /// That frame was a beacon, which everyone has heard.
+    /// This recipient has sent a beacon, which everyone has heard.
     pub(crate) fn on_broadcast(
         &mut self,
         slot: Slot,

@@ -14,7 +14,8 @@ const MAX_CREDIT: usize = 64;
 
 #[derive(Clone, Copy, Default)]
 struct Recipient {
-    /// They are shared by all its messages, so one that is away is asked about one message only.
+    /// All its messages share these tries, so a recipient that is away is asked about one message
+    /// only.
     retries: Backoff,
     /// It has been heard after a time away, and may be listening only until then.
     awake_until: Instant,
@@ -91,7 +92,8 @@ impl Reachability {
     }
 
     /// It has confirmed a message, and has a `backlog` of others. Each confirmation pays for two
-    /// more tries, as in TCP's slow start, so a backlog does not take a round trip for each message.
+    /// more tries, as in TCP's slow start, so a backlog does not take a round trip for each
+    /// message.
     pub(super) fn add_credit(&mut self, slot: Slot, backlog: usize) {
         let most = backlog.min(MAX_CREDIT) as u8;
         if most > 0 || self.all.contains_key(&slot) {

@@ -5,7 +5,8 @@ use core::time::Duration;
 use crate::map::SortedMap;
 use crate::names::{Slot, SlotSet};
 
-/// Its fields are narrow, since a microcontroller may have one for each member.
+/// One reader's counters. They are narrow, since a microcontroller may have a record for each
+/// member.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct ReaderRecord {
     /// How many messages it has had waiting, up to 255.

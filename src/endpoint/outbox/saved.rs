@@ -49,8 +49,9 @@ pub(crate) struct OutgoingMessage {
     pub(crate) waiting: SlotSet,
     /// The forms in which it has left: the first, and then the latest ones.
     pub(crate) sent: Vec<SentPacket>,
-    /// For readers that it waits for: how many confirmed messages to that reader, between this one
-    /// and the next that waits, may have been delivered and wait no more.
+    /// For each reader that it waits for, how many later confirmed messages have overtaken it,
+    /// counted up to the next message that still waits. The reader must keep a receipt for each of
+    /// those.
     pub(crate) passed: Vec<(Slot, u16)>,
 }
 
@@ -98,7 +99,8 @@ impl OutgoingMessage {
         self.audience.only().is_none()
     }
 
-    /// Whether it is of the kind that a stream is made of.
+    /// Whether it is confirmed and for one reader, as the messages of a stream are. `admission`
+    /// says what a stream is.
     pub(super) fn is_streamed(&self) -> bool {
         self.metadata.wants_confirmation && !self.is_for_several()
     }
@@ -271,8 +273,9 @@ impl SavedOutbox {
         })
     }
 
-    /// The oldest message that any of this one's readers has yet to confirm, if they might forget
-    /// that unless they were told.
+    /// The oldest message that any reader of `message` has yet to confirm, if `message` is so far
+    /// ahead that a reader could forget the old one. The packet then names it, so that readers keep
+    /// what they need.
     pub(super) fn awaited(&self, message: &OutgoingMessage) -> Option<MessageId> {
         let Metadata { id, wants_confirmation, series, .. } = message.metadata;
         let readers = message.audience.iter();

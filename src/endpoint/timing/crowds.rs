@@ -36,7 +36,7 @@ impl Timing {
     }
 
     /// A sleeper spends its battery while it waits.
-    fn or_if_sleeping(&self, longest: Duration) -> Duration {
+    fn limit_if_sleeper(&self, longest: Duration) -> Duration {
         if self.sleeps { longest.min(2 * self.listening()) } else { longest }
     }
 
@@ -50,7 +50,7 @@ impl Timing {
     /// The wait of a message that is sent once. A collision loses it, so each place has a turn of
     /// its own, with room for clocks that differ and for its reader to read an opening. If those
     /// would take longer than `limit`, the wait is random.
-    pub(crate) fn only_turn(
+    pub(crate) fn once_turn(
         &self,
         crowd: Crowd,
         limit: Option<Duration>,
@@ -58,7 +58,7 @@ impl Timing {
     ) -> Duration {
         let exchange = self.exchange(crowd);
         let turn = exchange + if crowd.needs_opening { self.opening_allowance() } else { exchange };
-        let limit = self.or_if_sleeping(LONGEST_TURN).min(limit.unwrap_or(LONGEST_TURN));
+        let limit = self.limit_if_sleeper(LONGEST_TURN).min(limit.unwrap_or(LONGEST_TURN));
         if turn * crowd.size <= limit {
             turn * crowd.rank
         } else if exchange * crowd.size <= limit {
@@ -72,6 +72,6 @@ impl Timing {
     /// a window that has room for the whole group, and that doubles with each failure.
     pub(crate) fn spread(&self, crowd: Crowd, failures: u32, dice: &mut Dice) -> Duration {
         let window = self.exchange(crowd) * crowd.size.saturating_sub(2) * (1 << failures.min(12));
-        dice.jitter(window.min(self.or_if_sleeping(LONGEST_SPREAD)))
+        dice.jitter(window.min(self.limit_if_sleeper(LONGEST_SPREAD)))
     }
 }

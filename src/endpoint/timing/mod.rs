@@ -24,7 +24,8 @@ pub(crate) const HOUR: Duration = Duration::from_secs(3600);
 
 /// A beacon's longest interval, and so the longest that an endpoint sleeps.
 pub(crate) const LONGEST_BEACON_INTERVAL: Duration = Duration::from_secs(2400);
-/// The saved time may be this stale, which is what a clock that restarts from 0 loses at each boot.
+/// How stale the saved time may be. A device whose clock restarts from 0 loses up to this much at
+/// each boot.
 pub(crate) const CLOCK_SAVE: Duration = MINUTE;
 /// A clock that goes back by less is only being trimmed, and that is not worth a write.
 pub(crate) const CLOCK_TRIM: Duration = Duration::from_secs(1);
@@ -37,7 +38,8 @@ pub(crate) const LEAP_DOUBT: Duration = HOUR;
 /// The next period's keys are derived this long ahead. The worst hour's take about a minute on a
 /// Cortex-M4 at 64 MHz.
 pub(crate) const FORGETTING_LEAD: Duration = Duration::from_secs(5 * 60);
-/// The wake between two steps of that. After a poll that gives nothing, a wake is never due.
+/// The pause between two steps of deriving those keys. It is not zero, because after a poll that
+/// gives nothing, the next wake must be in the future.
 pub(crate) const FORGETTING_PAUSE: Duration = Duration::from_millis(1);
 /// On a radio, a step waits until no frame is due for this long.
 pub(crate) const FORGETTING_QUIET: Duration = Duration::from_secs(3);
@@ -45,7 +47,8 @@ pub(crate) const FORGETTING_QUIET: Duration = Duration::from_secs(3);
 pub(crate) const FORGETTING_PATIENCE: Duration = Duration::from_secs(10);
 /// A sender that has run out of airtime stops for an hour in the middle of an object.
 pub(crate) const FRAGMENT_PATIENCE: Duration = Duration::from_secs(2 * 3600);
-/// It bounds what one channel's key is worth to a thief, for a few hundred bytes a month.
+/// How long a channel is used. That bounds what its key is worth to a thief, and costs a few
+/// hundred bytes a month.
 pub(crate) const CHANNEL_LIFE: Duration = Duration::from_secs(30 * 86_400);
 /// A sender with no clock counts only the time that it is switched on, and would go on using a
 /// channel that its reader has ended. So in an undated group, readers ask for a new one this long
@@ -83,10 +86,11 @@ pub(crate) const NONCE_LIFE: Duration = Duration::from_secs(2 * 3600);
 pub(crate) const TRANSFER_RESTS: RetryPolicy =
     RetryPolicy { first: MINUTE, tries_per_doubling: 1, longest: Duration::from_secs(6 * 3600) };
 
-/// After a class A device has shown its view of the group, its back end's answers are for it.
+/// A back end has no broadcast. For this long after a device has shown its view of the group, that
+/// device is sent the beacons and pieces that are for nobody in particular.
 pub(crate) const COMPARING: Duration = MINUTE;
-/// What a sensor's next report will do anyway is left for this long, which allows for hourly ones:
-/// comparing views, and on class A, fetching a confirmation.
+/// How long to wait for a sensor's next report, allowing for hourly ones. That report will compare
+/// views, and on class A fetch a confirmation, with no frame of their own.
 pub(crate) const NEXT_REPORT: Duration = Duration::from_secs(65 * 60);
 /// The frames that a radio's driver is taken to keep while its host is computing.
 pub(crate) const DRIVER_FRAMES: usize = 8;
@@ -118,7 +122,7 @@ pub(crate) struct Timing {
     round_trip: Duration,
     segment_len: usize,
     has_hourly_limit: bool,
-    is_frugal: bool,
+    skips_regular_beacons: bool,
     sleeps: bool,
 }
 
@@ -146,7 +150,7 @@ impl Timing {
         let segment_len =
             hourly.map_or(Segment::MAX_LEN, |bytes| (bytes / 3).clamp(256, Segment::MAX_LEN));
         Self {
-            is_frugal: link.is_class_a()
+            skips_regular_beacons: link.is_class_a()
                 || daily.is_some_and(|bytes| bytes < 10 * BEACON_BYTES_A_DAY),
             link,
             capacity: capacity.get().into(),
@@ -190,8 +194,8 @@ impl Timing {
         Fragmenter::count_for(len, self.link.payload_len())
     }
 
-    /// How many segments are sent before the readers are asked. They have room for only a few that
-    /// are partly here, which matters if a segment takes many frames.
+    /// How many segments are sent before the readers are asked what they lack. It is few if a
+    /// segment takes many frames, since a reader has room for only a few incomplete segments.
     pub(crate) fn segments_at_once(&self) -> usize {
         if self.frames_in(self.segment_len) > 8 { 3 } else { 32 }
     }
@@ -217,7 +221,7 @@ impl Timing {
 
     /// Whether parties hear each other's frames, which can collide.
     pub(crate) fn takes_turns(&self) -> bool {
-        !self.frame().is_zero() && !self.link.is_class_a()
+        !self.is_instant() && !self.link.is_class_a()
     }
 
     fn if_shared(&self, span: Duration) -> Duration {
@@ -248,16 +252,18 @@ impl Timing {
         self.turn(rank, ANSWER_LEN)
     }
 
-    /// How long the turns of this many recipients take, with the last one's time to compute.
+    /// How long the confirmations of this many recipients take, with the last one's time to
+    /// compute.
     pub(crate) fn confirmation_turns(&self, count: usize) -> Duration {
         self.confirmation_turn(count) + self.if_shared(PROCESSING)
     }
 
+    /// How long the answers of this many recipients to a question take.
     pub(crate) fn answer_turns(&self, count: usize) -> Duration {
         self.answer_turn(count) + self.if_shared(PROCESSING)
     }
 
-    /// The same for the replies to a transfer's roll call.
+    /// When the reader of this `rank` replies to a transfer's roll call.
     pub(crate) fn reply_turn(&self, rank: usize) -> Duration {
         self.turn(rank, Reply::LEN)
     }
@@ -287,7 +293,7 @@ impl Timing {
     /// Whether a reader may well be switched off in the middle of a block. Otherwise a block comes
     /// in a moment, and a write for each shard would only slow it.
     pub(crate) fn is_worth_saving_shards(&self) -> bool {
-        self.sleeps || self.has_hourly_limit || !self.frame().is_zero()
+        self.sleeps || self.has_hourly_limit || !self.is_instant()
     }
 
     fn turn(&self, rank: usize, len: usize) -> Duration {
@@ -331,7 +337,8 @@ impl Timing {
         }
     }
 
-    /// The same, but a class A device hears nothing once its windows have closed.
+    /// How long a device listens after the pause that follows its frame. A class A device hears
+    /// nothing once its windows have closed.
     pub(crate) fn listening_after_frame(&self) -> Duration {
         if self.link.is_class_a() { Duration::ZERO } else { self.listening() }
     }
@@ -378,8 +385,8 @@ impl Timing {
         64 * self.round_trip
     }
 
-    /// After this it gives way to one from any sender. The wait is longer, because its own sender
-    /// may be waiting for the next hour's airtime.
+    /// After this long with no new segment, a long message gives way to one from any sender. It
+    /// allows for a sender that is waiting for the next hour's airtime.
     pub(crate) fn message_patience(&self) -> Duration {
         self.segment_patience().max(if self.has_hourly_limit {
             FRAGMENT_PATIENCE
@@ -392,21 +399,21 @@ impl Timing {
     /// at once.
     pub(crate) fn shortest_beacon_interval(&self) -> Duration {
         // Beacons are not forwarded, so a mesh's round trip says nothing of them.
-        let is_mesh = self.link.forwarders() > 0 && !self.frame().is_zero();
+        let is_mesh = self.link.forwarders() > 0 && !self.is_instant();
         let exchange = if is_mesh { 8 * self.frame() } else { 4 * self.round_trip };
         exchange.max(self.membership_contention() / 2)
     }
 
     /// Whether it sends no regular beacons. On class A each would tell only one party, and under a
     /// small daily limit they would take much of it.
-    pub(crate) fn is_frugal(&self) -> bool {
-        self.is_frugal
+    pub(crate) fn skips_regular_beacons(&self) -> bool {
+        self.skips_regular_beacons
     }
 
     /// The longest that others' beacons keep an endpoint from sending its own. They may be a
     /// thief's. A large group waits longer, so that these beacons stay fewer than the usual ones.
     pub(crate) fn longest_silence(&self) -> Duration {
-        match self.is_frugal {
+        match self.skips_regular_beacons {
             true => CHECK_IN,
             false => CHECK_IN.max(2 * self.capacity * LONGEST_BEACON_INTERVAL),
         }

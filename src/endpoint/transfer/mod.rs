@@ -27,8 +27,8 @@ use super::timing::Instant;
 use super::types::TransferId;
 pub(crate) use endings::Ended;
 pub(crate) use reader::{
-    IncomingChange, IncomingTransfer, PastTransfer, ProgressChange, SavedIncoming, SavedProgress,
-    Standing, Summons, TransferReader,
+    IncomingChange, IncomingTransfer, OwedReply, PastTransfer, ProgressChange, SavedIncoming,
+    SavedProgress, Standing, TransferReader,
 };
 pub(crate) use sender::{
     NewTransfer, OutgoingChange, OutgoingTransfer, SavedOutgoing, TransferSender,

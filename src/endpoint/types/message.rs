@@ -16,7 +16,7 @@ pub struct MessageId(pub(crate) u64);
 fields!(MessageId { 0 });
 
 impl MessageId {
-    /// The plain number. A sender's later messages have higher ones.
+    /// The id as a number. A sender's later messages have higher ones.
     #[must_use]
     pub const fn get(self) -> u64 {
         self.0

@@ -15,7 +15,7 @@ pub struct TransferId(pub(crate) u64);
 fields!(TransferId { 0 });
 
 impl TransferId {
-    /// The plain number, to store beside the data.
+    /// The id as a number, to store beside the data.
     #[must_use]
     pub const fn get(self) -> u64 {
         self.0

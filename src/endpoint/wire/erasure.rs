@@ -12,11 +12,14 @@ use crate::map::SortedMap;
 
 /// The powers of x modulo x⁸ + x⁴ + x³ + x² + 1, twice over, and their logarithms.
 static TABLES: ([u8; 510], [u8; 256]) = {
-    let (mut powers, mut logs) = ([0; 510], [0; 256]);
-    let (mut exponent, mut value) = (0, 1u8);
+    let mut powers = [0; 510];
+    let mut logs = [0; 256];
+    let mut exponent = 0;
+    let mut value = 1u8;
     while exponent < 255 {
-        (powers[exponent], powers[exponent + 255], logs[value as usize]) =
-            (value, value, exponent as u8);
+        powers[exponent] = value;
+        powers[exponent + 255] = value;
+        logs[value as usize] = exponent as u8;
         value = value << 1 ^ if value & 0x80 == 0 { 0 } else { 0x1d };
         exponent += 1;
     }

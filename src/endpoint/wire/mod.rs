@@ -17,7 +17,7 @@ use alloc::vec::Vec;
 
 use crate::encoding::{Hasher, Kind, fields};
 use crate::error::{Error, Result};
-use crate::names::{Party, Slot, SlotSet};
+use crate::names::{Party, Period, Slot, SlotSet};
 use crate::net::Piece;
 pub(crate) use confirmation::{Confirmation, Delivered};
 pub(crate) use control::{
@@ -95,7 +95,7 @@ impl<'a> Object<'a> {
             Some(0x40..=0x7f) => Packet::parse(bytes).map(Self::Packet),
             _ => match Kind::of(bytes)? {
                 Kind::Piece => Piece::from_bytes(bytes).map(Self::Piece),
-                // What an endpoint of release 0.1 sends under `Config::new`.
+                // These kinds are objects of their own, which no endpoint of this version sends.
                 kind @ (Kind::Opening | Kind::Repair | Kind::Packet | Kind::Control) => {
                     Err(Error::UnsupportedVersion(kind))
                 }
@@ -112,6 +112,16 @@ pub(crate) enum Unsigned {
     Control(Body),
     Confirmation { to: Party, has_more: bool, messages: Vec<Delivered> },
     Reply { to: Party, call: RollCall, status: ReaderStatus },
+}
+
+/// How often the key of one period is hashed to give that of another, for a channel or a transfer.
+/// It is none if `to` is earlier, or is further ahead than a channel lives.
+pub(crate) fn ratchet_steps(from: Option<Period>, to: Option<Period>) -> Option<u64> {
+    const LONGEST_STEP: u64 = 24 * 45;
+    match (from, to) {
+        (Some(from), Some(to)) => to.get().checked_sub(from.get()).filter(|it| *it <= LONGEST_STEP),
+        _ => (from == to).then_some(0),
+    }
 }
 
 /// Marks where `bytes` end, so that zeros can follow.

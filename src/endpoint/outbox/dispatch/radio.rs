@@ -37,7 +37,7 @@ pub(super) fn turn(
     let crowd = crowd(message, needs_opening, env);
     match message.metadata.wants_confirmation {
         true => env.timing.confirmed_turn(crowd, dice),
-        false => env.timing.only_turn(crowd, time_left(message, env).map(|it| it / 2), dice),
+        false => env.timing.once_turn(crowd, time_left(message, env).map(|it| it / 2), dice),
     }
 }
 
@@ -66,9 +66,10 @@ fn time_left(message: &OutgoingMessage, env: &Env) -> Option<Duration> {
 }
 
 impl Dispatcher {
-    /// Starts the new messages' waits for their turns again. A write can outlast many turns, and
-    /// would leave all who had those to start together. So this goes on while one `is_to_come`.
-    pub(crate) fn count_turns(&mut self, is_to_come: bool, env: &Env) {
+    /// Starts the new messages' waits for their turns again, at each poll while a write
+    /// `is_to_come`. A write to flash can outlast many turns, and the devices that had those turns
+    /// would then all start together.
+    pub(crate) fn restart_turns(&mut self, is_to_come: bool, env: &Env) {
         for (id, wait) in &self.new_turns {
             if let Some(Flight { state: FlightState::Due(_, at), .. }) = self.flights.get_mut(id) {
                 *at = env.now().after(*wait);
@@ -77,7 +78,8 @@ impl Dispatcher {
         self.new_turns.retain(|_| is_to_come);
     }
 
-    /// The reader of this message has been heard by everyone, who may all have been waiting for it.
+    /// The reader of this message has sent a beacon. Everyone who was waiting for that reader has
+    /// heard it at once, so this spreads their next tries out.
     pub(in crate::endpoint::outbox) fn on_broadcast(
         &mut self,
         message: &OutgoingMessage,

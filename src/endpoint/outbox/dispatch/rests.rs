@@ -1,4 +1,5 @@
-//! Which messages rest in the timetable, until when, and what wakes them.
+//! Which messages rest in the timetable, until when, and what wakes them. A resting message costs a
+//! poll no time.
 
 use core::time::Duration;
 

@@ -1,4 +1,4 @@
-//! Telling an offer that stands from a recording of one, with no need for the time of day.
+//! Telling a live offer from a recording of one, with no need for the time of day.
 //!
 //! The application erases its storage when it is told of an offer. So each time, the sender must
 //! first answer a nonce. None of this is saved, and after a restart the sender is asked again.
@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::names::Party;
 
 /// A nonce that a sender has yet to answer.
-struct Doubt {
+struct PendingNonce {
     sender: Party,
     nonce: Nonce,
     ends: Instant,
@@ -24,7 +24,7 @@ struct Doubt {
 #[derive(Default)]
 pub(super) struct Freshness {
     /// At most one for each sender that has an offer here.
-    doubts: Vec<Doubt>,
+    pending: Vec<PendingNonce>,
     /// The offers that have been vouched for, and of which the application has yet to be told.
     untold: Vec<TransferId>,
     told: Vec<TransferId>,
@@ -42,25 +42,27 @@ impl Freshness {
         env: &Env,
         rng: &mut SecretRng,
     ) -> Nonce {
-        self.doubts.retain(|doubt| env.now() < doubt.ends);
-        if let Some(doubt) = self.doubts.iter().find(|doubt| doubt.sender == sender) {
-            return doubt.nonce;
+        self.pending.retain(|pending| env.now() < pending.ends);
+        if let Some(pending) = self.pending.iter().find(|pending| pending.sender == sender) {
+            return pending.nonce;
         }
         let nonce = Nonce(Hasher::random("transfer nonce", rng).field(&counter).short());
-        self.doubts.push(Doubt { sender, nonce, ends: env.now().after(NONCE_LIFE) });
+        self.pending.push(PendingNonce { sender, nonce, ends: env.now().after(NONCE_LIFE) });
         nonce
     }
 
     /// Uses up the sender's nonce, if this is it.
     pub(super) fn check(&mut self, sender: Party, nonce: Nonce, env: &Env) -> Result<()> {
-        let is_it = |it: &Doubt| it.sender == sender && it.nonce == nonce && env.now() < it.ends;
-        self.doubts.remove(self.doubts.iter().position(is_it).ok_or(Error::Replayed)?);
+        let is_it =
+            |it: &PendingNonce| it.sender == sender && it.nonce == nonce && env.now() < it.ends;
+        self.pending.remove(self.pending.iter().position(is_it).ok_or(Error::Replayed)?);
         Ok(())
     }
 
-    /// An answer to an earlier nonce might not name this sender's new offer, and would end it.
+    /// Drops this sender's nonce. Its answer might have been made before the new offer, and an
+    /// offer that an answer does not name is ended.
     pub(super) fn on_new_offer(&mut self, sender: Party) {
-        self.doubts.retain(|doubt| doubt.sender != sender);
+        self.pending.retain(|pending| pending.sender != sender);
     }
 
     pub(super) fn is_vouched_for(&self, id: TransferId) -> bool {

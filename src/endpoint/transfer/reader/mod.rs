@@ -35,8 +35,8 @@ pub(crate) use saved::{IncomingChange, IncomingTransfer, PastTransfer, SavedInco
 
 const MAX_OWED: usize = 2 * MAX_TRANSFERS;
 
-/// An authentic and fresh roll call.
-pub(crate) struct Summons {
+/// A reply that is owed to an authentic and fresh roll call.
+pub(crate) struct OwedReply {
     pub(crate) from: Party,
     pub(crate) counter: Counter,
     pub(crate) call: RollCall,
@@ -48,7 +48,7 @@ pub(crate) struct TransferReader {
     saved: Durable<SavedIncoming>,
     freshness: Freshness,
     receiving: Receiving,
-    owed: Vec<Summons>,
+    owed: Vec<OwedReply>,
     /// How many of the saved endings are with the application, or on their way to it.
     given: u32,
 }
@@ -306,7 +306,7 @@ impl TransferReader {
 
     // Replies.
 
-    pub(crate) fn on_roll_call(&mut self, new: Summons) {
+    pub(crate) fn on_roll_call(&mut self, new: OwedReply) {
         self.owed.retain(|old| old.from != new.from || old.call.id != new.call.id);
         if self.owed.len() < MAX_OWED {
             self.owed.push(new);
@@ -325,7 +325,7 @@ impl TransferReader {
         rng: &mut SecretRng,
     ) -> Option<Transmission> {
         let first = self.owed.iter().position(|owed| owed.at <= env.now())?;
-        let Summons { from: to, counter, call, .. } = self.owed.remove(first);
+        let OwedReply { from: to, counter, call, .. } = self.owed.remove(first);
         let has_key = |it: &&IncomingTransfer| {
             it.party == to && it.key.as_ref().is_some_and(|key| key.tag == call.key)
         };

@@ -75,7 +75,8 @@ impl Progress {
         }
     }
 
-    /// The blocks of `layout` of which it holds every byte. Another link cuts an object otherwise.
+    /// The blocks of `layout` of which it holds every byte. That may not be its own layout, since a
+    /// later offer can cut the same object differently.
     fn held_in(&self, layout: Layout) -> impl Iterator<Item = BlockIndex> {
         let blocks = (0..layout.blocks()).map(BlockIndex);
         blocks.filter(move |block| {

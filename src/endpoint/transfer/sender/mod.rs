@@ -51,14 +51,16 @@ pub(crate) struct TransferSender {
     given: u32,
 }
 
-/// Should the generator repeat, a key still differs from the last, which a revoked reader has.
+/// The old key goes into the hash. So even if the generator repeats, the new key differs from the
+/// one that a revoked reader has.
 fn new_key(it: &OutgoingTransfer, env: &Env, rng: &mut SecretRng) -> TransferKey {
     let secret = Secret::new(Hasher::random("transfer key", rng).field(it).digest());
     let tag = KeyTag(Hasher::new("transfer key tag").field(&secret).short());
     TransferKey { tag, period: env.clock.last_believed_period(), secret }
 }
 
-/// After an error these readers go without, and say that they lack the key when they are called.
+/// Sends the offer to the readers in `to`. If that fails, they say at the next roll call that they
+/// lack the key, and are sent it then.
 fn send_offer(
     it: &OutgoingTransfer,
     to: SlotSet,

@@ -31,7 +31,7 @@ const CALLS_CHARGE: usize = 2;
 
 /// Shards of one block that go out with no call between them.
 #[derive(Clone, Copy)]
-pub(super) struct Burst {
+pub(super) struct ShardBurst {
     pub(super) shards: usize,
     /// It is for brief readers alone.
     pub(super) is_brief: bool,
@@ -328,15 +328,15 @@ impl Readers {
     }
 
     /// The burst for the readers that want this block. After it they must be asked again.
-    pub(super) fn serve(&mut self, block: BlockIndex, env: &Env, dice: &mut Dice) -> Burst {
+    pub(super) fn serve(&mut self, block: BlockIndex, env: &Env, dice: &mut Dice) -> ShardBurst {
         let most_lacking = |is_brief| {
             let wants = self.wants(env).filter(|(reader, _)| reader.is_brief(env) == is_brief);
             wants.filter(|(_, want)| want.block == block).map(|(_, want)| want.shards.into()).max()
         };
         let burst = match (most_lacking(false), most_lacking(true)) {
-            (Some(shards), _) => Burst { shards, is_brief: false },
+            (Some(shards), _) => ShardBurst { shards, is_brief: false },
             (None, shards) => {
-                Burst { shards: shards.unwrap_or(0).min(BRIEF_BURST), is_brief: true }
+                ShardBurst { shards: shards.unwrap_or(0).min(BRIEF_BURST), is_brief: true }
             }
         };
         let ends = env.now().after(env.timing.spacing(usize::MAX) * burst.shards as u32);

@@ -31,7 +31,7 @@ pub(crate) struct OutgoingTransfer {
     pub(crate) description: Description,
     /// Absent until the object has been hashed.
     pub(crate) terms: Option<Terms>,
-    /// What the outbox knows all its notices as.
+    /// The one id by which the outbox knows all of this transfer's notices.
     pub(crate) notices: MessageId,
     pub(crate) ends: Instant,
     /// Those who may have its key, and those of them for whom it has not ended.

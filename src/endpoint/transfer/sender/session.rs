@@ -9,7 +9,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::readers::{Burst, Readers};
+use super::readers::{Readers, ShardBurst};
 use super::saved::OutgoingTransfer;
 use crate::crypto::{Plaintext, SigningKey};
 use crate::endpoint::env::Env;
@@ -38,7 +38,7 @@ enum Phase {
     /// At this time it chooses what to do next.
     Deciding(Instant),
     /// What is left of a burst, and when its last shard went.
-    Sending(Burst, Instant),
+    Sending(ShardBurst, Instant),
     /// A call is leaving.
     Calling,
 }
@@ -202,7 +202,8 @@ impl Session {
         let range = it.layout().range(self.block);
         events.push(Event::BlockWanted { id: it.id, offset: range.start, len: range.len() });
         self.bytes = BlockBytes::Wanted;
-        // Readers that had shards before a restart are least likely to have the coded ones.
+        // After a restart, the sender does not know which shards its readers have. A random coded
+        // shard is the least likely to be one of those.
         if let Some(next @ 0) = self.next_shards.get_mut(usize::from(self.block.0))
             && self.readers.have_begun(self.block, env)
         {
@@ -217,11 +218,16 @@ impl Session {
         Transmission { purpose: Purpose::Transfer(self.challenge), ..plain }
     }
 
-    fn shard(&mut self, it: &OutgoingTransfer, burst: Burst, env: &Env) -> Option<Transmission> {
+    fn shard(
+        &mut self,
+        it: &OutgoingTransfer,
+        burst: ShardBurst,
+        env: &Env,
+    ) -> Option<Transmission> {
         let left = burst.shards.saturating_sub(1);
         self.phase = match left {
             0 => Phase::Deciding(env.now()),
-            shards => Phase::Sending(Burst { shards, ..burst }, env.now()),
+            shards => Phase::Sending(ShardBurst { shards, ..burst }, env.now()),
         };
         let BlockBytes::Packed(packed) = &self.bytes else { return None };
         let next = self.next_shards.get_mut(usize::from(self.block.0))?;

@@ -6,7 +6,7 @@ use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer, fields, forms}
 use crate::endpoint::types::{Payload, Transfer, TransferId};
 use crate::error::{Error, Result};
 
-/// The form of an offer of release 0.1, which has no hash and whose sender vouches for nothing.
+/// The form of an offer with no hash, which is refused as a version that is not supported.
 const UNHASHED_OFFER: u8 = 1;
 
 /// The plain SHA-256 of a whole object.

@@ -15,15 +15,12 @@ use super::layout::MAX_SHARD_LEN;
 use crate::crypto::Plaintext;
 use crate::curve::{Secret, wiping_stack};
 use crate::encoding::{Hasher, Kind, Reader, fields};
+use crate::endpoint::wire::ratchet_steps;
 use crate::error::Result;
 use crate::names::Period;
 
 pub(crate) const FIRST_SHARD: u8 = 0x08;
 pub(crate) const LAST_SHARD: u8 = 0x0f;
-
-/// The most periods that a key is moved on by at once, as for a channel. After a longer absence a
-/// new one is offered.
-const LONGEST_STEP: u64 = 24 * 45;
 
 /// Encrypts or decrypts under a key that is used for nothing else.
 pub(crate) fn apply_keystream(key: &[u8; 32], bytes: &mut [u8]) {
@@ -59,12 +56,7 @@ impl TransferKey {
 
     /// The key as it is in `period`, unless that is earlier or too far ahead.
     pub(crate) fn at(&self, period: Option<Period>) -> Option<Self> {
-        let steps = match (self.period, period) {
-            (Some(own), Some(later)) => later.get().checked_sub(own.get())?,
-            (own, other) => (own == other).then_some(0)?,
-        };
-        let steps = Some(steps).filter(|steps| *steps <= LONGEST_STEP)?;
-        (0..steps).try_fold(self.clone(), |key, _| key.next())
+        (0..ratchet_steps(self.period, period)?).try_fold(self.clone(), |key, _| key.next())
     }
 
     /// The keys that it can give of `period` and the two beside it, since clocks differ.

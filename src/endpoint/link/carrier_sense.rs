@@ -1,4 +1,5 @@
-//! When to keep quiet on a shared radio, which stands in for carrier sense.
+//! When to keep quiet on a shared radio. The radio may have no carrier sense of its own, so this
+//! works out from the frames that it hears how long the air will be busy.
 
 use core::time::Duration;
 
@@ -23,11 +24,13 @@ impl Deferral {
     }
 }
 
-pub(crate) struct Manners {
+pub(crate) struct CarrierSense {
     for_fragments: Deferral,
-    /// This is kept apart, because a transfer pauses for answers and so need not delay their turns.
+    /// Shards have their own deferral, so that they do not put off the turns for answers. A
+    /// transfer pauses for those by itself.
     for_shards: Deferral,
-    /// For the frames that a neighbour has asked another for, who may be out of earshot.
+    /// A neighbour has asked a sender to send something again. That sender may be out of earshot,
+    /// so its frames would not be heard in time to defer to them.
     for_resend: Deferral,
     /// Until then, `listener` and the lanes below it keep quiet for the answers to its last object.
     listening_until: Instant,
@@ -42,7 +45,7 @@ pub(crate) struct Manners {
     membership_at: Instant,
 }
 
-impl Manners {
+impl CarrierSense {
     pub(super) fn new(env: &Env, dice: &mut Dice) -> Self {
         Self {
             for_fragments: Deferral::default(),
