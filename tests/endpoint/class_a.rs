@@ -162,6 +162,41 @@ fn ten_downlinks_a_day_hold_through_restarts_and_leave_room_for_commands() {
 }
 
 #[test]
+fn daily_limits_that_cannot_carry_an_opening_refuse_what_needs_one() {
+    let is_refusal = |error| matches!(error, Error::OutOfRange(text) if text.contains("opening"));
+    let limits: fn(Config) -> Config =
+        |config| config.airtime_per_day(30 * SECOND).downlinks_per_day(10);
+    // Each with whether a command fits the downlinks, and whether a reading fits the airtime.
+    for (data_rate, has_commands, has_readings) in
+        [(3, true, true), (2, false, true), (0, false, false)]
+    {
+        let mut site = site(1, data_rate, false, 2, limits);
+        let command = site.net.command(0, &[1], b"open");
+        assert_eq!(command.err().map(is_refusal), (!has_commands).then_some(true), "{data_rate}");
+        let reading = site.net.send(1, To::Only(&[user("d0")]), &[0], b"first", None);
+        assert_eq!(reading.err().map(is_refusal), (!has_readings).then_some(true), "{data_rate}");
+        if has_readings {
+            (0..6).for_each(|_| read(&mut site, None, false));
+            assert_eq!(site.count(1, is_message), usize::from(has_commands));
+            assert_eq!(site.count(0, is_message), 7);
+        }
+        if !has_commands {
+            assert!(site.net.offer(0, &[1], &vec![7; 100].into(), DAY).is_err_and(is_refusal));
+        }
+    }
+}
+
+#[test]
+fn a_device_that_is_moved_to_such_a_rate_goes_on_with_the_channel_that_it_has() {
+    let mut site = site(1, 5, false, 2, |config| config.airtime_per_day(30 * SECOND));
+    read(&mut site, None, false);
+    let (device, now) = site.net.endpoint(1);
+    device.set_link(Link::lorawan(Region::Eu868, 0).unwrap(), now);
+    read(&mut site, None, false);
+    assert_eq!(site.count(0, is_message), 2);
+}
+
+#[test]
 fn thirty_seconds_of_airtime_a_day_hold_for_a_device_that_powers_off() {
     // A reading takes 412 ms at SF10, so 144 a day would take twice the limit.
     let mut site = site(1, 2, false, 1, |config| config.airtime_per_day(30 * SECOND));

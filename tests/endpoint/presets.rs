@@ -179,6 +179,23 @@ fn forwarding_spends_the_endpoints_budget_through_restarts_and_leaves_it_room() 
 }
 
 #[test]
+fn a_forwarded_frame_that_is_longer_than_the_links_is_charged_all_its_airtime() {
+    let mut site = lora(2, 7, 0.01, 1).build().unwrap();
+    let (endpoint, now) = site.net.endpoint(0);
+    let forwarded = (0..400).filter(|_| endpoint.spend_airtime(255, now)).count();
+    // Each takes 400 ms at SF7, so 36 s is 90 of them.
+    assert!((50..=90).contains(&forwarded), "{forwarded}");
+}
+
+#[test]
+fn a_frame_of_no_possible_length_has_no_room() {
+    let mut site = Site::new(2, Start::Kits, wired().bytes_per_hour(5000), 0.0, 1);
+    let (endpoint, now) = site.net.endpoint(0);
+    assert!(!endpoint.spend_airtime(usize::MAX, now) && !endpoint.spend_airtime(1 << 58, now));
+    assert!(endpoint.spend_airtime(1000, now));
+}
+
+#[test]
 fn a_days_bytes_hold_in_every_sliding_day() {
     let mut site = Site::new(2, Start::Kits, wired().bytes_per_day(5000), 0.0, 1);
     let mut sent = vec![0];

@@ -310,6 +310,25 @@ fn losing_the_opening_that_renews_a_channel_raises_no_alarm() {
 }
 
 #[test]
+fn a_second_confirmation_is_a_repeat_and_no_refusal() {
+    let mut site = fleet(1, 1, 1);
+    let frames = site.record(|site| {
+        site.net.command(0, &[1], b"open").unwrap();
+        site.expect_confirmed();
+    });
+    let confirmation = frames.iter().find(|frame| frame.len() == 12).unwrap();
+    let counts = |site: &mut Site, frame: &[u8]| {
+        site.net.inject(0, frame);
+        let status = site.status(0);
+        (status.repeats, status.refused)
+    };
+    assert_eq!(counts(&mut site, confirmation), (1, 0));
+    let mut forged = confirmation.clone();
+    forged[11] ^= 1;
+    assert_eq!(counts(&mut site, &forged), (2, 1));
+}
+
+#[test]
 fn a_replay_is_a_repeat_and_a_forgery_or_a_revoked_key_is_an_alarm() {
     let mut site = fleet(2, 1, 1);
     let frames = site.record(|site| {

@@ -35,6 +35,9 @@ impl Endpoint {
     /// the frame should not be sent. Some room is always kept for the endpoint's own short
     /// messages.
     ///
+    /// A frame that is longer than the link's counts as several full ones, and one of 64 KiB or
+    /// more never has room.
+    ///
     /// [Poll](Self::poll) before you send the frame, so that its airtime is saved through a
     /// restart.
     #[must_use]

@@ -192,6 +192,8 @@ impl Endpoint {
     /// - [`Error::UnknownUser`], [`Error::SimilarUser`] or [`Error::NoRecipients`].
     /// - [`Error::SignerOut`] or [`Error::NoCredential`] if its own key is out.
     /// - [`Error::ClockJump`] or [`Error::PeriodOutOfRange`] if it cannot date the message.
+    /// - [`Error::OutOfRange`] if the message needs a new channel, and the [daily
+    ///   limits](Config::downlinks_per_day) are too low for its opening.
     pub fn send(
         &mut self,
         to: To<'_>,

@@ -39,7 +39,8 @@ impl Endpoint {
     /// - [`Error::OutOfRange`](crate::Error::OutOfRange) for no bytes or over
     ///   [`Transfer::MAX_LEN`], or a label over [`Transfer::MAX_LABEL_LEN`].
     /// - [`Error::Limit`](crate::Error::Limit) while it is sending 4 others.
-    /// - The errors of [`send`](Self::send) that are about its recipients, its key or its clock.
+    /// - The errors of [`send`](Self::send) that are about its recipients, its key, its clock or
+    ///   its daily limits.
     pub fn offer(
         &mut self,
         to: To<'_>,

@@ -107,8 +107,8 @@ impl Outbound {
         numbers.rfind(|number| self.usable(*number, env).is_some())
     }
 
-    /// Whether [`find`](Self::find) is likely to succeed. It is quicker, and serves only for
-    /// timing.
+    /// Whether [`find`](Self::find) is likely to succeed. It is quicker, since it does not
+    /// check the readers' keys.
     pub(crate) fn may_have(&self, readers: &SlotSet, env: &Env) -> bool {
         self.to(readers).any(|channel| is_current(channel, env))
     }

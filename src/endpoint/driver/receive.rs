@@ -240,6 +240,10 @@ impl Driver {
             env,
             journal,
         )?;
+        let Some(confirmed) = confirmed else {
+            self.events.counters.repeats += 1;
+            return Ok(());
+        };
         self.recovery.on_confirmed(reader.party().slot(), &confirmed);
         // A reader takes nothing that is more than a period ahead of its clock.
         for period in confirmed.periods {

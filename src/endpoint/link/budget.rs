@@ -42,8 +42,8 @@ impl Charge {
         };
         let micros = |span: Duration| span.as_micros() as u64;
         let cost = |airtime: Option<Duration>, bytes: Option<u32>| {
-            let airtime =
-                airtime.map(|all| share(micros(config.link.airtime(self.len)), micros(all)));
+            let airtime = airtime
+                .map(|all| share(micros(config.link.charged_airtime(self.len)), micros(all)));
             airtime.max(bytes.map(|all| share(self.len as u64, all.into())))
         };
         let downlink = self.device.zip(config.downlinks_per_day).map(|(device, count)| {

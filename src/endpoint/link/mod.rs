@@ -248,11 +248,13 @@ impl Transmitter {
     /// Takes the airtime for a frame that the application sends, if there is room for it.
     pub(crate) fn spend(&mut self, len: usize, env: &Env, journal: &mut Journal) -> bool {
         let charge = Charge { len, lane: Lane::Bulk, device: None };
-        let has_room = self.budget.room_at(charge, env).is_some_and(|at| at <= env.now());
+        // No link has such frames, and their cost would overflow.
+        let has_room = len <= u16::MAX.into()
+            && self.budget.room_at(charge, env).is_some_and(|at| at <= env.now());
         if has_room {
             self.budget.reserve(charge, env, journal);
             self.budget.spend(charge, env);
-            self.hold_until(env.now().after(env.config.link.airtime(len)));
+            self.hold_until(env.now().after(env.config.link.charged_airtime(len)));
         }
         has_room
     }

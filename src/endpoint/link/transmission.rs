@@ -6,7 +6,7 @@ use core::time::Duration;
 use super::budget::Charge;
 use crate::endpoint::env::Env;
 use crate::endpoint::random::Dice;
-use crate::endpoint::timing::Instant;
+use crate::endpoint::timing::{Instant, MESSAGE_SHARE};
 use crate::endpoint::types::{Link, MessageId};
 use crate::endpoint::wire::{Body, Challenge, Counter, Fragmenter, Note, Shortfall, Unsigned};
 use crate::names::Party;
@@ -57,7 +57,7 @@ impl Lane {
         match self {
             Self::Answer | Self::Removal => 100,
             Self::Urgent => 98,
-            Self::Membership | Self::Message => 92,
+            Self::Membership | Self::Message => MESSAGE_SHARE,
             Self::Bulk => 86,
             Self::Transfer => 80,
         }

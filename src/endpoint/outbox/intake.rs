@@ -81,6 +81,11 @@ impl<'a> Intake<'a> {
         random: &mut Randomness,
     ) -> Result<MessageId> {
         let Delivery { timeout, replaces, .. } = new.delivery;
+        if let Err(error) = env.timing.check_opening_fits()
+            && !self.outbound.may_have(&new.audience, env)
+        {
+            return Err(error);
+        }
         let full = self.full_recipients(new, env)?;
         // One that is sent once is never saved, and a revocation must get out whatever is waiting.
         if timeout.is_some() && new.content == Content::Application {

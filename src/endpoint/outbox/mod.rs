@@ -40,6 +40,9 @@ pub(crate) use intake::{Intake, NewMessage};
 use records::ReaderRecords;
 pub(crate) use saved::{MAX_SENT, OutboxChange, Outcome, OutgoingMessage, SavedOutbox, SentPacket};
 
+/// So many of the latest confirmed messages are remembered, to know a second confirmation by.
+const RECENT: usize = 8;
+
 /// What an authentic confirmation has shown, beside that its messages arrived.
 #[derive(Default)]
 pub(crate) struct Confirmed {
@@ -59,6 +62,8 @@ pub(crate) struct Outbox {
     /// How many of the saved outcomes are with the application, or on their way to it.
     given: u32,
     pub(crate) records: ReaderRecords,
+    /// The latest messages that were confirmed, oldest first.
+    recent: Vec<Delivered>,
 }
 
 impl Outbox {
@@ -66,7 +71,7 @@ impl Outbox {
         let dispatcher = Dispatcher::new(&saved, env, dice);
         let mut records = ReaderRecords::default();
         saved.iter().for_each(|message| records.on_message(&message.waiting));
-        Self { dispatcher, saved: Durable::new(saved), given: 0, records }
+        Self { dispatcher, saved: Durable::new(saved), given: 0, records, recent: Vec::new() }
     }
 
     pub(crate) fn saved(&self) -> &SavedOutbox {
@@ -247,6 +252,7 @@ impl Outbox {
     }
 
     /// A confirmation names no message. Its MACs are tried against each that waits for its writer.
+    /// Gives none if it only repeats an earlier confirmation.
     pub(crate) fn on_confirmation(
         &mut self,
         confirmation: &Confirmation<'_>,
@@ -254,7 +260,7 @@ impl Outbox {
         outbound: &mut Outbound,
         env: &Env,
         journal: &mut Journal,
-    ) -> Result<Confirmed> {
+    ) -> Result<Option<Confirmed>> {
         let slot = confirmation.from.slot();
         let mut confirmed = Confirmed::default();
         let mut ids = Vec::new();
@@ -276,12 +282,19 @@ impl Outbox {
             }
             confirmed.periods.extend(period);
             ids.push(id);
+            self.recent.drain(..self.recent.len().saturating_sub(RECENT - 1));
+            self.recent.push(Delivered { id, receipt });
             if ids.len() == confirmation.message_count() {
                 break;
             }
         }
         if ids.is_empty() {
-            return Err(Kind::Control.damaged(Flaw::Authentication));
+            let is_repeat = self.recent.iter().any(|it| confirmation.position(key, *it).is_some());
+            return if is_repeat {
+                Ok(None)
+            } else {
+                Err(Kind::Control.damaged(Flaw::Authentication))
+            };
         }
         // A MAC that fits no message may be for one that a later copy of this state sent.
         confirmed.has_nothing_later =
@@ -289,7 +302,7 @@ impl Outbox {
         for id in ids {
             self.confirm(id, slot, outbound, env, journal);
         }
-        Ok(confirmed)
+        Ok(Some(confirmed))
     }
 
     /// A reader has said what it lacks. Gives when that will be sent, if the message still waits.

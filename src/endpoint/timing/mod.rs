@@ -12,6 +12,7 @@ use core::time::Duration;
 
 use super::types::{Config, Link};
 use super::wire::{Confirmation, Fragmenter, Lack, Reply, Segment};
+use crate::error::{Error, Result};
 use crate::names::Capacity;
 pub(crate) use crowds::Crowd;
 pub(crate) use instant::Instant;
@@ -116,12 +117,16 @@ const BEACON_BYTES_A_DAY: usize = 3600;
 /// About the length of a dated opening.
 const OPENING_LEN: usize = 450;
 
+/// The percentage of each limit that messages and their openings may use.
+pub(crate) const MESSAGE_SHARE: u32 = 92;
+
 pub(crate) struct Timing {
     link: Link,
     capacity: u32,
     round_trip: Duration,
     segment_len: usize,
     has_hourly_limit: bool,
+    can_send_opening: bool,
     skips_regular_beacons: bool,
     sleeps: bool,
 }
@@ -149,7 +154,13 @@ impl Timing {
         // A segment must leave well within the period that it is dated to.
         let segment_len =
             hourly.map_or(Segment::MAX_LEN, |bytes| (bytes / 3).clamp(256, Segment::MAX_LEN));
+        let usable = |all: usize| all.saturating_mul(MESSAGE_SHARE as usize) / 100;
+        let opening = Fragmenter::cost_for(OPENING_LEN, link.payload_len());
+        let downlinks = config.downlinks_per_day.filter(|_| link.is_back_end());
         Self {
+            can_send_opening: daily.is_none_or(|bytes| usable(bytes) >= opening)
+                && downlinks
+                    .is_none_or(|count| usable(count.into()) * link.payload_len() >= opening),
             skips_regular_beacons: link.is_class_a()
                 || daily.is_some_and(|bytes| bytes < 10 * BEACON_BYTES_A_DAY),
             link,
@@ -159,6 +170,14 @@ impl Timing {
             has_hourly_limit: hourly.is_some(),
             sleeps: config.sleeps,
         }
+    }
+
+    /// Refuses daily limits that are too low for a channel's opening. A reader keeps fragments for
+    /// only two hours, so those of one day and the next would never add up.
+    pub(crate) fn check_opening_fits(&self) -> Result<()> {
+        const NO_ROOM: &str =
+            "a faster rate or a higher daily limit, with room for a channel's opening";
+        if self.can_send_opening { Ok(()) } else { Err(Error::OutOfRange(NO_ROOM)) }
     }
 
     /// The time to wait for an answer, until it has been measured.

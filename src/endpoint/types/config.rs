@@ -69,6 +69,11 @@ impl Config {
     ///
     /// Confirmations take at most half of them, so that commands still get through. On any endpoint
     /// but a back end, this has no effect.
+    ///
+    /// The first message to a device needs a channel's opening, of about 450 bytes. If that does not
+    /// fit in one day, [`send`](crate::endpoint::Endpoint::send) gives an error. So with 10 downlinks,
+    /// LoRaWAN's frames of 51 bytes are too short, and its frames of 115 will do. The limits on bytes
+    /// and airtime have the same check.
     pub fn downlinks_per_day(self, count: u8) -> Self {
         Self { downlinks_per_day: Some(count), ..self }
     }

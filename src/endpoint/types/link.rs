@@ -197,7 +197,7 @@ impl Link {
         Self { used_len: len.clamp(Config::MIN_FRAME_LEN, self.used_len), ..self }
     }
 
-    /// How long a frame of `len` bytes is on the air.
+    /// How long a frame of `len` bytes is on the air. A longer one counts as the link's longest.
     pub(crate) fn airtime(&self, len: usize) -> Duration {
         let len = if self.is_padded { self.frame_len } else { len.min(self.frame_len) };
         match self.medium {
@@ -205,6 +205,12 @@ impl Link {
             Medium::Lora(modem) => modem.airtime(len),
             Medium::Radio { per_frame, per_byte } => per_frame + per_byte * len as u32,
         }
+    }
+
+    /// The airtime that a frame of `len` bytes is charged. The application's own may be longer than
+    /// the link's, and is then charged as so many full frames, which is never too little.
+    pub(crate) fn charged_airtime(&self, len: usize) -> Duration {
+        self.airtime(len) * len.div_ceil(self.frame_len).max(1) as u32
     }
 
     /// The bytes that it adds at the end of each frame.

@@ -119,6 +119,7 @@ impl TransferSender {
         random: &mut Randomness,
     ) -> Result<TransferId> {
         let readers = outbox::audience(new.to, env)?;
+        env.timing.check_opening_fits()?;
         // A sleeper must save most of a block between its wakes, and its flash may be small.
         let has_sleeper = readers.iter().any(|slot| env.peers.sleeps(Party::Member(slot)));
         let cut = if has_sleeper { Layout::short } else { Layout::new };
