@@ -18,47 +18,11 @@ cargo run --example radio -- --members 12 --frame 51 --loss 0.2 --seed 1
 device_lines=$(wc -l <examples/mqtt/device.rs)
 cargo build --example mqtt
 cp "$CARGO_TARGET_DIR/debug/examples/mqtt" tests/vectors/mqtt/a06cd1b.json "$SCRATCH"
+source .ci/processes.sh
 cd "$SCRATCH"
 
-# The running processes, and how often each has been killed, by name.
-declare -A pids=() kills=()
 # The group that devices and commands belong to.
 folder=plant
-
-clean_up() {
-    local status=$? name
-    for name in "${!pids[@]}"; do stop "$name"; done
-    ((status == 0)) || tail -n 30 ./*.log
-}
-trap clean_up EXIT
-trap 'exit 1' INT TERM HUP
-
-fail() {
-    echo "failed: $*" >&2
-    exit 1
-}
-
-# start NAME COMMAND...: runs it in the background, and adds its output to NAME.log.
-start() {
-    : >>"$1.log"
-    "${@:2}" >>"$1.log" 2>&1 &
-    pids[$1]=$!
-}
-
-stop() {
-    { kill -9 "${pids[$1]}" && wait "${pids[$1]}"; } 2>/dev/null || true
-    unset "pids[$1]"
-    kills[$1]=$((${kills[$1]:-0} + 1))
-}
-
-# await COMMAND...: waits until it succeeds, for a minute at most.
-await() {
-    local limit=$((SECONDS + 60))
-    until "$@"; do
-        ((SECONDS < limit)) || fail "timed out: $*"
-        sleep 0.05
-    done
-}
 
 count() { grep -cE -- "$2" "$1.log" || true; }
 logged() { (($(count "$1" "$2") >= ${3:-1})); }
@@ -166,7 +130,8 @@ head -c 2000000 mqtt >image.bin
 cp image.bin original.bin
 start sender ./mqtt send-file plant "$broker" image.bin --to pump,valve
 await logged sender '^offering'
-file=$(sed -n 's/^offering \(.*\): "image.bin"$/\1/p' sender.log)
+last_offer() { sed -n 's/^offering \(.*\): "image.bin"$/\1/p' sender.log | tail -n 1; }
+file=$(last_offer)
 has_begun() { [[ -s plant/devices/$1/parts/$file ]]; }
 await has_begun valve
 stop valve
@@ -185,6 +150,22 @@ done
 [[ ! -e plant/sender/parts ]] || fail "the sender kept its copy"
 refused 'cannot read' send-file plant "$broker" image.bin
 refused '1 byte to 16 MiB' send-file plant "$broker" plant/sender/lock
+
+echo "--- a file that times out half way, and goes on when it is offered again"
+tail -c 2000000 mqtt >image.bin
+has_several_blocks() { [[ $(find plant/devices/valve/parts -type f -size +64k) ]]; }
+start sender ./mqtt send-file plant "$broker" image.bin --to valve --timeout 10
+await has_several_blocks
+stop valve
+await logged sender "^not received $(last_offer) by valve: TimedOut"
+stop sender
+start_device valve
+start sender ./mqtt send-file plant "$broker" image.bin --to valve
+finish
+file=$(last_offer)
+cmp image.bin "plant/devices/valve/files/$file" || fail "valve has another file"
+# Had the kept bytes been lost, the wrong hash would have led to one more offer, with none kept.
+[[ $(grep "^offer $file " valve.log | tail -n 1) == *', '[1-9]*' kept' ]] || fail "the file started again"
 
 echo "--- a long retained publish, which comes again with each connection"
 head -c 2000000 /dev/urandom >junk

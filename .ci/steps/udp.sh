@@ -2,37 +2,11 @@
 # that was saved must be confirmed, and none given twice.
 cargo build --example udp
 cp "$CARGO_TARGET_DIR/debug/examples/udp" "$SCRATCH"
+source .ci/processes.sh
 cd "$SCRATCH"
 
-declare -A pids=()
 address=127.0.0.1:0
-
-start() {
-    ./udp "$1" fleet "$address" >>"$1.log" 2>&1 &
-    pids[$1]=$!
-}
-
-stop() {
-    { kill -9 "${pids[$1]}" && wait "${pids[$1]}"; } 2>/dev/null || true
-    unset "pids[$1]"
-}
-
-clean_up() {
-    local status=$? name
-    for name in "${!pids[@]}"; do stop "$name"; done
-    ((status == 0)) || tail -n 30 ./*.log
-}
-trap clean_up EXIT
-trap 'exit 1' INT TERM HUP
-
-# wait_for WHAT COMMAND...
-wait_for() {
-    local end=$((SECONDS + 120))
-    until "${@:2}"; do
-        ((SECONDS < end)) || { echo "failed: $1" >&2 && exit 1; }
-        sleep 0.1
-    done
-}
+start_side() { start "$1" ./udp "$1" fleet "$address"; }
 
 # Whether all ten devices have confirmed a command since this line of the back end's log.
 all_confirm() {
@@ -45,24 +19,23 @@ all_settled() {
 }
 
 ./udp provision fleet
-: >backend.log
-start backend
-wait_for "the back end listens" grep -q 'listens on' backend.log
+start_side backend
+await grep -q 'listens on' backend.log
 address=$(awk '$2 == "listens" { print $4 }' backend.log)
-start devices
-wait_for "every device confirms a command" all_confirm 1
+start_side devices
+await all_confirm 1
 
 for victim in backend devices backend devices; do
     stop "$victim"
     # The other side goes on sending meanwhile. Devices come back on new ports.
     sleep 1.5
     from=$(($(wc -l <backend.log) + 1))
-    start "$victim"
-    wait_for "every device confirms a command after a kill of $victim" all_confirm "$from"
+    start_side "$victim"
+    await all_confirm "$from"
 done
 
 awk '$2 == "sent" { print $1, $3, $4 }' ./*.log | sort -u >sent
-wait_for "every message that was saved is confirmed" all_settled
+await all_settled
 stop devices
 stop backend
 

@@ -5,6 +5,7 @@
 //! key               until the first run has saved the endpoint
 //! state, lasting    the endpoint, as `FileStore` keeps it
 //! parts/ID          a file that is on its way
+//! parts/unfinished  the last one that did not arrive, in case it is offered again
 //! files/ID          one that has arrived
 //! ```
 
@@ -22,6 +23,7 @@ pub const KIT: &str = "kit";
 pub const KEY: &str = "key";
 pub const STORAGE_KEY: &str = "storage-key";
 const PARTS: &str = "parts";
+const UNFINISHED: &str = "parts/unfinished";
 
 pub struct Home {
     pub store: FileStore,
@@ -84,11 +86,31 @@ impl Home {
         if let Some(bytes) = self.store.read(Self::part(id))? {
             self.store.write(&name, &bytes)?;
         }
-        self.remove_part(id).map(|()| self.store.folder().join(name))
+        self.store.remove(Self::part(id))?;
+        Ok(self.store.folder().join(name))
     }
 
-    pub fn remove_part(&mut self, id: TransferId) -> Result {
-        Ok(self.store.remove(Self::part(id))?)
+    /// Sets aside what has arrived of a file whose transfer has ended.
+    pub fn shelve_part(&self, id: TransferId) -> Result {
+        self.rename_if_present(Self::part(id), UNFINISHED)
+    }
+
+    /// Starts an accepted file from the unfinished one if the endpoint has `kept` any of that, and
+    /// otherwise deletes the unfinished one.
+    pub fn start_part(&mut self, id: TransferId, kept: usize) -> Result {
+        if kept == 0 {
+            return Ok(self.store.remove(UNFINISHED)?);
+        }
+        self.rename_if_present(UNFINISHED, Self::part(id))
+    }
+
+    /// A power cut can undo this. The file then fails its hash, and is sent again.
+    fn rename_if_present(&self, from: impl AsRef<Path>, to: impl AsRef<Path>) -> Result {
+        let from = self.store.folder().join(from);
+        match fs::rename(&from, self.store.folder().join(to)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            renamed => Ok(renamed.map_err(|error| format!("cannot rename {from:?}: {error}"))?),
+        }
     }
 
     pub fn remove_parts(&self) -> Result {
