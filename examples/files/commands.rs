@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::io::{self, IsTerminal};
 
 use nicbe::parcel::{Draft, Head, Opener, Reader, Repair, Writer};
-use nicbe::{Capacity, Context, Error, Flaw, Member, Period, SecretKey, Slot, SystemRng, UserId};
+use nicbe::{
+    Capacity, Certificate, Context, Error, Flaw, Member, Period, SecretKey, Slot, SystemRng, UserId,
+};
 
 use crate::console::{Result, say};
 use crate::migrate;
@@ -25,23 +27,27 @@ pub fn setup(store: &Store, capacity: Capacity) -> Result {
 /// A leaver's slot is kept, so that it can join again, until `--slot` gives that away.
 pub fn register(store: &Store, name: &UserId, slot: Option<Slot>) -> Result {
     let mut change = store.begin()?;
-    let registry = &mut change.registry;
-    let directory = registry.directory();
+    let directory = change.registry.directory();
     let group = directory.group()?;
-    let invited = || registry.invited().map(|(_, user)| user);
-    if directory.users().chain(invited()).any(|user| user == name) {
+    if directory.users().chain(change.slots.values()).any(|user| user == name) {
         return Err(format!("{name} is already registered").into());
     }
-    let kept_for = |slot| registry.invited().find(|(kept, _)| *kept == slot).map(|(_, user)| user);
+    if let Err(error @ Error::SimilarUser { .. }) = group.only([name]) {
+        return Err(error.into());
+    }
+    let holder = |slot| group.member(slot).map(Certificate::user).or(change.slots.get(&slot));
     let capacity = directory.params().capacity();
-    let free =
-        capacity.slots().find(|&slot| group.member(slot).is_none() && kept_for(slot).is_none());
+    let free = capacity.slots().find(|slot| holder(*slot).is_none());
     let full = format!("all {capacity} slots are taken; reuse a leaver's with --slot");
     let slot = slot.or(free).ok_or(full)?;
-    if let Some(holder) = kept_for(slot).filter(|user| directory.revocations(user).is_err()) {
+    if slot.get() > capacity.get() {
+        return Err(Error::NoSuchSlot { slot, capacity }.into());
+    }
+    let has_left = |user| group.member(slot).is_none() && directory.revocations(user).is_ok();
+    if let Some(holder) = holder(slot).filter(|user| !has_left(user)) {
         return Err(format!("slot {slot} is taken by {holder}").into());
     }
-    registry.invite_to(name, slot)?;
+    change.slots.insert(slot, name.clone());
     change.commit(&format!("{name} has slot {slot}"))
 }
 
@@ -51,10 +57,10 @@ pub fn join(store: &Store, names: BTreeSet<UserId>, summary: &str) -> Result {
         if change.registry.directory().users().any(|user| user == name) {
             return Err(format!("{name} is already a member").into());
         }
-        if !change.registry.invited().any(|(_, user)| user == name) {
+        let Some((&slot, _)) = change.slots.iter().find(|(_, user)| *user == name) else {
             return Err(format!("{name} is not registered, or its slot went to another").into());
-        }
-        change.enrol(store, name)?;
+        };
+        change.enrol(store, name, slot)?;
     }
     change.commit(summary)
 }
@@ -62,10 +68,8 @@ pub fn join(store: &Store, names: BTreeSet<UserId>, summary: &str) -> Result {
 /// It needs nothing of the member's, so one whose folder is lost can still be removed.
 pub fn leave(store: &Store, name: &UserId) -> Result {
     let mut change = store.begin()?;
-    let slot = change.registry.directory().group()?.slots_of(name).next();
-    if let Some(slot) = slot {
+    if change.registry.directory().users().any(|user| user == name) {
         change.registry.revoke(name)?;
-        change.registry.invite_to(name, slot)?;
     } else if !migrate::is_member(store, name)? {
         return Err(format!("{name} is not a member").into());
     }
@@ -204,9 +208,10 @@ pub fn forget(store: &Store, name: &UserId, before: Period, is_any_step: bool) -
             Some(_) => continue,
             None => return Err("get the latest public/, or finish the upgrade".into()),
         };
-        match is_any_step {
-            true => key.forget_before_any_step(&params, earliest, &mut rng)?,
-            false => key.forget_before(&params, earliest, &mut rng).map_err(explain_step)?,
+        if is_any_step {
+            key.forget_before_any_step(&params, earliest, &mut rng)?;
+        } else {
+            key.forget_before(&params, earliest, &mut rng).map_err(explain_step)?;
         }
     }
     say(format!("{name} opens only parcels dated from hour {earliest} on"))?;

@@ -13,20 +13,19 @@
 //! public/history                         who registered, joined and left; later old-history
 //! ```
 
-use std::collections::{BTreeMap, BTreeSet};
-
+use std::collections::BTreeSet;
 use std::io::{Read, Write as _};
 
 use nicbe::endpoint::FileStore;
 use nicbe::{
     Certificate, Context, Error, Group, GroupId, KeyUpdate, Kind, Member, Params, PublicKey,
-    Sealed, SecretKey, Slot, SystemRng, UserId,
+    Sealed, SecretKey, SystemRng, UserId,
 };
 
 use crate::commands::{CONTEXT, read_as};
 use crate::console::{Result, say};
 use crate::output::SECRET;
-use crate::store::{Change, Keys, Store};
+use crate::store::{Change, Keys, Slots, Store};
 use crate::stream::{Sink, Source};
 use crate::text;
 
@@ -40,7 +39,7 @@ type Roster = BTreeSet<UserId>;
 #[derive(Default)]
 struct History {
     /// Who was last registered in each slot.
-    holders: BTreeMap<Slot, UserId>,
+    holders: Slots,
     /// The members after each `derive`, `join` and `leave`.
     rosters: Vec<Roster>,
 }
@@ -95,21 +94,20 @@ pub fn begin(store: &Store, files: FileStore) -> Result<Change> {
     let mut holders = Vec::from_iter(&history.holders);
     holders.sort_by_key(|(_, name)| !members.contains(name));
     for (&slot, name) in holders {
-        match change.registry.invite_to(name, slot) {
-            // A registry has no two names that are spelt alike.
-            Err(Error::SimilarUser { member, .. }) => {
-                say(format!("{name} is spelt like {member}, and must register by another name"))?;
-                continue;
-            }
-            invited => invited?,
-        };
+        // A registry has no two members whose names are spelt alike.
+        if let Err(Error::SimilarUser { member, .. }) =
+            change.registry.directory().group()?.only([name])
+        {
+            say(format!("{name} is spelt like {member}, and must register by another name"))?;
+            continue;
+        }
+        change.slots.insert(slot, name.clone());
         if members.contains(name) {
-            change.enrol(store, name)?;
+            change.enrol(store, name, slot)?;
         } else if history.rosters.iter().any(|roster| roster.contains(name)) {
             // The registry knows a leaver by a revoked key.
-            change.registry.enrol(name, &mut SystemRng::new()?)?;
+            change.enrol_at(name, slot)?;
             change.registry.revoke(name)?;
-            change.registry.invite_to(name, slot)?;
         }
     }
     say("this change upgrades the folder; each member needs its new members/NAME/key-* file")?;

@@ -3,6 +3,7 @@
 //! ```text
 //! storage-key                   secret: move it off this disk, and leave a link in its place
 //! authority/                    the registry, whose secret is encrypted under the storage key
+//! authority/slots               who was last registered in each slot
 //! members/NAME/key-SLOT-SERIAL  secret: one for each time that NAME has joined
 //! public/authority-key          the key that the directory is checked against
 //! public/directory              the parameters, and every public key and revocation
@@ -18,18 +19,24 @@ use std::path::PathBuf;
 use std::{fs, io};
 
 use nicbe::endpoint::{FileError, FileStore};
-use nicbe::{Capacity, Directory, GroupId, Registry, SecretKey, StorageKey, SystemRng, UserId};
+use nicbe::{
+    Capacity, Directory, GroupId, Registry, SecretKey, Slot, StorageKey, SystemRng, UserId, device,
+};
 
 use crate::console::{self, Result, say};
 use crate::{migrate, text};
 
 const STORAGE_KEY: &str = "storage-key";
 const AUTHORITY: &str = "authority";
+const SLOTS: &str = "authority/slots";
 const AUTHORITY_KEY: &str = "public/authority-key";
 const DIRECTORY: &str = "public/directory";
 
 /// A user's keys, by the names of their files.
 pub type Keys = BTreeMap<String, SecretKey>;
+
+/// Who was last registered in each slot. A leaver stays here.
+pub type Slots = BTreeMap<Slot, UserId>;
 
 pub struct Store {
     root: PathBuf,
@@ -77,7 +84,9 @@ impl Store {
             Ok(_) | Err(FileError::Refused(_)) => (self.restore(&published, &key)?, true),
             Err(error) => return Err(error.into()),
         };
-        let mut change = Change { files, registry, key, is_first: false, keys: Keys::new() };
+        // A backup of the registry alone lacks it. Members are known from the directory.
+        let slots = if self.has(SLOTS) { self.load(SLOTS, parse_slots)? } else { Slots::new() };
+        let mut change = Change { files, registry, slots, key, is_first: false, keys: Keys::new() };
         if is_restored {
             change.commit("the registry and its directory disagreed; restored")?;
         }
@@ -92,7 +101,6 @@ impl Store {
         // Nobody can seal to a key that was never published, so its user joins again.
         for name in registry.missing_keys().cloned().collect::<Vec<_>>() {
             registry.revoke(&name)?;
-            registry.invite(&name)?;
         }
         Ok(registry)
     }
@@ -148,6 +156,14 @@ impl Store {
     }
 }
 
+fn parse_slots(bytes: &[u8]) -> Result<Slots> {
+    let entry = |line: &str| {
+        let (slot, name) = line.split_once(' ').ok_or("a line lacks its slot or name")?;
+        Ok((slot.parse()?, name.parse()?))
+    };
+    text::decode(bytes)?.lines().map(entry).collect()
+}
+
 pub fn write_keys(files: &mut FileStore, keys: &Keys) -> Result {
     Ok(keys.iter().try_for_each(|(file, key)| files.write(file, &key.to_secret_bytes()))?)
 }
@@ -156,6 +172,7 @@ pub fn write_keys(files: &mut FileStore, keys: &Keys) -> Result {
 pub struct Change {
     files: FileStore,
     pub registry: Registry,
+    pub slots: Slots,
     key: StorageKey,
     is_first: bool,
     keys: Keys,
@@ -170,13 +187,13 @@ impl Change {
             nicbe::globe_setup_with_progress(capacity, &mut rng, console::progress("setup"));
         let registry = Registry::new(&params, GroupId::closed("files")?, &mut rng)?;
         let key = StorageKey::new(&mut rng);
-        Ok(Self { files, registry, key, is_first: true, keys: Keys::new() })
+        Ok(Self { files, registry, slots: Slots::new(), key, is_first: true, keys: Keys::new() })
     }
 
     /// Makes `name` a member. Its new key starts by forgetting what its earlier ones have.
-    pub fn enrol(&mut self, store: &Store, name: &UserId) -> Result {
+    pub fn enrol(&mut self, store: &Store, name: &UserId, slot: Slot) -> Result {
         let mut rng = SystemRng::new()?;
-        let mut key = self.registry.enrol(name, &mut rng)?;
+        let mut key = self.enrol_at(name, slot)?;
         let earlier = store.keys(name)?;
         if let Some(earliest) = earlier.values().filter_map(SecretKey::earliest_period).max() {
             key.forget_before_any_step(self.registry.directory().params(), earliest, &mut rng)?;
@@ -186,17 +203,34 @@ impl Change {
         Ok(())
     }
 
+    /// Only `--slot` calls for a request. Where any free slot will do, this is `Registry::enrol`.
+    pub fn enrol_at(&mut self, name: &UserId, slot: Slot) -> nicbe::Result<SecretKey> {
+        let mut rng = SystemRng::new()?;
+        let directory = self.registry.directory();
+        let (request, pending) = device::request_key(
+            directory.params(),
+            directory.authority(),
+            slot,
+            name.clone(),
+            &mut rng,
+        )?;
+        self.registry.enrol_request(name, &request, &mut rng)?;
+        self.registry.directory().kit(name)?.finish_key(&pending)
+    }
+
     /// The `summary` is printed first, so that a failure to print changes nothing.
     pub fn commit(&mut self, summary: &str) -> Result {
         say(summary)?;
-        let Self { files, registry, key, .. } = self;
+        let Self { files, registry, slots, key, .. } = self;
         if self.is_first {
             files.write(STORAGE_KEY, key.expose_secret())?;
             let authority = format!("{}\n", registry.directory().authority());
             files.write_public(AUTHORITY_KEY, authority.as_bytes())?;
             migrate::keep_history(files)?;
         }
-        // The registry goes first, so that it knows of every key that reaches the disk.
+        let slots: String = slots.iter().map(|(slot, name)| format!("{slot} {name}\n")).collect();
+        files.write(SLOTS, slots.as_bytes())?;
+        // The registry goes before the keys, so that it knows of every one that reaches the disk.
         let mut authority = FileStore::open(files.folder().join(AUTHORITY))?;
         authority.save_registry(registry, key, &mut SystemRng::new()?)?;
         write_keys(files, &self.keys)?;

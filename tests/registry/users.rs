@@ -170,27 +170,3 @@ fn a_request_replaces_a_key_only_when_that_is_asked_for() {
     let replay = office.refusal(|registry, rng| registry.replace_request(&gate, &first, rng));
     assert_eq!(replay, Error::StaleKey(first.slot()));
 }
-
-#[test]
-fn a_chosen_slot_is_kept_for_its_user_unless_it_is_held() {
-    let slot = |number| Slot::new(number).unwrap();
-    let mut office = Office::new(3, 1);
-    office.enrol("alice");
-    let error = office.refusal(|registry, _| registry.invite_to(&user("bob"), slot(1)));
-    assert_eq!(error, Error::SlotTaken(slot(1)));
-    let error = office.refusal(|registry, _| registry.invite_to(&user("bob"), slot(4)));
-    assert!(matches!(error, Error::NoSuchSlot { .. }));
-    let error = office.refusal(|registry, _| registry.invite_to(&user("alice"), slot(2)));
-    assert_eq!(error, Error::NameTaken(user("alice")));
-
-    for (name, number) in [("bob", 2), ("carol", 3), ("bob", 3)] {
-        office.registry.invite_to(&user(name), slot(number)).unwrap();
-    }
-    assert!(office.registry.invited().eq([(slot(3), &user("bob"))]));
-    let error = office.refusal(|registry, _| registry.invite_to(&user("b ob"), slot(2)));
-    assert!(matches!(error, Error::SimilarUser { .. }));
-    let backup = office.save();
-    assert_eq!(office.enrol("bob").certificate().slot(), slot(3));
-    let restored = Office::restored(&backup.secret, &office.save().directory, 2);
-    assert_eq!(restored.registry.invited().count(), 0);
-}
