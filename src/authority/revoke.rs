@@ -8,7 +8,7 @@ use super::signers::Revocations;
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Credential, Identity};
-use crate::names::{Party, Serial, Slot, Timestamp, UserId};
+use crate::names::{GroupId, Party, Serial, Slot, Timestamp, UserId};
 use crate::net::{Checkpoint, Piece};
 use crate::roster::Scope;
 
@@ -28,13 +28,17 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::NeverAdmitted`] if `group` is a
-    /// closed one that has never had `user`, as when its name is mistyped; [`Error::Limit`]; or
-    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if the group is not this
-    /// authority's.
+    /// - [`Error::UnknownUser`] or [`Error::SimilarUser`].
+    /// - [`Error::NeverAdmitted`]: `group` is a closed one that has never had `user`, as when its
+    ///   name is mistyped.
+    /// - [`Error::OpenGroup`]: `group` is open and lacks `user`, who is in the closed group of the
+    ///   same name. To revoke in both, start with the closed one.
+    /// - [`Error::ForeignParams`] or [`Error::ForeignAuthority`]: it is not this authority's.
+    /// - [`Error::Limit`].
     pub fn revoke(&mut self, group: &Group, user: &UserId) -> Result<Vec<Piece>> {
         let scope = group.scope();
         self.issuer().expect(&scope.issuer)?;
+        self.check_closed_was_not_meant(group, user)?;
         let grants: Vec<_> = self.admissions.grants(scope.digest).collect();
         let last = |slot| Some((slot, self.serial_to_revoke(group, &grants, slot, user)?));
         let members = scope.params.capacity().slots().filter_map(last);
@@ -84,6 +88,19 @@ impl Authority {
                 holder.released |= record.latest <= serial.get();
             }
         }
+    }
+
+    /// `GroupId::new` in place of `GroupId::closed` is an easy slip. It would give pieces for
+    /// another group, and leave `user` in the one that was meant.
+    fn check_closed_was_not_meant(&self, group: &Group, user: &UserId) -> Result<()> {
+        if group.id().is_closed() || group.slots_of(user).next().is_some() {
+            return Ok(());
+        }
+        let closed = GroupId::closed(group.id().as_bytes())?;
+        if self.admitted(&closed).any(|(_, admitted)| admitted == user) {
+            return Err(Error::OpenGroup);
+        }
+        Ok(())
     }
 
     /// Whether the records or the view show that the closed group has, or once had, `user`.

@@ -171,7 +171,8 @@ pub enum Error {
     ShareBeforeJoin(Slot),
 
     // Who may join or sign.
-    /// Grants, credentials and endpoints are only for closed groups.
+    /// Grants, credentials and endpoints are only for closed groups. A revocation gives this if
+    /// the closed group of the same name seems to be meant.
     #[error("the group is open; name a closed one with GroupId::closed")]
     OpenGroup,
     /// The group is closed, and this user's key comes with no grant for it. A sealed message never

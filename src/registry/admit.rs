@@ -99,44 +99,8 @@ impl Registry {
                 slot
             }
         };
-        Ok(self.invitation(user, slot))
-    }
-
-    /// [`invite`](Self::invite), for a newcomer that must have a certain `slot`. Whoever that slot
-    /// was kept for loses it. [`enrol`](Self::enrol) gives a user its kept slot too.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::NameTaken`]; [`Error::SimilarUser`], also for a name spelt like an invited one;
-    /// [`Error::NoSuchSlot`]; or [`Error::SlotTaken`].
-    pub fn invite_to(&mut self, user: &UserId, slot: Slot) -> Result<Invitation> {
-        self.check_unused(user)?;
-        let capacity = self.directory.params().capacity();
-        if !capacity.slots().any(|known| known == slot) {
-            return Err(Error::NoSuchSlot { slot, capacity });
-        }
-        if !self.is_free(slot) {
-            return Err(Error::SlotTaken(slot));
-        }
-        let others = self.invited().filter(|(kept, other)| *kept != slot && *other != user);
-        similar_user(user, others.map(|(_, other)| other)).map_or(Ok(()), Err)?;
-        self.invited.retain(|_, invited| invited != user);
-        self.invited.insert(slot, user.clone());
-        Ok(self.invitation(user, slot))
-    }
-
-    /// The users that are [invited](Self::invite) and not yet enrolled, each with its slot.
-    pub fn invited(&self) -> impl Iterator<Item = (Slot, &UserId)> {
-        // A restored secret can hold an invitation that its directory shows to have been used.
-        self.invited
-            .iter()
-            .map(|(slot, user)| (*slot, user))
-            .filter(|(slot, _)| self.is_free(*slot))
-    }
-
-    fn invitation(&self, user: &UserId, slot: Slot) -> Invitation {
         let params = self.directory.params().sender_part();
-        Invitation { params, authority: self.authority.key(), slot, user: user.clone() }
+        Ok(Invitation { params, authority: self.authority.key(), slot, user: user.clone() })
     }
 
     /// [`enrol`](Self::enrol), for the key that a device made from its [invitation](Self::invite).
@@ -160,6 +124,7 @@ impl Registry {
             return Ok(());
         }
         self.check_unused(user)?;
+        self.check_requested_slot(request)?;
         self.admit(user, |change| change.certify(request, rng))
     }
 
@@ -179,6 +144,7 @@ impl Registry {
             return Ok(());
         }
         self.member_slot(user)?;
+        self.check_requested_slot(request)?;
         self.admit(user, |change| {
             change.revoke(user)?;
             change.certify(request, rng)
@@ -263,7 +229,7 @@ impl Registry {
 
     /// The authority's records decide who has a name. After a restore they may know of users that
     /// the directory lacks.
-    pub(super) fn admitted(&self) -> impl Iterator<Item = (Party, &UserId)> {
+    fn admitted(&self) -> impl Iterator<Item = (Party, &UserId)> {
         self.authority.admitted(self.directory.id())
     }
 
@@ -293,6 +259,14 @@ impl Registry {
         }
         let holder = self.directory.holder(Party::Member(request.slot()));
         Ok(matches!(holder, Some(Identity::Member(key)) if request.is_for(&key)))
+    }
+
+    /// A device can name any slot in its request, so it must not be one that another member is in.
+    fn check_requested_slot(&self, request: &KeyRequest) -> Result<()> {
+        match self.directory.holder(Party::Member(request.slot())) {
+            Some(key) if key.user() != request.user() => Err(Error::SlotTaken(request.slot())),
+            _ => Ok(()),
+        }
     }
 
     /// An adopted authority may have released a slot whose key is still in the group.

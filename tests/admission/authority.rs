@@ -140,6 +140,25 @@ fn a_resumed_authority_revokes_a_sender_that_only_the_group_knows() {
 }
 
 #[test]
+fn revoking_under_the_open_form_of_a_closed_groups_name_is_refused() {
+    let mut world = World::new(2, 41);
+    let pump = world.admit("pump");
+    let open = GroupId::new(closed().as_bytes()).unwrap();
+    let view = |id, keys| Group::new(&world.params, world.authority.key(), id, keys).unwrap();
+    let mistaken = view(open.clone(), None);
+    let seated = view(open, Some(&pump.public));
+    let meant = view(closed(), None);
+    let before = world.authority.to_secret_bytes();
+    assert_eq!(world.authority.revoke(&mistaken, pump.user()).unwrap_err(), Error::OpenGroup);
+    assert_eq!(world.authority.to_secret_bytes(), before);
+
+    // The open group may exist too. Either of these shows that it is the one that is meant.
+    assert_eq!(world.restored().authority.revoke(&seated, pump.user()).unwrap().len(), 1);
+    world.authority.revoke(&meant, pump.user()).unwrap();
+    assert_eq!(world.authority.revoke(&mistaken, pump.user()).unwrap().len(), 1);
+}
+
+#[test]
 fn revoking_in_a_closed_group_whose_name_is_mistyped_is_refused() {
     let mut world = World::new(2, 40);
     world.admit("pump");

@@ -129,11 +129,13 @@ fn a_members_later_kit_brings_the_shares_too_and_a_foreign_one_nothing() {
 
 #[test]
 fn kits_are_dated_as_their_directory_says_and_no_later_kit_changes_that() {
-    for dating in [Dating::Dated, Dating::Undated] {
+    for (dating, other) in [(Dating::Dated, Dating::Undated), (Dating::Undated, Dating::Dated)] {
         let mut fleet = Fleet::new(2, dating, 0.0, 5);
         fleet.ship(2);
-        let kit = fleet.kit(&user("d1"));
-        let opposite = if dating == Dating::Dated { kit.undated() } else { kit.dated(START) };
+        // The same seed gives the same authority and keys.
+        let mut twin = Fleet::new(2, other, 0.0, 5);
+        twin.ship(2);
+        let opposite = twin.kit(&user("d1"));
         let (endpoint, now) = fleet.net.endpoint(1);
         endpoint.apply_kit(&opposite, now).unwrap();
         fleet.expect_command(0, &[1]);

@@ -54,6 +54,20 @@ fn a_slot_that_was_released_without_a_revocation_is_not_given_out() {
     let mut office = adopt(&world, closed(), &[&alice.public]).unwrap();
     office.enrol("bob");
     assert_eq!(office.users(), ["alice", "bob"]);
+
+    // A device chooses the slot that its request names, whatever it was invited to.
+    let mut request = |name| {
+        let authority = world.authority.key();
+        let made =
+            device::request_key(&world.params, authority, alice.slot(), user(name), &mut world.rng);
+        made.unwrap().0
+    };
+    let [carol, bob] = ["carol", "bob"].map(&mut request);
+    let enrolled =
+        office.refusal(|registry, rng| registry.enrol_request(carol.user(), &carol, rng));
+    assert_eq!(enrolled, Error::SlotTaken(alice.slot()));
+    let replaced = office.refusal(|registry, rng| registry.replace_request(bob.user(), &bob, rng));
+    assert_eq!(replaced, Error::SlotTaken(alice.slot()));
 }
 
 #[test]

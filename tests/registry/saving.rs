@@ -98,6 +98,7 @@ fn the_dating_is_recorded_once_and_signed() {
         assert_eq!(restored.registry.directory().dating(), dating);
         let kit = restored.kit("alice");
         assert_eq!(kit == kit.clone().undated(), dating == Dating::Undated);
+        assert_eq!(kit == kit.clone().dated(crate::support::sim::START), dating == Dating::Undated);
         office
     });
     let authority = dated.registry.directory().authority();

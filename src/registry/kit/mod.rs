@@ -76,15 +76,15 @@ impl Kit {
     /// clock agrees with its own, or its clock is
     /// [confirmed](crate::endpoint::Endpoint::confirm_clock).
     ///
-    /// It also makes an undated kit dated, so use it only in a dated group.
+    /// An [undated](crate::registry::Dating) group's kit needs no guard, and comes back unchanged.
     #[must_use]
     pub fn dated(self, now: Time) -> Self {
-        Self { is_dated: true, clock_guard: Some(now), ..self }
+        Self { clock_guard: self.is_dated.then_some(now), ..self }
     }
 
-    /// Makes the kit one for an [undated](crate::registry::Dating) group, whose devices need no
-    /// clock and never forget. Do this to every kit of the group, or to none. A directory does it
-    /// by itself.
+    /// Makes a kit from [`for_member`](Self::for_member) or [`for_sender`](Self::for_sender) one for
+    /// an [undated](crate::registry::Dating) group, whose devices need no clock and never forget.
+    /// Do this to every kit of the group, or to none. A directory's kits have its dating already.
     #[must_use]
     pub fn undated(self) -> Self {
         Self { is_dated: false, clock_guard: None, ..self }
@@ -101,8 +101,8 @@ impl Kit {
         Self { is_founder: self.own.is_some(), ..self }
     }
 
-    /// Leaves out the keys that have departed, each of which takes about 450 bytes. An endpoint
-    /// makes no use of them. A member needs them to open parcels that also went to those keys.
+    /// Shrinks the kit for a small device, by about 450 bytes for each key that has left the group.
+    /// An endpoint makes no use of those keys. A member that reads stored parcels needs them.
     #[must_use]
     pub fn without_departed_keys(self) -> Self {
         Self { departed: Vec::new(), ..self }

@@ -92,7 +92,8 @@ fn the_longest_names_and_32_senders_in_the_worst_hour_are_within_the_allowance()
         factory.register_sender(name(number), Some(START.into())).unwrap();
     }
     let (own, secret) = keys.swap_remove(0);
-    let kit = factory.kit(Some(&own), &factory.members).unwrap().dated(now);
+    factory.dated = Some(now);
+    let kit = factory.kit(Some(&own), &factory.members).unwrap();
     let config = wired().forget_after(Duration::ZERO);
     let key = StorageKey::new(&mut rng(1));
     let mut endpoint = Endpoint::member(&kit, secret, config, &key, now, &mut rng(1)).unwrap();
