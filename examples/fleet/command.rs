@@ -98,7 +98,8 @@ impl Command {
         device.memberships.last().ok_or(Error::WrongGroup)?.open_parcel(&self.whole, context)
     }
 
-    /// Anyone can seal an unsigned parcel, so a device checks who signed before it obeys.
+    /// The group is closed, so the parcel is signed. A member could have done that, so a device
+    /// checks that it was the outside sender.
     fn is_genuine(&self, contents: &Contents) -> bool {
         contents.manifest().sender().standing() == Some(Standing::Sender)
             && contents.plaintext() == self.text

@@ -1,6 +1,6 @@
 //! Making the groups, and keeping little of each.
 //!
-//! A whole public key has a share for every slot, and an authority holds 4 MB of tables once it has
+//! A whole public key has a share for every slot, and an authority holds 5 MB of tables once it has
 //! made keys. Both are dropped as soon as their group is made. The operator keeps the certificates,
 //! and a sampled device keeps its own column of shares.
 
@@ -100,7 +100,8 @@ impl Factory {
             member.key_update(KeyUpdate::AdmitSender(&credential))?;
             sample.push(Device { number, memberships: vec![member] });
         }
-        // A real fleet would store `authority.to_secret_bytes()` here, to admit and revoke later.
+        // A real fleet would store `to_encrypted_bytes` of the authority here, to admit and revoke
+        // later.
         Ok((Site { group, devices }, sample))
     }
 }

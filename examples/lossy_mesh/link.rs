@@ -67,8 +67,16 @@ impl Link {
         };
         let sockets = parties.map(bind).collect::<io::Result<_>>();
         let sockets = sockets.map_err(|error| format!("cannot bind UDP on 127.0.0.1: {error}"))?;
-        let (in_flight, late, traffic) = Default::default();
-        Ok(Self { partitioned: false, loss, rng, sockets, in_flight, late, traffic })
+
+        Ok(Self {
+            partitioned: false,
+            loss,
+            rng,
+            sockets,
+            in_flight: Vec::new(),
+            late: Vec::new(),
+            traffic: BTreeMap::new(),
+        })
     }
 
     pub fn send(&mut self, datagram: Datagram) -> Result {

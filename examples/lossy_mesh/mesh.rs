@@ -53,10 +53,17 @@ pub struct Score {
 
 impl Mesh {
     pub fn new(link: Link, relay: Relay, expected: Group, rng: ChaCha20Rng) -> Self {
-        let (stations, link_keys, repeated, messages) = Default::default();
-        let west = expected.clone();
-        let east = expected;
-        Self { link, relay, stations, link_keys, west, east, rng, repeated, messages }
+        Self {
+            link,
+            relay,
+            stations: BTreeMap::new(),
+            link_keys: BTreeMap::new(),
+            west: expected.clone(),
+            east: expected,
+            rng,
+            repeated: Vec::new(),
+            messages: Vec::new(),
+        }
     }
 
     pub fn station(&mut self, slot: Slot) -> &mut Station {

@@ -11,7 +11,8 @@ pub fn handle(event: Event, endpoint: &mut Endpoint, home: &mut Home, now: Time)
     match event {
         // It is durable before the next poll, after which it is never given again.
         Event::Block(block) => home.write_part(block.id(), block.offset(), block.data()),
-        // The file is read back for its hash. A part that is lost reads as zeros, and is sent again.
+        // The file is read back for its hash. A part that is lost reads as zeros, and is sent
+        // again.
         Event::BlockWanted { id, offset, len, .. } => {
             let data = home.read_part(id, offset, len).unwrap_or_else(|_| vec![0; len].into());
             Ok(endpoint.supply(id, offset, &data, now)?)

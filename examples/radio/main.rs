@@ -11,8 +11,9 @@
 //! Then come a partition, restarts, a sleeper, a newcomer, an outside sender and a theft.
 //!
 //! A scenario is on LoRa, with time on air and collisions: by default SF7, a 1% duty cycle and no
-//! other loss. Each device computes as slowly as a Cortex-M4, unless it is `--fast`. The simulator is in `tests/support/sim`. There `scenario.rs` describes each
-//! scenario, and `device.rs` has the loop that a real device runs.
+//! other loss. Each device computes as slowly as a Cortex-M4, unless it is `--fast`. The simulator
+//! is in `tests/support/sim`. There `scenario.rs` describes each scenario, and `device.rs` has the
+//! loop that a real device runs.
 
 #[allow(dead_code, reason = "nothing here shows progress")]
 #[path = "../console/mod.rs"]

@@ -10,38 +10,14 @@ use nicbe::*;
 
 use super::version_2::first_use::channels::{read_packet, with_channels_of};
 use super::{VALUES, object};
-use crate::support::{context, plant, rng, slot, user};
+use crate::support::{context, define_loaders, plant, rng, slot, stored, user};
 
 const TEXT: &[u8] = b"open 30%";
 const NOW: Timestamp = Timestamp::from_secs(1000);
 
-macro_rules! stored {
-    ($type:ty, $name:expr) => {
-        <$type>::from_bytes(&object($name)).unwrap()
-    };
-}
-
 /// Loads `bytes` in place of the object called `name`, and uses them. Gives them as written back.
 pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
-    macro_rules! public {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_bytes(bytes)?;
-            $check(name, &loaded).map(|()| loaded.to_bytes().to_vec())
-        }};
-    }
-    macro_rules! pinned {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_bytes_pinned(bytes, authority_key())?;
-            $check(name, &loaded).map(|()| loaded.to_bytes())
-        }};
-    }
-    macro_rules! secret {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_secret_bytes(bytes)?;
-            let written = loaded.to_secret_bytes().to_vec();
-            $check(name, loaded).map(|()| written)
-        }};
-    }
+    define_loaders!(name, bytes);
     match Kind::of(&object(name)).unwrap_or(Kind::Header) {
         Kind::Transcript => public!(Transcript, transcript),
         Kind::Params => public!(Params, params),

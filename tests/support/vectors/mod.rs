@@ -1,5 +1,6 @@
 //! How to use the files in `tests/vectors`, for the tests, the damage sweep and the fuzzers.
 
+mod loaders;
 pub mod registry;
 pub mod saved;
 pub mod script;

@@ -12,7 +12,7 @@ use nicbe::net::*;
 use nicbe::parcel::{Parcel, Repair, RepairRequest};
 use nicbe::*;
 
-use crate::{context, rng, user};
+use crate::{context, define_loaders, rng, stored, user};
 use channels::{read_packet, with_channels_of};
 
 type Table = BTreeMap<String, String>;
@@ -55,34 +55,10 @@ pub fn long_text() -> Vec<u8> {
     (0..parcel::CHUNK_LEN + 8).map(|index| (index % 251) as u8).collect()
 }
 
-macro_rules! stored {
-    ($type:ty, $name:expr) => {
-        <$type>::from_bytes(&object($name)).unwrap()
-    };
-}
-
 /// Loads `bytes` in place of the object called `name`, and uses them. Gives them as written back.
 /// It panics if they are accepted and mean anything else.
 pub fn first_use(name: &str, bytes: &[u8]) -> Result<Vec<u8>> {
-    macro_rules! public {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_bytes(bytes)?;
-            $check(name, &loaded).map(|()| loaded.to_bytes())
-        }};
-    }
-    macro_rules! pinned {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_bytes_pinned(bytes, authority_key())?;
-            $check(name, &loaded).map(|()| loaded.to_bytes())
-        }};
-    }
-    macro_rules! secret {
-        ($type:ty, $check:expr) => {{
-            let loaded = <$type>::from_secret_bytes(bytes)?;
-            let written = loaded.to_secret_bytes().to_vec();
-            $check(name, loaded).map(|()| written)
-        }};
-    }
+    define_loaders!(name, bytes);
     if VALUES.contains_key(&format!("{name}.script")) {
         return endpoint::first_use(name, bytes);
     }
