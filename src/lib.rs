@@ -103,7 +103,7 @@ extern crate alloc;
 #[cfg(any(test, feature = "std"))]
 extern crate std;
 
-// Bottom first. A module imports only from those above it in this list: see `tests/layout/`.
+// The lowest layer is first. A module imports only from those before it: see `tests/layout/`.
 mod map;
 
 mod curve;

@@ -202,7 +202,8 @@ fn keys_and_signatures_are_bound_to_all_that_is_public() {
         Binding { kind: Kind::Opening, ..bind(&session, None) },
     ]);
     for binding in bindings {
-        let MessageKeys { cipher, commitment, export } = binding.keys(&k);
+        let MessageKeys { cipher, commitment } = binding.keys(&k);
+        let export = binding.export(&k);
         let signed = binding.signed(b"").digest();
         values.extend([&cipher.0[..], &commitment, &export[..], &signed].map(<[u8]>::to_vec));
     }

@@ -41,7 +41,7 @@ pub(crate) fn diagonal(key: &SecretKey) -> curve::G2Affine {
     **diagonal
 }
 
-/// Seals as release `a06cd1b` did, which gave serials only modulo 3.
+/// Seals in the inexact form, which gives serials only modulo 3.
 pub(crate) fn seal_inexact(draft: &Draft<'_>, plaintext: &[u8], context: Context<'_>) -> Parcel {
     let started =
         draft.start_with_naming(Kind::Parcel, Naming::Inexact, context, Hasher::new("test"));

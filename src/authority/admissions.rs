@@ -63,8 +63,8 @@ pub(super) enum SenderRecord {
 }
 
 /// The signing keys that a group has had, which are remembered after their grants and credentials
-/// are gone. Format version 2 has no field for them. So they are filed in the maps of grants and
-/// senders, under a digest that belongs to no group.
+/// are gone. They share the maps of grants and senders, and so their saved form, under a digest
+/// that belongs to no group.
 #[derive(Clone, Copy)]
 enum History {
     /// In `grants`: each member's signing key.
@@ -189,7 +189,7 @@ impl Admissions {
         self.last_serial = self.last_serial.max(serial.get());
         match self.senders.insert((group, slot), SenderRecord::Admitted(credential.clone())) {
             Some(SenderRecord::Admitted(old)) if old.key() == credential.key() => return,
-            // If an earlier release issued the old credential, the history lacks it.
+            // A loaded state may hold a credential that its history lacks.
             Some(SenderRecord::Admitted(old)) => self.note_signer(group, &Identity::Sender(old)),
             Some(SenderRecord::Revoked(last)) => self.revoke(group, Party::Sender(slot), last),
             None => {}

@@ -2,6 +2,7 @@
 
 mod admissions;
 mod admit;
+mod checkpoint;
 mod register;
 mod restore;
 mod revoke;

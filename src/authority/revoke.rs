@@ -1,15 +1,15 @@
-//! Shutting users out of a group, and vouching for who is still in it.
+//! Shutting users out of a group.
 
 use alloc::vec::Vec;
 
 use super::Authority;
 use super::admissions::{Granted, SenderRecord};
 use super::signers::Revocations;
-use crate::error::{Error, Limit, Result};
+use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Credential, Identity};
-use crate::names::{GroupId, Party, Serial, Slot, Timestamp, UserId};
-use crate::net::{Checkpoint, Piece};
+use crate::names::{GroupId, Party, Serial, Slot, UserId};
+use crate::net::Piece;
 use crate::roster::Scope;
 
 impl Authority {
@@ -106,12 +106,13 @@ impl Authority {
     /// Whether the records or the view show that the closed group has, or once had, `user`.
     fn has_had(&self, group: &Group, user: &UserId, revocations: &Revocations) -> bool {
         let scope = group.scope();
-        let mut recorded = (self.admissions.grants(scope.digest).map(|grant| grant.user))
+        let granted = self.admissions.grants(scope.digest).map(|grant| grant.user);
+        let mut recorded = granted
             .chain(self.admissions.credentials(scope.digest).map(Credential::user))
             .chain(self.admissions.signers(scope.digest).map(|signer| signer.user));
         let mut seen =
             group.members().map(Certificate::user).chain(group.senders().map(Credential::user));
-        // A state from `ca82c56` has no history, so only its revocations show whom it revoked.
+        // The history may lack a revoked user, so a revocation that only repeats one counts too.
         let is_repeat = revocations.iter().all(|(party, serial)| match party {
             Party::Member(slot) => self.revoked.covers(scope, *slot, *serial),
             Party::Sender(_) => false,
@@ -164,29 +165,6 @@ impl Authority {
             return None;
         }
         self.last_serial(slot, user, group.member(slot)).into_iter().chain(granted).max()
-    }
-
-    /// Signs `group` as it stands, for [followers](crate::net::Follower) to use until `expires`.
-    /// Until then they go on sealing to any member that leaves, unless a later checkpoint reaches
-    /// them.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Revoked`] if `group` is a view from before a [revocation](Self::revoke);
-    /// [`Error::ForeignParams`] or [`Error::ForeignAuthority`] if it is not this authority's; or
-    /// [`Error::DegenerateKey`].
-    pub fn checkpoint(&mut self, group: &Group, expires: Timestamp) -> Result<Checkpoint> {
-        let scope = group.scope();
-        let roster = group.roster().clone();
-        self.issuer().expect(&scope.issuer)?;
-        self.revoked.check(group)?;
-        if roster.omega.has_identity() {
-            return Err(Error::DegenerateKey);
-        }
-        let number = self.checkpoints.checked_add(1);
-        let number = number.ok_or(Error::Limit(Limit::Checkpoints))?;
-        self.checkpoints = number;
-        Ok(Checkpoint::sign(scope, &self.signing, number, expires, roster))
     }
 
     /// The serial for a revocation that covers all of `user`'s keys in `slot`, and none of a later

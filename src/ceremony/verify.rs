@@ -17,8 +17,8 @@ impl Transcript {
     ///
     /// # Errors
     ///
-    /// [`Error::BadContribution`], naming the first that fails. Wrong sums or shares are laid to
-    /// the last contributor, who verified the earlier ones and wrote these.
+    /// [`Error::BadContribution`], naming the first that fails. Wrong sums or shares are blamed
+    /// on the last contributor, who verified the earlier ones and wrote these.
     pub fn verify(
         &self,
         rng: &mut (impl CryptoRng + ?Sized),
@@ -40,7 +40,8 @@ impl Transcript {
                     row.ok_or(Error::BadContribution { turn, slot })?,
                 ]))
             })?;
-            (so_far, last) = (so_far.next(contribution), turn);
+            so_far = so_far.next(contribution);
+            last = turn;
             receipts.push(so_far);
             counter.advance(1);
         }

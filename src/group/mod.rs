@@ -1,5 +1,6 @@
 //! The public side of a group: who is in it, its key, and whom a message is for.
 
+mod change;
 mod lookup;
 mod recipients;
 mod seal;
@@ -10,7 +11,6 @@ use alloc::sync::Arc;
 use alloc::vec;
 use alloc::vec::Vec;
 use core::fmt;
-use core::mem;
 
 use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
@@ -18,13 +18,14 @@ use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, PublicKey};
 use crate::map::{SortedMap, SortedSet};
 use crate::names::{GroupId, GroupTag, Party, RosterId, Slot, UserId};
-use crate::paper;
+
 use crate::roster::{GroupKey, Roster, Scope};
 use crate::scheme::{Params, Row};
 use crate::work;
+pub(crate) use change::Change;
 pub(crate) use lookup::similar_user;
 pub use recipients::Recipients;
-pub(crate) use standing::{Bar, Change};
+pub(crate) use standing::Bar;
 pub use update::KeyUpdate;
 
 /// The paper's G_π: a group's name, members and key Ω. It holds no secret.
@@ -84,30 +85,6 @@ impl Group {
         let slots: Vec<_> = capacity.slots().collect();
         let rows = work::try_map(&slots, |slot| scope.row(*slot, seats[slot.index()].as_ref()))?;
         Ok(Self::finish(scope, seats, Row::sum(rows)))
-    }
-
-    /// This group with `holder` in `slot`. Every membership change comes down to this.
-    pub(crate) fn with(&self, slot: Slot, holder: Option<Certificate>) -> Result<Self> {
-        let old = self.scope.row(slot, self.member(slot))?;
-        let omega = paper::key_update::replace_row(
-            self.roster.omega,
-            old,
-            self.scope.row(slot, holder.as_ref())?,
-        );
-        let mut seats = self.seats.clone();
-        let leaver = mem::replace(&mut seats[slot.index()], holder);
-        let mut next = Self {
-            senders: self.senders.clone(),
-            bars: self.bars.clone(),
-            revoked_keys: self.revoked_keys.clone(),
-            ..Self::finish(self.scope.clone(), seats, omega)
-        };
-        let bar = leaver.filter(|_| next.member(slot).is_none());
-        next.set_bar(
-            Party::Member(slot),
-            bar.map(|key| Bar { serial: key.serial(), is_revoked: false }),
-        );
-        Ok(next)
     }
 
     fn finish(scope: Arc<Scope>, seats: Vec<Option<Certificate>>, omega: Row) -> Self {

@@ -1,6 +1,5 @@
 //! A group's outside senders, and what it knows of keys that are not in it.
 
-use alloc::vec;
 use alloc::vec::Vec;
 
 use super::Group;
@@ -9,8 +8,6 @@ use crate::error::{Error, Limit, Result};
 use crate::keys::{Credential, Identity, SenderPublicKey};
 use crate::map::map_of;
 use crate::names::{Party, Serial, Slot, Standing, Timestamp};
-use crate::roster::Roster;
-use crate::scheme::Row;
 
 /// With this many, the largest group still fits the limit on its encoding.
 const MAX_REVOKED_KEYS: usize = 8192;
@@ -24,12 +21,6 @@ pub(crate) struct Bar {
 }
 
 fields!(Bar { serial, is_revoked });
-
-/// A place's next state: a checked key, or else a bar.
-pub(crate) struct Change {
-    pub(crate) holder: Option<Identity>,
-    pub(crate) bar: Option<Bar>,
-}
 
 impl Group {
     /// The outside senders, in order of slot. Some may have [expired](Credential::expires).
@@ -74,6 +65,11 @@ impl Group {
         }
     }
 
+    /// Whether the member's key with this slot and serial is known to be out.
+    pub(crate) fn is_out(&self, slot: Slot, serial: Serial) -> bool {
+        self.standing_at(Party::Member(slot), serial).is_out()
+    }
+
     /// The standing of a checked key at the time `now`, if the time is known.
     pub(crate) fn standing(&self, identity: &Identity, now: Option<Timestamp>) -> Standing {
         if self.revoked_keys.contains(identity.verifying_key().as_bytes()) {
@@ -101,49 +97,6 @@ impl Group {
             Some(bar) => self.bars.insert(party, bar),
             None => self.bars.remove(&party),
         };
-    }
-
-    /// Puts a checked key in a place, or with none, bars the key that is there.
-    pub(crate) fn set_holder(&mut self, party: Party, holder: Option<Identity>) -> Result<()> {
-        match (party, holder) {
-            (Party::Member(slot), None) => *self = self.with(slot, None)?,
-            (_, Some(Identity::Member(key))) => *self = self.with(key.slot(), Some(key))?,
-            (Party::Sender(slot), None) => {
-                let former = self.senders.remove(&slot);
-                self.set_bar(
-                    party,
-                    former.map(|key| Bar { serial: key.serial(), is_revoked: true }),
-                );
-            }
-            (_, Some(Identity::Sender(key))) => {
-                self.senders.insert(key.slot(), key);
-                self.set_bar(party, None);
-            }
-        }
-        Ok(())
-    }
-
-    /// This group after `changes`. It hashes the roster once, however many there are.
-    pub(crate) fn with_changes(
-        &self,
-        changes: impl IntoIterator<Item = (Party, Change)>,
-    ) -> Result<Self> {
-        let mut next = self.clone();
-        let mut rows = vec![self.roster.omega];
-        for (party, Change { holder, bar }) in changes {
-            if let Party::Member(slot) = party {
-                let key = holder.as_ref().and_then(Identity::certificate);
-                rows.push(-self.scope.row(slot, next.member(slot))?);
-                rows.push(self.scope.row(slot, key)?);
-                next.seats[slot.index()] = key.cloned();
-            } else {
-                next.set_holder(party, holder)?;
-            }
-            next.set_bar(party, bar);
-        }
-        next.roster = Roster::new(Row::sum(rows), next.members());
-        next.roster_id = next.roster.id(&next.scope);
-        Ok(next)
     }
 
     /// Takes what `other`, a view of the same group, knows beside its members.

@@ -36,7 +36,7 @@ impl KeyUpdate<'_> {
                 let new = key.certificate();
                 group.scope().admit(new)?;
                 let slot = new.slot();
-                let is_out = group.standing_at(Party::Member(slot), new.serial()).is_out();
+                let is_out = group.is_out(slot, new.serial());
                 match (self, group.member(slot)) {
                     (Self::Join(_), Some(_)) => Err(Error::SlotTaken(slot)),
                     (Self::Replace(_), None) => Err(Error::SlotVacant(slot)),

@@ -97,10 +97,8 @@ impl UncheckedCertificate {
             self.claim.check(issuer.params)?;
         }
         let fingerprint = contents.digest().into();
-        Ok(Certificate(
-            Arc::new(Checked { issuer: *issuer, body: self.clone(), fingerprint }),
-            None,
-        ))
+        let checked = Arc::new(Checked { issuer: *issuer, body: self.clone(), fingerprint });
+        Ok(Certificate { checked, grant: None })
     }
 }
 
@@ -120,7 +118,11 @@ pub(super) fn contents(issuer: &Issuer, serial: Serial, claim: &impl Encode) -> 
 /// the signing key and the proof. It does not cover the shares. An equation ties each of those to
 /// the row, so that it can travel alone.
 #[derive(Clone)]
-pub struct Certificate(Arc<Checked>, Option<Arc<(GroupDigest, Signature)>>);
+pub struct Certificate {
+    checked: Arc<Checked>,
+    /// The group that it has a grant for, and that grant's signature.
+    grant: Option<Arc<(GroupDigest, Signature)>>,
+}
 
 struct Checked {
     issuer: Issuer,
@@ -147,25 +149,25 @@ impl Certificate {
     /// Its place among the slot's certificates.
     #[must_use]
     pub fn serial(&self) -> Serial {
-        self.0.body.serial
+        self.checked.body.serial
     }
 
     /// The hash of everything that the authority signed.
     #[must_use]
     pub fn fingerprint(&self) -> Fingerprint {
-        self.0.fingerprint
+        self.checked.fingerprint
     }
 
     /// Who signed it.
     #[must_use]
     pub fn authority(&self) -> AuthorityKey {
-        self.0.issuer.authority
+        self.checked.issuer.authority
     }
 
     /// The parameters that the key was made for.
     #[must_use]
     pub fn params_id(&self) -> ParamsId {
-        self.0.issuer.params
+        self.checked.issuer.params
     }
 
     /// The canonical encoding.
@@ -202,24 +204,26 @@ impl Certificate {
         if checks == Checks::All {
             grant.check(self.authority())?;
         }
-        Ok(Self(self.0.clone(), Some(Arc::new((group, signature)))))
+        Ok(Self { checked: self.checked.clone(), grant: Some(Arc::new((group, signature))) })
     }
 
     /// The signature of its grant, if that is for `group`.
     pub(crate) fn grant_for(&self, group: GroupDigest) -> Option<Signature> {
-        self.1.as_deref().and_then(|(granted, signature)| (*granted == group).then_some(*signature))
+        self.grant
+            .as_deref()
+            .and_then(|(granted, signature)| (*granted == group).then_some(*signature))
     }
 
     pub(crate) fn issuer(&self) -> &Issuer {
-        &self.0.issuer
+        &self.checked.issuer
     }
 
     pub(crate) fn body(&self) -> &UncheckedCertificate {
-        &self.0.body
+        &self.checked.body
     }
 
     pub(crate) fn claim(&self) -> &Claim {
-        &self.0.body.claim
+        &self.checked.body.claim
     }
 
     pub(crate) fn row(&self) -> Row {
@@ -236,12 +240,12 @@ impl Encode for Certificate {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(self.issuer()).put(self.body());
         if out.is_version_2() {
-            out.put(&self.1.as_deref());
+            out.put(&self.grant.as_deref());
         }
     }
 
     fn version(&self) -> Version {
-        Version::two_if(self.1.is_some())
+        Version::two_if(self.grant.is_some())
     }
 }
 

@@ -3,13 +3,15 @@
 use alloc::vec::Vec;
 use core::fmt;
 
+use rand_core::CryptoRng;
+
 use super::certificate::Certificate;
 use super::grant::Grant;
 use crate::curve::G2Affine;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::names::{Capacity, Slot};
-use crate::scheme::{Part, Share, Shares};
+use crate::scheme::{Params, Part, Share, Shares, check};
 
 /// The paper's PK_i: a [`Certificate`], and a share for each other slot.
 ///
@@ -100,6 +102,20 @@ impl PublicKey {
         capacity
             .slots_except(self.certificate.slot())
             .try_for_each(|column| self.packed_share(column).map(drop))
+    }
+
+    /// Checks every share of a whole key against its row, and gives each with its column.
+    pub(crate) fn check_shares(
+        &self,
+        params: &Params,
+        rng: &mut (impl CryptoRng + ?Sized),
+    ) -> Result<Vec<(Slot, &Share)>> {
+        let owner = &self.certificate;
+        let columns = params.capacity().slots_except(owner.slot());
+        let shares = columns.map(|column| Ok((column, self.packed_share(column)?)));
+        let shares: Vec<_> = shares.collect::<Result<_>>()?;
+        let seed = Hasher::random("share check", rng);
+        check::row(params.generators(), owner.slot(), owner.row(), &shares, seed).map(|()| shares)
     }
 
     pub(crate) fn packed_share(&self, column: Slot) -> Result<&Share> {

@@ -41,7 +41,8 @@ impl ReadingKey {
         }
     }
 
-    /// Erases what it can of the periods before `earliest`, which is all if `derived` is ready.
+    /// Erases the keys of the periods before `earliest`. A key that also opens later periods stays
+    /// until `derived` has the keys that replace it.
     pub(crate) fn erase_before(&mut self, earliest: Period, derived: &mut Derivation) {
         if let Self::Dated(keys) = self {
             keys.erase_nodes_before(earliest);

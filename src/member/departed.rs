@@ -5,11 +5,11 @@ use alloc::vec::Vec;
 use super::Member;
 use super::known_key::KnownKey;
 use crate::curve::G2Affine;
-use crate::encoding::{Checks, Hasher};
+use crate::encoding::Checks;
 use crate::error::{Error, Result};
 use crate::keys::{Credential, GroupCertificate, Identity};
 use crate::parcel::AddressedKey;
-use crate::scheme::{Share, check};
+use crate::scheme::Share;
 use crate::work;
 
 /// A key that is said to have left the group. Nothing in it has been checked.
@@ -98,16 +98,7 @@ impl Member {
         let shares = keys.iter().filter_map(|key| key.identity.certificate().zip(key.share));
         let (slots, entries): (Vec<_>, Vec<_>) =
             shares.map(|(key, share)| (key.slot(), (key.row(), share))).unzip();
-        if entries.is_empty() {
-            return Ok(());
-        }
-        let column = self.slot();
-        // No generator is at hand, so the coefficients come from a hash of the shares and the key.
-        let seed = Hasher::new("departed share check").field(&self.key.secret.secrets.signing);
-        let generators = self.column.params().generators();
-        match check::column(generators, column, self.column.h(), &entries, seed) {
-            Some(place) => Err(Error::BadShare { slot: slots[place], column }),
-            None => Ok(()),
-        }
+        let bad_share = |place: usize| Error::BadShare { slot: slots[place], column: self.slot() };
+        self.check_shares(&entries).map(drop).map_err(bad_share)
     }
 }

@@ -81,8 +81,7 @@ impl Member {
     }
 
     pub(super) fn refuse_before(&mut self, earliest: Period) {
-        let earliest = self.earliest.map_or(earliest, |already| already.max(earliest));
-        self.earliest = Some(earliest);
+        self.earliest = self.earliest.max(Some(earliest));
     }
 
     /// Refuses a date, or the lack of one, that this member no longer opens.
@@ -99,7 +98,8 @@ impl Member {
 
 /// Forgetting in steps, for an endpoint. It keeps no former key.
 impl Member {
-    /// Refuses the periods before `earliest`, and erases as much as has been derived for.
+    /// Refuses the periods before `earliest` at once. Their keys are erased now as far as the keys
+    /// that replace them have been derived, and the rest by [`erase_refused`](Self::erase_refused).
     pub(crate) fn start_forgetting(&mut self, earliest: Period) {
         self.refuse_before(earliest);
         self.erase_refused();

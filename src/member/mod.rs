@@ -23,7 +23,7 @@ use core::mem;
 use crate::curve::G2Affine;
 use crate::encoding::{Hasher, Sum};
 use crate::error::Result;
-use crate::group::Group;
+use crate::group::{Change, Group};
 use crate::keys::{Certificate, Identity, SecretKey};
 use crate::names::{Party, Period, Slot, Timestamp, Window};
 use crate::scheme::{Params, Row};
@@ -178,6 +178,16 @@ impl Member {
             self.column.set(slot, key.cloned().zip(share.map(OfferedShare::from)))?;
         }
         self.advance(party, next, ending, departed_share);
+        Ok(())
+    }
+
+    /// Moves a place as a ledger or a kit says. A vacant slot that stays vacant does not end the
+    /// roster.
+    pub(crate) fn apply_change(&mut self, party: Party, change: Change) -> Result<()> {
+        if change.holder.is_some() || self.group.holder(party).is_some() {
+            self.set_holder(party, change.holder, None)?;
+        }
+        self.group.set_bar(party, change.bar);
         Ok(())
     }
 

@@ -5,8 +5,8 @@ use alloc::vec::Vec;
 use super::Member;
 use super::roster_key::RosterKey;
 use super::signers::SignerPolicy;
+use crate::curve::GtBytes;
 use crate::curve::traits::*;
-use crate::curve::{GtBytes, Secret};
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
@@ -16,10 +16,11 @@ use crate::paper::{Header, Session, SessionKey};
 use crate::roster::Address;
 
 /// An opened envelope, with what a stored channel's opening needs of it.
-pub(super) struct Unsealed {
+pub(super) struct Unsealed<'a> {
     pub(super) opened: Opened,
     pub(super) signer: Option<Identity>,
-    pub(super) export: Secret<[u8; 32]>,
+    pub(super) binding: Binding<'a>,
+    pub(super) k: GtBytes,
 }
 
 impl Member {
@@ -128,13 +129,13 @@ impl Member {
         Ok(self.unseal(&sealed.0, context, hints, SignerPolicy::Any)?.opened)
     }
 
-    pub(super) fn unseal(
+    pub(super) fn unseal<'a>(
         &self,
         envelope: &Envelope,
-        context: Context<'_>,
+        context: Context<'a>,
         hints: &[Hint],
         policy: SignerPolicy,
-    ) -> Result<Unsealed> {
+    ) -> Result<Unsealed<'a>> {
         let Envelope { kind, head, .. } = envelope;
         let roster_key = match self.roster_key(&head.address, hints) {
             Err(Error::UnknownRoster(request)) => {
@@ -161,13 +162,13 @@ impl Member {
         }
 
         let k = self.decapsulate(&roster_key, &binding.session.recipients, &head.header)?;
-        let (plaintext, export) = envelope.decrypt(&binding, &k)?;
+        let plaintext = envelope.decrypt(&binding, &k)?;
         let opened = Opened {
             plaintext,
             sender: self.sender(signer.as_ref()),
             audience: roster_key.audience,
         };
-        Ok(Unsealed { opened, signer, export })
+        Ok(Unsealed { opened, signer, binding, k })
     }
 
     /// Refuses a message that would be refused for its `author` even after catching up, so that the
@@ -209,7 +210,9 @@ impl Member {
             Author::Member(slot, serial) => (*slot, *serial),
         };
         let known = self.known_certificates().filter(|c| (c.slot(), c.serial()) == (slot, serial));
-        let hinted = (hints.iter().filter_map(|hint| hint.signer(scope)))
+        let hinted = hints
+            .iter()
+            .filter_map(|hint| hint.signer(scope))
             .filter(|c| (c.claim.slot, c.serial) == (slot, serial))
             .filter_map(|certificate| certificate.check(&scope.issuer).ok());
         let mut candidates: Vec<_> = known.cloned().chain(hinted).collect();

@@ -35,11 +35,11 @@ impl Member {
         }
 
         let scope = self.group.scope();
-        let mut offered = (hints.iter().filter_map(|hint| hint.roster(scope)))
-            .filter(|hint| {
-                hint.slot == self.slot() && address.roster == hint.roster.id(scope).into()
-            })
-            .peekable();
+        let fits = |hint: &&RosterHint| {
+            hint.slot == self.slot() && address.roster == hint.roster.id(scope).into()
+        };
+        let mut offered =
+            hints.iter().filter_map(|hint| hint.roster(scope)).filter(fits).peekable();
         if offered.peek().is_none() {
             return Err(Error::UnknownRoster(HintRequest::for_roster(
                 address.group,

@@ -19,7 +19,7 @@ impl Member {
     /// What it knows of a checked key.
     pub(crate) fn standing(&self, identity: &Identity) -> Standing {
         match self.group.standing(identity, self.now) {
-            // Format version 1 saved no bars, only who had departed.
+            // A state in format version 1 holds no bars, but it does hold who has left.
             Standing::Unknown
                 if self.past.leavers().any(|key| Some(key) == identity.certificate()) =>
             {

@@ -61,7 +61,7 @@ impl Member {
     /// [`Error::WrongStorageKey`](crate::Error::WrongStorageKey), or a [decoding
     /// error](crate::Error#decoding-errors) if any byte is changed.
     pub fn from_encrypted_bytes(bytes: &[u8], key: &StorageKey) -> Result<Self> {
-        key.decrypt_whole(Kind::Member, bytes).map(|Resumed(member)| member)
+        Ok(key.decrypt_whole::<Resumed>(Kind::Member, bytes)?.0)
     }
 }
 
@@ -123,7 +123,7 @@ impl Member {
     }
 
     /// Reads all of the state, but checks neither the shares nor the key against their rows. Any
-    /// channels that an earlier release saved in it go to `take_channel`.
+    /// [stored channels](super::migrate) in it go to `take_channel`.
     pub(super) fn read_unchecked(
         input: &mut Reader<'_>,
         take_channel: &mut dyn FnMut(SavedChannel),

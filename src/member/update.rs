@@ -9,7 +9,7 @@ use crate::encoding::Hasher;
 use crate::error::{Error, Result};
 use crate::group::{Group, KeyUpdate};
 use crate::keys::{PublicKey, SecretKey};
-use crate::names::{GroupId, Party};
+use crate::names::GroupId;
 use crate::roster::Scope;
 use crate::scheme::Params;
 use crate::work;
@@ -106,9 +106,7 @@ impl Member {
             return Err(Error::SlotTaken(own.slot()));
         }
         let secret_key = secret_key.granted_for(group.scope().digest, group.member(own.slot()));
-        if group.id().is_closed()
-            && group.standing_at(Party::Member(own.slot()), own.serial()).is_out()
-        {
+        if group.id().is_closed() && group.is_out(own.slot(), own.serial()) {
             return Err(Error::StaleKey(own.slot()));
         }
         let mut member = key_derive(params, group.id().clone(), &secret_key, keys, rng)?;
@@ -139,7 +137,7 @@ impl Member {
             return Err(Error::KeyMismatch);
         }
         let rival = self.group().member(new.slot()).filter(|holder| *holder != new);
-        let is_out = self.group.standing_at(Party::Member(new.slot()), new.serial()).is_out();
+        let is_out = self.group.is_out(new.slot(), new.serial());
         let is_stale =
             rival.into_iter().chain([self.certificate()]).any(|held| held.serial() >= new.serial());
         if is_stale || (is_out && self.group.id().is_closed()) {

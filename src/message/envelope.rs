@@ -12,7 +12,7 @@ use subtle::ConstantTimeEq;
 use super::Sealed;
 use super::keys::Binding;
 use crate::crypto::{Plaintext, Signature, TAG_LEN};
-use crate::curve::{GtBytes, Secret};
+use crate::curve::GtBytes;
 use crate::encoding::{self, Decode, Encode, Kind, PREFIX_LEN, Reader, Writer, fields};
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, SecretKey, UncheckedCertificate};
@@ -128,18 +128,14 @@ impl Envelope {
         Err(Error::BadSignature(self.kind))
     }
 
-    /// The plaintext, and the secret that the recipients share.
-    pub(crate) fn decrypt(
-        &self,
-        binding: &Binding<'_>,
-        k: &GtBytes,
-    ) -> Result<(Plaintext, Secret<[u8; 32]>)> {
+    /// Checks the commitment to `k`, and then the tag.
+    pub(crate) fn decrypt(&self, binding: &Binding<'_>, k: &GtBytes) -> Result<Plaintext> {
         let keys = binding.keys(k);
         if !bool::from(keys.commitment.ct_eq(&self.head.commitment)) {
             return Err(self.kind.damaged(Flaw::Commitment));
         }
         let (associated, ciphertext) = self.encrypted();
-        Ok((keys.cipher.open(self.kind, 0, associated, ciphertext)?, keys.export))
+        keys.cipher.open(self.kind, 0, associated, ciphertext)
     }
 
     /// All that the signature covers, and the signature if there is one.

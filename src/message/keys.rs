@@ -24,8 +24,6 @@ pub(crate) struct MessageKeys {
     /// A dishonest sender can give each recipient a different k, and Poly1305 alone can accept one
     /// ciphertext under two keys. This cannot match both.
     pub(crate) commitment: MessageCommitment,
-    /// The root of a stored channel's key.
-    pub(crate) export: Secret<[u8; 32]>,
 }
 
 impl<'a> Binding<'a> {
@@ -46,8 +44,12 @@ impl<'a> Binding<'a> {
         MessageKeys {
             cipher: Cipher(Secret::new(*self.hasher("message key").derive(&**k))),
             commitment: *self.hasher("message commitment").derive(&**k),
-            export: Secret::new(*self.hasher("message export").derive(&**k)),
         }
+    }
+
+    /// The root of a [stored channel's](crate::migrate::StoredChannel) key.
+    pub(crate) fn export(&self, k: &GtBytes) -> Secret<[u8; 32]> {
+        Secret::new(*self.hasher("message export").derive(&**k))
     }
 
     /// What is signed. `bytes` run from the version to the end of the tag.

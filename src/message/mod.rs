@@ -18,8 +18,8 @@ pub use opened::{Audience, Opened, Sender, Signer};
 /// What a message is for, in the caller's words: a topic, a protocol version, a request number.
 ///
 /// It is never sent, but it is no secret: anyone can test a guess against a signed message. A
-/// message opens only under the context that it was sealed with, so it cannot be passed
-/// off as one for another purpose. The default is the empty context.
+/// message opens only under the context that it was sealed with, so it cannot be passed off as one
+/// for another purpose. The default is the empty context.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Context<'a>(pub(crate) &'a [u8]);
 

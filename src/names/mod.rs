@@ -2,7 +2,7 @@
 
 mod hint_request;
 mod id;
-mod millis;
+
 mod number;
 mod party;
 mod repair_request;
@@ -16,7 +16,7 @@ use crate::encoding::hash;
 use crate::encoding::text::hex_value;
 pub use hint_request::HintRequest;
 pub use id::{GroupId, UserId};
-pub use millis::Time;
+
 pub use number::{Capacity, Serial, Slot, Turn, Window};
 pub use party::{Party, Standing};
 pub use repair_request::RepairRequest;
@@ -24,7 +24,7 @@ pub(crate) use slot_set::SlotSet;
 pub(crate) use spelling::{Skeleton, Spelling, Spellings};
 pub use tag::GroupTag;
 pub(crate) use tag::RosterTag;
-pub use time::{Period, Timestamp};
+pub use time::{Period, Time, Timestamp};
 
 hex_value! {
     /// The hash that names a set of [`Params`](crate::Params). Every part of them has the same one.

@@ -1,11 +1,66 @@
-//! Time, as the caller gives it.
+//! Time, as the caller gives it: in milliseconds for an endpoint, in seconds for an expiry, and in
+//! hours for forgetting.
 
 use core::fmt;
 use core::str::FromStr;
+use core::time::Duration;
 
 use crate::encoding::text;
 use crate::encoding::{Decode, Encode, Reader, Writer, fields};
 use crate::error::{Error, Result};
+
+/// A moment, in milliseconds since 1970. An endpoint reads no clock: it is given this.
+///
+/// A group that is not dated, and has no credentials that expire and no deadlines, can do with a
+/// clock that starts from 0 at each boot. Time spent switched off then does not count towards
+/// timeouts, or towards the duty cycle.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Time(u64);
+
+fields!(Time { 0 });
+
+impl Time {
+    /// The moment this many milliseconds after 1970 began.
+    #[must_use]
+    pub const fn from_millis(millis: u64) -> Self {
+        Self(millis)
+    }
+
+    /// The milliseconds since 1970 began.
+    #[must_use]
+    pub const fn as_millis(self) -> u64 {
+        self.0
+    }
+
+    /// How long after `earlier` this is, or zero.
+    #[must_use]
+    pub const fn since(self, earlier: Self) -> Duration {
+        Duration::from_millis(self.0.saturating_sub(earlier.0))
+    }
+}
+
+/// It stops at the last moment, and does not wrap.
+impl core::ops::Add<Duration> for Time {
+    type Output = Self;
+
+    fn add(self, span: Duration) -> Self {
+        Self(self.0.saturating_add(span.as_millis().try_into().unwrap_or(u64::MAX)))
+    }
+}
+
+impl From<Time> for Timestamp {
+    fn from(time: Time) -> Self {
+        Self::from_secs(time.0 / 1000)
+    }
+}
+
+/// A time before 1970 becomes its start.
+#[cfg(feature = "std")]
+impl From<std::time::SystemTime> for Time {
+    fn from(time: std::time::SystemTime) -> Self {
+        Self(0) + time.duration_since(std::time::UNIX_EPOCH).unwrap_or_default()
+    }
+}
 
 /// A moment on a clock that the authority and its followers share, such as Unix time. This crate
 /// reads no clock: it only compares the values it is given.
@@ -18,8 +73,8 @@ impl Timestamp {
     /// A Unix clock that has lost the time starts again from 1970, 1980 or 2000. This is in 2001.
     pub(crate) const EARLIEST_SET: Self = Self(1_000_000_000);
 
-    /// Whether this reading can show that `expires` is still to come. One from a clock that has
-    /// lost the time cannot, though it is earlier.
+    /// Whether this reading can be trusted to say that `expires` is still to come. It cannot if
+    /// `expires` is a Unix time and the reading is from before 2001: that clock has lost the time.
     pub(crate) fn can_judge(self, expires: Self) -> bool {
         let is_unix_time = (Self::EARLIEST_SET.0..1 << 32).contains(&expires.0);
         self >= Self::EARLIEST_SET || !is_unix_time

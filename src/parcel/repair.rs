@@ -19,7 +19,7 @@ use crate::names::{
 /// recipients, who needs nobody's share for it. It is dated as the parcel is.
 ///
 /// It takes 143 bytes, and 96 more if it is dated. It also carries the signer if the reader lacks
-/// that, and 6 bytes for each recipient whose serial an older parcel does not give.
+/// that, and 6 bytes for each recipient whose exact serial the parcel does not give.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Repair {
     pub(crate) request: RepairRequest,

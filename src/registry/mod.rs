@@ -172,6 +172,7 @@ mod admit;
 mod directory;
 mod invitation;
 mod kit;
+mod restore;
 mod saved;
 
 use alloc::collections::BTreeMap;

@@ -117,6 +117,15 @@ impl Params {
         }
     }
 
+    /// Refuses parameters that are only a part.
+    pub(crate) fn check_whole(&self) -> Result<()> {
+        if self.part() == Part::Whole {
+            return Ok(());
+        }
+        let missing = self.capacity().slots().find(|column| self.column(*column).is_err());
+        Err(Error::MissingShare { kind: Kind::Params, column: missing.unwrap_or(Slot::MIN) })
+    }
+
     pub(crate) fn placeholder(&self, slot: Slot) -> Result<Row> {
         self.capacity().check(slot)?;
         self.common.placeholders[slot.index()].get().ok_or(Error::BadPlaceholder(slot))

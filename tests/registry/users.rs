@@ -10,8 +10,12 @@ use crate::support::plant;
 fn a_registry_needs_a_closed_group_and_the_whole_parameters() {
     let params = globe_setup(Capacity::new(2).unwrap(), &mut rng(1));
     assert_eq!(Registry::new(&params, plant(), &mut rng(2)).unwrap_err(), Error::OpenGroup);
-    let error = Registry::new(&params.sender_part(), closed(), &mut rng(2)).unwrap_err();
-    assert!(matches!(error, Error::MissingShare { kind: Kind::Params, .. }));
+    // The second has every share, but a directory that held it could not be read.
+    let single = globe_setup(Capacity::MIN, &mut rng(1));
+    for part in [params.sender_part(), single.member_part(Slot::MIN).unwrap()] {
+        let error = Registry::new(&part, closed(), &mut rng(2)).unwrap_err();
+        assert!(matches!(error, Error::MissingShare { kind: Kind::Params, .. }));
+    }
     let registry = Registry::new(&params, closed(), &mut rng(2)).unwrap();
     assert_eq!(registry.directory().dating(), Dating::Dated);
 }

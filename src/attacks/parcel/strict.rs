@@ -16,7 +16,7 @@ struct Shift {
 }
 
 const HONEST: Shift = Shift { c1: 0, c2: 0, c3: 0, edit: |_, _| {} };
-/// A well-formed header under another ρ, as earlier releases wrote.
+/// A well-formed header under another ρ, as a legacy parcel has.
 const OTHER_RHO: Shift = Shift { c1: 1, c2: 1, c3: 1, ..HONEST };
 const ONLY_C1: Shift = Shift { c1: 1, ..HONEST };
 const ONLY_C2: Shift = Shift { c2: 1, ..HONEST };

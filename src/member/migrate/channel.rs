@@ -67,7 +67,7 @@ impl StoredChannel {
         let (id, unsealed) = match encoding::read(Kind::Opening, opening, StoredOpening::decode)? {
             StoredOpening::Sealed(envelope) => (
                 Hasher::new("channel").field(opening),
-                member.unseal(&envelope, context, hints, SignerPolicy::Any)?,
+                unseal_message(member, &envelope, context, hints)?,
             ),
             // Cutting changes a parcel's bytes, and not its commitment.
             StoredOpening::Parcel(parcel) => (
@@ -76,7 +76,7 @@ impl StoredChannel {
             ),
         };
         let id = id.field(&context).digest();
-        let Unsealed { opened, signer, export } = unsealed;
+        let ReadOpening { opened, signer, export } = unsealed;
         let packet_signer = match (opened.plaintext(), signer) {
             ([0], _) => None,
             ([1], Some(opener)) => Some(Identity::verifying_key(&opener)),
@@ -199,15 +199,34 @@ impl Decode for StoredOpening {
     }
 }
 
+/// What either form of opening holds.
+struct ReadOpening {
+    opened: Opened,
+    signer: Option<Identity>,
+    /// The root of the channel's key.
+    export: Secret<[u8; 32]>,
+}
+
+fn unseal_message(
+    member: &Member,
+    envelope: &Envelope,
+    context: Context<'_>,
+    hints: &[Hint],
+) -> Result<ReadOpening> {
+    let Unsealed { opened, signer, binding, k } =
+        member.unseal(envelope, context, hints, SignerPolicy::Any)?;
+    Ok(ReadOpening { opened, signer, export: binding.export(&k) })
+}
+
 fn unseal_parcel(
     member: &Member,
     parcel: &Parcel,
     context: Context<'_>,
     repair: Option<&Repair>,
-) -> Result<Unsealed> {
+) -> Result<ReadOpening> {
     let mut opener = member.unwrap_legacy_parcel(parcel.head(), context, repair)?;
     let Contents { plaintext, manifest } = opener.open_all(parcel)?;
-    Ok(Unsealed {
+    Ok(ReadOpening {
         opened: Opened { plaintext, sender: manifest.sender, audience: Audience::Verified },
         export: opener.keys.binding.export(&opener.source.key),
         signer: opener.source.signer,

@@ -9,7 +9,7 @@ use crate::map::SortedSet;
 use crate::member::Member;
 use crate::member::known_key::KnownKey;
 use crate::member::past::Departure;
-use crate::names::{Party, Serial, Slot};
+use crate::names::{Serial, Slot};
 use crate::parcel::{AddressedKey, Addressees};
 
 /// One list of keys for each of a part's slots.
@@ -59,7 +59,7 @@ impl Member {
         Missing {
             keys: Vec::new(),
             shares: lacking.clone().map(KnownKey::slot).collect(),
-            has_departed: lacking.clone().any(|key| self.is_out(key.slot(), key.serial())),
+            has_departed: lacking.clone().any(|key| self.group.is_out(key.slot(), key.serial())),
         }
     }
 
@@ -162,12 +162,8 @@ impl Member {
                 keys.iter().filter(|key| key.has_share()).map(KnownKey::serial).collect();
             let lacked = addressees.possible_serials(slot).find(|serial| !held.contains(serial));
             let suspect = lacked.or(addressees.lowest_serial(slot));
-            missing.has_departed |= suspect.is_some_and(|serial| self.is_out(slot, serial));
+            missing.has_departed |= suspect.is_some_and(|serial| self.group.is_out(slot, serial));
         }
         missing
-    }
-
-    fn is_out(&self, slot: Slot, serial: Serial) -> bool {
-        self.group.standing_at(Party::Member(slot), serial).is_out()
     }
 }

@@ -1,4 +1,4 @@
-//! Long pasts, kits' departed keys, and parcels in the inexact form that release `a06cd1b` wrote.
+//! Long pasts, kits' departed keys, and parcels that give serials only modulo 3.
 
 use alloc::format;
 use alloc::vec::Vec;

@@ -62,18 +62,20 @@ impl Announcements<'_> {
 
     /// Whether the sender of `page` has something that this party lacks.
     pub(crate) fn is_behind(&self, page: &Summary) -> bool {
+        let Self(group, ledger) = *self;
         page.parties().into_iter().any(|(party, theirs)| {
-            let ours = self.1.rank(self.0, party);
+            let ours = ledger.rank(group, party);
             let is_twin = |holder| ours == theirs.rank() && !page.names(theirs, &holder);
             theirs.rank().is_some_and(|rank| rank.is_above(ours))
-                || self.0.holder(party).is_some_and(is_twin)
+                || group.holder(party).is_some_and(is_twin)
         })
     }
 
     /// The pieces that bring anyone up to this place's rank.
     pub(crate) fn evidence(&self, party: Party) -> Vec<Piece> {
-        let evidence = self.1.evidence(self.0, party).into_iter();
-        evidence.map(|announcement| Piece::announce(self.0.scope(), announcement)).collect()
+        let Self(group, ledger) = *self;
+        let evidence = ledger.evidence(group, party).into_iter();
+        evidence.map(|announcement| Piece::announce(group.scope(), announcement)).collect()
     }
 }
 

@@ -131,9 +131,10 @@ impl KeyStore {
         let window: Window = input.get()?;
         let scope = current.scope();
         let capacity = scope.params.capacity();
-        let most = match input.is_version_2() {
-            true => usize::from(u16::MAX),
-            false => Self::usual_room(window, capacity.len()),
+        let most = if input.is_version_2() {
+            usize::from(u16::MAX)
+        } else {
+            Self::usual_room(window, capacity.len())
         };
         let mut held = BTreeMap::new();
         let keys = input.list(most, |input| {
@@ -161,9 +162,7 @@ impl KeyStore {
             if input.is_version_2() { input.list(window.len(), roster)? } else { Vec::new() };
         Ok(Self { window, keys: keys.into(), shares: held, passed, told: told.into() })
     }
-}
 
-impl KeyStore {
     pub(super) fn write(&self, scope: &Scope, out: &mut Writer<'_>) {
         let fingerprints = self.certificates().map(Certificate::fingerprint);
         let places: BTreeMap<_, _> = fingerprints.zip(0u16..).collect();

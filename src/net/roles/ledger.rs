@@ -9,7 +9,7 @@ use super::event::Event;
 use crate::crypto::Signature;
 use crate::encoding::{Checks, Hasher, Reader, Writer};
 use crate::error::{Error, Result};
-use crate::group::{Bar, Group};
+use crate::group::{Bar, Change, Group};
 use crate::keys::{Certificate, Identity};
 use crate::map::SortedMap;
 use crate::names::Party;
@@ -40,14 +40,14 @@ pub(super) enum Verdict {
 /// A checked move of one place, not yet made.
 pub(super) struct SlotChange {
     pub(super) party: Party,
-    pub(super) holder: Option<Identity>,
+    holder: Option<Identity>,
     record: Evidence,
     event: Event,
 }
 
 impl SlotChange {
-    pub(super) fn bar(&self) -> Option<Bar> {
-        self.record.bar()
+    pub(super) fn for_group(&self) -> Change {
+        Change { holder: self.holder.clone(), bar: self.record.bar() }
     }
 }
 
@@ -127,8 +127,8 @@ impl Ledger {
         Ok(group.member(piece.slot()).filter(|holder| holder.serial() == piece.serial).cloned())
     }
 
-    /// Reads a ledger, and checks all of its evidence against `group`. Format version 1 saved no
-    /// bars with the group, so they come from the evidence.
+    /// Reads a ledger, and checks all of its evidence against `group`. The bars come from the
+    /// evidence, since a group in format version 1 holds none.
     pub(super) fn read(input: &mut Reader<'_>, group: &mut Group) -> Result<Self> {
         let mut ledger = Self::default();
         for party in parties(group) {
@@ -161,7 +161,7 @@ fn parties(group: &Group) -> impl Iterator<Item = Party> + use<> {
     members.chain(Party::sender_slots().take(senders).map(Party::Sender))
 }
 
-/// Open groups report nothing, as they always have.
+/// Only a closed group reports a Join that it ignores because the key is out.
 fn refusal(group: &Group, joiner: &Identity) -> Option<Event> {
     let standing = group.standing(joiner, None);
     let party = joiner.party();

@@ -189,11 +189,7 @@ impl Node {
         let announced = match self.ledger.check_piece(self.member.group(), piece)? {
             Verdict::Ignore(refusal) => refusal,
             Verdict::Apply(change) => {
-                // A vacant slot that stays vacant does not end the roster.
-                if change.holder.is_some() || self.group().holder(change.party).is_some() {
-                    self.member.set_holder(change.party, change.holder.clone(), None)?;
-                }
-                self.member.group_mut().set_bar(change.party, change.bar());
+                self.member.apply_change(change.party, change.for_group())?;
                 Some(self.ledger.commit(*change))
             }
         };

@@ -11,7 +11,7 @@ use super::ledger::{Ledger, Verdict};
 use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
-use crate::group::Group;
+use crate::group::{Change, Group};
 use crate::keys::Certificate;
 use crate::names::{GroupId, Party};
 use crate::net::wire::announcement::Rank;
@@ -103,8 +103,9 @@ impl Observer {
         match self.ledger.check_piece(&self.group, piece)? {
             Verdict::Ignore(refusal) => Ok(refusal),
             Verdict::Apply(change) => {
-                self.group.set_holder(change.party, change.holder.clone())?;
-                self.group.set_bar(change.party, change.bar());
+                let Change { holder, bar } = change.for_group();
+                self.group.set_holder(change.party, holder)?;
+                self.group.set_bar(change.party, bar);
                 Ok(Some(self.ledger.commit(*change)))
             }
         }

@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::observer::Observer;
 use crate::crypto::AuthorityKey;
 use crate::curve::traits::*;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Sum, Version, Writer};
+use crate::encoding::{self, Decode, Encode, Kind, Reader, Sum, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, PublicKey};
@@ -47,11 +47,7 @@ impl Relay {
     ///
     /// [`Error::MissingShare`] if they are only a part, or [`Error::BadPlaceholder`].
     pub fn new(params: &Params, authority: AuthorityKey, id: GroupId) -> Result<Self> {
-        if params.part() != Part::Whole {
-            let lacks = |column: &Slot| params.column(*column).is_err();
-            let column = params.capacity().slots().find(lacks).unwrap_or(Slot::MIN);
-            return Err(Error::MissingShare { kind: Kind::Params, column });
-        }
+        params.check_whole()?;
         let observer = Observer::new(params, authority, id)?;
         Ok(Self { params: params.clone(), observer, store: KeyStore::default() })
     }
@@ -96,11 +92,7 @@ impl Relay {
         let owner = key.certificate();
         group.scope().admit(owner)?;
         self.store.check_room(&self.observer, owner)?;
-        let columns = self.params.capacity().slots_except(owner.slot());
-        let shares = columns.map(|column| Ok((column, key.packed_share(column)?)));
-        let shares: Vec<_> = shares.collect::<Result<_>>()?;
-        let seed = Hasher::random("share check", rng);
-        check::row(self.params.generators(), owner.slot(), owner.row(), &shares, seed)?;
+        let shares = key.check_shares(&self.params, rng)?;
         self.store.insert_or_refresh(group, owner, shares);
         self.store.trim(&self.observer);
         Ok(())
@@ -198,7 +190,9 @@ impl Relay {
         let present =
             entries.iter().filter(|(_, entry, _)| matches!(entry, SummaryEntry::Present { .. }));
         let mut by_slot = vec![Vec::new(); entries.len()];
-        self.store.certificates().for_each(|key| by_slot[key.slot().index()].push(key));
+        for key in self.store.certificates() {
+            by_slot[key.slot().index()].push(key);
+        }
         let members = present.map(|(slot, entry, page)| {
             let mut held = by_slot[slot.index()].iter().copied();
             held.find(|held| page.names(entry, &Identity::Member((*held).clone())))

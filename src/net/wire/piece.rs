@@ -16,9 +16,9 @@ use crate::scheme::{Row, Share};
 /// A signed Join, Leave or revocation, a Join with one member's share, a share alone, or an outside
 /// sender's [`Credential`].
 ///
-/// It is at most 512 bytes, or 576 in a closed group.
-/// A share alone needs its Join first, and the others need nothing. It is
-/// checked when it is applied, so it may come from anyone.
+/// It is at most 512 bytes, or 576 in a closed group. Pieces can be applied in any order, except
+/// that a share alone needs its Join first. Each is checked when it is applied, so it may come from
+/// anyone.
 ///
 /// A Join or Leave is a byte shorter for each byte less of user id. If a Join with a share does not
 /// fit your frames, send the Join alone. The share then follows in answer to a summary.

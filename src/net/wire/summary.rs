@@ -207,8 +207,11 @@ impl Encode for Summary {
 
 impl Decode for Summary {
     fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        let (group, (part, salt)) = input.get()?;
-        let (first, count): (Slot, u8) = input.get()?;
+        let group = input.get()?;
+        let part = input.get()?;
+        let salt = input.get()?;
+        let first: Slot = input.get()?;
+        let count: u8 = input.get()?;
         let is_in_range = first.index() + usize::from(count) <= Capacity::MAX.len();
         input.require(count > 0 && is_in_range, "count")?;
         let entries: Vec<_> =

@@ -61,10 +61,7 @@ impl Kit {
         member.keep_departed(&departed)?;
 
         for (party, change) in changes {
-            if change.holder.is_some() || member.group().holder(party).is_some() {
-                member.set_holder(party, change.holder, None)?;
-            }
-            member.group_mut().set_bar(party, change.bar);
+            member.apply_change(party, change)?;
         }
         for (owner, share) in shares {
             member.add_share(owner, share)?;
