@@ -38,7 +38,7 @@ use rand_core::CryptoRng;
 use zeroize::Zeroizing;
 
 use crate::crypto::{AuthorityKey, Signature};
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Writer, fields};
+use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Writer, fields};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Claim, Issuer, PublicKey, SecretKey, Secrets};
 use crate::names::{Capacity, Slot, UserId};
@@ -151,7 +151,7 @@ impl Encode for KeyRequest {
 }
 
 impl Decode for KeyRequest {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let (issuer, claim): (_, Claim) = input.get()?;
         let (signature, capacity) = input.get()?;
         let shares = Shares::read(input, capacity, claim.slot)?;

@@ -71,16 +71,17 @@ struct Node {
 }
 
 fn read_nodes(bytes: &[u8]) -> Result<Vec<Node>> {
-    let mut input = Reader::new(Kind::Member, bytes);
-    let (is_dated, earliest): (bool, Period) = input.get()?;
-    input.require(is_dated, "flag")?;
-    let node = |(first, height)| {
-        let (a0, a1) = input.get()?;
-        let mut terms = input.repeat(height, 96)?;
-        terms.reverse();
-        Ok(Node { first, a0, a1, terms })
-    };
-    cover(earliest.get()).into_iter().map(node).collect()
+    Reader::new(Kind::Member, bytes).run(|input| {
+        let (is_dated, earliest): (bool, Period) = input.get()?;
+        input.require(is_dated, "flag")?;
+        let node = |(first, height)| {
+            let (a0, a1) = input.get()?;
+            let mut terms = input.repeat(height, 96)?;
+            terms.reverse();
+            Ok(Node { first, a0, a1, terms })
+        };
+        cover(earliest.get()).into_iter().map(node).collect()
+    })
 }
 
 /// Whether the flags and the top byte of each coordinate allow it. Decoding every run would be

@@ -4,7 +4,7 @@ use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 
 use crate::crypto::VerifyingKey;
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer, fields};
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{Fingerprint, GroupDigest, Party, Serial, Slot, UserId};
@@ -267,7 +267,7 @@ impl Encode for SenderRecord {
 }
 
 impl Decode for SenderRecord {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.get()? { input.get().map(Self::Admitted) } else { input.get().map(Self::Revoked) }
     }
 }
@@ -279,7 +279,7 @@ impl Encode for Admissions {
 }
 
 impl Decode for Admissions {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let grants = input.map(MAX_ENTRIES, Reader::get)?;
         let senders = input.map(MAX_ENTRIES, |input| {
             Ok(((input.get()?, Party::read_sender_slot(input)?), input.get()?))

@@ -2,7 +2,7 @@
 
 use alloc::collections::BTreeMap;
 
-use crate::encoding::{Encode, Reader, Writer};
+use crate::encoding::{Decoded, Encode, Reader, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::names::{Capacity, GroupDigest, Serial, Slot};
@@ -50,7 +50,7 @@ impl Revoked {
         self.0.get(&(scope.digest, slot)).is_some_and(|highest| serial <= *highest)
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, capacity: Capacity) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, capacity: Capacity) -> Decoded<Self> {
         let entries = input.map(MAX_ENTRIES, |input| {
             let ((digest, slot), serial) = input.get()?;
             input.require(capacity.check(slot).is_ok(), "Slot").map(|()| ((digest, slot), serial))

@@ -9,7 +9,7 @@ use super::admissions::Admissions;
 use super::revoked::Revoked;
 use super::{Authority, Holder, MAX_ISSUED, SlotRecord};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::scheme::{Params, Part};
 
@@ -80,12 +80,12 @@ impl Encode for Authority {
 }
 
 impl Decode for Authority {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let params: Params = input.get()?;
         input.require(params.part() == Part::Sender, "part")?;
         let signing = input.get()?;
         let checkpoints = input.get()?;
-        let record = |_| {
+        let slots = input.each(params.capacity().slots(), |input, _| {
             let issued = input.list(MAX_ISSUED, Reader::get)?;
             let holder: Option<Holder> = (!issued.is_empty()).then(|| input.get()).transpose()?;
             let since = holder.as_ref().map_or(0, |holder| holder.since.get());
@@ -94,8 +94,7 @@ impl Decode for Authority {
             let highest = if input.is_version_2() { input.get()? } else { count };
             input.require(since.max(count) <= latest && latest <= highest, "Serial")?;
             Ok(SlotRecord { issued, holder, latest, highest })
-        };
-        let slots = params.capacity().slots().map(record).collect::<Result<_>>()?;
+        })?;
         let revoked = Revoked::read(input, params.capacity())?;
         let admissions = if input.is_version_2() { input.get()? } else { Admissions::default() };
         Ok(Self {

@@ -3,8 +3,7 @@
 use alloc::sync::Arc;
 
 use super::Receipt;
-use crate::encoding::{Encode, Hasher, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decoded, Encode, Hasher, Reader, Writer};
 use crate::names::{Capacity, Slot};
 use crate::paper::FreshRows;
 use crate::scheme::{Generators, PackedRow, Proof, Row};
@@ -27,7 +26,7 @@ impl Contribution {
         Self(entries.into())
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, capacity: Capacity) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, capacity: Capacity) -> Decoded<Self> {
         Ok(Self(input.repeat(capacity.len(), Row::LEN + Proof::LEN)?.into()))
     }
 

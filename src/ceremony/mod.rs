@@ -48,7 +48,7 @@ use core::fmt;
 use rand_core::CryptoRng;
 
 use crate::encoding::text::hex_value;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::names::Capacity;
 use crate::paper::{self, FreshRows};
@@ -113,7 +113,7 @@ impl Encode for Transcript {
 }
 
 impl Decode for Transcript {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let params: Params = input.get()?;
         input.require(params.part() == Part::Whole, "part")?;
         let most = Turn::MAX.get().into();

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 
 use crate::curve::Secret;
 use crate::encoding::text::{self, text_value};
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer, fields};
 use crate::error::{Error, Flaw, Result};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,7 +67,7 @@ impl Encode for SigningKey {
 }
 
 impl Decode for SigningKey {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self::from_seed(&Zeroizing::new(input.get()?)))
     }
 }
@@ -141,11 +141,11 @@ impl Encode for VerifyingKey {
 }
 
 impl Decode for VerifyingKey {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_authenticated() {
             return input.get().map(Self);
         }
-        Self::new(input.get()?).ok_or(input.damaged(Flaw::Point))
+        Self::new(input.get()?).ok_or_else(|| input.damaged(Flaw::Point))
     }
 }
 

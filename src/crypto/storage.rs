@@ -83,12 +83,14 @@ impl StorageKey {
         encoding::read(Kind::EncryptedState, bytes, |input| {
             let (salt, claimed): ([u8; SALT_LEN], [u8; CHECK_LEN]) = input.get()?;
             let (code, len): (u8, u32) = input.get()?;
-            let cipher = self.cipher(&salt, &claimed)?;
+            let cipher = self.cipher(&salt, &claimed).map_err(|error| input.refuse(error))?;
             let sealed = input.bytes((len as usize).saturating_add(TAG_LEN))?;
-            let state = cipher.open(Kind::EncryptedState, 0, &bytes[..HEAD_LEN], sealed)?;
+            let state = cipher
+                .open(Kind::EncryptedState, 0, &bytes[..HEAD_LEN], sealed)
+                .map_err(|error| input.refuse(error))?;
             if code != kind.code() {
-                let found = Kind::with_code(code)?;
-                return Err(Error::WrongKind { expected: kind, found });
+                let found = Kind::with_code(code).map_err(|error| input.refuse(error))?;
+                return Err(input.refuse(Error::WrongKind { expected: kind, found }));
             }
             Ok((encoding::read_decrypted(input, &state)?, cipher, input.rest()))
         })

@@ -21,7 +21,7 @@ use crate::error::{Error, Flaw, Result};
 pub(crate) use hash::Hasher;
 pub use kind::Kind;
 pub(crate) use point::{Packed, Sum};
-pub(crate) use reader::{Checks, Decode, Reader};
+pub(crate) use reader::{Checks, Decode, Decoded, Reader};
 pub(crate) use tier::Tier;
 #[cfg(any(feature = "file", feature = "flash"))]
 pub(crate) use tier::{Source, read_tiers, write_tier};
@@ -74,17 +74,14 @@ pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, ro
 /// Reads what [`append_authenticated`] wrote, and checks no key or signature in it again.
 #[cfg(any(feature = "file", feature = "flash"))]
 pub(crate) fn read_authenticated<T: Decode>(bytes: &[u8]) -> Result<T> {
-    let mut input = authenticated(bytes);
-    let value = input.get()?;
-    input.finish().map(|()| value)
+    authenticated(bytes).finish(T::decode)
 }
 
 /// Reads what [`append_authenticated`] wrote into the encrypted object that `outer` is reading, and
 /// so in that object's version.
-pub(crate) fn read_decrypted<T: Decode>(outer: &Reader<'_>, bytes: &[u8]) -> Result<T> {
-    let mut input = authenticated(bytes).in_version(outer.version());
-    let value = input.get()?;
-    input.finish().map(|()| value)
+pub(crate) fn read_decrypted<T: Decode>(outer: &Reader<'_>, bytes: &[u8]) -> Decoded<T> {
+    let input = authenticated(bytes).in_version(outer.version());
+    input.finish(T::decode).map_err(|error| outer.refuse(error))
 }
 
 /// A reader for what [`append_authenticated`] wrote.
@@ -114,8 +111,13 @@ pub(crate) fn read_object<T: Encode + Decode>(kind: Kind, bytes: &[u8]) -> Resul
 pub(crate) fn read<'a, T>(
     kind: Kind,
     bytes: &'a [u8],
-    fields: impl FnOnce(&mut Reader<'a>) -> Result<T>,
+    fields: impl FnOnce(&mut Reader<'a>) -> Decoded<T>,
 ) -> Result<T> {
+    open(kind, bytes)?.finish(fields)
+}
+
+/// Checks what comes before and after an object's fields, and gives a reader for them.
+fn open(kind: Kind, bytes: &[u8]) -> Result<Reader<'_>> {
     let (found, version) = Kind::with_version(bytes).map_err(|error| match error {
         Error::NotAnObject if bytes.len() < PREFIX_LEN => kind.damaged(Flaw::Truncated),
         error => error,
@@ -127,29 +129,17 @@ pub(crate) fn read<'a, T>(
         return Err(kind.damaged(Flaw::TooLong));
     }
     let mut reader = Reader::new(kind, bytes).in_version(version);
-    reader.bytes(PREFIX_LEN)?;
-    if kind.has_checksum() {
-        let claimed: [u8; CHECKSUM_LEN] = reader.take_last()?;
-        if !bool::from(checksum(&bytes[..bytes.len() - CHECKSUM_LEN]).ct_eq(&claimed)) {
-            return Err(kind.damaged(Flaw::Checksum));
+    reader.run(|input| {
+        input.bytes(PREFIX_LEN)?;
+        if kind.has_checksum() {
+            let claimed: [u8; CHECKSUM_LEN] = input.take_last()?;
+            if !bool::from(checksum(&bytes[..bytes.len() - CHECKSUM_LEN]).ct_eq(&claimed)) {
+                return Err(input.damaged(Flaw::Checksum));
+            }
         }
-    }
-    let value = fields(&mut reader)?;
-    reader.finish()?;
-    Ok(value)
-}
-
-/// Both methods of [`Decode`], from the body of `decode_or_note`.
-macro_rules! decode_by_noting {
-    (|$input:ident| $body:expr) => {
-        fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::error::Result<Self> {
-            Self::decode_or_note(input).ok_or_else(|| input.take_noted())
-        }
-
-        fn decode_or_note($input: &mut $crate::encoding::Reader<'_>) -> Option<Self> {
-            $body
-        }
-    };
+        Ok(())
+    })?;
+    Ok(reader)
 }
 
 /// Encodes a struct as the named fields, in order.
@@ -162,9 +152,9 @@ macro_rules! fields {
         }
 
         impl $crate::encoding::Decode for $type {
-            $crate::encoding::decode_by_noting!(|input| {
-                Some(Self { $($field: input.get_or_note()?),+ })
-            });
+            fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::encoding::Decoded<Self> {
+                Ok(Self { $($field: input.get()?),+ })
+            }
         }
     };
 }
@@ -181,18 +171,17 @@ macro_rules! forms {
         }
 
         impl $crate::encoding::Decode for $type {
-            $crate::encoding::decode_by_noting!(|input| match input.get_or_note::<u8>()? {
-                $($code => {
-                    $($(let $field = input.get_or_note()?;)+)?
-                    Some(Self::$variant $(($($field),+))?)
-                })+
-                _ => {
-                    input.note(input.invalid("form"));
-                    None
+            fn decode(input: &mut $crate::encoding::Reader<'_>) -> $crate::encoding::Decoded<Self> {
+                match input.get::<u8>()? {
+                    $($code => {
+                        $($(let $field = input.get()?;)+)?
+                        Ok(Self::$variant $(($($field),+))?)
+                    })+
+                    _ => Err(input.invalid("form")),
                 }
-            });
+            }
         }
     };
 }
 
-pub(crate) use {decode_by_noting, fields, forms};
+pub(crate) use {fields, forms};

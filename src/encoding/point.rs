@@ -5,15 +5,15 @@ use alloc::boxed::Box;
 use group::GroupEncoding;
 use once_cell::race::OnceBox;
 
-use super::reader::{Decode, Reader};
+use super::reader::{Decode, Decoded, Reader};
 use super::writer::{Encode, Writer};
 use crate::curve::{self, Affine, Blank, G1Affine, G2Affine, Scalar, Secret};
-use crate::error::{Flaw, Result};
+use crate::error::Flaw;
 
 /// Stands in for a point whose bytes nobody will look at. Encoding one takes field arithmetic.
 static UNSEEN: [u8; 192] = [0; 192];
 
-fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Result<A::Repr> {
+fn compressed<A: GroupEncoding>(input: &mut Reader<'_>) -> Decoded<A::Repr> {
     let mut bytes = A::Repr::default();
     input.fill(bytes.as_mut())?;
     Ok(bytes)
@@ -35,13 +35,13 @@ macro_rules! strict_point {
         }
 
         impl Decode for $point {
-            fn decode(input: &mut Reader<'_>) -> Result<Self> {
+            fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
                 let point = if input.is_authenticated() {
                     Self::from_uncompressed_unchecked(&input.get()?).into()
                 } else {
                     curve::decode(&compressed::<Self>(input)?)
                 };
-                point.ok_or(input.damaged(Flaw::Point))
+                point.ok_or_else(|| input.damaged(Flaw::Point))
             }
         }
     )+};
@@ -60,12 +60,12 @@ impl Encode for Sum {
 }
 
 impl Decode for Sum {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_authenticated() {
             return input.get().map(Self);
         }
         let point = curve::decode_sum(&compressed::<G2Affine>(input)?);
-        point.map(Self).ok_or(input.damaged(Flaw::Point))
+        point.map(Self).ok_or_else(|| input.damaged(Flaw::Point))
     }
 }
 
@@ -134,7 +134,7 @@ impl<A: Affine> Encode for Packed<A> {
 }
 
 impl<A: Affine + Decode> Decode for Packed<A> {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_authenticated() && input.get()? {
             return Ok(Self::decoded(&input.get()?));
         }
@@ -149,8 +149,8 @@ impl Encode for Scalar {
 }
 
 impl Decode for Scalar {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        curve::decode_scalar(input.get()?).ok_or(input.invalid("scalar"))
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        curve::decode_scalar(input.get()?).ok_or_else(|| input.invalid("scalar"))
     }
 }
 
@@ -161,7 +161,7 @@ impl<T: Encode + Blank> Encode for Secret<T> {
 }
 
 impl<T: Decode + Blank> Decode for Secret<T> {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         curve::wiping_stack(|| input.get().map(Self::new))
     }
 }

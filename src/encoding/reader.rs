@@ -2,6 +2,7 @@
 
 use alloc::boxed::Box;
 use alloc::vec::Vec;
+use core::cell::Cell;
 
 use super::kind::Kind;
 use super::tier::{Source, Tier};
@@ -11,16 +12,17 @@ use crate::error::{Error, Flaw, Result};
 use crate::map::SortedMap;
 use crate::names::Serial;
 
+/// What a decoder gives. The error stays with the reader, and [`Reader::run`] hands it over: to pass
+/// an [`Error`] on from each of a state's hundreds of fields would take much of a firmware's flash.
+pub(crate) type Decoded<T> = core::result::Result<T, Refused>;
+
+/// Shows that the reader has been given an error.
+#[derive(Debug, PartialEq)]
+pub(crate) struct Refused(());
+
 /// A value that can be read without context.
 pub(crate) trait Decode: Sized {
-    fn decode(input: &mut Reader<'_>) -> Result<Self>;
-
-    /// The same, but it leaves the error with the reader. To pass on an `Option` takes much less
-    /// of a firmware's flash than to pass on an [`Error`], and a state has hundreds of fields.
-    #[inline(never)]
-    fn decode_or_note(input: &mut Reader<'_>) -> Option<Self> {
-        Self::decode(input).map_err(|error| input.note(error)).ok()
-    }
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self>;
 }
 
 /// Whether what is read must be checked.
@@ -42,8 +44,8 @@ pub(crate) struct Reader<'a> {
     /// What is read in place of `rest`, by all but the calls that lend bytes.
     source: Option<&'a mut dyn Source>,
     tier: Tier,
-    /// Why [`Decode::decode_or_note`] has given nothing.
-    noted: Option<Error>,
+    /// The cause of the latest [`Refused`].
+    error: Cell<Option<Error>>,
 }
 
 impl<'a> Reader<'a> {
@@ -57,7 +59,7 @@ impl<'a> Reader<'a> {
             rest: bytes,
             source: None,
             tier: Tier::Lasting,
-            noted: None,
+            error: Cell::new(None),
         }
     }
 
@@ -109,7 +111,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Refuses an object in a higher version than `value` needs, so that it has one encoding.
-    pub(crate) fn require_version_of(&self, value: &impl Encode) -> Result<()> {
+    pub(crate) fn require_version_of(&self, value: &impl Encode) -> Decoded<()> {
         let needed = value.version().max(self.dropped).max(self.kind.first_version());
         self.require(self.version == needed, "version")
     }
@@ -132,51 +134,63 @@ impl<'a> Reader<'a> {
         self.rest.is_empty()
     }
 
-    pub(crate) fn damaged(&self, flaw: Flaw) -> Error {
-        self.kind.damaged(flaw)
+    /// Reads some fields, and gives the error if they are refused.
+    pub(crate) fn run<T>(&mut self, fields: impl FnOnce(&mut Self) -> Decoded<T>) -> Result<T> {
+        fields(self).map_err(|refused| self.take_error(refused))
+    }
+
+    /// The same, for fields that must consume all that is left.
+    pub(crate) fn finish<T>(mut self, fields: impl FnOnce(&mut Self) -> Decoded<T>) -> Result<T> {
+        self.run(|input| {
+            let value = fields(input)?;
+            input.require_end().map(|()| value)
+        })
+    }
+
+    #[inline(never)]
+    fn take_error(&self, _: Refused) -> Error {
+        self.error.take().unwrap_or(self.kind.damaged(Flaw::Field("form")))
+    }
+
+    #[inline(never)]
+    pub(crate) fn refuse(&self, error: Error) -> Refused {
+        self.error.set(Some(error));
+        Refused(())
+    }
+
+    #[inline(never)]
+    pub(crate) fn damaged(&self, flaw: Flaw) -> Refused {
+        self.refuse(self.kind.damaged(flaw))
     }
 
     /// Refuses the object unless the named field `holds` to its rule.
-    pub(crate) fn require(&self, holds: bool, field: &'static str) -> Result<()> {
+    pub(crate) fn require(&self, holds: bool, field: &'static str) -> Decoded<()> {
         if !holds {
             return Err(self.invalid(field));
         }
         Ok(())
     }
 
-    pub(crate) fn invalid(&self, field: &'static str) -> Error {
+    #[inline(never)]
+    pub(crate) fn invalid(&self, field: &'static str) -> Refused {
         self.damaged(Flaw::Field(field))
     }
 
-    pub(crate) fn get<T: Decode>(&mut self) -> Result<T> {
+    pub(crate) fn get<T: Decode>(&mut self) -> Decoded<T> {
         T::decode(self)
-    }
-
-    pub(crate) fn get_or_note<T: Decode>(&mut self) -> Option<T> {
-        T::decode_or_note(self)
-    }
-
-    #[inline(never)]
-    pub(crate) fn note(&mut self, error: Error) {
-        self.noted = Some(error);
-    }
-
-    #[inline(never)]
-    pub(crate) fn take_noted(&mut self) -> Error {
-        self.noted.take().unwrap_or(self.invalid("form"))
     }
 
     /// Copies the next bytes. A field of a saved state is read with this, since it may be in two
     /// chunks.
-    pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> Result<()> {
+    pub(crate) fn fill(&mut self, bytes: &mut [u8]) -> Decoded<()> {
         match &mut self.source {
-            Some(source) => source.fill(self.tier, bytes),
+            Some(source) => source.fill(self.tier, bytes).map_err(|error| self.refuse(error)),
             None => self.bytes(bytes.len()).map(|next| bytes.copy_from_slice(next)),
         }
     }
 
-    pub(crate) fn bytes(&mut self, len: usize) -> Result<&'a [u8]> {
-        self.rest.split_off(..len).ok_or(self.kind.damaged(Flaw::Truncated))
+    pub(crate) fn bytes(&mut self, len: usize) -> Decoded<&'a [u8]> {
+        self.rest.split_off(..len).ok_or_else(|| self.damaged(Flaw::Truncated))
     }
 
     /// All that is left.
@@ -185,14 +199,15 @@ impl<'a> Reader<'a> {
     }
 
     /// Takes a field from the far end.
-    pub(crate) fn take_last<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let (rest, last) = self.rest.split_last_chunk().ok_or(self.damaged(Flaw::Truncated))?;
+    pub(crate) fn take_last<const N: usize>(&mut self) -> Decoded<[u8; N]> {
+        let (rest, last) =
+            self.rest.split_last_chunk().ok_or_else(|| self.damaged(Flaw::Truncated))?;
         self.rest = rest;
         Ok(*last)
     }
 
     /// Refuses the object now, before anything is allocated for it, unless `len` bytes are left.
-    pub(crate) fn expect(&self, len: usize) -> Result<()> {
+    pub(crate) fn expect(&self, len: usize) -> Decoded<()> {
         if len > self.rest.len() && self.source.is_none() {
             return Err(self.damaged(Flaw::Truncated));
         }
@@ -200,7 +215,7 @@ impl<'a> Reader<'a> {
     }
 
     /// `count` items of `len` bytes each.
-    pub(crate) fn repeat<T: Decode>(&mut self, count: usize, len: usize) -> Result<Vec<T>> {
+    pub(crate) fn repeat<T: Decode>(&mut self, count: usize, len: usize) -> Decoded<Vec<T>> {
         self.expect(count.saturating_mul(len))?;
         let mut items = Vec::with_capacity(count);
         for _ in 0..count {
@@ -209,12 +224,25 @@ impl<'a> Reader<'a> {
         Ok(items)
     }
 
+    /// One item for each of `keys`. Memory grows only as items are read.
+    pub(crate) fn each<K, T>(
+        &mut self,
+        keys: impl IntoIterator<Item = K>,
+        mut item: impl FnMut(&mut Self, K) -> Decoded<T>,
+    ) -> Decoded<Vec<T>> {
+        let mut items = Vec::new();
+        for key in keys {
+            items.push(item(self, key)?);
+        }
+        Ok(items)
+    }
+
     /// A 32-bit count of at most `max`, then the items. Memory grows only as items are read.
     pub(crate) fn list<T>(
         &mut self,
         max: usize,
-        mut item: impl FnMut(&mut Self) -> Result<T>,
-    ) -> Result<Vec<T>> {
+        mut item: impl FnMut(&mut Self) -> Decoded<T>,
+    ) -> Decoded<Vec<T>> {
         let count = self.count(max)?;
         // A saved state is kept for long, so its short lists are given no room to spare.
         let mut items = Vec::with_capacity(if self.is_authenticated() { count.min(32) } else { 0 });
@@ -225,17 +253,17 @@ impl<'a> Reader<'a> {
     }
 
     #[inline(never)]
-    fn count(&mut self, max: usize) -> Result<usize> {
+    fn count(&mut self, max: usize) -> Decoded<usize> {
         let count = usize::try_from(self.get::<u32>()?).ok();
-        count.filter(|count| *count <= max).ok_or(self.invalid("count"))
+        count.filter(|count| *count <= max).ok_or_else(|| self.invalid("count"))
     }
 
     /// A [list](Self::list) of keys and values, in which the keys strictly ascend.
     pub(crate) fn map<K: Ord, V>(
         &mut self,
         max: usize,
-        entry: impl FnMut(&mut Self) -> Result<(K, V)>,
-    ) -> Result<SortedMap<K, V>> {
+        entry: impl FnMut(&mut Self) -> Decoded<(K, V)>,
+    ) -> Decoded<SortedMap<K, V>> {
         let entries = self.list(max, entry)?;
         self.require(entries.is_sorted_by(|a, b| a.0 < b.0), "order")?;
         Ok(SortedMap::from_sorted_store_unchecked(entries))
@@ -244,13 +272,13 @@ impl<'a> Reader<'a> {
     /// A flag byte, then the item if the flag is 1.
     pub(crate) fn optional<T>(
         &mut self,
-        item: impl FnOnce(&mut Self) -> Result<T>,
-    ) -> Result<Option<T>> {
-        self.get::<bool>()?.then(|| item(self)).transpose()
+        item: impl FnOnce(&mut Self) -> Decoded<T>,
+    ) -> Decoded<Option<T>> {
+        if self.get()? { item(self).map(Some) } else { Ok(None) }
     }
 
     /// A varint of at most five bytes, in its shortest form.
-    pub(crate) fn varint(&mut self) -> Result<u64> {
+    pub(crate) fn varint(&mut self) -> Decoded<u64> {
         let mut value = 0;
         for shift in (0..35).step_by(7) {
             let byte = self.get::<u8>()?;
@@ -264,18 +292,18 @@ impl<'a> Reader<'a> {
     }
 
     /// A serial as a varint.
-    pub(crate) fn serial(&mut self) -> Result<Serial> {
+    pub(crate) fn serial(&mut self) -> Decoded<Serial> {
         let serial = u32::try_from(self.varint()?).ok().and_then(|serial| Serial::new(serial).ok());
-        serial.ok_or(self.invalid("Serial"))
+        serial.ok_or_else(|| self.invalid("Serial"))
     }
 
     /// A varint that is at most `max`.
-    pub(crate) fn size(&mut self, max: usize, field: &'static str) -> Result<usize> {
+    pub(crate) fn size(&mut self, max: usize, field: &'static str) -> Decoded<usize> {
         let size = usize::try_from(self.varint()?).ok().filter(|size| *size <= max);
-        size.ok_or(self.invalid(field))
+        size.ok_or_else(|| self.invalid(field))
     }
 
-    pub(crate) fn finish(self) -> Result<()> {
+    fn require_end(&self) -> Decoded<()> {
         if !self.is_empty() {
             return Err(self.damaged(Flaw::TrailingBytes));
         }
@@ -284,7 +312,7 @@ impl<'a> Reader<'a> {
 }
 
 impl<const N: usize> Decode for [u8; N] {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let mut array = [0; N];
         input.fill(&mut array)?;
         Ok(array)
@@ -294,7 +322,7 @@ impl<const N: usize> Decode for [u8; N] {
 macro_rules! big_endian {
     ($($int:ty),+) => {$(
         impl Decode for $int {
-            fn decode(input: &mut Reader<'_>) -> Result<Self> {
+            fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
                 input.get().map(Self::from_be_bytes)
             }
         }
@@ -304,7 +332,7 @@ macro_rules! big_endian {
 big_endian!(u8, u16, u32, u64);
 
 impl Decode for bool {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let byte = input.get::<u8>()?;
         input.require(byte <= 1, "flag")?;
         Ok(byte == 1)
@@ -312,16 +340,19 @@ impl Decode for bool {
 }
 
 impl<T: Decode> Decode for Option<T> {
-    super::decode_by_noting!(|input| match input.get_or_note()? {
-        true => input.get_or_note().map(Some),
-        false => Some(None),
-    });
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        input.optional(T::decode)
+    }
 }
 
 impl<A: Decode, B: Decode> Decode for (A, B) {
-    super::decode_by_noting!(|input| Some((input.get_or_note()?, input.get_or_note()?)));
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        Ok((input.get()?, input.get()?))
+    }
 }
 
 impl<T: Decode> Decode for Box<T> {
-    super::decode_by_noting!(|input| input.get_or_note().map(Self::new));
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        input.get().map(Self::new)
+    }
 }

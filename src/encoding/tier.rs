@@ -29,5 +29,5 @@ pub(crate) fn write_tier(fields: &dyn Encode, tier: Tier, sink: &mut dyn FnMut(&
 
 /// Reads what [`write_tier`] wrote for both tiers.
 pub(crate) fn read_tiers<T: Decode>(source: &mut dyn Source) -> Result<T> {
-    super::authenticated(&[]).with_source(source).get()
+    super::authenticated(&[]).with_source(source).run(T::decode)
 }

@@ -5,7 +5,7 @@ use super::journal::{Durable, Journal, Saved, Section};
 use super::timing::{CLOCK_REPORT_GAP, Instant, RateLimit};
 use super::types::Time;
 use super::wire::Counter;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::error::{Error, Result};
 use crate::keys::Identity;
 use crate::map::SortedMap;
@@ -78,7 +78,7 @@ impl Encode for SavedPeers {
 }
 
 impl Decode for SavedPeers {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         input.map(Capacity::MAX.len() + Party::MAX_SENDERS, Reader::get).map(Self)
     }
 }

@@ -13,7 +13,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, PublicKey};
 use crate::map::{SortedMap, SortedSet};
@@ -173,13 +173,13 @@ impl Group {
     pub fn from_bytes(bytes: &[u8], authority: AuthorityKey) -> Result<Self> {
         encoding::read(Kind::Group, bytes, |input| {
             let scope: Scope = input.get()?;
-            authority.expect(scope.issuer.authority)?;
+            authority.expect(scope.issuer.authority).map_err(|error| input.refuse(error))?;
             let group = Self::read_members(input, scope)?;
             input.require_version_of(&group).map(|()| group)
         })
     }
 
-    pub(crate) fn read_members(input: &mut Reader<'_>, scope: Scope) -> Result<Self> {
+    pub(crate) fn read_members(input: &mut Reader<'_>, scope: Scope) -> Decoded<Self> {
         let capacity = scope.params.capacity();
         let is_closed = scope.id.is_closed();
         let checks = input.checks();
@@ -187,8 +187,9 @@ impl Group {
             input.list(capacity.len(), |input| GroupCertificate::read(input, is_closed))?;
         input
             .require(packed.is_sorted_by(|a, b| a.body.claim.slot < b.body.claim.slot), "order")?;
-        let members = work::try_map(&packed, |packed| scope.unpack(packed, checks))?;
-        let mut group = Self::assemble(scope.into(), members)?;
+        let members = work::try_map(&packed, |packed| scope.unpack(packed, checks));
+        let group = members.and_then(|members| Self::assemble(scope.into(), members));
+        let mut group = group.map_err(|error| input.refuse(error))?;
         if input.is_version_2() {
             group.read_senders_and_bars(input)?;
         }
@@ -234,7 +235,7 @@ impl Encode for Group {
 
 /// For a party's own saved state, where the stored authority is the pinned one.
 impl Decode for Group {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let scope = input.get()?;
         Self::read_members(input, scope)
     }

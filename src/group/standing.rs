@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use super::Group;
-use crate::encoding::{Reader, fields};
+use crate::encoding::{Decoded, Reader, fields};
 use crate::error::{Error, Limit, Result};
 use crate::keys::{Credential, Identity, SenderPublicKey};
 use crate::map::map_of;
@@ -111,7 +111,7 @@ impl Group {
             .collect();
     }
 
-    pub(super) fn read_senders_and_bars(&mut self, input: &mut Reader<'_>) -> Result<()> {
+    pub(super) fn read_senders_and_bars(&mut self, input: &mut Reader<'_>) -> Decoded<()> {
         let senders = input.list(Party::MAX_SENDERS, |input| self.scope.read_credential(input))?;
         input.require(senders.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
         self.senders = map_of(senders.into_iter().map(|sender| (sender.slot(), sender)));
@@ -122,7 +122,7 @@ impl Group {
         input.require(self.bars.keys().all(|party| is_vacant(*party)), "party")
     }
 
-    pub(super) fn read_revoked_keys(&mut self, input: &mut Reader<'_>) -> Result<()> {
+    pub(super) fn read_revoked_keys(&mut self, input: &mut Reader<'_>) -> Decoded<()> {
         let keys: Vec<[u8; 32]> = input.list(MAX_REVOKED_KEYS, Reader::get)?;
         input.require(keys.is_sorted_by(|a, b| a < b), "order")?;
         input.require(keys.is_empty() || self.id().is_closed(), "count")?;

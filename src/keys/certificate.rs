@@ -7,7 +7,7 @@ use core::fmt;
 use super::grant::Grant;
 use crate::crypto::{AuthorityKey, Signature, SigningKey, VerifyingKey};
 use crate::encoding::{
-    self, Checks, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields,
+    self, Checks, Decode, Decoded, Encode, Hasher, Kind, Reader, Version, Writer, fields,
 };
 use crate::error::{Error, Result};
 use crate::names::{Fingerprint, GroupDigest, ParamsId, Serial, Slot, UserId};
@@ -231,8 +231,11 @@ impl Certificate {
     }
 
     /// Reads and checks a certificate whose issuer the surrounding object implies.
-    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Result<Self> {
-        input.get::<UncheckedCertificate>()?.accept(issuer, input.checks())
+    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Decoded<Self> {
+        input
+            .get::<UncheckedCertificate>()?
+            .accept(issuer, input.checks())
+            .map_err(|error| input.refuse(error))
     }
 }
 
@@ -250,11 +253,13 @@ impl Encode for Certificate {
 }
 
 impl Decode for Certificate {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let issuer = input.get()?;
         let certificate = Self::read(input, &issuer)?;
         if input.is_version_2() && input.get()? {
-            return certificate.with_grant_signature(input.get()?, input.get()?, input.checks());
+            return certificate
+                .with_grant_signature(input.get()?, input.get()?, input.checks())
+                .map_err(|error| input.refuse(error));
         }
         Ok(certificate)
     }

@@ -6,7 +6,7 @@ use core::fmt;
 
 use super::sender_key::SenderPublicKey;
 use crate::crypto::{Signature, SigningKey};
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Writer};
 use crate::error::Result;
 use crate::names::{Fingerprint, GroupDigest, GroupTag, Party, Serial, Slot, Timestamp, UserId};
 
@@ -33,7 +33,7 @@ impl Encode for SenderClaim {
 }
 
 impl Decode for SenderClaim {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let slot = Party::read_sender_slot(input)?;
         let serial = input.get()?;
         Ok(Self { slot, serial, user: input.get()?, key: input.get()?, expires: input.get()? })
@@ -123,7 +123,7 @@ impl Encode for Credential {
 }
 
 impl Decode for Credential {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self {
             group: input.get()?,
             claim: Arc::new(input.get()?),

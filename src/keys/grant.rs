@@ -5,7 +5,7 @@ use core::fmt;
 
 use super::certificate::UncheckedCertificate;
 use crate::crypto::{AuthorityKey, Signature, SigningKey};
-use crate::encoding::{self, Encode, Hasher, Kind, Reader, Writer, fields};
+use crate::encoding::{self, Decoded, Encode, Hasher, Kind, Reader, Writer, fields};
 use crate::error::{Error, Result};
 use crate::names::{Fingerprint, GroupDigest};
 
@@ -84,7 +84,7 @@ pub(crate) struct GroupCertificate {
 }
 
 impl GroupCertificate {
-    pub(crate) fn read(input: &mut Reader<'_>, has_grant: bool) -> Result<Self> {
+    pub(crate) fn read(input: &mut Reader<'_>, has_grant: bool) -> Decoded<Self> {
         Ok(Self { body: input.get()?, grant: has_grant.then(|| input.get()).transpose()? })
     }
 }

@@ -2,7 +2,7 @@
 
 use super::certificate::{self, Certificate, Issuer};
 use crate::curve::G1Affine;
-use crate::encoding::{self, Encode, Kind, Packed, Reader, Writer, fields};
+use crate::encoding::{self, Decoded, Encode, Kind, Packed, Reader, Writer, fields};
 use crate::error::Result;
 use crate::names::{Fingerprint, Serial, Slot, UserId};
 use crate::scheme::Proof;
@@ -45,7 +45,7 @@ impl PackedCertificate {
         }
     }
 
-    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Result<Self> {
+    pub(crate) fn read(input: &mut Reader<'_>, issuer: &Issuer) -> Decoded<Self> {
         let serial = input.get()?;
         let claim = input.get()?;
         let fingerprint = certificate::contents(issuer, serial, &claim).digest().into();
@@ -54,7 +54,7 @@ impl PackedCertificate {
 
     /// Decodes the certificate, and checks it again. It was stored in an object of this `kind`.
     pub(crate) fn check(&self, issuer: &Issuer, kind: Kind) -> Result<Certificate> {
-        Certificate::read(&mut Reader::new(kind, &encoding::bare(self)), issuer)
+        Reader::new(kind, &encoding::bare(self)).run(|input| Certificate::read(input, issuer))
     }
 
     pub(crate) fn slot(&self) -> Slot {

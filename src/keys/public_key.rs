@@ -8,7 +8,7 @@ use rand_core::CryptoRng;
 use super::certificate::Certificate;
 use super::grant::Grant;
 use crate::curve::G2Affine;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::names::{Capacity, Slot};
 use crate::scheme::{Params, Part, Share, Shares, check};
@@ -157,7 +157,7 @@ impl Encode for PublicKey {
 }
 
 impl Decode for PublicKey {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let certificate: Certificate = input.get()?;
         let shares = match input.get()? {
             Part::Sender => HeldShares::None,

@@ -11,7 +11,9 @@ use super::certificate::Certificate;
 use super::grant::Grant;
 use crate::crypto::SigningKey;
 use crate::curve::{G2Affine, Secret, wiping_stack};
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Version, Writer, fields};
+use crate::encoding::{
+    self, Decode, Decoded, Encode, Hasher, Kind, Reader, Version, Writer, fields,
+};
 use crate::error::{Error, Result};
 use crate::names::{GroupDigest, Period};
 use crate::scheme::{Derivation, Params, PeriodKeys};
@@ -71,7 +73,7 @@ impl Encode for ReadingKey {
 }
 
 impl Decode for ReadingKey {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_version_2() && input.get()? {
             return input.get().map(Self::Dated);
         }
@@ -211,8 +213,8 @@ impl Encode for SecretKey {
 }
 
 impl Decode for SecretKey {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Self::new(input.get()?, input.get()?)
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        Self::new(input.get()?, input.get()?).map_err(|error| input.refuse(error))
     }
 }
 

@@ -7,8 +7,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use crate::curve::G2Affine;
-use crate::encoding::{Encode, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decoded, Encode, Reader, Writer};
 use crate::keys::{Certificate, Credential, Identity, PackedCertificate};
 use crate::map::{SortedMap, SortedSet};
 use crate::names::{Fingerprint, Serial, Slot};
@@ -86,7 +85,7 @@ impl Archive {
     }
 
     /// Reads the archive of the member in slot `own`.
-    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Decoded<Self> {
         let mut archive = Self::default();
         let capacity = scope.params.capacity();
         let mut previous = None;

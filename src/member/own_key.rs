@@ -2,7 +2,7 @@
 
 use super::column::Column;
 use crate::curve::{G2, G2Affine, GtBytes, Prepared};
-use crate::encoding::{Reader, Writer};
+use crate::encoding::{Decoded, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, ReadingKey, SecretKey};
 use crate::names::{Period, Serial};
@@ -69,8 +69,9 @@ impl OwnKey {
         }
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope) -> Result<Self> {
-        SecretKey::new(scope.read_certificate(input)?, input.get()?).map(Self::new)
+    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope) -> Decoded<Self> {
+        let key = SecretKey::new(scope.read_certificate(input)?, input.get()?);
+        key.map(Self::new).map_err(|error| input.refuse(error))
     }
 
     pub(super) fn write(&self, scope: &Scope, out: &mut Writer<'_>) {

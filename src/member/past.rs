@@ -9,8 +9,7 @@ use alloc::vec::Vec;
 use super::archive::Archive;
 use super::own_key::OwnKey;
 use crate::curve::G2Affine;
-use crate::encoding::{Encode, Reader, Sum, Version, Writer, fields};
-use crate::error::Result;
+use crate::encoding::{Decoded, Encode, Reader, Sum, Version, Writer, fields};
 use crate::keys::{Certificate, Identity};
 use crate::names::{RosterId, RosterTag, Serial, Slot, SlotSet, Window};
 use crate::roster::Scope;
@@ -48,9 +47,11 @@ impl Departure {
         self.identity.certificate().map(|key| (key.slot(), key.serial()))
     }
 
-    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Result<Self> {
-        let identity = scope.read_identity(input)?.ok_or(input.invalid("flag"))?;
-        identity.certificate().map(|key| scope.recognize(key)).transpose()?;
+    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Decoded<Self> {
+        let identity = scope.read_identity(input)?.ok_or_else(|| input.invalid("flag"))?;
+        if let Some(key) = identity.certificate() {
+            scope.recognize(key).map_err(|error| input.refuse(error))?;
+        }
         let share: Option<Box<G2Affine>> = input.get()?;
         let may_have_share = identity.certificate().is_some_and(|key| key.slot() != own);
         input.require(may_have_share || share.is_none(), "flag")?;
@@ -150,7 +151,7 @@ impl Past {
         input: &mut Reader<'_>,
         scope: &Scope,
         current: &Certificate,
-    ) -> Result<Self> {
+    ) -> Decoded<Self> {
         let window: Window = input.get()?;
         let own = current.slot();
         let may_exceed_window = input.is_version_4() && keeps_every_key(window);
@@ -200,7 +201,7 @@ impl PastRoster {
         }
     }
 
-    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Result<Self> {
+    fn read(input: &mut Reader<'_>, scope: &Scope, own: Slot) -> Decoded<Self> {
         let capacity = scope.params.capacity();
         let sums: RosterSums = input.get()?;
         let is_in_range = sums.occupied.check(capacity).is_ok();

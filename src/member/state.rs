@@ -12,7 +12,7 @@ use super::migrate::saved::{self, SavedChannel};
 use super::own_key::OwnKey;
 use super::past::Past;
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Tier, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Tier, Version, Writer};
 use crate::error::Result;
 use crate::group::Group;
 use crate::names::Period;
@@ -86,7 +86,7 @@ impl Encode for Member {
 }
 
 impl Decode for Member {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_authenticated() {
             return Self::read_authenticated(input);
         }
@@ -100,7 +100,8 @@ impl Decode for Member {
             .filter_map(|key| key.identity.certificate().zip(key.share.as_deref().copied()));
         let shares: Vec<_> = held.chain(departed).collect();
         // No generator is at hand, so the coefficients come from a hash of the shares and the key.
-        column.check(key, &shares, Hasher::new("stored share check").field(input.whole()))?;
+        let seed = Hasher::new("stored share check").field(input.whole());
+        column.check(key, &shares, seed).map_err(|error| input.refuse(error))?;
         Ok(member)
     }
 }
@@ -110,14 +111,14 @@ impl Decode for Member {
 struct Resumed(Member);
 
 impl Decode for Resumed {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Member::read_authenticated(input).map(Self)
     }
 }
 
 impl Member {
     /// Reads a state that is authenticated, and so needs no check of a key or share.
-    pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_authenticated(input: &mut Reader<'_>) -> Decoded<Self> {
         input.require(input.is_authenticated(), "state")?;
         Self::read_unchecked(input, &mut drop)
     }
@@ -127,7 +128,7 @@ impl Member {
     pub(super) fn read_unchecked(
         input: &mut Reader<'_>,
         take_channel: &mut dyn FnMut(SavedChannel),
-    ) -> Result<Self> {
+    ) -> Decoded<Self> {
         let (scope, params) = Scope::read(input, |part| matches!(part, Part::Member(_)))?;
         let group = Group::read_members(input, scope)?;
         let key = OwnKey::read(input, group.scope())?;
@@ -148,7 +149,7 @@ impl Member {
             dated.max().is_none_or(|first| earliest.is_some_and(|earliest| first <= earliest));
         input.require(is_covered, "Period")?;
 
-        let column = Column::new(&params, own, &shares)?;
+        let column = Column::new(&params, own, &shares).map_err(|error| input.refuse(error))?;
         Ok(Self { group, key, column, past, earliest, now: None })
     }
 }

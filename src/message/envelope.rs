@@ -13,7 +13,7 @@ use super::Sealed;
 use super::keys::Binding;
 use crate::crypto::{Plaintext, Signature, TAG_LEN};
 use crate::curve::GtBytes;
-use crate::encoding::{self, Decode, Encode, Kind, PREFIX_LEN, Reader, Writer, fields};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, PREFIX_LEN, Reader, Writer, fields};
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, SecretKey, UncheckedCertificate};
 use crate::names::{Serial, Slot};
@@ -46,7 +46,7 @@ impl Encode for Author {
 }
 
 impl Decode for Author {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         match input.get::<u8>()? {
             0 => Ok(Self::Nobody),
             1 => Ok(Self::Member(input.get()?, input.get()?)),
@@ -152,7 +152,7 @@ impl Envelope {
 }
 
 impl Decode for Envelope {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let head: EnvelopeHead = input.get()?;
         let trailer = TAG_LEN + head.author.signature_len();
         input.expect(trailer)?;

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 use core::fmt;
 
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Sum, Writer, fields};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Sum, Writer, fields};
 use crate::error::Result;
 use crate::keys::UncheckedCertificate;
 use crate::names::{GroupTag, Serial, Slot};
@@ -90,7 +90,7 @@ impl Encode for HintBody {
 }
 
 impl Decode for HintBody {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         match input.get::<u8>()? {
             0 => Ok(Self::Roster(Box::new(input.get()?))),
             1 => Ok(Self::Signer(Box::new(input.get()?))),

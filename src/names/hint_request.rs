@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::number::{Serial, Slot};
 use super::tag::{GroupTag, RosterTag};
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer};
 use crate::error::Result;
 
 /// What a member lacks to open one message, in at most 22 bytes. Send it to a
@@ -59,7 +59,7 @@ impl Encode for HintRequest {
 }
 
 impl Decode for HintRequest {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let request = Self { group: input.get()?, roster: input.get()?, signer: input.get()? };
         input.require(request.roster.is_some() || request.signer.is_some(), "flag")?;
         Ok(request)

@@ -7,7 +7,7 @@ use core::hash::Hash;
 use core::str::FromStr;
 
 use crate::encoding::text::{self, text_value};
-use crate::encoding::{Decode, Encode, Reader, Version, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Version, Writer};
 use crate::error::{Error, Result};
 
 const MAX_LEN: usize = 64;
@@ -25,7 +25,7 @@ fn checked(bytes: &[u8]) -> Result<Box<[u8]>> {
     }
 }
 
-fn read_bytes(input: &mut Reader<'_>, len: u8) -> Result<Box<[u8]>> {
+fn read_bytes(input: &mut Reader<'_>, len: u8) -> Decoded<Box<[u8]>> {
     let bytes = &mut [0; u8::MAX as usize][..len.into()];
     input.fill(bytes)?;
     checked(bytes).map_err(|_| input.invalid("id length"))
@@ -127,7 +127,7 @@ impl Encode for UserId {
 }
 
 impl Decode for UserId {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let len = input.get()?;
         Ok(Self { bytes: read_bytes(input, len)?, is_loosely_typed: false })
     }
@@ -223,7 +223,7 @@ impl Encode for GroupId {
 }
 
 impl Decode for GroupId {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let len: u8 = input.get()?;
         let is_closed = input.is_version_2() && len & CLOSED_BIT != 0;
         let len = if is_closed { len - CLOSED_BIT } else { len };

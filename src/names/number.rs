@@ -4,7 +4,7 @@ use core::fmt;
 use core::str::FromStr;
 
 use crate::encoding::text;
-use crate::encoding::{Decode, Encode, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::error::{Error, Result};
 
 macro_rules! number {
@@ -59,7 +59,7 @@ macro_rules! number {
         }
 
         impl Decode for $type {
-            fn decode(input: &mut Reader<'_>) -> Result<Self> {
+            fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
                 Self::new(input.get()?).map_err(|_| input.invalid(stringify!($type)))
             }
         }

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::number::{Capacity, Slot};
-use crate::encoding::{Decode, Encode, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::error::{Error, Result};
 
 /// A place in a group. Members and outside senders each have slots of their own.
@@ -34,7 +34,7 @@ impl Party {
         Capacity::MAX.slots().take(Self::MAX_SENDERS)
     }
 
-    pub(crate) fn read_sender_slot(input: &mut Reader<'_>) -> Result<Slot> {
+    pub(crate) fn read_sender_slot(input: &mut Reader<'_>) -> Decoded<Slot> {
         let slot: Slot = input.get()?;
         input.require(slot.index() < Self::MAX_SENDERS, "Slot").map(|()| slot)
     }
@@ -72,8 +72,8 @@ impl Encode for Party {
 }
 
 impl Decode for Party {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
-        Self::from_code(input.get()?).ok_or(input.invalid("party"))
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
+        Self::from_code(input.get()?).ok_or_else(|| input.invalid("party"))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Sets of slots.
 
 use super::number::{Capacity, Slot};
-use crate::encoding::{Decode, Encode, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::error::Result;
 
 const BYTES: usize = Capacity::MAX.get() as usize / 8;
@@ -76,7 +76,7 @@ impl SlotSet {
         &self.0[..last.map_or(0, |(place, word)| 16 * place + word.ilog2() as usize / 8 + 1)]
     }
 
-    pub(crate) fn read_bitmap(input: &mut Reader<'_>, len: u8) -> Result<Self> {
+    pub(crate) fn read_bitmap(input: &mut Reader<'_>, len: u8) -> Decoded<Self> {
         let bitmap = &mut [0; u8::MAX as usize][..len.into()];
         input.fill(bitmap)?;
         input.require(bitmap.len() <= BYTES && bitmap.last() != Some(&0), "bitmap")?;
@@ -107,7 +107,7 @@ impl Encode for SlotSet {
 }
 
 impl Decode for SlotSet {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let len = input.get()?;
         Self::read_bitmap(input, len)
     }

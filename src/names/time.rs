@@ -6,7 +6,7 @@ use core::str::FromStr;
 use core::time::Duration;
 
 use crate::encoding::text;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields};
 use crate::error::{Error, Result};
 
 /// A moment, in milliseconds since 1970. An endpoint reads no clock: it is given this.
@@ -174,7 +174,7 @@ impl Encode for Period {
 }
 
 impl Decode for Period {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let [high, middle, low] = input.get()?;
         Self::new(u32::from_be_bytes([0, high, middle, low]).into())
             .map_err(|_| input.invalid("Period"))

@@ -43,9 +43,7 @@ impl Header {
     ///
     /// [`Error::Damaged`] unless these are exactly two valid points.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let mut input = Reader::new(Kind::Header, bytes);
-        let header = input.get()?;
-        input.finish().map(|()| header)
+        Reader::new(Kind::Header, bytes).finish(Reader::get)
     }
 }
 

@@ -7,8 +7,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::wrap::AddressedKey;
-use crate::encoding::{Hasher, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decoded, Hasher, Reader, Writer};
 use crate::map::{SortedMap, map_of};
 use crate::names::{Capacity, Serial, Slot};
 
@@ -203,7 +202,7 @@ impl Addressees {
         out.put(&self.tag);
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, form: u8) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, form: u8) -> Decoded<Self> {
         let base = input.serial()?;
         let len = input.size(Capacity::MAX.len() / 4, "recipients")?;
         let layout = form & LAYOUT_BITS;
@@ -212,7 +211,7 @@ impl Addressees {
             LIST => unpack_list(bytes),
             _ => unpack(bytes, if layout == BITMAP { 1 } else { 2 }),
         };
-        let offsets = offsets.ok_or(input.invalid("recipients"))?;
+        let offsets = offsets.ok_or_else(|| input.invalid("recipients"))?;
         let has_base = offsets.iter().any(|(_, offset)| *offset == 0);
         input.require(has_base && offsets.is_sorted_by(|a, b| a.0 < b.0), "recipients")?;
 
@@ -244,7 +243,7 @@ fn pack_multiples(multiples: &[u32]) -> (u8, Vec<u8>) {
     (width as u8, bytes)
 }
 
-fn read_multiples(input: &mut Reader<'_>, count: usize) -> Result<Vec<u32>> {
+fn read_multiples(input: &mut Reader<'_>, count: usize) -> Decoded<Vec<u32>> {
     let width: u8 = input.get()?;
     input.require((1..32).contains(&width), "recipients")?;
     let bits = usize::from(width);

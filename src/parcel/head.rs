@@ -12,7 +12,7 @@ use core::ops::Range;
 use super::part::{GroupPart, Signatory};
 use super::tree::{self, TreeHash};
 use super::wrap::Commitment;
-use crate::encoding::{self, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Flaw, Limit, Result};
 use crate::names::{GroupTag, Party, Period, Serial, Slot};
 
@@ -220,7 +220,7 @@ impl Head {
 
     fn decode_part(&self, entry: &PartEntry) -> Result<GroupPart> {
         let mut input = Reader::new(self.kind, &self.bytes[entry.bytes.clone()]);
-        GroupPart::read(&mut input, self.is_signed, self.period.is_some())
+        input.run(|input| GroupPart::read(input, self.is_signed, self.period.is_some()))
     }
 
     /// The root, with the reader's own `leaf` for the part at `place`.
@@ -244,7 +244,7 @@ impl Head {
     }
 
     /// Reads the length, and gives the offset at which the head ends.
-    fn read_end(input: &mut Reader<'_>) -> Result<usize> {
+    fn read_end(input: &mut Reader<'_>) -> Decoded<usize> {
         let end = input.varint()? + input.position() as u64;
         if end > Self::MAX_LEN as u64 {
             return Err(input.damaged(Flaw::TooLong));
@@ -252,7 +252,7 @@ impl Head {
         input.require(end > Self::START_LEN as u64, "length").map(|()| end as usize)
     }
 
-    pub(super) fn read(input: &mut Reader<'_>) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>) -> Decoded<Self> {
         let end = Self::read_end(input)?;
         input.expect(end.saturating_sub(input.position()))?;
         let flags: u8 = input.get()?;
@@ -270,7 +270,7 @@ impl Head {
         }
 
         let mut has_wide_part = false;
-        let entry = |index| {
+        let mut parts = input.each(0..count, |input, index| {
             let place = if count < total { input.size(total - 1, "order")? } else { index };
             let start = input.position();
             let GroupPart { group, addressees, .. } = GroupPart::read(input, is_signed, is_dated)?;
@@ -282,13 +282,13 @@ impl Head {
                 bytes,
                 leaf: (count > 1).then(|| input.get()).transpose()?,
             })
-        };
-        let mut parts: Vec<_> = (0..count).map(entry).collect::<Result<_>>()?;
+        })?;
         parts.shrink_to_fit();
         input.require(has_wide_part == input.is_version_4(), "version")?;
         input.require(parts.is_sorted_by(|a, b| a.place < b.place), "order")?;
-        let gaps = tree::gaps(total, parts.iter().map(|part| part.place))?;
-        let hashes = gaps.into_iter().map(|gap| Ok((gap, input.get()?))).collect::<Result<_>>()?;
+        let gaps = tree::gaps(total, parts.iter().map(|part| part.place));
+        let gaps = gaps.map_err(|error| input.refuse(error))?;
+        let hashes = input.each(gaps, |input, gap| Ok((gap, input.get()?)))?;
         input.require(input.position() == end, "length")?;
         let kind = input.kind();
         let bytes = input.whole()[..end].to_vec();

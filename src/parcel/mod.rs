@@ -72,7 +72,7 @@ use core::fmt;
 
 use rand_core::CryptoRng;
 
-use crate::encoding::{self, Kind};
+use crate::encoding::{self, Decoded, Kind};
 use crate::error::Result;
 use crate::group::Recipients;
 use crate::message::Context;
@@ -174,7 +174,7 @@ impl Parcel {
         Ok(Self { bytes: [head.as_bytes(), self.body()].concat(), head })
     }
 
-    pub(crate) fn read(input: &mut encoding::Reader<'_>) -> Result<Self> {
+    pub(crate) fn read(input: &mut encoding::Reader<'_>) -> Decoded<Self> {
         let head = Head::read(input)?;
         input.expect(body::trailer_len(head.is_signed))?;
         input.rest();

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::addressees::{Addressees, FORM_BITS, WIDE};
 use super::wrap::Wrap;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::keys::Identity;
 use crate::names::{GroupTag, Party, Serial};
@@ -38,12 +38,10 @@ impl Attachment {
 
     /// The signer, if the group's authority vouches for it. In a closed group that takes a grant.
     pub(crate) fn check(&self, scope: &Scope, kind: Kind) -> Result<Identity> {
-        let mut input = Reader::new(kind, &self.0);
-        let signer = match input.get()? {
-            false => Identity::Member(scope.read_certificate(&mut input)?),
-            true => Identity::Sender(scope.read_credential(&mut input)?),
-        };
-        input.finish().map(|()| signer)
+        Reader::new(kind, &self.0).finish(|input| match input.get()? {
+            false => scope.read_certificate(input).map(Identity::Member),
+            true => scope.read_credential(input).map(Identity::Sender),
+        })
     }
 }
 
@@ -54,7 +52,7 @@ impl Encode for Attachment {
 }
 
 impl Decode for Attachment {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let len = input.size(MAX_ATTACHMENT_LEN, "author")?;
         Ok(Self(input.bytes(len)?.to_vec()))
     }
@@ -75,7 +73,7 @@ impl GroupPart {
         if form.is_some_and(|form| form & WIDE != 0) { Version::Four } else { Version::Two }
     }
 
-    pub(super) fn read(input: &mut Reader<'_>, is_signed: bool, is_dated: bool) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, is_signed: bool, is_dated: bool) -> Decoded<Self> {
         let (group, form): (_, u8) = input.get()?;
         let addressees = Addressees::read(input, form)?;
         let signatory = match (is_signed, form & !FORM_BITS) {

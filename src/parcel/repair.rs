@@ -6,7 +6,7 @@ use core::fmt;
 use super::addressees::{Addressees, Naming};
 use super::part::Attachment;
 use super::wrap::{Commitment, ContentKey, Wrap, WrapTarget};
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity};
@@ -63,7 +63,7 @@ impl Encode for Repair {
 }
 
 impl Decode for Repair {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let (request, is_dated): (RepairRequest, _) = input.get()?;
         let wrap = Wrap::read(input, is_dated)?;
         let count = input.size(Capacity::MAX.len(), "count")?;

@@ -18,7 +18,7 @@ use crate::crypto::VerifyingKey;
 use crate::curve::traits::*;
 use crate::curve::{G1Affine, G2Affine, GtBytes, Scalar, Secret};
 use crate::encoding::hash;
-use crate::encoding::{Encode, Hasher, Kind, Packed, Reader, Writer, fields};
+use crate::encoding::{Decoded, Encode, Hasher, Kind, Packed, Reader, Writer, fields};
 use crate::error::{Flaw, Result};
 use crate::keys::Certificate;
 use crate::message::Context;
@@ -245,7 +245,7 @@ impl Wrap {
         self.date.is_some()
     }
 
-    pub(crate) fn read(input: &mut Reader<'_>, is_dated: bool) -> Result<Self> {
+    pub(crate) fn read(input: &mut Reader<'_>, is_dated: bool) -> Decoded<Self> {
         Ok(Self {
             header: input.get()?,
             date: is_dated.then(|| input.get()).transpose()?,

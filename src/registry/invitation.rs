@@ -6,7 +6,7 @@ use rand_core::CryptoRng;
 
 use crate::crypto::AuthorityKey;
 use crate::device::{self, KeyRequest, PendingKey};
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer};
 use crate::error::Result;
 use crate::names::{Slot, UserId};
 use crate::scheme::{Params, Part};
@@ -76,7 +76,7 @@ impl Encode for Invitation {
 }
 
 impl Decode for Invitation {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let params: Params = input.get()?;
         input.require(params.part() == Part::Sender, "part")?;
         let authority = input.get()?;

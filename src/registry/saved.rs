@@ -9,7 +9,7 @@ use super::directory::{Head, TornBlock};
 use super::{Directory, Registry};
 use crate::authority::Authority;
 use crate::crypto::StorageKey;
-use crate::encoding::{Checks, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{Checks, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::names::{GroupDigest, Slot, UserId};
 
@@ -38,7 +38,7 @@ impl Encode for SecretOf<'_> {
 }
 
 impl Decode for Secret {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self {
             authority: input.get()?,
             group: input.get()?,

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 use core::fmt;
 
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer, fields};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer, fields};
 use crate::error::Result;
 use crate::names::{GroupTag, RosterTag, Slot, SlotSet};
 
@@ -105,7 +105,7 @@ impl Encode for Selection {
 }
 
 impl Decode for Selection {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         match input.get()? {
             0 => Ok(Self::Everyone),
             len @ 1..=ONLY => SlotSet::read_bitmap(input, len).map(Self::Bitmap),
@@ -115,7 +115,7 @@ impl Decode for Selection {
     }
 }
 
-fn read_list(input: &mut Reader<'_>, count: u8) -> Result<SlotSet> {
+fn read_list(input: &mut Reader<'_>, count: u8) -> Decoded<SlotSet> {
     let slots = input.repeat::<Slot>(count.into(), 2)?;
     input.require(count > 0 && slots.is_sorted_by(|a, b| a < b), "recipients")?;
     Ok(slots.into_iter().collect())

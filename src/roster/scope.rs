@@ -1,7 +1,7 @@
 //! What never changes about a group.
 
 use crate::crypto::AuthorityKey;
-use crate::encoding::{Checks, Decode, Encode, Hasher, Kind, Reader, Version, Writer};
+use crate::encoding::{Checks, Decode, Decoded, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, Identity, Issuer};
 use crate::names::{GroupDigest, GroupId, GroupTag, Party, Slot};
@@ -27,7 +27,7 @@ impl Scope {
     pub(crate) fn read(
         input: &mut Reader<'_>,
         wanted: impl FnOnce(Part) -> bool,
-    ) -> Result<(Self, Params)> {
+    ) -> Decoded<(Self, Params)> {
         let params: Params = input.get()?;
         input.require(wanted(params.part()), "part")?;
         Ok((Self::new(&params, input.get()?, input.get()?), params))
@@ -98,8 +98,9 @@ impl Scope {
         self.admit(&certificate).map(|()| certificate)
     }
 
-    pub(crate) fn read_certificate(&self, input: &mut Reader<'_>) -> Result<Certificate> {
-        self.unpack(&GroupCertificate::read(input, self.id.is_closed())?, input.checks())
+    pub(crate) fn read_certificate(&self, input: &mut Reader<'_>) -> Decoded<Certificate> {
+        let packed = GroupCertificate::read(input, self.id.is_closed())?;
+        self.unpack(&packed, input.checks()).map_err(|error| input.refuse(error))
     }
 
     /// Refuses a credential that this group's authority did not sign for this group.
@@ -114,13 +115,14 @@ impl Scope {
         Ok(())
     }
 
-    pub(crate) fn read_credential(&self, input: &mut Reader<'_>) -> Result<Credential> {
+    pub(crate) fn read_credential(&self, input: &mut Reader<'_>) -> Decoded<Credential> {
         let credential = input.get()?;
-        self.check_credential(&credential, input.checks()).map(|()| credential)
+        self.check_credential(&credential, input.checks()).map_err(|error| input.refuse(error))?;
+        Ok(credential)
     }
 
     /// Reads a saved identity, or the zero byte that stands for none.
-    pub(crate) fn read_identity(&self, input: &mut Reader<'_>) -> Result<Option<Identity>> {
+    pub(crate) fn read_identity(&self, input: &mut Reader<'_>) -> Decoded<Option<Identity>> {
         match input.get::<u8>()? {
             0 => Ok(None),
             1 => Ok(Some(Identity::Member(Certificate::read(input, &self.issuer)?))),
@@ -149,7 +151,7 @@ impl Encode for Scope {
 }
 
 impl Decode for Scope {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self::read(input, |part| part == Part::Sender)?.0)
     }
 }

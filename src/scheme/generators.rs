@@ -10,8 +10,7 @@ use super::row::Row;
 use super::shares::Part;
 use crate::curve::traits::*;
 use crate::curve::{self, FixedBase, G1, G2Affine, Prepared};
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer};
 use crate::names::{Capacity, Period, Slot};
 
 const TAG: &[u8] = b"NICBE-V01-CS01-with-BLS12381G2_XMD:SHA-256_SSWU_RO_";
@@ -96,7 +95,7 @@ impl Encode for Generators {
 }
 
 impl Decode for Generators {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let (capacity, salt): (Capacity, _) = input.get()?;
         // A row for each slot always follows.
         input.expect(capacity.len() * Row::LEN)?;

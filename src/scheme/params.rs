@@ -8,7 +8,7 @@ use super::generators::Generators;
 use super::row::{PackedRow, Row};
 use super::shares::{Part, Shares};
 use crate::curve::G2Affine;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, Reader, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::names::{Capacity, ParamsId, Slot};
 
@@ -160,7 +160,7 @@ impl Encode for Params {
 }
 
 impl Decode for Params {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let generators: Generators = input.get()?;
         let capacity = generators.capacity();
         let placeholders = input.repeat(capacity.len(), Row::LEN)?;
@@ -169,8 +169,8 @@ impl Decode for Params {
             Part::Member(slot) => Some(Table::Column(Shares::read(input, capacity, slot)?)),
             Part::Whole => {
                 input.expect(Shares::table_len(capacity))?;
-                let columns = capacity.slots().map(|slot| Shares::read(input, capacity, slot));
-                Some(Table::Whole(columns.collect::<Result<_>>()?))
+                let column = |input: &mut Reader<'_>, slot| Shares::read(input, capacity, slot);
+                Some(Table::Whole(input.each(capacity.slots(), column)?.into()))
             }
         };
         Ok(Self::assemble(generators, placeholders, table))

@@ -21,7 +21,7 @@ use super::generators::Generators;
 use super::period_arithmetic::add_term;
 use crate::curve::traits::*;
 use crate::curve::{self, G1Affine, G2, G2Affine, Point, Scalar, Secret, wiping_stack};
-use crate::encoding::{Decode, Encode, Kind, Reader, Tier, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Kind, Reader, Tier, Writer};
 use crate::error::{Error, Flaw, Result};
 use crate::names::Period;
 pub(crate) use derivation::Derivation;
@@ -99,7 +99,7 @@ impl NodeKey {
         self.subtree.height == Period::BITS && bool::from(self.a1.is_identity())
     }
 
-    fn read(input: &mut Reader<'_>, subtree: Subtree) -> Result<Self> {
+    fn read(input: &mut Reader<'_>, subtree: Subtree) -> Decoded<Self> {
         input.in_tier(subtree.tier(), |input| {
             let (a0, a1) = input.get()?;
             let mut tail = Zeroizing::new(vec![[0; 96]; subtree.height]);
@@ -186,7 +186,7 @@ impl Encode for PeriodKeys {
 }
 
 impl Decode for PeriodKeys {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let earliest = input.in_tier(Tier::Hourly, Reader::get)?;
         let mut nodes = Vec::with_capacity(Subtree::cover(earliest).count());
         for subtree in Subtree::cover(earliest) {

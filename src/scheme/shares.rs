@@ -3,8 +3,7 @@
 use alloc::sync::Arc;
 
 use crate::curve::{G2, G2Affine, Point};
-use crate::encoding::{Decode, Encode, Packed, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Encode, Packed, Reader, Writer};
 use crate::names::{Capacity, Slot};
 
 pub(crate) type Share = Packed<G2Affine>;
@@ -23,7 +22,11 @@ impl Shares {
         Self { diagonal, points: G2::normalize(points).iter().map(Packed::new).collect() }
     }
 
-    pub(crate) fn read(input: &mut Reader<'_>, capacity: Capacity, diagonal: Slot) -> Result<Self> {
+    pub(crate) fn read(
+        input: &mut Reader<'_>,
+        capacity: Capacity,
+        diagonal: Slot,
+    ) -> Decoded<Self> {
         input.require(capacity.check(diagonal).is_ok(), "Slot")?;
         Ok(Self { diagonal, points: input.repeat(capacity.len() - 1, Self::SHARE_LEN)?.into() })
     }
@@ -74,7 +77,7 @@ impl Encode for Part {
 }
 
 impl Decode for Part {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         match input.get()? {
             0 => Ok(Self::Sender),
             u16::MAX => Ok(Self::Whole),

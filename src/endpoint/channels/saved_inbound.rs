@@ -4,13 +4,12 @@ use alloc::vec::Vec;
 
 use super::chain::Chain;
 
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::{CHANNEL_LIFE, Instant};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{ChannelAddress, Counter};
-use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Capacity, Party, Period};
 
@@ -118,7 +117,7 @@ impl Encode for SavedInbound {
 }
 
 impl Decode for SavedInbound {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let sender = |input: &mut Reader<'_>| {
             Ok((input.get()?, input.list(CHANNELS_PER_READER, Reader::get)?))
         };

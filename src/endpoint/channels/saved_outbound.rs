@@ -5,13 +5,12 @@ use alloc::vec::Vec;
 
 use super::chain::Chain;
 use super::saved_inbound::CHANNELS_PER_READER;
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer, fields, forms};
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{ChannelAddress, ChannelTerms, Counter};
-use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Capacity, Period, Slot, SlotSet};
 
@@ -137,7 +136,7 @@ impl Encode for SavedOutbound {
 }
 
 impl Decode for SavedOutbound {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let channels = input.map(CHANNELS_PER_READER * Capacity::MAX.len(), Reader::get)?;
         let reader = |input: &mut Reader<'_>| {
             Ok((input.get()?, input.list(CHANNELS_PER_READER, Reader::get)?))

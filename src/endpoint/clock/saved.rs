@@ -3,11 +3,10 @@
 use core::time::Duration;
 
 use super::leap::Leap;
-use crate::encoding::{Reader, fields};
+use crate::encoding::{Decoded, Reader, fields};
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::Time;
-use crate::error::Result;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct SavedClock {
@@ -59,7 +58,7 @@ impl SavedClock {
     }
 
     /// Reads the first four fields, which are all that format 3 has.
-    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
         let rest = Self::starting_at(input.get()?, true);
         let trusted_at = input.get()?;
         Ok(Self {

@@ -7,7 +7,7 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer, forms};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer, forms};
 use crate::endpoint::events::Events;
 use crate::endpoint::inbox::SavedInbox;
 use crate::endpoint::journal::{Durable, Journal, Saved, Section};
@@ -15,7 +15,6 @@ use crate::endpoint::outbox::SavedOutbox;
 use crate::endpoint::transfer::Transfers;
 use crate::endpoint::types::Event;
 use crate::endpoint::wire::Content;
-use crate::error::Result;
 use crate::names::UserId;
 
 type Name = [u8; 8];
@@ -69,7 +68,7 @@ impl Encode for SavedRepeats {
 }
 
 impl Decode for SavedRepeats {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         input.list(usize::MAX, Reader::get).map(Self)
     }
 }

@@ -3,7 +3,7 @@
 use rand_core::CryptoRng;
 
 use super::repeats::SavedRepeats;
-use crate::encoding::{Encode, Hasher, Reader, Tier, Writer};
+use crate::encoding::{Decoded, Encode, Hasher, Reader, Tier, Writer};
 use crate::endpoint::channels::{SavedInbound, SavedOutbound};
 use crate::endpoint::clock::SavedClock;
 use crate::endpoint::inbox::SavedInbox;
@@ -18,7 +18,6 @@ use crate::endpoint::sequences::SavedSequences;
 use crate::endpoint::transfer::{SavedIncoming, SavedOutgoing, SavedProgress};
 use crate::endpoint::types::{Kit, Tally, Time};
 use crate::endpoint::view::Role;
-use crate::error::Result;
 
 /// Declares the owned and the borrowed state from one list, so that what is written is what is
 /// read.
@@ -45,7 +44,7 @@ macro_rules! sections {
 
         impl State {
             /// Reads what follows the role in a snapshot.
-            pub(crate) fn read_after(role: Role, input: &mut Reader<'_>) -> Result<Self> {
+            pub(crate) fn read_after(role: Role, input: &mut Reader<'_>) -> Decoded<Self> {
                 let is_dated = input.get()?;
                 input.in_tier(Tier::Hourly, |input| {
                     Ok(Self { role, is_dated, $($field: input.get()?,)+ })
@@ -53,7 +52,7 @@ macro_rules! sections {
             }
 
             /// Applies one record of the journal.
-            pub(crate) fn replay(&mut self, input: &mut Reader<'_>) -> Result<()> {
+            pub(crate) fn replay(&mut self, input: &mut Reader<'_>) -> Decoded<()> {
                 match input.get()? {
                     $(Section::$section => self.$field.apply(input.get()?),)+
                 }

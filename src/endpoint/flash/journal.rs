@@ -16,10 +16,10 @@ use super::error::FlashResult;
 use super::geometry::MARK_LEN;
 use super::region::{FOLLOWED_MARK, Pages};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Reader, Tier, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Reader, Tier, Writer};
 use crate::endpoint::storage::Loaded;
 use crate::endpoint::tiers::{BLOCK_HEAD_LEN, Block, Medium, Tiers, VERSION, damaged};
-use crate::error::{Flaw, Result};
+use crate::error::Flaw;
 
 struct RetiredList(Vec<Retired>);
 
@@ -30,7 +30,7 @@ impl Encode for RetiredList {
 }
 
 impl Decode for RetiredList {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         input.list(usize::MAX, Reader::get).map(Self)
     }
 }

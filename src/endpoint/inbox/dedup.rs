@@ -5,7 +5,7 @@
 
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Encode, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::error::{Error, Result};
 
 const MAX_RUNS: usize = 128;
@@ -66,7 +66,7 @@ impl Encode for Dedup {
 }
 
 impl Decode for Dedup {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let floor = input.get()?;
         let runs: Vec<(u64, u64)> = input.list(MAX_RUNS, Reader::get)?;
         let in_range = runs.iter().all(|(first, last)| floor <= *first && first <= last);

@@ -8,7 +8,7 @@
 use alloc::vec::Vec;
 
 use super::dedup::Dedup;
-use crate::encoding::{Decode, Encode, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{Delivered, Metadata, Receipt, Series};
 use crate::error::{Error, Result};
@@ -59,7 +59,7 @@ impl History {
     }
 
     /// Reads the ids and the receipts, which are all that format 3 has.
-    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
         let start = Self::of_ids(input.get()?);
         Ok(Self { receipts: input.list(Delivered::KEPT, Reader::get)?, ..start })
     }
@@ -190,7 +190,7 @@ impl Encode for History {
 }
 
 impl Decode for History {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let ids = input.get()?;
         let receipts = input.list(MAX_RECEIPTS, Reader::get)?;
         let series = input.list(Series::MAX, Reader::get)?;

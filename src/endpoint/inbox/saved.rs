@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::dedup::Dedup;
 use super::history::History;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::types::{Config, Message, MessageId, Payload};
 use crate::endpoint::wire::{Counter, Metadata, Receipt, Used};
@@ -72,9 +72,9 @@ impl SavedInbox {
     /// Reads each sender's `history`, and then each `message` that is being handed over.
     pub(crate) fn read(
         input: &mut Reader<'_>,
-        history: fn(&mut Reader<'_>) -> Result<History>,
-        message: fn(&mut Reader<'_>) -> Result<Received>,
-    ) -> Result<Self> {
+        history: fn(&mut Reader<'_>) -> Decoded<History>,
+        message: fn(&mut Reader<'_>) -> Decoded<Received>,
+    ) -> Decoded<Self> {
         let senders = input.map(Capacity::MAX.len() + Party::MAX_SENDERS, |input| {
             Ok((input.get()?, history(input)?))
         })?;
@@ -144,7 +144,7 @@ impl Encode for SavedInbox {
 }
 
 impl Decode for SavedInbox {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Self::read(input, History::decode, Received::decode)
     }
 }

@@ -5,13 +5,12 @@ use alloc::boxed::Box;
 use alloc::vec::Vec;
 
 use super::index::Index;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::{MessageId, Payload};
 use crate::endpoint::wire::{Content, Delivered, Metadata, Position, Receipt, Segment, Series};
-use crate::error::Result;
 use crate::map::SortedMap;
 use crate::names::{Period, Slot, SlotSet, UserId};
 
@@ -60,7 +59,7 @@ impl OutgoingMessage {
     pub(super) const STORED_OVERHEAD: usize = 128;
 
     /// Reads the fields that follow `metadata`.
-    pub(crate) fn read_after(metadata: Metadata, input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_after(metadata: Metadata, input: &mut Reader<'_>) -> Decoded<Self> {
         let known_as = input.get::<Option<_>>()?.unwrap_or(metadata.id);
         let plaintext = input.get()?;
         let segment_len = input.get()?;
@@ -149,7 +148,7 @@ impl Encode for OutgoingMessage {
 }
 
 impl Decode for OutgoingMessage {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Self::read_after(input.get()?, input)
     }
 }
@@ -208,8 +207,8 @@ impl SavedOutbox {
     /// Reads each message with `message`, and then the outcomes. That is all that format 3 has.
     pub(crate) fn read_format_3(
         input: &mut Reader<'_>,
-        message: &dyn Fn(&mut Reader<'_>) -> Result<OutgoingMessage>,
-    ) -> Result<Self> {
+        message: &dyn Fn(&mut Reader<'_>) -> Decoded<OutgoingMessage>,
+    ) -> Decoded<Self> {
         let entry = |input: &mut Reader<'_>| {
             message(input).map(|message| (message.metadata.id, message.into()))
         };
@@ -402,7 +401,7 @@ impl Encode for SavedOutbox {
 }
 
 impl Decode for SavedOutbox {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let start = Self::read_format_3(input, &OutgoingMessage::decode)?;
         Ok(Self { series: input.list(Series::MAX, Reader::get)?, ..start })
     }

@@ -7,7 +7,7 @@ use alloc::boxed::Box;
 
 use super::driver::State;
 use super::view::Role;
-use crate::encoding::{self, Decode, Reader};
+use crate::encoding::{self, Decode, Decoded, Reader};
 use crate::error::Result;
 pub(crate) use blob::Blob;
 
@@ -26,7 +26,7 @@ pub(crate) struct Loaded {
 }
 
 impl Decode for Loaded {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         // Format 2 has no byte of its own, and starts with the role's flag.
         let (format, role) = match input.get::<u8>()? {
             flag @ (0 | 1) => (Format::Two, flag),
@@ -53,7 +53,7 @@ impl Loaded {
         };
         let mut input = encoding::authenticated(records);
         while !input.is_empty() {
-            replay(&mut self.state, &mut input)?;
+            input.run(|input| replay(&mut self.state, input))?;
         }
         Ok(())
     }

@@ -5,8 +5,7 @@ use core::fmt;
 use super::Time;
 
 use crate::crypto::Plaintext;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields};
 use crate::names::{Party, UserId};
 
 /// The name of a message among those from one sender. It is kept through resends and restarts.
@@ -98,7 +97,7 @@ impl Encode for Payload {
 }
 
 impl Decode for Payload {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let len = input.size(Message::MAX_LEN, "length")?;
         input.expect(len)?;
         let mut plaintext = Plaintext::new(alloc::vec![0; len]);

@@ -2,8 +2,7 @@
 
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Encode, Reader, Writer, forms};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, forms};
 use crate::names::{Capacity, Party};
 
 /// A limit's whole allowance. Costs are in millionths of it.
@@ -51,7 +50,7 @@ impl Encode for Spending {
 }
 
 impl Decode for Spending {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let account = input.get()?;
         let mut step = [0; 8];
         input.fill(&mut step[1..])?;
@@ -119,7 +118,7 @@ impl Encode for Tally {
 }
 
 impl Decode for Tally {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let daily_accounts = 1 + Capacity::MAX.len() + Party::MAX_SENDERS;
         input.list(62 + 26 * daily_accounts, Reader::get).map(Self)
     }

@@ -3,7 +3,7 @@
 use alloc::boxed::Box;
 
 use crate::crypto::SigningKey;
-use crate::encoding::{Encode, Reader, Writer};
+use crate::encoding::{Decoded, Encode, Reader, Writer};
 use crate::endpoint::random::SecretRng;
 use crate::endpoint::types::Kit;
 use crate::error::{Error, Result};
@@ -58,7 +58,7 @@ impl Role {
     }
 
     /// Reads what follows the byte that [`Encode`] starts with.
-    pub(crate) fn read(form: u8, input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read(form: u8, input: &mut Reader<'_>) -> Decoded<Self> {
         input.require(form <= DERIVING_MEMBER, "flag")?;
         if form == SENDER {
             return Ok(Self::Sender(Box::new(input.get()?), input.get()?));

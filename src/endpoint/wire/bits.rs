@@ -1,7 +1,6 @@
 //! Fields that are not whole bytes, for the heads of frames.
 
-use crate::encoding::Reader;
-use crate::error::Result;
+use crate::encoding::{Decoded, Reader};
 use crate::names::{Capacity, Party, Slot};
 
 /// The width of a party's place.
@@ -15,7 +14,10 @@ pub(super) fn pack<const N: usize>(fields: &[(u64, u32)]) -> [u8; N] {
 }
 
 /// Reads fields of these widths, which fill a whole number of bytes.
-pub(super) fn unpack<const N: usize>(input: &mut Reader<'_>, widths: [u32; N]) -> Result<[u64; N]> {
+pub(super) fn unpack<const N: usize>(
+    input: &mut Reader<'_>,
+    widths: [u32; N],
+) -> Decoded<[u64; N]> {
     let mut left: u32 = widths.iter().sum();
     let bytes = input.bytes(left as usize / 8)?;
     let word = bytes.iter().fold(0, |word, byte| word << 8 | u64::from(*byte));
@@ -38,16 +40,16 @@ pub(super) fn place(party: impl Into<Option<Party>>) -> u64 {
     }
 }
 
-pub(super) fn party(input: &Reader<'_>, place: u64) -> Result<Party> {
+pub(super) fn party(input: &Reader<'_>, place: u64) -> Decoded<Party> {
     let slot = |index: usize| Slot::new(index as u16 + 1).ok();
     let party = match (place as usize).checked_sub(Capacity::MAX.len()) {
         None => slot(place as usize).map(Party::Member),
         Some(index) => slot(index).filter(|_| index < Party::MAX_SENDERS).map(Party::Sender),
     };
-    party.ok_or(input.invalid("party"))
+    party.ok_or_else(|| input.invalid("party"))
 }
 
-pub(super) fn party_or_everyone(input: &Reader<'_>, place: u64) -> Result<Option<Party>> {
+pub(super) fn party_or_everyone(input: &Reader<'_>, place: u64) -> Decoded<Option<Party>> {
     (place != EVERYONE).then(|| party(input, place)).transpose()
 }
 

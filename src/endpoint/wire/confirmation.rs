@@ -79,14 +79,17 @@ impl<'a> Confirmation<'a> {
     }
 
     pub(super) fn parse(bytes: &'a [u8]) -> Result<Self> {
-        let input = &mut Reader::new(Kind::Control, bytes);
-        let [_, more, view, from, to] = bits::unpack(input, [3, 1, 6, PLACE, PLACE])?;
-        let from = bits::party(input, from)?;
-        let to = bits::party(input, to)?;
-        let (macs, rest) = input.rest().as_chunks();
-        input
-            .require(rest.is_empty() && (1..=Self::MAX_MESSAGES).contains(&macs.len()), "count")?;
-        Ok(Self { from, to, has_more: more == 1, view, head: &bytes[..HEAD_LEN], macs })
+        Reader::new(Kind::Control, bytes).finish(|input| {
+            let [_, more, view, from, to] = bits::unpack(input, [3, 1, 6, PLACE, PLACE])?;
+            let from = bits::party(input, from)?;
+            let to = bits::party(input, to)?;
+            let (macs, rest) = input.rest().as_chunks();
+            input.require(
+                rest.is_empty() && (1..=Self::MAX_MESSAGES).contains(&macs.len()),
+                "count",
+            )?;
+            Ok(Self { from, to, has_more: more == 1, view, head: &bytes[..HEAD_LEN], macs })
+        })
     }
 
     pub(crate) fn message_count(&self) -> usize {

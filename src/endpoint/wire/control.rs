@@ -12,7 +12,7 @@ use super::{
 };
 use crate::crypto::{Signature, SigningKey};
 use crate::curve::Secret;
-use crate::encoding::{Hasher, Kind, Reader, fields};
+use crate::encoding::{Decoded, Hasher, Kind, Reader, fields};
 use crate::endpoint::types::MessageId;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
@@ -194,7 +194,7 @@ impl<'a> Control<'a> {
         counter: Option<Counter>,
         body: Body,
         input: &mut Reader<'a>,
-    ) -> Result<Self> {
+    ) -> Decoded<Self> {
         let covered = &input.whole()[..input.position()];
         let len = if matches!(body, Body::Note(..)) { MAC_LEN } else { Signature::LEN };
         Ok(Self { from, counter, body, covered, proof: input.bytes(len)? })

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 
 use super::bits::{self, PLACE};
 use super::{Beacon, Body, Control, Counter, MAX_PAGES, Note, Shortfall};
-use crate::encoding::{Kind, Reader, Writer};
+use crate::encoding::{Decoded, Kind, Reader, Writer};
 use crate::error::Result;
 use crate::names::{Party, Period};
 use crate::net::Summary;
@@ -97,16 +97,14 @@ pub(super) fn write(from: Party, counter: Option<Counter>, body: &Body) -> Vec<u
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Control<'_>> {
-    let mut input = Reader::new(Kind::Control, bytes);
-    let control = match bytes.first() {
-        Some(&BEACON) => beacon(&mut input)?,
-        Some(&(GROUP_QUESTION | ROLL_CALL | READERS)) => to_several(&mut input)?,
-        _ => note(&mut input)?,
-    };
-    input.finish().map(|()| control)
+    Reader::new(Kind::Control, bytes).finish(|input| match bytes.first() {
+        Some(&BEACON) => beacon(input),
+        Some(&(GROUP_QUESTION | ROLL_CALL | READERS)) => to_several(input),
+        _ => note(input),
+    })
 }
 
-fn beacon<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
+fn beacon<'a>(input: &mut Reader<'a>) -> Decoded<Control<'a>> {
     input.get::<u8>()?;
     let group = input.get()?;
     let from = input.get()?;
@@ -123,17 +121,16 @@ fn beacon<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
     Control::finish(from, Some(counter), Body::Beacon(beacon), input)
 }
 
-fn pages(input: &mut Reader<'_>) -> Result<Vec<Summary>> {
+fn pages(input: &mut Reader<'_>) -> Decoded<Vec<Summary>> {
     let count: u8 = input.get()?;
     input.require(usize::from(count) <= MAX_PAGES, "count")?;
-    let page = |_| {
+    input.each(0..count, |input, _| {
         let len: u8 = input.get()?;
-        Summary::from_bytes(input.bytes(len.into())?)
-    };
-    (0..count).map(page).collect()
+        Summary::from_bytes(input.bytes(len.into())?).map_err(|error| input.refuse(error))
+    })
 }
 
-fn to_several<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
+fn to_several<'a>(input: &mut Reader<'a>) -> Decoded<Control<'a>> {
     let form: u8 = input.get()?;
     let from = input.get()?;
     let counter = input.get()?;
@@ -145,7 +142,7 @@ fn to_several<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
     Control::finish(from, Some(counter), body, input)
 }
 
-fn note<'a>(input: &mut Reader<'a>) -> Result<Control<'a>> {
+fn note<'a>(input: &mut Reader<'a>) -> Decoded<Control<'a>> {
     let [_, form, unused, from, to] = bits::unpack(input, [4, 4, 2, PLACE, PLACE])?;
     let is_known = matches!(form, 0..=CLOCK | WANT_NEW_CHANNEL | CALL | VOUCHING);
     input.require(unused == 0 && is_known, "form")?;

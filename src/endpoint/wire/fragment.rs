@@ -137,20 +137,21 @@ impl<'a> Fragment<'a> {
     }
 
     fn read(frame: &'a [u8]) -> Result<Self> {
-        let input = &mut Reader::new(Kind::Control, frame);
-        let [_, for_neighbours, count, to, index, left, name] =
-            bits::unpack(input, [3, 1, 6, PLACE, 7, 4, 16])?;
-        let data = input.rest();
-        let count = count as usize + 1;
-        let is_in_range = count > 1 && (1..=MAX_OBJECT_LEN / (count - 1)).contains(&data.len());
-        input.require(is_in_range, "length")?;
-        Ok(Self {
-            shape: Shape { name: ObjectName(name as u16), count, len: data.len() },
-            index: index as u8,
-            to: bits::party_or_everyone(input, to)?,
-            is_for_neighbours: for_neighbours == 1,
-            left: left as u8,
-            data,
+        Reader::new(Kind::Control, frame).finish(|input| {
+            let [_, for_neighbours, count, to, index, left, name] =
+                bits::unpack(input, [3, 1, 6, PLACE, 7, 4, 16])?;
+            let data = input.rest();
+            let count = count as usize + 1;
+            let is_in_range = count > 1 && (1..=MAX_OBJECT_LEN / (count - 1)).contains(&data.len());
+            input.require(is_in_range, "length")?;
+            Ok(Self {
+                shape: Shape { name: ObjectName(name as u16), count, len: data.len() },
+                index: index as u8,
+                to: bits::party_or_everyone(input, to)?,
+                is_for_neighbours: for_neighbours == 1,
+                left: left as u8,
+                data,
+            })
         })
     }
 }

@@ -42,15 +42,14 @@ pub(crate) struct Opening {
 
 impl Opening {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
-        let input = &mut Reader::new(Kind::Opening, bytes);
-        let [_, to] = bits::unpack(input, [8, 16])?;
-        let to = bits::party_or_everyone(input, to)?;
-        let address = input.get()?;
-        let parcel =
-            encoding::read(Kind::Opening, input.rest(), |input| match input.is_version_2() {
-                true => Parcel::read(input),
-                false => Err(Error::UnsupportedVersion(Kind::Opening)),
-            })?;
+        let (to, address, parcel) = Reader::new(Kind::Opening, bytes).finish(|input| {
+            let [_, to] = bits::unpack(input, [8, 16])?;
+            Ok((bits::party_or_everyone(input, to)?, input.get()?, input.rest()))
+        })?;
+        let parcel = encoding::read(Kind::Opening, parcel, |input| match input.is_version_2() {
+            true => Parcel::read(input),
+            false => Err(input.refuse(Error::UnsupportedVersion(Kind::Opening))),
+        })?;
         Ok(Self { to, address, parcel })
     }
 
@@ -105,19 +104,20 @@ impl ChannelTerms {
 
     /// Reads an opening's plaintext.
     pub(crate) fn read(plaintext: &[u8]) -> Result<OpeningContents> {
-        let mut input = Reader::new(Kind::Opening, plaintext);
-        let flags: u8 = input.get()?;
-        let salt = input.get()?;
-        let number = input.get()?;
-        let anchor = input.get()?;
-        let readers: SlotSet = input.get()?;
-        let chain_key = input.get()?;
-        input.require(flags <= SIGNED | SLEEPS, "flag")?;
-        let is_signed = flags & SIGNED != 0;
-        // Each reader could forge a short tag to the others.
-        input.require(is_signed || readers.only().is_some(), "recipients")?;
-        input.finish()?;
-        let terms = Self { is_signed, salt, number, anchor, readers };
-        Ok(OpeningContents { terms, sleeps: flags & SLEEPS != 0, chain_key })
+        Reader::new(Kind::Opening, plaintext).finish(|input| {
+            let flags: u8 = input.get()?;
+            let salt = input.get()?;
+            let number = input.get()?;
+            let anchor = input.get()?;
+            let readers: SlotSet = input.get()?;
+            let chain_key = input.get()?;
+            input.require(flags <= SIGNED | SLEEPS, "flag")?;
+            let is_signed = flags & SIGNED != 0;
+            // Each reader could forge a short tag to the others.
+            input.require(is_signed || readers.only().is_some(), "recipients")?;
+
+            let terms = Self { is_signed, salt, number, anchor, readers };
+            Ok(OpeningContents { terms, sleeps: flags & SLEEPS != 0, chain_key })
+        })
     }
 }

@@ -5,7 +5,7 @@ use alloc::vec::Vec;
 use super::bits::{self, PLACE};
 use super::{Content, Counter, Deadline, Metadata, Position, Receipt, Segment};
 use crate::crypto::Plaintext;
-use crate::encoding::{Decode, Encode, Kind, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Kind, Reader, Writer};
 use crate::endpoint::types::MessageId;
 use crate::error::Result;
 use crate::names::{GroupDigest, Party, Period, Slot, SlotSet};
@@ -59,7 +59,7 @@ impl Encode for ChannelAddress {
 }
 
 impl Decode for ChannelAddress {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let address = input.get()?;
         input.require(address < 2 * Self::SHARED, "address").map(|()| Self(address))
     }
@@ -187,7 +187,7 @@ impl Encode for PacketHead {
     }
 }
 
-fn offset(input: &mut Reader<'_>, field: &'static str) -> Result<u64> {
+fn offset(input: &mut Reader<'_>, field: &'static str) -> Decoded<u64> {
     match input.varint()? {
         0 => {
             let offset = input.get()?;
@@ -198,7 +198,7 @@ fn offset(input: &mut Reader<'_>, field: &'static str) -> Result<u64> {
 }
 
 impl Decode for PacketHead {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let [_, confirm, extended, from, address, period, group, short_id] =
             bits::unpack(input, [2, 1, 1, PLACE, PLACE, PERIOD_BITS, GROUP_BITS, ID_BITS])?;
         let flags: u8 = if extended == 1 { input.get()? } else { 0 };
@@ -244,10 +244,11 @@ pub(crate) struct Packet {
 
 impl Packet {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self> {
-        let mut input = Reader::new(Kind::Packet, bytes);
-        let head = input.get()?;
-        input.expect(size_of::<Receipt>())?;
-        Ok(Self { head, sealed: input.rest().to_vec() })
+        Reader::new(Kind::Packet, bytes).finish(|input| {
+            let head = input.get()?;
+            input.expect(size_of::<Receipt>())?;
+            Ok(Self { head, sealed: input.rest().to_vec() })
+        })
     }
 }
 

@@ -3,9 +3,8 @@
 use core::time::Duration;
 
 use crate::crypto::Plaintext;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::types::{MessageId, Time};
-use crate::error::Result;
 
 /// How far a reader's clock may be behind a sender's before even the shortest lifetime is refused.
 const CLOCK_SLACK: Duration = Duration::from_secs(60);
@@ -59,7 +58,7 @@ impl Encode for Deadline {
 }
 
 impl Decode for Deadline {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let sent = input.get()?;
         let lifetime = input.varint()?;
         Ok(Self { sent, lifetime: lifetime.try_into().map_err(|_| input.invalid("lifetime"))? })

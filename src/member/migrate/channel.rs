@@ -6,7 +6,7 @@ use core::fmt;
 use super::saved::SavedChannel;
 use crate::crypto::{Cipher, Signature, StorageKey, TAG_LEN, VerifyingKey};
 use crate::curve::Secret;
-use crate::encoding::{self, Decode, Hasher, Kind, Reader};
+use crate::encoding::{self, Decode, Decoded, Hasher, Kind, Reader};
 use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
 use crate::member::Member;
@@ -152,26 +152,27 @@ impl StoredChannel {
             let head = &packet[..input.position()];
             input.expect(TAG_LEN)?;
             if !self.id.starts_with(&tag) {
-                return Err(Error::UnknownChannel);
+                return Err(input.refuse(Error::UnknownChannel));
             }
             let sender = self.take_signature(input)?;
             let sealed = input.rest();
             if sealed.len() > MAX_PLAINTEXT_LEN + TAG_LEN {
                 return Err(input.damaged(Flaw::TooLong));
             }
-            let plaintext = self.cipher.open(Kind::Packet, number, head, sealed)?;
+            let plaintext = self.cipher.open(Kind::Packet, number, head, sealed);
+            let plaintext = plaintext.map_err(|error| input.refuse(error))?;
             Ok((number, Opened { plaintext, sender, audience: self.audience }))
         })
     }
 
     /// Checks the signature at the end of a packet, if the channel has them, and says whose it is.
-    fn take_signature(&self, input: &mut Reader<'_>) -> Result<Sender> {
+    fn take_signature(&self, input: &mut Reader<'_>) -> Decoded<Sender> {
         let Some(key) = self.packet_signer else { return Ok(Sender::Anonymous) };
         let signature = Signature(input.take_last()?);
         let signed = &input.whole()[..input.whole().len() - Signature::LEN];
         if !key.verifies(Hasher::new("packet signature").field(&self.id).field(signed), &signature)
         {
-            return Err(Error::BadSignature(Kind::Packet));
+            return Err(input.refuse(Error::BadSignature(Kind::Packet)));
         }
         Ok(self.opener.clone())
     }
@@ -190,7 +191,7 @@ enum StoredOpening {
 }
 
 impl Decode for StoredOpening {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         if input.is_version_2() {
             Parcel::read(input).map(Self::Parcel)
         } else {
@@ -237,7 +238,7 @@ fn unseal_parcel(
 struct InState(Vec<StoredChannel>);
 
 impl Decode for InState {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let mut saved = Vec::new();
         let member = Member::read_unchecked(input, &mut |channel| saved.push(channel))?;
         input.rest();

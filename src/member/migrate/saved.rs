@@ -1,8 +1,7 @@
 //! The channels that releases before 0.2.0 saved in a member's state.
 
 use crate::crypto::{Cipher, VerifyingKey};
-use crate::encoding::{Reader, Version};
-use crate::error::Result;
+use crate::encoding::{Decoded, Reader, Version};
 use crate::keys::Identity;
 use crate::message::Audience;
 use crate::names::{Period, Serial};
@@ -29,7 +28,7 @@ pub(in crate::member) fn read_channels(
     input: &mut Reader<'_>,
     scope: &Scope,
     take: &mut dyn FnMut(SavedChannel),
-) -> Result<()> {
+) -> Decoded<()> {
     let mut previous = None;
     let read_entry = |input: &mut Reader<'_>| {
         let id: [u8; 32] = input.get()?;
@@ -48,7 +47,7 @@ pub(in crate::member) fn read_channels(
     input.list(MAX_CHANNELS, read_entry).map(drop)
 }
 
-fn read_open(input: &mut Reader<'_>, scope: &Scope, id: [u8; 32]) -> Result<SavedChannel> {
+fn read_open(input: &mut Reader<'_>, scope: &Scope, id: [u8; 32]) -> Decoded<SavedChannel> {
     let cipher = Cipher(input.get()?);
     let opener = scope.read_identity(input)?;
     let signs_packets: bool = input.get()?;
@@ -63,7 +62,7 @@ fn read_open(input: &mut Reader<'_>, scope: &Scope, id: [u8; 32]) -> Result<Save
 }
 
 /// The numbers that had been accepted: a floor, and runs above it with a gap between any two.
-fn skip_replay_filter(input: &mut Reader<'_>) -> Result<()> {
+fn skip_replay_filter(input: &mut Reader<'_>) -> Decoded<()> {
     let mut lowest_next = u64::from(input.get::<u32>()?);
     let skip_run = |input: &mut Reader<'_>| {
         let (first, last): (u32, u32) = input.get()?;

@@ -4,7 +4,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Recipients;
 use crate::names::{GroupId, RosterId, Timestamp};
@@ -124,11 +124,11 @@ impl Encode for Follower {
 }
 
 impl Decode for Follower {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let scope = input.get()?;
         let latest: Option<Checkpoint> = input.get()?;
         if let Some(checkpoint) = &latest {
-            checkpoint.check(&scope)?;
+            checkpoint.check(&scope).map_err(|error| input.refuse(error))?;
         }
         Ok(Self { scope, latest })
     }

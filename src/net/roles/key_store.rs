@@ -5,7 +5,7 @@ use alloc::vec;
 use alloc::vec::Vec;
 
 use super::observer::Observer;
-use crate::encoding::{Reader, Version, Writer};
+use crate::encoding::{Decoded, Reader, Version, Writer};
 use crate::error::{Error, Limit, Result};
 use crate::group::Group;
 use crate::keys::Certificate;
@@ -127,7 +127,7 @@ impl KeyStore {
 
     /// Shares are not checked again, which would take seconds: the checksum guards against damage,
     /// and each receiver checks what it is sent.
-    pub(super) fn read(input: &mut Reader<'_>, current: &Group) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, current: &Group) -> Decoded<Self> {
         let window: Window = input.get()?;
         let scope = current.scope();
         let capacity = scope.params.capacity();
@@ -151,10 +151,11 @@ impl KeyStore {
         let mut roster = |input: &mut Reader<'_>| {
             let members = input.list(capacity.len(), |input| {
                 let key = keys.get(usize::from(input.get::<u16>()?));
-                key.cloned().ok_or(input.invalid("index"))
+                key.cloned().ok_or_else(|| input.invalid("index"))
             })?;
             input.require(members.is_sorted_by(|a, b| a.slot() < b.slot()), "order")?;
-            let roster = Group::assemble(scope.clone(), members)?;
+            let roster =
+                Group::assemble(scope.clone(), members).map_err(|error| input.refuse(error))?;
             input.require(seen.insert(roster.roster_id()), "rosters").map(|()| roster)
         };
         let passed = input.list(window.len(), &mut roster)?.into();

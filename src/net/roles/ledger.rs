@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 
 use super::event::Event;
 use crate::crypto::Signature;
-use crate::encoding::{Checks, Hasher, Reader, Writer};
+use crate::encoding::{Checks, Decoded, Hasher, Reader, Writer};
 use crate::error::{Error, Result};
 use crate::group::{Bar, Change, Group};
 use crate::keys::{Certificate, Identity};
@@ -129,7 +129,7 @@ impl Ledger {
 
     /// Reads a ledger, and checks all of its evidence against `group`. The bars come from the
     /// evidence, since a group in format version 1 holds none.
-    pub(super) fn read(input: &mut Reader<'_>, group: &mut Group) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, group: &mut Group) -> Decoded<Self> {
         let mut ledger = Self::default();
         for party in parties(group) {
             let record = Evidence::read(input, group, party)?;
@@ -216,7 +216,7 @@ impl Evidence {
         Some(Bar { serial: announcement.rank().serial, is_revoked })
     }
 
-    fn read(input: &mut Reader<'_>, group: &Group, party: Party) -> Result<Option<Self>> {
+    fn read(input: &mut Reader<'_>, group: &Group, party: Party) -> Decoded<Option<Self>> {
         let scope = group.scope();
         match group.holder(party) {
             Some(Identity::Sender(credential)) => {
@@ -226,11 +226,9 @@ impl Evidence {
             }
             Some(holder) => {
                 let signature = input.get()?;
-                join(group, &holder, signature).check_signature(
-                    scope,
-                    holder.certificate(),
-                    input.checks(),
-                )?;
+                join(group, &holder, signature)
+                    .check_signature(scope, holder.certificate(), input.checks())
+                    .map_err(|error| input.refuse(error))?;
                 return Ok(Some(Self::Joined(signature)));
             }
             None => {}
@@ -238,7 +236,9 @@ impl Evidence {
         let announcement = |input: &mut Reader<'_>, form| {
             let announcement = Announcement::read(input, form, scope.id.is_closed())?;
             input.require(announcement.party() == party, "Slot")?;
-            announcement.check(scope, input.checks()).map(|key| (announcement, key))
+            let key =
+                announcement.check(scope, input.checks()).map_err(|error| input.refuse(error))?;
+            Ok((announcement, key))
         };
         let (first, one) = match input.get()? {
             0 => return Ok(None),

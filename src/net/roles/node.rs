@@ -11,7 +11,7 @@ use super::catch_up::{self, Peer};
 use super::event::{self, Event};
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
@@ -239,10 +239,10 @@ impl Node {
     }
 
     /// Reads the rest of the state that starts with `member`.
-    pub(crate) fn read_after(mut member: Member, input: &mut Reader<'_>) -> Result<Self> {
+    pub(crate) fn read_after(mut member: Member, input: &mut Reader<'_>) -> Decoded<Self> {
         let ledger = Ledger::read(input, member.group_mut())?;
         let public_key = input.get()?;
-        check_pair(&public_key, member.secret_key())?;
+        check_pair(&public_key, member.secret_key()).map_err(|error| input.refuse(error))?;
         Ok(Self { member, ledger, public_key })
     }
 
@@ -374,7 +374,7 @@ impl Encode for Node {
 }
 
 impl Decode for Node {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Self::read_after(input.get()?, input)
     }
 }

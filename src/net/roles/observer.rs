@@ -9,7 +9,7 @@ use super::catch_up::Announcements;
 use super::event::Event;
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::group::{Change, Group};
 use crate::keys::Certificate;
@@ -123,7 +123,7 @@ impl Encode for Observer {
 }
 
 impl Decode for Observer {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let mut group = input.get()?;
         Ok(Self { ledger: Ledger::read(input, &mut group)?, group })
     }

@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::observer::Observer;
 use crate::crypto::AuthorityKey;
 use crate::curve::traits::*;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Sum, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Sum, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, PublicKey};
@@ -296,7 +296,7 @@ impl Encode for Relay {
 }
 
 impl Decode for Relay {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let (scope, params) = Scope::read(input, |part| part == Part::Whole)?;
         let mut group = Group::read_members(input, scope)?;
         let ledger = Ledger::read(input, &mut group)?;

@@ -4,7 +4,7 @@ use alloc::boxed::Box;
 use alloc::sync::Arc;
 
 use crate::crypto::{Signature, SigningKey, VerifyingKey};
-use crate::encoding::{Checks, Encode, Hasher, Kind, Reader, Version, Writer};
+use crate::encoding::{Checks, Decoded, Encode, Hasher, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::keys::{Certificate, Credential, GroupCertificate, Identity, SecretKey, SenderClaim};
 use crate::names::{Party, Serial};
@@ -133,7 +133,7 @@ impl Announcement {
     }
 
     /// Reads the rest of an announcement whose first byte was `form`.
-    pub(crate) fn read(input: &mut Reader<'_>, form: u8, is_closed: bool) -> Result<Self> {
+    pub(crate) fn read(input: &mut Reader<'_>, form: u8, is_closed: bool) -> Decoded<Self> {
         let statement = match form {
             JOIN => Statement::Join(GroupCertificate::read(input, is_closed)?.into()),
             LEAVE => Statement::Leave(GroupCertificate::read(input, is_closed)?.into()),

@@ -6,7 +6,7 @@ use core::fmt;
 use super::announcement::{Announcement, JOIN, Rank, Statement};
 use crate::crypto::SigningKey;
 use crate::curve::G2Affine;
-use crate::encoding::{self, Checks, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Checks, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::keys::{Certificate, Credential, Identity};
 use crate::names::{GroupTag, Party, Serial, Slot, UserId};
@@ -193,7 +193,7 @@ impl Encode for Piece {
 }
 
 impl Decode for Piece {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let (group, form) = input.get()?;
         let is_closed = input.is_version_2();
         let mut piece = match form {

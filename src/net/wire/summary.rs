@@ -4,7 +4,9 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use super::announcement::Rank;
-use crate::encoding::{self, Decode, Encode, Hasher, Kind, PREFIX_LEN, Reader, Version, Writer};
+use crate::encoding::{
+    self, Decode, Decoded, Encode, Hasher, Kind, PREFIX_LEN, Reader, Version, Writer,
+};
 use crate::error::Result;
 use crate::keys::Identity;
 use crate::names::{Capacity, Fingerprint, GroupTag, Party, Serial, Slot, SlotSet};
@@ -73,13 +75,13 @@ impl SummaryEntry {
         };
     }
 
-    fn read(input: &mut Reader<'_>, part: Part) -> Result<Self> {
+    fn read(input: &mut Reader<'_>, part: Part) -> Decoded<Self> {
         let code = input.varint()?;
         if code == 0 {
             return Ok(Self::Unseen);
         }
         let serial = u32::try_from(code / 4).ok().and_then(|serial| Serial::new(serial).ok());
-        let serial = serial.ok_or(input.invalid("Serial"))?;
+        let serial = serial.ok_or_else(|| input.invalid("Serial"))?;
         if code % 4 == LEFT {
             return Ok(Self::Left(serial));
         }
@@ -206,7 +208,7 @@ impl Encode for Summary {
 }
 
 impl Decode for Summary {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let group = input.get()?;
         let part = input.get()?;
         let salt = input.get()?;
@@ -214,8 +216,7 @@ impl Decode for Summary {
         let count: u8 = input.get()?;
         let is_in_range = first.index() + usize::from(count) <= Capacity::MAX.len();
         input.require(count > 0 && is_in_range, "count")?;
-        let entries: Vec<_> =
-            (0..count).map(|_| SummaryEntry::read(input, part)).collect::<Result<_>>()?;
+        let entries = input.each(0..count, |input, _| SummaryEntry::read(input, part))?;
         let is_about_senders = input.is_version_2();
         if is_about_senders {
             input.require(part == Part::Sender && first == Slot::MIN, "part")?;

@@ -1,7 +1,7 @@
 //! One fact in a directory.
 
 use crate::authority::Enrolment;
-use crate::encoding::{Checks, Reader, Writer};
+use crate::encoding::{Checks, Decoded, Reader, Writer};
 use crate::error::Result;
 use crate::group::Bar;
 use crate::keys::{Credential, Identity, PublicKey};
@@ -100,12 +100,12 @@ impl Entry {
 
     /// Shares are not checked again, which would take seconds. The registry has checked them, its
     /// signature covers them, and each member checks those that it is sent.
-    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope, checks: Checks) -> Result<Self> {
+    pub(super) fn read(input: &mut Reader<'_>, scope: &Scope, checks: Checks) -> Decoded<Self> {
         let form = input.get()?;
         let piece = Piece::announce(scope, Announcement::read(input, form, true)?);
         let is_leave = piece.rank().is_some_and(|rank| rank.left) && !piece.is_revocation();
         input.require(!is_leave, "form")?;
-        Ok(match piece.check(scope, checks)? {
+        Ok(match piece.check(scope, checks).map_err(|error| input.refuse(error))? {
             Some(Identity::Member(certificate)) => {
                 let capacity = scope.params.capacity();
                 let shares = Shares::read(input, capacity, certificate.slot())?;

@@ -9,7 +9,7 @@ use core::ops::Range;
 use super::{Dating, Directory, Entry};
 use crate::authority::Authority;
 use crate::crypto::{AuthorityKey, Signature};
-use crate::encoding::{self, Checks, Encode, Hasher, Kind, Reader, Writer, fields};
+use crate::encoding::{self, Checks, Decoded, Encode, Hasher, Kind, Reader, Writer, fields};
 use crate::error::{Error, Flaw, Limit, Result};
 use crate::roster::Scope;
 use crate::scheme::Part;
@@ -142,19 +142,21 @@ impl Directory {
     ) -> Result<Self> {
         encoding::read(Kind::Directory, bytes, |input| {
             let (scope, params) = Scope::read(input, |part| part == Part::Whole)?;
-            authority.expect(scope.issuer.authority)?;
+            authority.expect(scope.issuer.authority).map_err(|error| input.refuse(error))?;
             input.require(scope.id.is_closed(), "flag")?;
             let dating = if input.get()? { Dating::Dated } else { Dating::Undated };
             let mut directory = Self::blank(scope, params, dating);
             while directory.blocks.is_empty() || !input.is_empty() {
-                match read_block(input) {
-                    Ok((body, signature)) => directory.take_block(body, signature, checks)?,
+                match input.run(read_block) {
+                    Ok((body, signature)) => directory
+                        .take_block(body, signature, checks)
+                        .map_err(|error| input.refuse(error))?,
                     Err(Error::Damaged { flaw: Flaw::Truncated, .. })
                         if torn == TornBlock::Drop && !directory.blocks.is_empty() =>
                     {
                         input.rest();
                     }
-                    Err(error) => return Err(error),
+                    Err(error) => return Err(input.refuse(error)),
                 }
             }
             Ok(directory)
@@ -202,11 +204,13 @@ impl Directory {
         if !self.authority().0.verifies(self.signed(head), &signature) {
             return Err(Error::BadSignature(Kind::Directory));
         }
-        let mut input = Reader::new(Kind::Directory, body);
-        let restores = input.get()?;
-        input.require(restores >= self.restores(), "order")?;
-        let entries = input.list(usize::MAX, |input| Entry::read(input, &self.scope, checks))?;
-        input.finish()?;
+        let (restores, entries) = Reader::new(Kind::Directory, body).finish(|input| {
+            let restores = input.get()?;
+            input.require(restores >= self.restores(), "order")?;
+            let entries =
+                input.list(usize::MAX, |input| Entry::read(input, &self.scope, checks))?;
+            Ok((restores, entries))
+        })?;
         self.push_block(entries, restores, head, signature);
         Ok(())
     }
@@ -235,7 +239,7 @@ impl Directory {
 
 /// A block's body and signature. The length comes twice, so that damage to it cannot pass for a
 /// torn last block and hide all that follows.
-fn read_block<'a>(input: &mut Reader<'a>) -> Result<(&'a [u8], Signature)> {
+fn read_block<'a>(input: &mut Reader<'a>) -> Decoded<(&'a [u8], Signature)> {
     let len: u32 = input.get()?;
     let flipped: u32 = input.get()?;
     input.require(flipped == !len, "length")?;

@@ -2,8 +2,7 @@
 
 use alloc::boxed::Box;
 
-use crate::encoding::{Decode, Encode, Reader, Writer};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::keys::{Credential, GroupCertificate};
 use crate::member::DepartedKey;
 use crate::scheme::Share;
@@ -42,7 +41,7 @@ impl Encode for Departed {
 }
 
 impl Decode for Departed {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let is_sender: bool = input.get()?;
         if is_sender {
             return input.get().map(Self::Sender);

@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use core::fmt;
 
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::keys::PublicKey;
 use crate::names::{GroupId, ParamsId, Party, Time, UserId};
@@ -182,7 +182,7 @@ impl Encode for Kit {
 }
 
 impl Decode for Kit {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let params: Params = input.get()?;
         let authority = input.get()?;
         let id: GroupId = input.get()?;

@@ -16,7 +16,7 @@ use zeroize::Zeroizing;
 use super::{NodeKey, PeriodKeys, Subtree, period_point};
 use crate::curve::traits::*;
 use crate::curve::{G1Affine, G2, Scalar, Secret, wiping_stack};
-use crate::encoding::{Decode, Encode, Hasher, Reader, Writer};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer};
 use crate::error::Result;
 use crate::names::Period;
 use crate::scheme::generators::Generators;
@@ -232,7 +232,7 @@ impl Encode for Derivation {
 }
 
 impl Decode for Derivation {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let renewed = input.list(Period::BITS, |input| {
             let first = input.get::<u32>()?.into();
             input.require(first <= Period::MAX.get(), "Period")?;

@@ -3,7 +3,7 @@
 use alloc::vec::Vec;
 
 use crate::curve::Secret;
-use crate::encoding::Reader;
+use crate::encoding::{Decoded, Reader};
 use crate::endpoint::clock::SavedClock;
 use crate::endpoint::driver::State;
 use crate::endpoint::inbox::{InboxChange, Received};
@@ -14,13 +14,12 @@ use crate::endpoint::timing::Instant;
 use crate::endpoint::types::MessageId;
 use crate::endpoint::view::Role;
 use crate::endpoint::wire::{ChannelId, Content, Counter, Metadata, Receipt, Segment};
-use crate::error::Result;
 use crate::names::{Capacity, Party, Period, Serial, Slot, UserId};
 
 const MAX_CHANNELS: usize = 8;
 const MAX_OUTGOING: usize = 64;
 
-pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
+pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Decoded<State> {
     let is_dated = input.get()?;
     let is_introduced = input.get()?;
     let mut state =
@@ -34,7 +33,7 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     Ok(state)
 }
 
-pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     match input.get::<u8>()? {
         1 => state.peers.use_up_to(input.get()?, input.get()?, input.get()?),
         2 => input.get::<(Party, Serial)>().and_then(|_| skip_channel(input))?,
@@ -47,7 +46,7 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn peer(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn peer(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let (party, serial) = input.get()?;
     state.peers.use_up_to(party, serial, input.get()?);
     let delivered = input.get()?;
@@ -58,7 +57,7 @@ fn peer(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     input.list(MAX_CHANNELS, skip_channel).map(drop)
 }
 
-fn skip_channel(input: &mut Reader<'_>) -> Result<()> {
+fn skip_channel(input: &mut Reader<'_>) -> Decoded<()> {
     input.get::<(Counter, ChannelId)>()?;
     input.get::<(Secret<[u8; 32]>, Option<Period>)>().map(drop)
 }
@@ -76,7 +75,7 @@ fn metadata(id: MessageId, wants_confirmation: bool) -> Metadata {
     }
 }
 
-fn handing_over(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn handing_over(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let (party, _): (_, Serial) = input.get()?;
     let user = input.get()?;
     let metadata = metadata(input.get()?, input.get()?);
@@ -87,7 +86,7 @@ fn handing_over(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let id = input.get()?;
     let message = OutgoingMessage {
         metadata: metadata(id, true),

@@ -2,7 +2,7 @@
 //! sections lack today's last fields.
 
 use crate::crypto::SigningKey;
-use crate::encoding::{Reader, Tier};
+use crate::encoding::{Decoded, Reader, Tier};
 use crate::endpoint::channels::{InboundChange, InboundChannel, SavedInbound};
 use crate::endpoint::clock::SavedClock;
 use crate::endpoint::driver::State;
@@ -13,12 +13,11 @@ use crate::endpoint::outbox::{OutboxChange, OutgoingMessage, SavedOutbox};
 use crate::endpoint::timing::CHANNEL_LIFE;
 use crate::endpoint::view::Role;
 use crate::endpoint::wire::Metadata;
-use crate::error::Result;
 use crate::names::{Capacity, Party};
 
 const MAX_CHANNELS: usize = 8;
 
-pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
+pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Decoded<State> {
     let is_dated = input.get()?;
     input.in_tier(Tier::Hourly, |input| {
         let clock = SavedClock::read_format_3(input)?;
@@ -40,7 +39,7 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Result<State> {
     })
 }
 
-pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     // A record starts with its section and its form.
     let read = match input.whole()[input.position()..] {
         [1, ..] => {
@@ -63,32 +62,32 @@ pub(crate) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     read(state, input)
 }
 
-fn use_counters(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn use_counters(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     state.peers.use_up_to(input.get()?, input.get()?, input.get()?);
     Ok(())
 }
 
 /// A reader that has yet to be upgraded still keeps this channel of version 2 in place of another.
-fn old_outbound_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn old_outbound_channel(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     state.outbound.add_to_readers(input.get()?, &input.get()?);
     Ok(())
 }
 
-fn add_channel(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn add_channel(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     channel(&mut state.inbound, &state.clock, input.get()?, input)
 }
 
-fn add_message(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn add_message(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     state.outbox.apply(OutboxChange::Add(outgoing(state.role.signing_key(), input)?.into()));
     Ok(())
 }
 
-fn hand_over(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn hand_over(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     state.inbox.apply(InboxChange::HandingOver(received(input)?));
     Ok(())
 }
 
-fn inbound(clock: &SavedClock, input: &mut Reader<'_>) -> Result<SavedInbound> {
+fn inbound(clock: &SavedClock, input: &mut Reader<'_>) -> Decoded<SavedInbound> {
     let mut inbound = SavedInbound::default();
     input.map(Capacity::MAX.len() + Party::MAX_SENDERS, |input| {
         let party: Party = input.get()?;
@@ -105,7 +104,7 @@ fn channel(
     clock: &SavedClock,
     party: Party,
     input: &mut Reader<'_>,
-) -> Result<()> {
+) -> Decoded<()> {
     let (number, chain) = input.get()?;
     if let Some(terms) = input.get()? {
         let ends = clock.instant().after(CHANNEL_LIFE);
@@ -115,7 +114,7 @@ fn channel(
 }
 
 /// Also says whether the message is of version 2.
-fn metadata(input: &mut Reader<'_>) -> Result<(Metadata, bool)> {
+fn metadata(input: &mut Reader<'_>) -> Decoded<(Metadata, bool)> {
     let version: u8 = input.get()?;
     input.require(matches!(version, 2 | 3), "form")?;
     let metadata = Metadata {
@@ -130,13 +129,13 @@ fn metadata(input: &mut Reader<'_>) -> Result<(Metadata, bool)> {
     Ok((metadata, version == 2))
 }
 
-fn outgoing(key: &SigningKey, input: &mut Reader<'_>) -> Result<OutgoingMessage> {
+fn outgoing(key: &SigningKey, input: &mut Reader<'_>) -> Decoded<OutgoingMessage> {
     let (metadata, is_version_2) = metadata(input)?;
     let message = OutgoingMessage::read_after(metadata, input)?;
     Ok(if is_version_2 { super::adopt(message, key) } else { message })
 }
 
-fn received(input: &mut Reader<'_>) -> Result<Received> {
+fn received(input: &mut Reader<'_>) -> Decoded<Received> {
     Ok(Received {
         party: input.get()?,
         user: input.get()?,

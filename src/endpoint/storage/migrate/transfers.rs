@@ -4,7 +4,7 @@
 //! reader keeps the blocks that it has.
 
 use crate::curve::Secret;
-use crate::encoding::Reader;
+use crate::encoding::{Decoded, Reader};
 use crate::endpoint::driver::State;
 use crate::endpoint::journal::Saved;
 use crate::endpoint::transfer::{
@@ -13,9 +13,8 @@ use crate::endpoint::transfer::{
 };
 use crate::endpoint::types::{Ending, TransferId};
 use crate::endpoint::wire::{BlockIndex, Description, MAX_TRANSFERS};
-use crate::error::Result;
 
-pub(super) fn snapshot(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+pub(super) fn snapshot(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     input.list(MAX_TRANSFERS, |input| outgoing(state, input))?;
     input.list(MAX_TRANSFERS, |input| incoming(state, input))?;
     input.list(usize::MAX, |input| end(state, input))?;
@@ -28,7 +27,7 @@ pub(super) fn snapshot(state: &mut State, input: &mut Reader<'_>) -> Result<()> 
 }
 
 /// Reads a record from its form on.
-pub(super) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+pub(super) fn record(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     match input.get::<u8>()? {
         1 => outgoing(state, input)?,
         2 => incoming(state, input)?,
@@ -50,17 +49,17 @@ pub(super) fn record(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn ending(input: &mut Reader<'_>) -> Result<Ending> {
+fn ending(input: &mut Reader<'_>) -> Decoded<Ending> {
     let ending = input.get()?;
     input.require(!matches!(ending, Ending::Declined | Ending::WrongHash), "form").map(|()| ending)
 }
 
-fn terms(input: &mut Reader<'_>) -> Result<(TransferId, Description)> {
+fn terms(input: &mut Reader<'_>) -> Decoded<(TransferId, Description)> {
     let kept = input.get()?;
     input.get::<Secret<[u8; 32]>>().map(|_key| kept)
 }
 
-fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let (id, description) = terms(input)?;
     let transfer = OutgoingTransfer {
         id,
@@ -75,7 +74,7 @@ fn outgoing(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
     Ok(())
 }
 
-fn incoming(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn incoming(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let (id, description) = terms(input)?;
     let transfer = IncomingTransfer {
         id,
@@ -114,7 +113,7 @@ fn accept(state: &mut State, id: TransferId) {
 }
 
 /// Both sides' endings were in one list, which a record counts into. So they stay in one.
-fn end(state: &mut State, input: &mut Reader<'_>) -> Result<()> {
+fn end(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
     let past = PastTransfer { party: input.get()?, id: input.get()?, ending: ending(input)? };
     if state.incoming.accepted().is_some_and(|it| it.party == past.party && it.id == past.id) {
         state.progress.apply(ProgressChange::Clear);

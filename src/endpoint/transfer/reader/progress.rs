@@ -8,11 +8,10 @@ use alloc::vec::Vec;
 use core::mem;
 
 use crate::crypto::Plaintext;
-use crate::encoding::{Decode, Encode, Reader, Writer, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, forms};
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::types::Payload;
 use crate::endpoint::wire::{BlockIndex, Layout, ObjectHash, erasure};
-use crate::error::Result;
 
 /// A shard that has been decrypted.
 pub(crate) struct Part {
@@ -29,7 +28,7 @@ impl Encode for Part {
 }
 
 impl Decode for Part {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self { index: input.get()?, bytes: input.get()?, is_saved: true })
     }
 }
@@ -239,7 +238,7 @@ impl Encode for Progress {
 }
 
 impl Decode for Progress {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let mut progress = Self::new(input.get()?, input.get()?);
         input.fill(&mut progress.held)?;
         progress.gathered.block = input.get()?;
@@ -264,7 +263,7 @@ impl Encode for SavedProgress {
 }
 
 impl Decode for SavedProgress {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         input.get().map(Self)
     }
 }

@@ -3,7 +3,7 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
@@ -12,7 +12,6 @@ use crate::endpoint::types::{Ending, MessageId, TransferId};
 use crate::endpoint::wire::{
     Description, Layout, MAX_TRANSFERS, ObjectHash, TransferKey, read_few,
 };
-use crate::error::Result;
 use crate::names::{Party, UserId};
 
 /// The ended transfers that a reader can still answer for, from each sender.
@@ -208,7 +207,7 @@ impl Encode for SavedIncoming {
 }
 
 impl Decode for SavedIncoming {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self {
             transfers: read_few(input, MAX_TRANSFERS)?,
             past: input.list(usize::MAX, Reader::get)?,

@@ -3,7 +3,7 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Encode, Reader, Writer, fields, forms};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields, forms};
 use crate::endpoint::clock::Postponement;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
@@ -12,7 +12,6 @@ use crate::endpoint::types::{MessageId, TransferId};
 use crate::endpoint::wire::{
     Description, Layout, MAX_TRANSFERS, ObjectHash, TransferKey, read_few,
 };
-use crate::error::Result;
 use crate::names::{Slot, SlotSet};
 
 /// What an offer has beside its description.
@@ -137,7 +136,7 @@ impl Encode for SavedOutgoing {
 }
 
 impl Decode for SavedOutgoing {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self {
             transfers: read_few(input, MAX_TRANSFERS)?,
             endings: input.list(usize::MAX, Reader::get)?,

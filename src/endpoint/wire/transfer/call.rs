@@ -6,7 +6,7 @@ use subtle::ConstantTimeEq;
 
 use super::layout::MAX_SHARDS;
 use super::{BlockIndex, KeyTag, MAX_TRANSFERS, read_few};
-use crate::encoding::{Decode, Encode, Hasher, Kind, Reader, Writer, fields};
+use crate::encoding::{Decode, Decoded, Encode, Hasher, Kind, Reader, Writer, fields};
 use crate::endpoint::types::{Ending, TransferId};
 use crate::endpoint::wire::LinkKey;
 use crate::endpoint::wire::bits::{self, PLACE};
@@ -66,7 +66,7 @@ impl Encode for Vouching {
 }
 
 impl Decode for Vouching {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let nonce = input.get()?;
         Ok(Self::new(nonce, read_few(input, MAX_TRANSFERS)?))
     }
@@ -151,22 +151,23 @@ impl Reply {
     }
 
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self> {
-        let mut input = Reader::new(Kind::Control, bytes);
-        let [_, unused, from, to, shards, block, held] =
-            bits::unpack(&mut input, [8, 2, PLACE, PLACE, 8, 12, 12])?;
-        let want = Want { block: BlockIndex(block as u16), shards: shards as u8 };
-        let status = match (shards as usize, block as usize, held) {
-            (0, ReaderStatus::DOUBTS, 0) => Some(ReaderStatus::Doubts(input.get()?)),
-            (0, code, 0) => ReaderStatus::PLAIN.get(code).copied(),
-            (1..=MAX_SHARDS, ..) => Some(ReaderStatus::Wants(want, held as u16)),
-            _ => None,
-        };
-        let covered = bytes[..input.position()].to_vec();
-        let mac = input.get()?;
-        let status = status.filter(|_| unused == 0).ok_or(input.invalid("form"))?;
-        let from = bits::party(&input, from)?;
-        let to = bits::party(&input, to)?;
-        input.finish().map(|()| Self { from, to, status, covered, mac })
+        Reader::new(Kind::Control, bytes).finish(|input| {
+            let [_, unused, from, to, shards, block, held] =
+                bits::unpack(input, [8, 2, PLACE, PLACE, 8, 12, 12])?;
+            let want = Want { block: BlockIndex(block as u16), shards: shards as u8 };
+            let status = match (shards as usize, block as usize, held) {
+                (0, ReaderStatus::DOUBTS, 0) => Some(ReaderStatus::Doubts(input.get()?)),
+                (0, code, 0) => ReaderStatus::PLAIN.get(code).copied(),
+                (1..=MAX_SHARDS, ..) => Some(ReaderStatus::Wants(want, held as u16)),
+                _ => None,
+            };
+            let covered = bytes[..input.position()].to_vec();
+            let mac = input.get()?;
+            let status = status.filter(|_| unused == 0).ok_or_else(|| input.invalid("form"))?;
+            let from = bits::party(input, from)?;
+            let to = bits::party(input, to)?;
+            Ok(Self { from, to, status, covered, mac })
+        })
     }
 
     fn mac(key: &LinkKey, covered: &[u8], id: TransferId, challenge: Challenge) -> [u8; MAC_LEN] {

@@ -4,9 +4,8 @@ use core::ops::Range;
 
 use super::Shard;
 use crate::crypto::Signature;
-use crate::encoding::{Decode, Encode, Reader, Writer, fields};
+use crate::encoding::{Decode, Decoded, Encode, Reader, Writer, fields};
 use crate::endpoint::types::Transfer;
-use crate::error::Result;
 
 /// A block, its signature and its padding. This is most of a reader's memory.
 const MAX_SEALED_LEN: usize = 16_384;
@@ -102,7 +101,7 @@ impl Encode for Layout {
 }
 
 impl Decode for Layout {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let layout = Self { len: input.get()?, block_len: input.get()?, shard_len: input.get()? };
         input.require(layout.is_in_range(), "layout").map(|()| layout)
     }

@@ -7,8 +7,7 @@ mod shard;
 
 use alloc::vec::Vec;
 
-use crate::encoding::{Decode, Reader};
-use crate::error::Result;
+use crate::encoding::{Decode, Decoded, Reader};
 pub(super) use call::REPLY;
 pub(crate) use call::{Challenge, Nonce, ReaderStatus, Reply, RollCall, Vouching, Want};
 pub(crate) use layout::{BlockIndex, Layout};
@@ -20,7 +19,7 @@ pub(crate) use shard::{KeyTag, Shard, TransferKey, apply_keystream};
 pub(crate) const MAX_TRANSFERS: usize = 4;
 
 /// A varint count of at most `max`, and then the items.
-pub(crate) fn read_few<T: Decode>(input: &mut Reader<'_>, max: usize) -> Result<Vec<T>> {
+pub(crate) fn read_few<T: Decode>(input: &mut Reader<'_>, max: usize) -> Decoded<Vec<T>> {
     let count = input.size(max, "count")?;
     input.repeat(count, 1)
 }

@@ -2,7 +2,7 @@
 
 use super::{Layout, TransferKey};
 use crate::crypto::Plaintext;
-use crate::encoding::{self, Decode, Encode, Kind, Reader, Writer, fields, forms};
+use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Writer, fields, forms};
 use crate::endpoint::types::{Payload, Transfer, TransferId};
 use crate::error::{Error, Result};
 
@@ -27,7 +27,7 @@ impl Encode for Description {
 }
 
 impl Decode for Description {
-    fn decode(input: &mut Reader<'_>) -> Result<Self> {
+    fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         let it = Self { salt: input.get()?, layout: input.get()?, label: input.get()? };
         input.require(it.label.0.len() <= Transfer::MAX_LABEL_LEN, "label").map(|()| it)
     }
@@ -56,9 +56,7 @@ impl Notice {
         if plaintext.first() == Some(&UNHASHED_OFFER) {
             return Err(Error::UnsupportedVersion(Kind::Packet));
         }
-        let mut input = Reader::new(Kind::Packet, plaintext);
-        let notice = input.get()?;
-        input.finish().map(|()| notice)
+        Reader::new(Kind::Packet, plaintext).finish(Reader::get)
     }
 
     pub(crate) fn to_plaintext(&self) -> Plaintext {

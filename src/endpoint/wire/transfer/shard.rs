@@ -98,12 +98,13 @@ impl<'a> Shard<'a> {
     }
 
     pub(crate) fn parse(bytes: &'a [u8]) -> Result<Self> {
-        let mut input = Reader::new(Kind::Packet, bytes);
-        let ((first, index), mac): ((u8, _), _) = input.get()?;
-        input.expect(1)?;
-        let ciphertext = input.rest();
-        input.require(ciphertext.len() <= MAX_SHARD_LEN, "length")?;
-        Ok(Self { left: first - FIRST_SHARD, index, mac, ciphertext })
+        Reader::new(Kind::Packet, bytes).finish(|input| {
+            let ((first, index), mac): ((u8, _), _) = input.get()?;
+            input.expect(1)?;
+            let ciphertext = input.rest();
+            input.require(ciphertext.len() <= MAX_SHARD_LEN, "length")?;
+            Ok(Self { left: first - FIRST_SHARD, index, mac, ciphertext })
+        })
     }
 
     pub(crate) fn frame_len(&self) -> usize {
