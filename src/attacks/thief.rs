@@ -118,7 +118,7 @@ impl Loot {
         // A node whose r can be worked out again gives SK_i = a0 − r·F(w).
         let unblinded = nodes.iter().filter_map(|node| {
             let guesses = draws.iter().map(|draw| *draw.clone().field(&node.first).scalar());
-            let is_r = |r: &Scalar| generators.g().mul_secret(r).to_affine() == node.a1;
+            let is_r = |r: &Scalar| curve::g_multiples().mul_secret(r).to_affine() == node.a1;
             let r = guesses.into_iter().find(is_r)?;
             Some(node.a0.to_curve() - period_point(generators, node.first) * r)
         });

@@ -40,6 +40,7 @@ mod endomorphism;
 #[cfg(not(feature = "blst-native"))]
 mod field;
 mod fixed_base;
+mod generator;
 #[cfg(not(feature = "blst-native"))]
 mod hash;
 #[cfg(not(feature = "blst-native"))]
@@ -48,7 +49,7 @@ mod lockstep;
 #[cfg(not(feature = "blst-native"))]
 mod pairing;
 mod secret;
-mod split;
+
 mod straus;
 #[cfg(test)]
 mod tests;
@@ -64,9 +65,9 @@ pub(crate) use backend::{
     G1, G1Affine, G2, G2Affine, Prepared, Scalar, hash_to_g2_vartime, pairings, pairings_cancel,
 };
 pub(crate) use fixed_base::FixedBase;
+pub(crate) use generator::{g, g_multiples, mul_g_and_add_vartime};
 pub(crate) use lockstep::{MulAdd, OddMultiples, mul_add_all};
 pub(crate) use secret::{Blank, Secret, wiping_stack};
-pub(crate) use split::mul_g_and_add_vartime;
 
 /// The methods that one back end has on its types and the other only through `group`'s traits.
 pub(crate) mod traits {
@@ -146,11 +147,6 @@ macro_rules! impl_coordinates {
 }
 
 impl_coordinates!(G1Affine: 48, G2Affine: 96);
-
-/// The paper's g: the standard generator of G1.
-pub(crate) fn g() -> G1Affine {
-    G1Affine::generator()
-}
 
 /// Decodes a compressed point that is canonical and in the subgroup. It may be the identity.
 pub(crate) fn decode_sum<A: Affine>(bytes: &A::Repr) -> Option<A> {

@@ -8,9 +8,8 @@ use group::CurveAffine;
 
 use super::{Point, SAVE_MEMORY, Scalar, buckets};
 
-const WIDTH: usize = 4;
 /// Each point has a table of its odd multiples 1, 3, 5 and 7.
-const ENTRIES: usize = 1 << (WIDTH - 2);
+pub(super) const WIDTH: usize = 4;
 /// How many terms share a run of doublings. More would save few doublings and raise the peak heap.
 const BATCH: usize = if SAVE_MEMORY { 8 } else { 64 };
 
@@ -32,50 +31,82 @@ fn sum_of_batch<P: Point + AddAssign<T> + SubAssign<T>, T: Copy>(
     scalars: &[Scalar],
     to_tables: fn(Vec<P>) -> Vec<T>,
 ) -> P {
-    let mut multiples = Vec::with_capacity(points.len() * ENTRIES);
+    let mut multiples = Vec::with_capacity(points.len() * entries(WIDTH));
     for point in points {
-        let twice = point.to_curve().double();
-        multiples.push(point.to_curve());
-        for _ in 1..ENTRIES {
-            multiples.push(multiples[multiples.len() - 1] + twice);
-        }
+        multiples.extend(odd_multiples(point.to_curve(), WIDTH));
     }
     let tables = to_tables(multiples);
-    let forms: Vec<_> = scalars.iter().map(non_adjacent_form).collect();
-    let top_bit = forms.iter().filter_map(|form| form.iter().rposition(|digit| *digit != 0)).max();
+    let scalars: Vec<_> = scalars.iter().map(|scalar| Digits::of(scalar, WIDTH)).collect();
 
     let mut sum = P::identity();
-    for bit in (0..=top_bit.unwrap_or(0)).rev() {
+    for bit in (0..scalars.iter().map(Digits::len).max().unwrap_or(0)).rev() {
         sum = sum.double();
-        for (table, form) in tables.chunks_exact(ENTRIES).zip(&forms) {
-            let multiple = &table[usize::from(form[bit].unsigned_abs() / 2)];
-            match form[bit] {
-                0 => {}
-                1.. => sum += *multiple,
-                _ => sum -= *multiple,
-            }
+        for (table, digits) in tables.chunks_exact(entries(WIDTH)).zip(&scalars) {
+            digits.add(bit, table, &mut sum);
         }
     }
     sum
 }
 
-/// The scalar as Σ dᵢ·2ⁱ, where each dᵢ is zero or odd and below 8 in size.
-fn non_adjacent_form(scalar: &Scalar) -> [i8; 256] {
-    let bytes = scalar.to_repr();
-    let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
-    let mut form = [0; 256];
-    let mut bit = 0;
-    let mut carry = 0;
-    while bit < form.len() {
-        let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
-        let window = (pair >> (bit % 8) & 15) as i8 + carry;
-        if window % 2 == 0 {
-            bit += 1;
-        } else {
-            carry = i8::from(window > 8);
-            form[bit] = window - 16 * carry;
-            bit += WIDTH;
+fn entries(width: usize) -> usize {
+    1 << (width - 2)
+}
+
+/// The table that digits of this `width` select from: 1, 3, 5, … times `point`.
+pub(super) fn odd_multiples<P: Point>(point: P, width: usize) -> Vec<P> {
+    let twice = point.double();
+    let mut multiples = Vec::with_capacity(entries(width));
+    multiples.push(point);
+    for index in 1..entries(width) {
+        multiples.push(multiples[index - 1] + twice);
+    }
+    multiples
+}
+
+/// A scalar's non-adjacent form: Σ dᵢ·2ⁱ, where each dᵢ is zero or odd, and most are zero.
+pub(super) struct Digits([i8; 256]);
+
+impl Digits {
+    /// Each digit fits in `width` bits, its sign included. The width is at most 8.
+    pub(super) fn of(scalar: &Scalar, width: usize) -> Self {
+        let bytes = scalar.to_repr();
+        let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
+        let radix = 1 << width;
+        let mut digits = [0; 256];
+        let mut bit = 0;
+        let mut carry = 0;
+        while bit < digits.len() {
+            let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
+            let window = i32::from(pair >> (bit % 8)) % radix + carry;
+            if window % 2 == 0 {
+                bit += 1;
+            } else {
+                carry = i32::from(window > radix / 2);
+                digits[bit] = (window - radix * carry) as i8;
+                bit += width;
+            }
+        }
+        Self(digits)
+    }
+
+    /// How many there are, up to the highest that is not zero.
+    pub(super) fn len(&self) -> usize {
+        self.0.iter().rposition(|digit| *digit != 0).map_or(0, |top| top + 1)
+    }
+
+    /// Adds the multiple that digit `bit` selects from `table`.
+    pub(super) fn add<P: AddAssign<T> + SubAssign<T>, T: Copy>(
+        &self,
+        bit: usize,
+        table: &[T],
+        sum: &mut P,
+    ) {
+        let digit = self.0[bit];
+        let multiple = &table[usize::from(digit.unsigned_abs() / 2)];
+        match digit {
+            0 => {}
+            1.. => *sum += *multiple,
+            _ => *sum -= *multiple,
         }
     }
-    form
 }

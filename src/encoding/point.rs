@@ -144,7 +144,7 @@ impl<A: Affine + Decode> Decode for Packed<A> {
 
 impl Encode for Scalar {
     fn encode(&self, out: &mut Writer<'_>) {
-        out.put(&curve::encode_scalar(self));
+        out.put(&if out.needs_bytes() { curve::encode_scalar(self) } else { [0; 32] });
     }
 }
 

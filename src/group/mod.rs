@@ -200,7 +200,7 @@ impl Group {
     }
 
     pub(crate) fn write_members(&self, out: &mut Writer<'_>) {
-        out.list(self.members().map(|member| self.scope.pack(member)));
+        out.list(self.members().map(|member| self.scope.packing(member)));
         if out.is_version_2() {
             out.list(self.senders.values()).list(&self.bars);
         }

@@ -1,7 +1,5 @@
 //! Encrypting and sealing to chosen recipients.
 
-use alloc::vec::Vec;
-
 use rand_core::CryptoRng;
 
 use super::recipients::Recipients;
@@ -34,9 +32,7 @@ impl Recipients<'_> {
     pub(crate) fn encapsulate(&self, seed: Hasher) -> Result<(Session, GtBytes)> {
         let params = &self.scope.params;
         let left_out = self.roster.occupied.without(&self.chosen);
-        let placeholders: Vec<_> =
-            left_out.iter().map(|slot| params.placeholder(slot)).collect::<Result<_>>()?;
-        let y = Row::sum(placeholders.into_iter().chain([self.roster.omega]));
+        let y = Row::sum_from(params.sum_rows(&left_out)?, [self.roster.omega]);
 
         // One ρ for two recipient sets would let a member of just one read both.
         let rho = seed.field(&self.roster_id).field(&self.chosen).scalar();

@@ -78,8 +78,8 @@ impl fmt::Debug for Grant {
 
 /// A certificate as it travels inside one group's objects, with its grant if that group is closed.
 #[derive(Clone, PartialEq, Eq)]
-pub(crate) struct GroupCertificate {
-    pub(crate) body: UncheckedCertificate,
+pub(crate) struct GroupCertificate<B = UncheckedCertificate> {
+    pub(crate) body: B,
     pub(crate) grant: Option<Signature>,
 }
 
@@ -89,7 +89,7 @@ impl GroupCertificate {
     }
 }
 
-impl Encode for GroupCertificate {
+impl<B: Encode> Encode for GroupCertificate<B> {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.body).each(self.grant);
     }

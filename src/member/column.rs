@@ -16,9 +16,9 @@ use crate::curve::{G2, G2Affine, Prepared};
 use crate::encoding::Hasher;
 use crate::error::{Error, Result};
 use crate::keys::Certificate;
-use crate::names::Slot;
+use crate::names::{Slot, SlotSet};
 use crate::paper;
-use crate::scheme::{Params, Row, check};
+use crate::scheme::{Params, Row, Total, check};
 use crate::work;
 
 /// A share that is offered to a column, and the row for which it has passed there, if it has.
@@ -50,6 +50,7 @@ pub(crate) struct Column {
     own_row: Row,
     /// Worked out when first used. An endpoint needs them only when the roster changes.
     sums: OnceBox<Sums>,
+    placeholders: Total<G2>,
 }
 
 #[derive(Clone, Copy)]
@@ -77,7 +78,8 @@ impl Column {
             capacity.slots_except(slot).filter(|l| held[l.index()].is_none()).collect();
         work::try_map(&vacant, |l| placeholder(&params, *l, slot).map(drop))?;
         let h = params.generators().h(slot).into();
-        Ok(Self { params, slot, h, held, own_row: own.row(), sums: OnceBox::new() })
+        let (sums, placeholders) = Default::default();
+        Ok(Self { params, slot, h, held, own_row: own.row(), sums, placeholders })
     }
 
     fn sums(&self) -> &Sums {
@@ -172,6 +174,17 @@ impl Column {
         self.sums = OnceBox::with_value(Box::new(Sums { omega, ..*self.sums() }));
         self.own_row = new.row();
         Ok(())
+    }
+
+    /// The sum of the shares that the placeholders of `slots` have for this column. The member's own
+    /// slot adds nothing: nobody has that share.
+    pub(super) fn sum_placeholders(&self, slots: &SlotSet) -> Result<G2> {
+        self.placeholders.sum(slots, self.params.capacity(), &|l| {
+            if l == self.slot {
+                return Ok(G2Affine::identity());
+            }
+            self.params.placeholder_share(l, self.slot)
+        })
     }
 
     /// The share of the member in slot `l`, if it has arrived.

@@ -6,7 +6,6 @@ use super::Member;
 use super::roster_key::RosterKey;
 use super::signers::SignerPolicy;
 use crate::curve::GtBytes;
-use crate::curve::traits::*;
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result};
 use crate::keys::{Certificate, Identity};
@@ -65,11 +64,8 @@ impl Member {
         header: &Header,
     ) -> Result<GtBytes> {
         let column = self.column();
-        let i = self.slot();
-        let mut public_part = roster_key.sums.dk_hat.0.to_curve();
-        for l in roster_key.sums.occupied.without(recipients).iter().filter(|l| *l != i) {
-            public_part += column.params().placeholder_share(l, i)?;
-        }
+        let left_out = roster_key.sums.occupied.without(recipients);
+        let public_part = column.sum_placeholders(&left_out)? + roster_key.sums.dk_hat.0;
         roster_key.key.decapsulate(column, &public_part, header, None)
     }
 

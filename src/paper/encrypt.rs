@@ -110,7 +110,7 @@ pub(crate) fn encapsulate(
     }
     // Sharing one inversion would be quicker, but the library's call for that branches on its
     // result.
-    let c1 = generators.g().mul_secret(rho).to_affine();
+    let c1 = curve::g_multiples().mul_secret(rho).to_affine();
     let c2 = G1::mul_affine_secret(&y.a, rho).to_affine();
     let rho_y2 = Secret::new(G1::mul_affine_secret(&y.b, rho).to_affine());
     let k = curve::pairings(&[(*rho_y2, generators.u_prepared())]);

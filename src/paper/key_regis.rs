@@ -84,10 +84,10 @@ impl FreshKey {
         let shares = Shares::new(slot, &make_shares(&others, &exponents.a, &b_u));
         let diagonal = Secret::new(share(generators, slot, &exponents.a, &b_u).to_affine());
 
-        let row = exponents.row(generators.g());
+        let row = exponents.row(curve::g_multiples());
         let signer = signing.verifying_key();
         let statement = Claim::statement(params.id(), slot, &user, &signer);
-        let proof = Proof::new(statement, &row, &exponents, generators.g());
+        let proof = Proof::new(statement, &row, &exponents, curve::g_multiples());
         let claim = Claim { slot, user, signer, row, proof };
         Ok(Self {
             claim,

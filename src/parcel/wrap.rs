@@ -15,14 +15,13 @@ use subtle::{Choice, ConstantTimeEq};
 use super::addressees;
 use super::tree::TreeHash;
 use crate::crypto::VerifyingKey;
-use crate::curve::traits::*;
-use crate::curve::{G1Affine, G2Affine, GtBytes, Scalar, Secret};
+use crate::curve::{self, G1Affine, G2Affine, GtBytes, Scalar, Secret};
 use crate::encoding::hash;
 use crate::encoding::{Decoded, Encode, Hasher, Kind, Packed, Reader, Writer, fields};
 use crate::error::{Flaw, Result};
 use crate::keys::Certificate;
 use crate::message::Context;
-use crate::names::{Fingerprint, Period, Slot};
+use crate::names::{Fingerprint, Period, Slot, SlotSet};
 use crate::paper::{self, Header};
 use crate::roster::Scope;
 use crate::scheme::{self, PackedRow, Row};
@@ -149,12 +148,9 @@ impl<K: AddressedKey> WrapTarget<'_, K> {
     ) -> Result<Choice> {
         let generators = self.scope.params.generators();
         let rho = self.rho(key);
-        let mut y1 = G1Affine::identity().to_curve();
-        for (slot, key) in self.holders() {
-            y1 += match key {
-                Some(key) => key.a()?,
-                None => self.scope.params.placeholder(slot)?.a,
-            };
+        let mut y1 = self.scope.params.sum_a(&self.other_slots())?;
+        for key in self.keys {
+            y1 += key.a()?;
         }
         let is_date = match (self.period, c3) {
             (Some(period), Some(c3)) => {
@@ -163,15 +159,15 @@ impl<K: AddressedKey> WrapTarget<'_, K> {
             }
             (period, c3) => Choice::from(u8::from(period.is_none() && c3.is_none())),
         };
-        Ok(paper::strict::is_header(generators.g(), &y1, &rho, [header.0.a, header.0.b]) & is_date)
+        Ok(paper::strict::is_header(curve::g_multiples(), &y1, &rho, [header.0.a, header.0.b])
+            & is_date)
     }
 
-    /// Each slot, with its recipient if it has one. Every slot needs a term in Ŷ: if one had none,
-    /// public shares alone would give k.
-    fn holders(&self) -> impl Iterator<Item = (Slot, Option<&K>)> {
-        let mut keys = self.keys.iter().peekable();
-        let slots = self.scope.params.capacity().slots();
-        slots.map(move |slot| (slot, keys.next_if(|key| key.slot() == slot)))
+    /// The slots that have no recipient. Each needs its placeholder in Ŷ: if one had no term, public
+    /// shares alone would give k.
+    pub(crate) fn other_slots(&self) -> SlotSet {
+        let all: SlotSet = self.scope.params.capacity().slots().collect();
+        all.without(&self.keys.iter().map(K::slot).collect())
     }
 }
 
@@ -189,11 +185,8 @@ impl Wrap {
     pub(crate) fn new(target: WrapTarget<'_>, key: &ContentKey) -> Result<Self> {
         let generators = target.scope.params.generators();
         let rho = target.rho(key);
-        let rows = target.holders().map(|(slot, key)| match key {
-            Some(key) => Ok(key.row()),
-            None => target.scope.params.placeholder(slot),
-        });
-        let y = Row::try_sum(rows)?;
+        let placeholders = target.scope.params.sum_rows(&target.other_slots())?;
+        let y = Row::sum_from(placeholders, target.keys.iter().map(|key| key.row()));
         let (header, k) = paper::encrypt::encapsulate(generators, y, &rho)?;
         let date = target
             .period

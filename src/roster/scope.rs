@@ -88,6 +88,11 @@ impl Scope {
         }
     }
 
+    /// What encodes as [`pack`](Self::pack) does, without a copy.
+    pub(crate) fn packing<'a>(&self, certificate: &'a Certificate) -> impl Encode + use<'a> {
+        GroupCertificate { body: certificate.body(), grant: certificate.grant_for(self.digest) }
+    }
+
     /// Checks a certificate and its grant, and admits it.
     pub(crate) fn unpack(&self, packed: &GroupCertificate, checks: Checks) -> Result<Certificate> {
         let mut certificate = packed.body.accept(&self.issuer, checks)?;

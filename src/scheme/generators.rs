@@ -8,8 +8,7 @@ use once_cell::race::OnceBox;
 
 use super::row::Row;
 use super::shares::Part;
-use crate::curve::traits::*;
-use crate::curve::{self, FixedBase, G1, G2Affine, Prepared};
+use crate::curve::{self, G2Affine, Prepared};
 use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer};
 use crate::names::{Capacity, Period, Slot};
 
@@ -19,7 +18,7 @@ const TAG: &[u8] = b"NICBE-V01-CS01-with-BLS12381G2_XMD:SHA-256_SSWU_RO_";
 pub(crate) struct Generators {
     capacity: Capacity,
     salt: [u8; 32],
-    g: OnceBox<FixedBase<G1>>,
+
     u: OnceBox<G2Affine>,
     u_prepared: OnceBox<Prepared>,
     h: Box<[OnceBox<G2Affine>]>,
@@ -31,17 +30,11 @@ impl Generators {
     pub(crate) fn new(capacity: Capacity, salt: [u8; 32]) -> Self {
         let h = capacity.slots().map(|_| OnceBox::new()).collect();
         let (u, u_prepared, f) = Default::default();
-        Self { capacity, salt, g: OnceBox::new(), u, u_prepared, h, f }
+        Self { capacity, salt, u, u_prepared, h, f }
     }
 
     pub(crate) fn capacity(&self) -> Capacity {
         self.capacity
-    }
-
-    /// Multiples of g: 7 KB of them, or 2 KB where memory is short.
-    pub(crate) fn g(&self) -> &FixedBase<G1> {
-        let uses = if curve::SAVE_MEMORY { 1 } else { 4 };
-        self.g.get_or_init(|| Box::new(FixedBase::new(&curve::g().to_curve(), uses)))
     }
 
     pub(crate) fn u(&self) -> &G2Affine {

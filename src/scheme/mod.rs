@@ -12,6 +12,7 @@ mod period_arithmetic;
 mod proof;
 mod row;
 mod shares;
+mod total;
 
 pub(crate) use generators::Generators;
 pub use params::Params;
@@ -19,3 +20,4 @@ pub(crate) use period::{Derivation, LeafKey, PeriodKeys};
 pub(crate) use proof::Proof;
 pub(crate) use row::{Exponents, PackedRow, Row};
 pub(crate) use shares::{Part, Share, Shares};
+pub(crate) use total::Total;

@@ -7,10 +7,11 @@ use core::fmt;
 use super::generators::Generators;
 use super::row::{PackedRow, Row};
 use super::shares::{Part, Shares};
-use crate::curve::G2Affine;
+use super::total::Total;
+use crate::curve::{G1, G1Affine, G2Affine};
 use crate::encoding::{self, Decode, Decoded, Encode, Hasher, Kind, Reader, Writer};
 use crate::error::{Error, Result};
-use crate::names::{Capacity, ParamsId, Slot};
+use crate::names::{Capacity, ParamsId, Slot, SlotSet};
 
 /// The public parameters: the generators, and a placeholder key for every slot.
 ///
@@ -31,6 +32,8 @@ struct Common {
     id: ParamsId,
     generators: Generators,
     placeholders: Vec<PackedRow>,
+    total_a: Total<G1>,
+    total_b: Total<G1>,
 }
 
 /// The placeholders' shares, by column.
@@ -71,8 +74,9 @@ impl Params {
     ) -> Self {
         // Shares authenticate themselves, so the id leaves them out and every part can compute it.
         let id = Hasher::new("parameters").field(&generators).fields(&placeholders).digest().into();
+        let (total_a, total_b) = Default::default();
         Self {
-            common: Arc::new(Common { id, generators, placeholders }),
+            common: Arc::new(Common { id, generators, placeholders, total_a, total_b }),
             table: table.map(Arc::new),
         }
     }
@@ -129,6 +133,28 @@ impl Params {
     pub(crate) fn placeholder(&self, slot: Slot) -> Result<Row> {
         self.capacity().check(slot)?;
         self.common.placeholders[slot.index()].get().ok_or(Error::BadPlaceholder(slot))
+    }
+
+    /// Σ A and Σ B over the placeholders of `slots`.
+    pub(crate) fn sum_rows(&self, slots: &SlotSet) -> Result<[G1; 2]> {
+        Ok([self.sum_a(slots)?, self.sum(slots, &self.common.total_b, PackedRow::b)?])
+    }
+
+    /// Σ A alone.
+    pub(crate) fn sum_a(&self, slots: &SlotSet) -> Result<G1> {
+        self.sum(slots, &self.common.total_a, PackedRow::a)
+    }
+
+    fn sum(
+        &self,
+        slots: &SlotSet,
+        total: &Total<G1>,
+        half: fn(&PackedRow) -> Option<G1Affine>,
+    ) -> Result<G1> {
+        total.sum(slots, self.capacity(), &|slot| {
+            self.capacity().check(slot)?;
+            half(&self.common.placeholders[slot.index()]).ok_or(Error::BadPlaceholder(slot))
+        })
     }
 
     pub(crate) fn column(&self, column: Slot) -> Result<&Shares> {

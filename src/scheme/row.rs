@@ -5,7 +5,6 @@ use core::ops::Neg;
 use crate::curve::traits::*;
 use crate::curve::{FixedBase, G1, G1Affine, Point, Scalar, Secret};
 use crate::encoding::{Hasher, Packed, fields};
-use crate::error::Result;
 
 /// (A, B), or a sum of such pairs like Ω = (Y1, Y2).
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -20,16 +19,12 @@ impl Row {
     pub(crate) const LEN: usize = 96;
 
     pub(crate) fn sum(rows: impl IntoIterator<Item = Self>) -> Self {
-        let zero = [G1Affine::identity().to_curve(); 2];
-        Self::normalize(rows.into_iter().fold(zero, |[a, b], row| [a + row.a, b + row.b]))
+        Self::sum_from([G1Affine::identity().to_curve(); 2], rows)
     }
 
-    /// The same, or the first error. It holds one row at a time.
-    pub(crate) fn try_sum(rows: impl IntoIterator<Item = Result<Self>>) -> Result<Self> {
-        let mut outcome = Ok(());
-        let until_error = rows.into_iter().map_while(|row| row.map_err(|e| outcome = Err(e)).ok());
-        let sum = Self::sum(until_error);
-        outcome.map(|()| sum)
+    /// The same, on top of a sum that has been started.
+    pub(crate) fn sum_from(start: [G1; 2], rows: impl IntoIterator<Item = Self>) -> Self {
+        Self::normalize(rows.into_iter().fold(start, |[a, b], row| [a + row.a, b + row.b]))
     }
 
     pub(crate) fn normalize(points: [G1; 2]) -> Self {
@@ -67,7 +62,15 @@ impl PackedRow {
     }
 
     pub(crate) fn get(&self) -> Option<Row> {
-        Some(Row { a: self.0.get()?, b: self.1.get()? })
+        Some(Row { a: self.a()?, b: self.b()? })
+    }
+
+    pub(crate) fn a(&self) -> Option<G1Affine> {
+        self.0.get()
+    }
+
+    pub(crate) fn b(&self) -> Option<G1Affine> {
+        self.1.get()
     }
 
     pub(crate) fn get_once(&self) -> Option<Row> {

@@ -6,14 +6,13 @@ use subtle::Choice;
 
 use super::recipients::Missing;
 use super::{HeaderPolicy, UnknownSigner};
-use crate::curve::G2Affine;
-use crate::curve::traits::*;
+
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result, SlotList};
 use crate::member::Member;
 use crate::member::known_key::KnownKey;
 use crate::member::own_key::OwnKey;
-use crate::names::{Fingerprint, RepairRequest, Serial, Slot, SlotSet};
+use crate::names::{Fingerprint, RepairRequest, Serial, Slot};
 use crate::parcel::{AddressedKey, ContentKey, GroupPart, Head, Repair, Wrap, WrapTarget};
 
 /// A content key that has yet to be checked, and what it was unwrapped with.
@@ -106,24 +105,19 @@ impl Member {
         if c3.is_some() != head.period.is_some() {
             return Err(Error::WrongRepair);
         }
-        let params = self.column.params();
-        let named: SlotSet = recipients.iter().map(KnownKey::slot).collect();
-        let mut public_part = G2Affine::identity().to_curve();
-        for key in recipients {
-            if let Some(share) = key.share()? {
-                public_part += share;
-            }
-        }
-        for slot in params.capacity().slots().filter(|slot| !named.contains(*slot)) {
-            public_part += params.placeholder_share(slot, self.slot())?;
-        }
-        let k = reader.decapsulate(&self.column, &public_part, &header, head.period.zip(c3))?;
         let target = WrapTarget {
             scope: self.group.scope(),
             keys: recipients,
             period: head.period,
             commitment: head.commitment,
         };
+        let mut public_part = self.column.sum_placeholders(&target.other_slots())?;
+        for key in recipients {
+            if let Some(share) = key.share()? {
+                public_part += share;
+            }
+        }
+        let k = reader.decapsulate(&self.column, &public_part, &header, head.period.zip(c3))?;
         let key = wrap.unwrap_key(target, &k);
         let is_header_accepted = match headers {
             HeaderPolicy::Any => Choice::from(1),

@@ -15,7 +15,7 @@ use zeroize::Zeroizing;
 
 use super::{NodeKey, PeriodKeys, Subtree, period_point};
 use crate::curve::traits::*;
-use crate::curve::{G1Affine, G2, Scalar, Secret, wiping_stack};
+use crate::curve::{self, G1Affine, G2, Scalar, Secret, wiping_stack};
 use crate::encoding::{Decode, Decoded, Encode, Hasher, Reader, Writer};
 use crate::error::Result;
 use crate::names::Period;
@@ -50,14 +50,14 @@ struct Child {
 }
 
 impl Child {
-    fn new(ancestor: &NodeKey, subtree: Subtree, generators: &Generators, fresh: &Hasher) -> Self {
+    fn new(ancestor: &NodeKey, subtree: Subtree, fresh: &Hasher) -> Self {
         let is_heir = subtree.end() == ancestor.subtree.end() && !ancestor.is_root();
         // Hashing in a0, which is about to be wiped, keeps r secret even from a thief who can run
         // the caller's generator backwards.
         let r =
             (!is_heir).then(|| fresh.clone().field(&ancestor.a0).field(&subtree.first).scalar());
         let a1 = match &r {
-            Some(r) => rerandomize_a1(&ancestor.a1, generators.g(), r),
+            Some(r) => rerandomize_a1(&ancestor.a1, curve::g_multiples(), r),
             None => ancestor.a1.clone(),
         };
         Self {
@@ -166,7 +166,7 @@ impl Derivation {
         let Some((ancestor, subtree)) = self.next(keys, earliest) else { return Ok(false) };
         wiping_stack(|| {
             let Some(mut child) = self.unfinished.take().filter(|it| it.subtree == subtree) else {
-                self.unfinished = Some(Child::new(ancestor, subtree, generators, fresh).into());
+                self.unfinished = Some(Child::new(ancestor, subtree, fresh).into());
                 return Ok(false);
             };
             if child.take_term(keys, ancestor, generators)? {
