@@ -76,12 +76,13 @@ fn event(py: Python<'_>, event: Event) -> Result<Py<PyAny>> {
 }
 
 fn subject(change: &net::Event) -> Option<&UserId> {
-    use net::Event::{Conflict, Joined, Left, Replaced, Revoked, SenderAdmitted};
+    use net::Event::*;
     match change {
         Joined(it) | Left(it) | Revoked(it) | Conflict(it) | Replaced { new: it, .. } => {
             Some(it.user())
         }
-        SenderAdmitted(it) => Some(it.user()),
+        SenderAdmitted(it) | SenderRevoked { credential: Some(it), .. } => Some(it.user()),
+        Refused { user, .. } => Some(user),
         _ => None,
     }
 }

@@ -6,7 +6,7 @@ use nicbe::parcel::{Head, Opener, Parcel, Reader};
 use nicbe::{Context, Sealed, Sender};
 use pyo3::prelude::*;
 
-use crate::convert::{Text, period, rng};
+use crate::convert::{Text, period, rng, time};
 use crate::error::Result;
 use crate::events::value;
 use crate::files;
@@ -40,9 +40,10 @@ pub struct Member(pub nicbe::Member);
 impl Member {
     fn unwrap(&self, head: &Head, context: &Text, any_signer: bool) -> nicbe::Result<Opener> {
         let context = Context::new(context.bytes());
-        match any_signer {
-            true => self.0.unwrap_parcel_from_any_signer(head, context, None),
-            false => self.0.unwrap_parcel(head, context, None),
+        if any_signer {
+            self.0.unwrap_parcel_from_any_signer(head, context, None)
+        } else {
+            self.0.unwrap_parcel(head, context, None)
         }
     }
 }
@@ -120,6 +121,11 @@ impl Member {
             Result::Ok(reader.manifest().sender().clone())
         })?;
         author(py, &sender)
+    }
+
+    #[pyo3(signature = (now=None))]
+    fn set_time(&mut self, now: Option<SystemTime>) {
+        self.0.set_time(time(now).into());
     }
 
     fn forget_before(&mut self, py: Python<'_>, time: SystemTime) -> Result {

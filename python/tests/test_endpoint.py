@@ -109,6 +109,16 @@ def test_a_lorawan_back_end_gets_a_revocation_and_a_command_to_its_device(start,
     assert nicbe.Confirmed("bob", id) in site.events["alice"]
 
 
+def test_a_notice_names_the_sender_that_was_revoked(start, office):
+    registry, _ = office
+    registry.admit_sender("cloud", nicbe.SenderKey().public_key)
+    site = start(alice=nicbe.Link.broker(200))
+    registry.revoke("cloud")
+    site.ends["alice"].apply_kit(registry.kit("alice"), now=site.now)
+    site.run(HOUR / 60)
+    assert nicbe.Notice("SenderRevoked", "cloud") in site.events["alice"]
+
+
 def test_an_endpoint_takes_its_key_unless_it_is_refused(office):
     registry, keys = office
     rest = (nicbe.Config(nicbe.Link.broker(200)), nicbe.StorageKey())

@@ -45,6 +45,19 @@ def test_the_registrys_objects_load_and_its_refusals_hold(vectors):
             nicbe.Kit.from_bytes(refusal)
 
 
+def test_a_sender_that_expires_is_judged_once_the_time_is_set(vectors, tmp_path):
+    objects = unhex(vectors("v2/objects.json"))
+    (tmp_path / "member").write_bytes(objects["encrypted_member"])
+    with nicbe.FileStore(tmp_path) as store:
+        member = store.load_member(nicbe.StorageKey.from_secret_bytes(bytes([7] * 32)))
+    parcel = objects["parcel_expiring_sender"]
+    with pytest.raises(nicbe.CallError, match="set_time"):
+        member.open_parcel(parcel, "commands")
+    member.set_time()
+    with pytest.raises(nicbe.InputError, match="expired"):
+        member.open_parcel(parcel, "commands")
+
+
 def test_the_endpoints_frames_give_their_message_and_its_reply(vectors, tmp_path):
     group = unhex(vectors("v3/endpoint/group.json"))
     frames = unhex(vectors("v3/endpoint/objects.json"))

@@ -239,6 +239,9 @@ class Member:
     ) -> Author | None:
         """The same, between binary files. If it raises, discard what it has written."""
 
+    def set_time(self, now: datetime | None = None) -> None:
+        """Call it before you open what a sender signed whose admission expires."""
+
     def forget_before(self, time: datetime) -> None:
         """For good, loses the means to open what is undated, or dated to an earlier hour."""
 
