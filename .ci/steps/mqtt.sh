@@ -165,7 +165,7 @@ finish
 file=$(last_offer)
 cmp image.bin "plant/devices/valve/files/$file" || fail "valve has another file"
 # Had the kept bytes been lost, the wrong hash would have led to one more offer, with none kept.
-[[ $(grep "^offer $file " valve.log | tail -n 1) == *', '[1-9]*' kept' ]] || fail "the file started again"
+[[ $(grep "^offer $file " valve.log | tail -n 1) == *' bytes, '[1-9]* ]] || fail "the file started again"
 
 echo "--- a long retained publish, which comes again with each connection"
 head -c 2000000 /dev/urandom >junk
