@@ -26,12 +26,6 @@ fn finds_k(lab: &mut Lab, own: &Keys, members: &[&Keys], recipients: &[&Keys]) -
     })
 }
 
-fn three() -> (Lab, [Keys; 3]) {
-    let mut lab = Lab::new(4);
-    let keys = ["pump", "valve", "meter"].map(|name| lab.register(name));
-    (lab, keys)
-}
-
 #[test]
 fn an_excluded_member_gets_another_key() {
     let (mut lab, [pump, valve, meter]) = three();

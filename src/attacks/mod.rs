@@ -51,6 +51,13 @@ pub(crate) fn seal_inexact(draft: &Draft<'_>, plaintext: &[u8], context: Context
 
 pub(crate) type Keys = (PublicKey, SecretKey);
 
+/// Three keys, in four slots.
+fn three() -> (Lab, [Keys; 3]) {
+    let mut lab = Lab::new(4);
+    let keys = ["pump", "valve", "meter"].map(|name| lab.register(name));
+    (lab, keys)
+}
+
 pub(crate) struct Lab {
     pub(crate) rng: ChaCha20Rng,
     pub(crate) params: Params,

@@ -46,7 +46,8 @@ pub(super) fn sum_of_products_vartime<P: Point>(points: &[P::Affine], scalars: &
 fn signed_digits(scalar: &Scalar) -> [i8; DIGITS] {
     let bytes = scalar.to_repr();
     let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
-    let (mut digits, mut carry) = ([0; DIGITS], 0);
+    let mut digits = [0; DIGITS];
+    let mut carry = 0;
     for (digit, bit) in digits.iter_mut().zip((0..).step_by(WIDTH)) {
         let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
         let window = (pair >> (bit % 8) & 63) as i8 + carry;

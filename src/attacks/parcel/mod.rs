@@ -34,12 +34,6 @@ fn content_key(byte: u8) -> ContentKey {
     ContentKey(Secret::new([byte; 32]))
 }
 
-fn three() -> (Lab, [Keys; 3]) {
-    let mut lab = Lab::new(4);
-    let keys = ["pump", "valve", "meter"].map(|name| lab.register(name));
-    (lab, keys)
-}
-
 fn other_group(lab: &Lab, members: &[&Keys]) -> Group {
     let id = GroupId::new("yard").unwrap();
     let keys = members.iter().map(|keys| &keys.0);
