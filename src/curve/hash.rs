@@ -1,13 +1,13 @@
 //! RFC 9380's `BLS12381G2_XMD:SHA-256_SSWU_RO_`, for public messages.
 //!
-//! The library hashes to the field. Its map to the curve takes constant time, which the generators
-//! have no need of, and is most of the cost of a first registration. This one gives the same
-//! points.
+//! The library's map to the curve takes constant time, which the generators have no need of, and is
+//! most of the cost of a first registration. Its hashing takes a second copy of SHA-256. This gives
+//! the same points.
 
-use bls12_381::hash_to_curve::{ExpandMsgXmd, HashToField};
+use sha2::{Digest, Sha256};
 
 use super::endomorphism::g2_image;
-use super::field::{self, Element, Fp2, constant, norm};
+use super::field::{self, Element, Fp, Fp2, constant, norm};
 use super::jacobian::Jacobian;
 use super::{G2, G2Affine};
 
@@ -19,9 +19,42 @@ const ROOT_OF_MINUS_FIVE: [u128; 3] = [
 ];
 
 pub(crate) fn hash_to_g2_vartime(message: &[u8], tag: &[u8]) -> G2Affine {
-    let mut elements = [Fp2::zero(); 2];
-    Fp2::hash_to_field::<ExpandMsgXmd<sha2_010::Sha256>, _>([message], tag, &mut elements);
-    to_affine(&clear_cofactor(&map_to_curve(&elements[0]).add(&map_to_curve(&elements[1]))))
+    let bytes = expand(message, tag);
+    let (words, _) = bytes.as_chunks();
+    let element = |index: usize| modulo_p(&words[4 * index..][..4]);
+    let point = |index| map_to_curve(&Fp2 { c0: element(index), c1: element(index + 1) });
+    to_affine(&clear_cofactor(&point(0).add(&point(2))))
+}
+
+/// Section 5.3.1's `expand_message_xmd`, for four elements of Fp and a tag of under 256 bytes.
+fn expand(message: &[u8], tag: &[u8]) -> [u8; 256] {
+    let tag_len = u8::try_from(tag.len()).expect("the crate's tags are short");
+    let hash = |parts: &[&[u8]]| -> [u8; 32] {
+        let mut hash = Sha256::new();
+        for part in parts {
+            hash.update(part);
+        }
+        hash.update(tag);
+        hash.update([tag_len]);
+        hash.finalize().into()
+    };
+    let mut bytes = [0; 256];
+    let first = hash(&[&[0; 64], message, &256u16.to_be_bytes(), &[0]]);
+    let mut previous = [0; 32];
+    for (block, number) in bytes.as_chunks_mut().0.iter_mut().zip(1..) {
+        let mixed: [u8; 32] = core::array::from_fn(|index| first[index] ^ previous[index]);
+        previous = hash(&[&mixed, &[number]]);
+        *block = previous;
+    }
+    bytes
+}
+
+/// Reads big-endian words as one integer, modulo p.
+fn modulo_p(words: &[[u8; 16]]) -> Fp {
+    let radix = constant([0, 1, 0]);
+    words
+        .iter()
+        .fold(Fp::zero(), |high, word| high * radix + constant([0, 0, u128::from_be_bytes(*word)]))
 }
 
 /// c0 + c1·u.
@@ -108,7 +141,7 @@ fn to_affine(point: &Jacobian<G2>) -> G2Affine {
 
 #[cfg(test)]
 mod tests {
-    use bls12_381::hash_to_curve::{HashToCurve, MapToCurve};
+    use bls12_381::hash_to_curve::{ExpandMsgXmd, HashToCurve, MapToCurve};
 
     use super::*;
 
