@@ -22,6 +22,10 @@ const SMALLEST_BATCH: usize = 3;
 macro_rules! impl_point {
     ($point:ty, $affine:ty) => {
         impl Affine for $affine {
+            fn compress(&self) -> Self::Repr {
+                self.to_bytes()
+            }
+
             fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
                 Self::from_bytes_unchecked(bytes).into()
             }
@@ -108,6 +112,16 @@ impl Prepared {
     pub(crate) fn once(point: G2Affine) -> Self {
         Self(point)
     }
+}
+
+/// Reads big-endian 64-bit words as one integer, modulo the group order.
+pub(crate) fn reduce<const N: usize>(bytes: &[u8; N]) -> Scalar {
+    const { assert!(N.is_multiple_of(8)) };
+    let radix = Scalar::from(u64::MAX) + Scalar::ONE;
+    let (words, _) = bytes.as_chunks();
+    words
+        .iter()
+        .fold(Scalar::ZERO, |high, word| high * radix + Scalar::from(u64::from_be_bytes(*word)))
 }
 
 /// RFC 9380's `BLS12381G2_XMD:SHA-256_SSWU_RO_`.

@@ -1,23 +1,81 @@
-//! Strict decoding of compressed points, with a cheaper square root and cheaper doublings than the
-//! library's. It accepts the same bytes, and takes the same time for every valid point.
+//! Compressed points, with a cheaper square root, cheaper doublings and less code than the
+//! library's. Decoding accepts the same bytes, and takes the same time for every valid point.
 //!
 //! The subgroup checks are Scott's (ePrint 2021/1130), as in the library: a point of the curve is
 //! in the subgroup exactly when the endomorphism multiplies it by the right power of z.
 
-use group::GroupEncoding;
-use subtle::{Choice, ConditionallySelectable};
+use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 
 use super::endomorphism::{g1_image, g2_image};
-use super::field::{self, Fp2, read_coordinates, write_coordinates};
+use super::field::{self, Fp, Fp2, read_coordinates, write_coordinates};
 use super::jacobian::Jacobian;
 use super::{Affine, FLAGS, G1, G1Affine, G2, G2Affine};
 
 const COMPRESSED: u8 = 0x80;
 const LARGER_Y: u8 = 0x20;
 
+/// Whether a big-endian y, with one or two coefficients, is larger than −y. It takes constant time.
+fn is_larger(y: &[u8]) -> Choice {
+    /// (p − 1)/2.
+    const HALF: [u128; 3] = [
+        0x0d0088f5_1cbff34d_258dd3db_21a5d66b,
+        0xb23ba5c2_79c2895f_b3986950_7b587b12,
+        0x0f55ffff_58a9ffff_dcff7fff_ffffd555,
+    ];
+    let mut is_larger = 0;
+    // The first coefficient that is not zero decides.
+    for coefficient in y.as_chunks::<48>().0.iter().rev() {
+        let mut borrow = false;
+        let mut bits = 0;
+        for (word, half) in coefficient.as_chunks().0.iter().zip(HALF).rev() {
+            let word = u128::from_be_bytes(*word);
+            let (difference, is_short) = half.overflowing_sub(word);
+            borrow = is_short | difference.overflowing_sub(borrow.into()).1;
+            bits |= word;
+        }
+        is_larger.conditional_assign(&borrow.into(), !bits.ct_eq(&0));
+    }
+    Choice::from(is_larger)
+}
+
+fn compress<A: Affine>(uncompressed: &[u8]) -> A::Repr {
+    let (x, y) = uncompressed.split_at(uncompressed.len() / 2);
+    let mut bytes = A::Repr::default();
+    bytes.as_mut().copy_from_slice(x);
+    bytes.as_mut()[0] |= COMPRESSED | is_larger(y).unwrap_u8() << LARGER_Y.ilog2();
+    bytes
+}
+
+/// `solve` takes the `N` coefficients of x, and gives those of either y if there is such a point.
+fn decompress<A: Affine, const N: usize>(
+    bytes: &A::Repr,
+    solve: impl Fn([Fp; N]) -> Option<[Fp; N]>,
+) -> Option<A> {
+    let flags = bytes.as_ref()[0] & FLAGS;
+    if flags & !LARGER_Y != COMPRESSED {
+        return (bytes.as_ref() == A::identity().compress().as_ref()).then(A::identity);
+    }
+    let mut x = *bytes;
+    x.as_mut()[0] &= !FLAGS;
+    let root = solve(read_coordinates(x.as_ref())?)?;
+    let mut y = A::Repr::default();
+    write_coordinates(&root, y.as_mut());
+    let is_other = is_larger(y.as_ref()) ^ Choice::from((flags & LARGER_Y) >> LARGER_Y.ilog2());
+    write_coordinates(&root.map(|c| Fp::conditional_select(&c, &-c, is_other)), y.as_mut());
+    A::from_parts_unchecked(&x, &y)
+}
+
 impl Affine for G1Affine {
+    fn compress(&self) -> Self::Repr {
+        compress::<Self>(&self.to_uncompressed())
+    }
+
     fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
-        Self::from_bytes_unchecked(bytes).into_option()
+        decompress(bytes, |[x]| {
+            let y_squared = x.square() * x + field::constant([0, 0, 4]);
+            let y = field::inverse_root(&y_squared) * y_squared;
+            (y.square() == y_squared).then_some([y])
+        })
     }
 
     fn is_in_subgroup(&self) -> bool {
@@ -30,26 +88,18 @@ impl Affine for G1Affine {
 }
 
 impl Affine for G2Affine {
+    fn compress(&self) -> Self::Repr {
+        compress::<Self>(&self.to_uncompressed())
+    }
+
     fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self> {
-        let bytes = bytes.as_ref();
-        if bytes[0] & FLAGS & !LARGER_Y != COMPRESSED {
-            return (*bytes == Self::identity().to_compressed()).then(Self::identity);
-        }
-        let mut uncompressed = [0; 192];
-        uncompressed[..96].copy_from_slice(bytes);
-        uncompressed[0] &= !FLAGS;
-        let [c1, c0] = read_coordinates(&uncompressed)?;
-        let x = Fp2 { c0, c1 };
-        let four = field::constant([0, 0, 4]);
-        let y_squared = x.square() * x + Fp2 { c0: four, c1: four };
-        let y = field::root(&y_squared);
-        let wants_larger = Choice::from((bytes[0] & LARGER_Y) >> LARGER_Y.ilog2());
-        let y = Fp2::conditional_select(&y, &-y, y.lexicographically_largest() ^ wants_larger);
-        if y.square() != y_squared {
-            return None;
-        }
-        write_coordinates(&[y.c1, y.c0], &mut uncompressed[96..]);
-        Self::from_uncompressed_unchecked(&uncompressed).into()
+        decompress(bytes, |[c1, c0]| {
+            let x = Fp2 { c0, c1 };
+            let four = field::constant([0, 0, 4]);
+            let y_squared = x.square() * x + Fp2 { c0: four, c1: four };
+            let y = field::root(&y_squared);
+            (y.square() == y_squared).then_some([y.c1, y.c0])
+        })
     }
 
     fn is_in_subgroup(&self) -> bool {
@@ -98,12 +148,28 @@ mod tests {
                 assert_eq!(decode_sum(&bytes), expected, "{}", hex::encode(bytes));
                 let on_curve = A::from_bytes_unchecked(&bytes).into_option();
                 assert_eq!(A::decompress_on_curve(&bytes), on_curve, "{}", hex::encode(bytes));
+                assert!(on_curve.is_none_or(|point| point.compress().as_ref() == bytes.as_ref()));
                 accepted += usize::from(expected.is_some());
                 outside += usize::from(on_curve.is_some() && expected.is_none());
             }
         }
         assert_eq!(accepted, 2 * 24 + 1);
         assert!(outside > 24);
+    }
+
+    #[test]
+    fn the_larger_y_is_the_librarys_at_every_edge() {
+        let half = -field::constant([0, 0, 2]).invert().unwrap();
+        let steps = [[0, 0, 0], [0, 0, 1], [0, 1, 0], [1, 0, 0]].map(field::constant);
+        let edges = || steps.iter().flat_map(|step| [*step, -step, half + step, half - step]);
+        for (c1, c0) in edges().flat_map(|c1| edges().map(move |c0| (c1, c0))) {
+            let mut bytes = [0; 96];
+            write_coordinates(&[c1, c0], &mut bytes);
+            let found = [&bytes[..48], &bytes].map(|y| bool::from(is_larger(y)));
+            let expected =
+                [c1.lexicographically_largest(), Fp2 { c0, c1 }.lexicographically_largest()];
+            assert_eq!(found, expected.map(bool::from), "{}", hex::encode(bytes));
+        }
     }
 
     #[test]

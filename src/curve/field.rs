@@ -100,14 +100,29 @@ pub(super) fn inverse_root(a: &Fp) -> Fp {
         0xd91dd2e1_3ce144af_d9cc34a8_3dac3d89,
         0x07aaffff_ac54ffff_ee7fbfff_ffffeaaa,
     ];
-    let mut powers = [Fp::one(); 16];
-    for exponent in 1..powers.len() {
-        powers[exponent] = powers[exponent - 1] * a;
+    let bit = |place: usize| (EXPONENT[2 - place / 128] >> (place % 128)) as usize & 1;
+    let square = a.square();
+    let mut odd_powers = [*a; 16];
+    for index in 1..odd_powers.len() {
+        odd_powers[index] = odd_powers[index - 1] * square;
     }
-    let digits = EXPONENT.iter().flat_map(|word| (0..32).rev().map(move |i| word >> (4 * i) & 15));
-    digits.fold(Fp::one(), |power, digit| {
-        power.square().square().square().square() * powers[digit as usize]
-    })
+    // Each window of up to five bits starts and ends with a one, or is a single zero.
+    let mut power = Fp::one();
+    let mut left = 384 - EXPONENT[0].leading_zeros() as usize;
+    while left > 0 {
+        let width = if bit(left - 1) == 1 { left.min(5) } else { 1 };
+        let end = (left - width..left).find(|place| bit(*place) == 1).unwrap_or(left - 1);
+        let mut window = 0;
+        for place in (end..left).rev() {
+            power = power.square();
+            window = 2 * window + bit(place);
+        }
+        if window > 0 {
+            power *= odd_powers[window / 2];
+        }
+        left = end;
+    }
+    power
 }
 
 /// A square root of `a`/`divisor` if it has one, given a square root of `a`'s norm.

@@ -56,13 +56,14 @@ mod tests;
 
 use alloc::vec::Vec;
 
-use ff::{Field, PrimeField};
+use ff::PrimeField;
 use group::{Curve, CurveAffine};
 use subtle::ConditionallySelectable;
 use zeroize::Zeroizing;
 
 pub(crate) use backend::{
     G1, G1Affine, G2, G2Affine, Prepared, Scalar, hash_to_g2_vartime, pairings, pairings_cancel,
+    reduce,
 };
 pub(crate) use fixed_base::FixedBase;
 pub(crate) use generator::{g, g_multiples, mul_g_and_add_vartime};
@@ -109,6 +110,9 @@ pub(crate) trait Point:
 
 /// A point of G1 or G2, in affine form.
 pub(crate) trait Affine: CurveAffine + Coordinates {
+    /// The compressed form. A call to the library's would cost a firmware 3 KB.
+    fn compress(&self) -> Self::Repr;
+
     /// Decodes a compressed point that is canonical and on the curve. It may be the identity. The
     /// back ends may differ on a point outside the subgroup.
     fn decompress_on_curve(bytes: &Self::Repr) -> Option<Self>;
@@ -148,6 +152,14 @@ macro_rules! impl_coordinates {
 
 impl_coordinates!(G1Affine: 48, G2Affine: 96);
 
+/// [`Affine::compress`], as an array.
+pub(crate) fn compress<A: Affine, const N: usize>(point: &A) -> [u8; N] {
+    const { assert!(N == size_of::<A::Repr>()) };
+    let mut bytes = [0; N];
+    bytes.copy_from_slice(point.compress().as_ref());
+    bytes
+}
+
 /// Decodes a compressed point that is canonical and in the subgroup. It may be the identity.
 pub(crate) fn decode_sum<A: Affine>(bytes: &A::Repr) -> Option<A> {
     A::decompress_on_curve(bytes).filter(A::is_in_subgroup)
@@ -162,16 +174,6 @@ pub(crate) fn decode<A: Affine>(bytes: &A::Repr) -> Option<A> {
 /// way to know that the point is in the subgroup, before anything that depends on it shows.
 pub(crate) fn decode_on_curve<A: Affine>(bytes: &A::Repr) -> Option<A> {
     A::decompress_on_curve(bytes).filter(|point: &A| !bool::from(point.is_identity()))
-}
-
-/// Reads big-endian 64-bit words as one integer, modulo the group order.
-pub(crate) fn reduce<const N: usize>(bytes: &[u8; N]) -> Scalar {
-    const { assert!(N.is_multiple_of(8)) };
-    let radix = Scalar::from(u64::MAX) + Scalar::ONE;
-    let (words, _) = bytes.as_chunks();
-    words
-        .iter()
-        .fold(Scalar::ZERO, |high, word| high * radix + Scalar::from(u64::from_be_bytes(*word)))
 }
 
 /// The scalar's 32 big-endian bytes.

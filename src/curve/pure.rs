@@ -3,6 +3,7 @@
 use alloc::{vec, vec::Vec};
 
 pub(crate) use bls12_381::{G1Affine, G1Projective as G1, G2Affine, G2Projective as G2, Scalar};
+use zeroize::Zeroizing;
 
 use super::field::{Fp, Fp2, limbs, write_coordinates};
 pub(crate) use super::hash::hash_to_g2_vartime;
@@ -38,6 +39,15 @@ macro_rules! impl_point {
 
 impl_point!(G1, G1Affine, endomorphism::mul_g1);
 impl_point!(G2, G2Affine, endomorphism::mul_g2);
+
+/// Reads a big-endian integer, modulo the group order.
+pub(crate) fn reduce<const N: usize>(bytes: &[u8; N]) -> Scalar {
+    const { assert!(N <= 64) };
+    let mut wide = Zeroizing::new([0; 64]);
+    wide[64 - N..].copy_from_slice(bytes);
+    wide.reverse();
+    Scalar::from_bytes_wide(&wide)
+}
 
 pub(super) fn table_entry(point: &G2Affine) -> TableEntry {
     let [x, y] = g2_coordinates(point);

@@ -1,5 +1,6 @@
 use alloc::vec::Vec;
 
+use ff::Field;
 use group::GroupEncoding;
 use rand_chacha::ChaCha20Rng;
 use rand_core::SeedableRng;

@@ -29,7 +29,7 @@ macro_rules! strict_point {
                 } else if out.is_authenticated() {
                     out.put(&self.to_uncompressed());
                 } else {
-                    out.put(self.to_bytes().as_ref());
+                    out.put(self.compress().as_ref());
                 }
             }
         }
@@ -80,12 +80,12 @@ pub(crate) struct Packed<A: Affine> {
 
 impl<A: Affine> Packed<A> {
     pub(crate) fn new(point: &A) -> Self {
-        Self { bytes: point.to_bytes(), y: OnceBox::new() }
+        Self { bytes: point.compress(), y: OnceBox::new() }
     }
 
     /// A point that has passed its checks, and is not to be decoded again.
     pub(crate) fn decoded(point: &A) -> Self {
-        Self { bytes: point.to_bytes(), y: OnceBox::with_value(Box::new(point.y_bytes())) }
+        Self { bytes: point.compress(), y: OnceBox::with_value(Box::new(point.y_bytes())) }
     }
 
     /// The point, remembered for the next use; `None` if it is invalid.

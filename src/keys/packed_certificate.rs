@@ -1,7 +1,7 @@
 //! A certificate that is kept as bytes, for those that are stored by the thousand and rarely used.
 
 use super::certificate::{self, Certificate, Issuer};
-use crate::curve::G1Affine;
+use crate::curve::{self, G1Affine};
 use crate::encoding::{self, Decoded, Encode, Kind, Packed, Reader, Writer, fields};
 use crate::error::Result;
 use crate::names::{Fingerprint, Serial, Slot, UserId};
@@ -37,7 +37,7 @@ impl PackedCertificate {
                 user: claim.user.clone(),
                 signer: *claim.signer.as_bytes(),
                 a: Packed::decoded(&claim.row.a),
-                b: claim.row.b.to_compressed(),
+                b: curve::compress(&claim.row.b),
                 proof: array(&claim.proof),
             },
             signature: array(&certificate.body().signature),

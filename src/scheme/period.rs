@@ -132,7 +132,7 @@ impl PeriodKeys {
             subtree: Subtree::largest_at(0),
             a0: Secret::new(*diagonal),
             a1: Secret::new(G1Affine::identity()),
-            tail: vec![G2Affine::identity().to_compressed(); Period::BITS].into(),
+            tail: vec![curve::compress(&G2Affine::identity()); Period::BITS].into(),
         };
         Self { earliest: Period::MIN, computed_before: 0, nodes: vec![root] }
     }

@@ -84,7 +84,7 @@ impl Child {
                 Some(r) if is_in_tail => {
                     let term = Secret::new(keys.decompress(ancestor, term)?.to_curve());
                     let f = &generators.f()[Period::BITS - bit];
-                    self.tail.push(rerandomize(&term, f, r).to_compressed());
+                    self.tail.push(curve::compress(&*rerandomize(&term, f, r)));
                     true
                 }
                 None if is_in_tail => {

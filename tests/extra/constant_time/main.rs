@@ -10,10 +10,10 @@
 //! - deriving a period key, and making a header again.
 //!
 //! On the default back end it also runs the whole of `encrypt` and `decrypt`, from the generator's
-//! bytes or the secret key to the session key, and the product of pairings that a dated header
-//! takes. That back end passes with nothing excused. For `blst`, `range-checks.supp` excuses and
-//! explains the checks that a scalar is below the group order, and two branches in making a point
-//! affine.
+//! bytes or the secret key to the session key, the product of pairings that a dated header takes,
+//! and compressing a point. That back end passes with nothing excused. For `blst`,
+//! `range-checks.supp` excuses and explains the checks that a scalar is below the group order, and
+//! two branches in making a point affine.
 //!
 //! The result holds for this compiler, target and build. Under valgrind, `blst` may choose other
 //! assembly than on the bare processor. The check does not cover:
@@ -62,7 +62,8 @@ fn main() -> ExitCode {
                 & derive_period_key(&scalar)
                 & make_header_again(&scalar);
             #[cfg(feature = "nicbe")]
-            let passed = passed & pair() & algorithms::encrypt_and_decrypt().expect("a group");
+            let passed =
+                passed & pair() & compress() & algorithms::encrypt_and_decrypt().expect("a group");
             passed
         }
         // Three terms, since blst multiplies fewer than that separately and in constant time.
@@ -72,6 +73,13 @@ fn main() -> ExitCode {
         Some(other) => panic!("the only argument is `control`, not `{other}`"),
     };
     if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// A period key's terms are kept compressed.
+#[cfg(feature = "nicbe")]
+fn compress() -> bool {
+    let point = memcheck::secret(G2::generator().double().to_affine());
+    check("compress", || curve::compress::<_, 96>(&point))
 }
 
 fn multiply<P: Point>(group: &str, scalar: &Scalar) -> bool {
