@@ -3,7 +3,6 @@
 //! Each kind of `BTreeMap` takes about 3 KB of a microcontroller's flash, and an endpoint has 25
 //! kinds. `litemap` has no set, so that is ours. Its methods mean what those of `BTreeSet` do.
 
-use alloc::collections::BinaryHeap;
 use alloc::vec::Vec;
 use core::ops::Deref;
 
@@ -59,12 +58,21 @@ impl<T> Deref for SortedSet<T> {
     }
 }
 
-/// A heap sorts in a tenth of the code that `sort` takes.
 impl<T: Ord> FromIterator<T> for SortedSet<T> {
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
-        let mut items = BinaryHeap::from_iter(items).into_sorted_vec();
-        items.dedup();
-        Self(items)
+        let mut set = Self::new();
+        // A microcontroller has room for few items, and none for 3 KB of sorting code for each
+        // kind.
+        if cfg!(target_os = "none") {
+            for item in items {
+                set.insert(item);
+            }
+        } else {
+            set.0.extend(items);
+            set.0.sort();
+            set.0.dedup();
+        }
+        set
     }
 }
 

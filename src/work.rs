@@ -43,10 +43,13 @@ pub(crate) fn try_map<T: Sync, U: Send>(
     task: impl Fn(&T) -> Result<U> + Sync + Send,
 ) -> Result<Vec<U>> {
     if cfg!(feature = "parallel") {
-        map(items, task).into_iter().collect()
-    } else {
-        items.iter().map(task).collect()
+        return map(items, task).into_iter().collect();
     }
+    let mut results = Vec::with_capacity(items.len());
+    for item in items {
+        results.push(task(item)?);
+    }
+    Ok(results)
 }
 
 /// How many tasks can run at once.

@@ -7,7 +7,7 @@ use sha2::{Digest as _, Sha256};
 use zeroize::Zeroizing;
 
 use super::kind::Kind;
-use super::writer::{Encode, Writer};
+use super::writer::{Encode, Writer, encoded_len};
 use crate::curve::{self, Scalar, Secret};
 use crate::error::{Error, Result};
 
@@ -29,9 +29,14 @@ impl Hasher {
     }
 
     pub(crate) fn field(mut self, value: &(impl Encode + ?Sized)) -> Self {
-        let len = value.encoded_len() as u64;
-        Writer::new(&mut |chunk| self.0.update(chunk)).put(&len).put(value);
+        self.add(&value);
         self
+    }
+
+    #[inline(never)]
+    fn add(&mut self, value: &dyn Encode) {
+        let len = encoded_len(value) as u64;
+        Writer::new(&mut |chunk| self.0.update(chunk)).put(&len).put(value);
     }
 
     /// Adds to a last field that comes in pieces, and so has no length before it. Gives the piece's
@@ -43,8 +48,11 @@ impl Hasher {
     }
 
     /// One field for each item.
-    pub(crate) fn fields(self, items: impl IntoIterator<Item: Encode>) -> Self {
-        items.into_iter().fold(self, |hasher, item| hasher.field(&item))
+    pub(crate) fn fields(mut self, items: impl IntoIterator<Item: Encode>) -> Self {
+        for item in items {
+            self.add(&item);
+        }
+        self
     }
 
     /// A long field, for a state that is secret: only its MAC under that state is hashed.

@@ -26,7 +26,7 @@ pub(crate) use tier::Tier;
 #[cfg(any(feature = "file", feature = "flash"))]
 pub(crate) use tier::{Source, read_tiers, write_tier};
 pub(crate) use version::Version;
-pub(crate) use writer::{Encode, Writer};
+pub(crate) use writer::{Encode, Writer, encoded_len};
 
 /// The version and the kind.
 pub(crate) const PREFIX_LEN: usize = 2;
@@ -38,11 +38,11 @@ fn checksum(bytes: &[u8]) -> [u8; CHECKSUM_LEN] {
 
 /// Writes an object. It is measured first, so the buffer never grows and leaves no copy behind.
 pub(crate) fn write(kind: Kind, fields: &(impl Encode + ?Sized)) -> Vec<u8> {
-    write_with_room(kind, fields, 0)
+    write_with_room(kind, &fields, 0)
 }
 
 /// Writes the start of an object, with room for `room` more bytes.
-pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room: usize) -> Vec<u8> {
+pub(crate) fn write_with_room(kind: Kind, fields: &dyn Encode, room: usize) -> Vec<u8> {
     let version = fields.version().max(kind.first_version());
     let mut len = PREFIX_LEN + if kind.has_checksum() { CHECKSUM_LEN } else { 0 };
     Writer::new(&mut |chunk| len += chunk.len()).measuring(true).in_version(version).put(fields);
@@ -59,7 +59,7 @@ pub(crate) fn write_with_room(kind: Kind, fields: &(impl Encode + ?Sized), room:
 /// Appends fields that will be encrypted and authenticated, in the form that is quickest to load.
 /// `bytes` grow first, by `room` more than is needed, so that they leave no copy of a secret
 /// behind.
-pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &impl Encode, room: usize) {
+pub(crate) fn append_authenticated(bytes: &mut Vec<u8>, fields: &dyn Encode, room: usize) {
     let version = fields.version().max(Version::Two);
     let write = |is_measuring, sink: &mut dyn FnMut(&[u8])| {
         let out = Writer::new(sink).measuring(is_measuring).in_version(version);
@@ -92,7 +92,7 @@ pub(crate) fn authenticated(bytes: &[u8]) -> Reader<'_> {
 }
 
 /// The fields alone, with no version or kind.
-pub(crate) fn bare(fields: &impl Encode) -> Vec<u8> {
+pub(crate) fn bare(fields: &dyn Encode) -> Vec<u8> {
     let mut bytes = Vec::new();
     fields.encode(&mut Writer::new(&mut |chunk| bytes.extend_from_slice(chunk)));
     bytes

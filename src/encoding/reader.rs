@@ -244,12 +244,17 @@ impl<'a> Reader<'a> {
         mut item: impl FnMut(&mut Self) -> Decoded<T>,
     ) -> Decoded<Vec<T>> {
         let count = self.count(max)?;
-        // A saved state is kept for long, so its short lists are given no room to spare.
-        let mut items = Vec::with_capacity(if self.is_authenticated() { count.min(32) } else { 0 });
+        let mut items = Vec::with_capacity(self.room_for(count));
         for _ in 0..count {
             items.push(item(self)?);
         }
         Ok(items)
+    }
+
+    /// A saved state is kept for long, so its short lists are given no room to spare.
+    #[inline(never)]
+    fn room_for(&self, count: usize) -> usize {
+        if self.is_authenticated() { count.min(32) } else { 0 }
     }
 
     #[inline(never)]

@@ -14,13 +14,13 @@ pub(crate) trait Encode {
     fn version(&self) -> Version {
         Version::One
     }
+}
 
-    /// The length of the form that is hashed, which is that of version 1.
-    fn encoded_len(&self) -> usize {
-        let mut len = 0;
-        self.encode(&mut Writer::new(&mut |chunk| len += chunk.len()).measuring(true));
-        len
-    }
+/// The length of the form that is hashed, which is that of version 1.
+pub(crate) fn encoded_len(value: &dyn Encode) -> usize {
+    let mut len = 0;
+    value.encode(&mut Writer::new(&mut |chunk| len += chunk.len()).measuring(true));
+    len
 }
 
 pub(crate) struct Writer<'a> {

@@ -131,7 +131,7 @@ impl Journal {
         Self { extra_room: RECORDS_PER_MESSAGE * (messages - 1), ..Self::default() }
     }
 
-    fn record(&mut self, section: Section, change: &impl Encode) {
+    fn record(&mut self, section: Section, change: &dyn Encode) {
         // Messages and channels name keys that the saved view of the group must have.
         let names_keys = matches!(
             section,

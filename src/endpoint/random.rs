@@ -33,6 +33,7 @@ pub(crate) struct Dice(ChaCha8Rng);
 
 impl Dice {
     /// A number below `sides`.
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(crate) fn roll(&mut self, sides: u32) -> u32 {
         self.0.next_u32() % sides.max(1)
     }

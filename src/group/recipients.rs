@@ -56,11 +56,15 @@ impl<'a> Recipients<'a> {
     }
 
     fn occupied(&self, slots: impl IntoIterator<Item = Slot>) -> Result<SlotSet> {
-        let check = |slot| {
+        let mut set = SlotSet::EMPTY;
+        for slot in slots {
             self.scope.params.capacity().check(slot)?;
-            self.roster.occupied.contains(slot).then_some(slot).ok_or(Error::SlotVacant(slot))
-        };
-        slots.into_iter().map(check).collect()
+            if !self.roster.occupied.contains(slot) {
+                return Err(Error::SlotVacant(slot));
+            }
+            set.insert(slot);
+        }
+        Ok(set)
     }
 
     /// The recipients' slots, in order.

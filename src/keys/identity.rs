@@ -14,6 +14,7 @@ pub(crate) enum Identity {
 }
 
 impl Identity {
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(crate) fn party(&self) -> Party {
         match self {
             Self::Member(certificate) => Party::Member(certificate.slot()),

@@ -80,9 +80,9 @@ pub(crate) struct Envelope {
 impl Envelope {
     /// How much longer than its plaintext an envelope is.
     pub(crate) fn overhead(address: &Address, author: &Author) -> usize {
-        let head = address.encoded_len()
+        let head = encoding::encoded_len(&address)
             + Header::LEN
-            + author.encoded_len()
+            + encoding::encoded_len(&author)
             + size_of::<MessageCommitment>();
         PREFIX_LEN + head + TAG_LEN + author.signature_len()
     }
@@ -147,7 +147,7 @@ impl Envelope {
 
     /// The associated data, and the ciphertext with its tag.
     pub(crate) fn encrypted(&self) -> (&[u8], &[u8]) {
-        self.signed().0.split_at(PREFIX_LEN + self.head.encoded_len())
+        self.signed().0.split_at(PREFIX_LEN + encoding::encoded_len(&self.head))
     }
 }
 

@@ -1,5 +1,6 @@
 //! Places in a group, and what has become of those who held them.
 
+use core::cmp::Ordering;
 use core::fmt;
 
 use super::number::{Capacity, Slot};
@@ -7,7 +8,7 @@ use crate::encoding::{Decode, Decoded, Encode, Reader, Writer};
 use crate::error::{Error, Result};
 
 /// A place in a group. Members and outside senders each have slots of their own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Party {
     /// The member in this slot.
@@ -53,6 +54,19 @@ impl Party {
             0 => Some(Self::Member(slot)),
             _ => (slot.index() < Self::MAX_SENDERS).then_some(Self::Sender(slot)),
         }
+    }
+}
+
+/// Members come before senders. One comparison takes less flash than the two that would be derived.
+impl Ord for Party {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.code().cmp(&other.code())
+    }
+}
+
+impl PartialOrd for Party {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 

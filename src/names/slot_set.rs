@@ -88,7 +88,9 @@ impl SlotSet {
 
 impl From<Slot> for SlotSet {
     fn from(slot: Slot) -> Self {
-        [slot].into_iter().collect()
+        let mut set = Self::EMPTY;
+        set.insert(slot);
+        set
     }
 }
 

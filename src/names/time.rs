@@ -34,6 +34,7 @@ impl Time {
 
     /// How long after `earlier` this is, or zero.
     #[must_use]
+    #[cfg_attr(target_os = "none", inline(never))]
     pub const fn since(self, earlier: Self) -> Duration {
         Duration::from_millis(self.0.saturating_sub(earlier.0))
     }
@@ -43,6 +44,7 @@ impl Time {
 impl core::ops::Add<Duration> for Time {
     type Output = Self;
 
+    #[cfg_attr(target_os = "none", inline(never))]
     fn add(self, span: Duration) -> Self {
         Self(self.0.saturating_add(span.as_millis().try_into().unwrap_or(u64::MAX)))
     }

@@ -172,8 +172,10 @@ impl<'a> Draft<'a> {
         if self.audiences.iter().map(|to| to.scope.digest).collect::<SortedSet<_>>().len() < total {
             return Err(Error::RepeatedGroup);
         }
-        let destinations: Vec<_> =
-            self.audiences.iter().map(|to| self.resolve(to, naming)).collect::<Result<_>>()?;
+        let mut destinations = Vec::with_capacity(total);
+        for to in &self.audiences {
+            destinations.push(self.resolve(to, naming)?);
+        }
         let leaves: Vec<_> = destinations.iter().map(Destination::leaf).enumerate().collect();
         let root = tree::root(total, &leaves, &mut |_| Err(Error::NoRecipients))?;
         let signing = self.signing_key();

@@ -97,7 +97,7 @@ impl HeadFields<'_> {
     pub(crate) fn finish(&self) -> Result<Head> {
         let mut bytes = vec![self.version() as u8, self.kind.code()];
         Writer::new(&mut |chunk| bytes.extend_from_slice(chunk))
-            .varint(self.encoded_len() as u64)
+            .varint(encoding::encoded_len(self) as u64)
             .put(self);
         if bytes.len() > Head::MAX_LEN {
             return Err(Error::Limit(Limit::Parts));

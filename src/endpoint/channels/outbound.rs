@@ -136,7 +136,7 @@ impl Outbound {
         let terms = channel.terms;
         self.saved.commit(OutboundChange::Open(channel), journal);
         self.close_where(
-            |number, readers| number != terms.number && *readers == terms.readers,
+            &|number, readers| number != terms.number && *readers == terms.readers,
             journal,
         );
         self.handshakes
@@ -207,7 +207,7 @@ impl Outbound {
             self.handshakes.entry(due.job).or_default().requests.entry(reader).or_default();
         *requests += 1;
         if *requests > MAX_REQUESTS {
-            self.close_where(|number, _| number == due.job, journal);
+            self.close_where(&|number, _| number == due.job, journal);
         } else {
             let shortfall = shortfall.after(*requests - 1);
             self.want(
@@ -253,7 +253,7 @@ impl Outbound {
     ) {
         let named = self.by_tag(tag);
         self.close_where(
-            |number, readers| Some(number) == named && readers.contains(reader),
+            &|number, readers| Some(number) == named && readers.contains(reader),
             journal,
         );
     }
@@ -304,7 +304,7 @@ impl Outbound {
     /// Closes each channel of whose number and readers this is true.
     pub(crate) fn close_where(
         &mut self,
-        is_closed: impl Fn(Counter, &SlotSet) -> bool,
+        is_closed: &dyn Fn(Counter, &SlotSet) -> bool,
         journal: &mut Journal,
     ) {
         let all = self.saved.iter().map(|channel| &channel.terms);

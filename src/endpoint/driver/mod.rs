@@ -241,7 +241,7 @@ impl Driver {
         self.transfers.reader.on_key_out(old.party(), &self.env, &mut self.journal);
         let Identity::Member(key) = old else { return };
         self.outbox.on_key_out(key, keeps_slot, &mut self.journal);
-        self.close_channels(|readers| readers.contains(key.slot()));
+        self.close_channels(&|readers| readers.contains(key.slot()));
         let Self { env, journal, random, .. } = self;
         if let Err(error) =
             self.transfers.sender.on_key_out(key, keeps_slot, intake!(self), env, journal, random)
@@ -257,13 +257,13 @@ impl Driver {
         self.inbound.clear(journal);
         self.membership.on_own_key_changed(journal);
         self.keyring.on_own_key_changed();
-        self.close_channels(|_| true);
+        self.close_channels(&|_| true);
     }
 
     /// Closes the channels with such readers. Any packet or opening that is leaving is stopped, and
     /// a packet that is still wanted is sealed again.
-    fn close_channels(&mut self, has_such: impl Fn(&SlotSet) -> bool) {
-        self.outbound.close_where(|_, readers| has_such(readers), &mut self.journal);
+    fn close_channels(&mut self, has_such: &dyn Fn(&SlotSet) -> bool) {
+        self.outbound.close_where(&|_, readers| has_such(readers), &mut self.journal);
         // If one of these is still wanted, it is as if the link had lost it.
         self.staged.clear();
         let is_on_channel = |purpose| matches!(purpose, Purpose::Opening(_) | Purpose::Segment(_));

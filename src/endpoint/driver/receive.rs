@@ -461,7 +461,7 @@ impl Driver {
         let Self { env, journal, sequences, .. } = self;
         if self.recovery.on_used(from, used, self.outbox.saved(), sequences, env, journal) {
             self.events.push(Event::Restored);
-            self.close_channels(|_| true);
+            self.close_channels(&|_| true);
         }
         let Party::Member(slot) = from else { return };
         let Self { env, journal, random, .. } = self;

@@ -264,15 +264,15 @@ impl Transmitter {
     pub(crate) fn on_new_link(&mut self, env: &Env) -> Vec<Purpose> {
         self.budget.join_radio(env);
         self.downlinks.drop_misfits(&env.config.link);
-        self.retain_bursts(|burst| burst.fits(&env.config.link))
+        self.retain_bursts(&|burst| burst.fits(&env.config.link))
     }
 
     /// Drops the objects that are no longer wanted, begun or not, and says what they were for.
     pub(crate) fn retain(&mut self, is_wanted: impl Fn(Purpose) -> bool) -> Vec<Purpose> {
-        self.retain_bursts(|burst| is_wanted(burst.purpose))
+        self.retain_bursts(&|burst| is_wanted(burst.purpose))
     }
 
-    fn retain_bursts(&mut self, keep: impl Fn(&Burst) -> bool) -> Vec<Purpose> {
+    fn retain_bursts(&mut self, keep: &dyn Fn(&Burst) -> bool) -> Vec<Purpose> {
         let dropped = self.tracks.iter_mut().filter_map(|track| track.take_if(|it| !keep(it)));
         dropped.map(|burst| burst.purpose).collect()
     }

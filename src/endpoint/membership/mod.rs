@@ -179,8 +179,10 @@ impl Membership {
         dice: &mut Dice,
     ) -> Result<bool> {
         let announcements = env.view.announcements();
-        let answers = beacon.pages.iter().map(|page| announcements.answer(page));
-        let lacked = answers.collect::<Result<Vec<_>>>()?.concat();
+        let mut lacked = Vec::new();
+        for page in &beacon.pages {
+            lacked.append(&mut announcements.answer(page)?);
+        }
         let is_behind = beacon.pages.iter().any(|page| announcements.is_behind(page));
         if beacon.view == env.view.hash().salted(counter) && !is_behind && lacked.is_empty() {
             self.on_introduced(journal);

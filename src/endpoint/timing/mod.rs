@@ -142,8 +142,10 @@ impl Timing {
             true => Duration::from_secs(1),
             false => 2 * (frame * (1 + FORWARDING * link.forwarders()) + PROCESSING),
         });
+        // Dividing 128 bits takes a microcontroller much flash, and 64 hold half a million years.
+        let micros = |span: Duration| u64::try_from(span.as_micros()).unwrap_or(u64::MAX);
         let bytes_in = |airtime: Option<Duration>, bytes: Option<u32>| {
-            let frames = airtime.and_then(|span| span.as_micros().checked_div(frame.as_micros()));
+            let frames = airtime.and_then(|span| micros(span).checked_div(micros(frame)));
             let by_airtime =
                 frames.map(|frames| (frames as usize).saturating_mul(link.payload_len()));
             by_airtime.into_iter().chain(bytes.map(|bytes| bytes as usize)).min()

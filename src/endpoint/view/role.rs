@@ -88,6 +88,7 @@ impl Role {
         }
     }
 
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(super) fn announcements(&self) -> Announcements<'_> {
         match self {
             Self::Member(node) => Announcements(node.group(), &node.ledger),

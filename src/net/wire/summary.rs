@@ -145,7 +145,7 @@ impl Summary {
                         first: slot,
                         entries: Vec::new(),
                     };
-                    room = Kind::Summary.max_len() - PREFIX_LEN - page.encoded_len();
+                    room = Kind::Summary.max_len() - PREFIX_LEN - encoding::encoded_len(&page);
                     page.entries.push(entry);
                     pages.push(page);
                 }

@@ -231,7 +231,7 @@ impl Directory {
         for block in blocks {
             let entries = &self.entries[block.entries.clone()];
             let body = Body { scope: &self.scope, restores: block.restores, entries };
-            let len = body.encoded_len() as u32;
+            let len = encoding::encoded_len(&body) as u32;
             out.put(&len).put(&!len).put(&body).put(&block.signature);
         }
     }

@@ -101,7 +101,7 @@ impl TransferSender {
     }
 
     /// Copies of the transfers of which this is true, to go through while they change.
-    fn select(&self, is_chosen: impl Fn(&OutgoingTransfer) -> bool) -> Vec<OutgoingTransfer> {
+    fn select(&self, is_chosen: &dyn Fn(&OutgoingTransfer) -> bool) -> Vec<OutgoingTransfer> {
         let mut chosen = Vec::with_capacity(self.saved.iter().filter(|it| is_chosen(it)).count());
         chosen.extend(self.saved.iter().filter(|it| is_chosen(it)).cloned());
         chosen
@@ -192,7 +192,7 @@ impl TransferSender {
     ) -> Result<()> {
         let period = env.clock.last_believed_period();
         let mut outcome = Ok(());
-        for mut it in self.select(|it| it.terms.as_ref().is_some_and(|it| it.key.period != period))
+        for mut it in self.select(&|it| it.terms.as_ref().is_some_and(|it| it.key.period != period))
         {
             let Some(Terms { hash, key }) = it.terms.take() else { continue };
             let Some(key) = key.at(period) else {
@@ -220,7 +220,7 @@ impl TransferSender {
         random: &mut Randomness,
     ) -> Result<()> {
         let mut outcome = Ok(());
-        for it in self.select(|it| it.holders.contains(old.slot())) {
+        for it in self.select(&|it| it.holders.contains(old.slot())) {
             if !keeps_slot {
                 self.settle(it.id, old.slot(), old.user(), Ending::KeyOut, journal);
             }
@@ -262,7 +262,7 @@ impl TransferSender {
         env: &Env,
         journal: &mut Journal,
     ) {
-        for it in self.select(is_ended) {
+        for it in self.select(&is_ended) {
             outbox.cancel(it.notices, env, journal);
             for reader in it.waiting.iter().filter_map(|slot| env.view.group().member(slot)) {
                 self.settle(it.id, reader.slot(), reader.user(), ending, journal);
