@@ -12,8 +12,9 @@ use crate::error::{Error, Flaw, Result};
 use crate::map::SortedMap;
 use crate::names::Serial;
 
-/// What a decoder gives. The error stays with the reader, and [`Reader::run`] hands it over: to pass
-/// an [`Error`] on from each of a state's hundreds of fields would take much of a firmware's flash.
+/// What a decoder gives. The error stays with the reader, and [`Reader::run`] hands it over: to
+/// pass an [`Error`] on from each of a state's hundreds of fields would take much of a firmware's
+/// flash.
 pub(crate) type Decoded<T> = core::result::Result<T, Refused>;
 
 /// Shows that the reader has been given an error.
@@ -29,7 +30,8 @@ pub(crate) trait Decode: Sized {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Checks {
     All,
-    /// The bytes are authenticated as this party's own, and it checked them before it saved them.
+    /// This party has checked these very bytes: just now, or before it saved and authenticated
+    /// them.
     AlreadyMade,
 }
 

@@ -72,7 +72,7 @@ impl Device {
     /// Changes its view of the group, and tells none of its parts.
     pub(super) fn merge_quietly(&mut self, piece: &Piece) {
         let Driver { env, journal, .. } = self.driver();
-        env.view.merge(piece, env.clock.now(), journal).unwrap();
+        env.view.merge(piece, None, env.clock.now(), journal).unwrap();
     }
 
     /// Does all that is due, and gives the frames.

@@ -187,6 +187,7 @@ use crate::scheme::Params;
 pub use directory::{Dating, Directory};
 pub use invitation::Invitation;
 pub use kit::Kit;
+pub(crate) use kit::Vetted;
 
 /// The authority of one closed group, with its [`Directory`]. It decides who is in the group, and
 /// may be offline the rest of the time. The [module](crate::registry) has whole examples.

@@ -128,6 +128,28 @@ fn a_members_later_kit_brings_the_shares_too_and_a_foreign_one_nothing() {
 }
 
 #[test]
+fn a_later_kit_with_one_forged_piece_changes_nothing() {
+    let mut fleet = Fleet::new(4, Dating::Undated, 0.0, 6);
+    fleet.ship(3);
+    for name in ["d1", "d2"] {
+        fleet.registry.revoke(&user(name)).unwrap();
+    }
+    let revocation = fleet.registry.directory().revocations(&user("d2")).unwrap()[0].to_bytes();
+    let kit = fleet.kit(&user("d0"));
+    let forged = support::edited(&kit.to_bytes(), |bytes| {
+        let part_of_signature = &revocation[revocation.len() - 40..][..8];
+        let at = bytes.windows(8).position(|found| found == part_of_signature).unwrap();
+        bytes[at] ^= 1;
+    });
+    let forged = nicbe::Kit::from_bytes(&forged).unwrap();
+    let (endpoint, now) = fleet.net.endpoint(0);
+    assert!(matches!(endpoint.apply_kit(&forged, now), Err(Error::BadSignature(_))));
+    assert_eq!(endpoint.group().members().count(), 3);
+    endpoint.apply_kit(&kit, now).unwrap();
+    assert_eq!(endpoint.group().members().count(), 1);
+}
+
+#[test]
 fn kits_are_dated_as_their_directory_says_and_no_later_kit_changes_that() {
     for (dating, other) in [(Dating::Dated, Dating::Undated), (Dating::Undated, Dating::Dated)] {
         let mut fleet = Fleet::new(2, dating, 0.0, 5);

@@ -316,7 +316,7 @@ impl Endpoint {
     /// As [`Node::apply`](crate::net::Node::apply).
     pub fn apply(&mut self, piece: &Piece, now: Time) -> Result<()> {
         self.driver.advance_time(now);
-        self.driver.apply(piece)
+        self.driver.apply(piece, None)
     }
 
     /// Brings the endpoint up to date from a later kit of its group, and spreads what was new in
@@ -331,7 +331,7 @@ impl Endpoint {
     pub fn apply_kit(&mut self, kit: &Kit, now: Time) -> Result<()> {
         self.driver.advance_time(now);
         let news = kit.news(self.group(), self.as_member())?;
-        news.into_iter().try_for_each(|piece| self.driver.apply(piece))
+        news.iter().try_for_each(|(piece, vetted)| self.driver.apply(piece, Some(vetted)))
     }
 
     /// [Applies](Self::apply) a piece, and also sends it to every other member as a confirmed

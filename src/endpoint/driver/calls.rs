@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::keys::{PublicKey, SecretKey};
 use crate::names::Party;
 use crate::net::Piece;
+use crate::registry::Vetted;
 
 impl Driver {
     pub(crate) fn send(
@@ -79,8 +80,8 @@ impl Driver {
     }
 
     /// Takes a piece from the application. Nobody else may have it, so it is saved at once.
-    pub(crate) fn apply(&mut self, piece: &Piece) -> Result<()> {
-        self.merge(piece)?;
+    pub(crate) fn apply(&mut self, piece: &Piece, vetted: Option<&Vetted>) -> Result<()> {
+        self.merge(piece, vetted)?;
         self.journal.request_snapshot();
         self.membership.gossip.spread(piece.party(), Amount::ForEveryone, &self.env);
         Ok(())

@@ -35,6 +35,7 @@ use crate::error::Result;
 use crate::keys::Identity;
 use crate::names::{Party, Period, SlotSet};
 use crate::net::Piece;
+use crate::registry::Vetted;
 use repeats::Repeats;
 pub(crate) use schedule::{Store, Written};
 pub(crate) use state::{Snapshot, State};
@@ -211,10 +212,10 @@ impl Driver {
     }
 
     /// Applies a piece, and tells each part what that has changed.
-    pub(crate) fn merge(&mut self, piece: &Piece) -> Result<()> {
+    pub(crate) fn merge(&mut self, piece: &Piece, vetted: Option<&Vetted>) -> Result<()> {
         let Self { env, journal, .. } = self;
         let save_by = env.now().after(env.timing.lazy_save());
-        let merged = env.view.merge(piece, save_by, journal)?;
+        let merged = env.view.merge(piece, vetted, save_by, journal)?;
         self.membership.on_merged(piece, &merged, env, journal, &mut self.random.dice);
         for event in merged.events {
             self.events.push_membership(event);

@@ -77,7 +77,7 @@ impl Driver {
         match object {
             Object::Piece(piece) => {
                 match self.membership.on_piece(&piece, env, &mut self.pairings)? {
-                    true => self.merge(&piece),
+                    true => self.merge(&piece, None),
                     false => Ok(()),
                 }
             }
@@ -214,7 +214,7 @@ impl Driver {
                 self.transfers.reader.on_notice(&ready.message, &self.env, &mut self.journal)?
             }
             Content::Piece => {
-                self.merge(&Piece::from_bytes(&ready.message.plaintext.0)?)?;
+                self.merge(&Piece::from_bytes(&ready.message.plaintext.0)?, None)?;
                 // The piece may have given its sender's place to another key, whose ids are its
                 // own.
                 if self.env.view.peer(party)?.fingerprint() != sender {

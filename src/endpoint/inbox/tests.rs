@@ -56,7 +56,7 @@ fn standing_and_the_deadline_are_checked_again_when_a_message_is_handed_over() {
     assert_eq!(events.counters.last_refusal, Some(Error::PastDeadline));
 
     arrive(inbox, segment(3, 1, 0, 1), env).unwrap();
-    env.view.merge(&revocation, env.clock.now(), journal).unwrap();
+    env.view.merge(&revocation, None, env.clock.now(), journal).unwrap();
     inbox.hand_over(env, journal, events);
     assert!(
         matches!(events.counters.last_refusal, Some(Error::SignerOut { .. })) && events.is_empty()

@@ -36,7 +36,7 @@ fn after_a_revocation() -> (Piece, [Device; 3]) {
     let (mut factory, mut devices) = group(&broker(), false);
     let revocation =
         factory.lab.authority.revoke(devices[0].endpoint.group(), &user(2)).unwrap().remove(0);
-    devices[0].driver().merge(&revocation).unwrap();
+    devices[0].driver().merge(&revocation, None).unwrap();
     (revocation, devices)
 }
 

@@ -15,13 +15,14 @@ use super::journal::Journal;
 use super::random::SecretRng;
 use super::timing::Instant;
 use super::wire::ViewHash;
-use crate::encoding::Hasher;
+use crate::encoding::{Checks, Hasher};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, PublicKey, SecretKey};
 use crate::member::Member;
 use crate::names::{Capacity, GroupDigest, Party, Period, Serial, Slot, Timestamp};
 use crate::net::{self, Announcements, Piece};
+use crate::registry::Vetted;
 pub(crate) use keyring::{Keyring, Keys, PairingBudget};
 pub(crate) use role::Role;
 
@@ -176,13 +177,16 @@ impl GroupView {
     pub(crate) fn merge(
         &mut self,
         piece: &Piece,
+        vetted: Option<&Vetted>,
         save_by: Instant,
         journal: &mut Journal,
     ) -> Result<Merged> {
         let before = self.group().holder(piece.party());
+        let checks = vetted.map_or(Checks::All, |it| it.announcement);
+        let share = vetted.and_then(|it| it.share.as_ref());
         let events = match &mut self.role {
-            Role::Member(node) => node.apply_without_archive(piece)?,
-            Role::Sender(observer, _) => observer.apply(piece)?,
+            Role::Member(node) => node.apply_without_archive(piece, checks, share)?,
+            Role::Sender(observer, _) => observer.merge(piece, checks)?.into_iter().collect(),
         };
         let own = self.own.clone();
         let after = self.group().holder(piece.party());

@@ -81,7 +81,12 @@ impl Ledger {
     }
 
     /// Checks the piece's announcement, and says what it calls for.
-    pub(super) fn check_piece(&self, group: &Group, piece: &Piece) -> Result<Verdict> {
+    pub(super) fn check_piece(
+        &self,
+        group: &Group,
+        piece: &Piece,
+        checks: Checks,
+    ) -> Result<Verdict> {
         let party = piece.party;
         group.scope().expect(piece.group)?;
         group.scope().check_party(party)?;
@@ -90,7 +95,7 @@ impl Ledger {
         let Some(news) = piece.announcement.as_ref().filter(|news| !evidence.contains(news)) else {
             return Ok(Verdict::Ignore(None));
         };
-        let key = news.check(group.scope(), Checks::All)?;
+        let key = news.check(group.scope(), checks)?;
         let joiner = key.filter(|_| !news.rank().left);
         let seated = group.holder(party);
         let rank = self.rank(group, party);

@@ -11,7 +11,7 @@ use super::catch_up::{self, Peer};
 use super::event::{self, Event};
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::StorageKey;
-use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Checks, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, PublicKey, SecretKey};
@@ -156,13 +156,18 @@ impl Node {
     /// As [`Observer::apply`](crate::net::Observer::apply). If the piece brings nothing new but a
     /// share, [`Error::BadShare`] or [`Error::ShareBeforeJoin`].
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
-        self.apply_with(piece, None, archive)
+        self.apply_with(piece, Checks::All, None, archive)
     }
 
     /// [`apply`](Self::apply), for a node whose window is too narrow to keep departed keys. A
     /// firmware that calls only this links no code to check them.
-    pub(crate) fn apply_without_archive(&mut self, piece: &Piece) -> Result<Vec<Event>> {
-        self.apply_with(piece, None, |_, _| ())
+    pub(crate) fn apply_without_archive(
+        &mut self,
+        piece: &Piece,
+        checks: Checks,
+        decoded: Option<&OfferedShare>,
+    ) -> Result<Vec<Event>> {
+        self.apply_with(piece, checks, decoded, |_, _| ())
     }
 
     /// [Applies](Self::apply) each of `pieces` in turn, with one check for all their Joins' shares.
@@ -174,7 +179,8 @@ impl Node {
         let passed = self.member.check_shares(&entries).unwrap_or_default();
         let mut passed = passed.iter();
         for (piece, offer) in pieces.iter().zip(&offers) {
-            self.apply_with(piece, offer.as_ref().and_then(|_| passed.next()), archive)?;
+            let decoded = offer.as_ref().and_then(|_| passed.next());
+            self.apply_with(piece, Checks::All, decoded, archive)?;
         }
         Ok(())
     }
@@ -183,10 +189,11 @@ impl Node {
     fn apply_with(
         &mut self,
         piece: &Piece,
+        checks: Checks,
         decoded: Option<&OfferedShare>,
         on_departed: OnDeparted,
     ) -> Result<Vec<Event>> {
-        let announced = match self.ledger.check_piece(self.member.group(), piece)? {
+        let announced = match self.ledger.check_piece(self.member.group(), piece, checks)? {
             Verdict::Ignore(refusal) => refusal,
             Verdict::Apply(change) => {
                 self.member.apply_change(change.party, change.for_group())?;

@@ -9,7 +9,7 @@ use super::catch_up::Announcements;
 use super::event::Event;
 use super::ledger::{Ledger, Verdict};
 use crate::crypto::AuthorityKey;
-use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
+use crate::encoding::{self, Checks, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
 use crate::group::{Change, Group};
 use crate::keys::Certificate;
@@ -56,7 +56,7 @@ impl Observer {
     /// [`BadProof`](crate::Error::BadProof) if it is forged; [`NoGrant`](crate::Error::NoGrant) if
     /// the group is closed to its key.
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
-        Ok(self.merge(piece)?.into_iter().collect())
+        Ok(self.merge(piece, Checks::All)?.into_iter().collect())
     }
 
     /// What this party has and lacks. Send the pages to any peer, and apply its answers.
@@ -99,8 +99,8 @@ impl Observer {
             .is_above(self.ledger.rank(&self.group, Party::Member(key.slot())))
     }
 
-    pub(super) fn merge(&mut self, piece: &Piece) -> Result<Option<Event>> {
-        match self.ledger.check_piece(&self.group, piece)? {
+    pub(crate) fn merge(&mut self, piece: &Piece, checks: Checks) -> Result<Option<Event>> {
+        match self.ledger.check_piece(&self.group, piece, checks)? {
             Verdict::Ignore(refusal) => Ok(refusal),
             Verdict::Apply(change) => {
                 let Change { holder, bar } = change.for_group();

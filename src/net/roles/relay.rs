@@ -13,7 +13,7 @@ use super::ledger::Ledger;
 use super::observer::Observer;
 use crate::crypto::AuthorityKey;
 use crate::curve::traits::*;
-use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Sum, Version, Writer};
+use crate::encoding::{self, Checks, Decode, Decoded, Encode, Kind, Reader, Sum, Version, Writer};
 use crate::error::{Error, Result};
 use crate::group::Group;
 use crate::keys::{Certificate, Identity, PublicKey};
@@ -105,7 +105,7 @@ impl Relay {
     /// As [`Node::apply`](crate::net::Node::apply).
     pub fn apply(&mut self, piece: &Piece) -> Result<Vec<Event>> {
         let before = self.group().clone();
-        let announced = self.observer.merge(piece)?;
+        let announced = self.observer.merge(piece, Checks::All)?;
         let group = self.observer.group();
         if *group != before {
             for holder in [&before, group].into_iter().filter_map(|view| view.member(piece.slot()))

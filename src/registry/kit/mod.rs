@@ -17,6 +17,7 @@ use crate::net::Piece;
 use crate::roster::Scope;
 use crate::scheme::{Params, Part};
 pub(super) use departed::Departed;
+pub(crate) use news::Vetted;
 
 /// All that one user needs beside its secret key: its part of the parameters, the authority's key,
 /// the group's id, its own public key, and the members, senders and revocations so far.
@@ -82,9 +83,10 @@ impl Kit {
         Self { clock_guard: self.is_dated.then_some(now), ..self }
     }
 
-    /// Makes a kit from [`for_member`](Self::for_member) or [`for_sender`](Self::for_sender) one for
-    /// an [undated](crate::registry::Dating) group, whose devices need no clock and never forget.
-    /// Do this to every kit of the group, or to none. A directory's kits have its dating already.
+    /// Makes a kit from [`for_member`](Self::for_member) or [`for_sender`](Self::for_sender) one
+    /// for an [undated](crate::registry::Dating) group, whose devices need no clock and never
+    /// forget. Do this to every kit of the group, or to none. A directory's kits have its dating
+    /// already.
     #[must_use]
     pub fn undated(self) -> Self {
         Self { is_dated: false, clock_guard: None, ..self }

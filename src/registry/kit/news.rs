@@ -11,7 +11,7 @@ use crate::group::{Bar, Change, Group};
 use crate::keys::{Certificate, Identity, Issuer};
 use crate::map::SortedMap;
 use crate::member::{Member, OfferedShare};
-use crate::names::{Party, Slot, SlotSet};
+use crate::names::{Party, Slot};
 use crate::net::{Piece, Rank};
 use crate::roster::Scope;
 use crate::work;
@@ -21,19 +21,35 @@ pub(super) type Changes = SortedMap<Party, Change>;
 /// A key, and its share for one member.
 pub(super) type KeyShare = (Certificate, G2Affine);
 
+/// What has been checked of one of a kit's pieces, and need not be again when it is applied.
+pub(crate) struct Vetted {
+    pub(crate) announcement: Checks,
+    pub(crate) share: Option<OfferedShare>,
+}
+
 impl Kit {
     /// Refuses a kit that is not for `group`, or that has bad news for the party whose view it is.
     /// `member` is that party, unless it is an outside sender. Gives the pieces that have news.
-    pub(crate) fn news(&self, group: &Group, member: Option<&Member>) -> Result<Vec<&Piece>> {
+    pub(crate) fn news(
+        &self,
+        group: &Group,
+        member: Option<&Member>,
+    ) -> Result<Vec<(&Piece, Vetted)>> {
         let changes = self.changes(group)?;
         let shares = member.map(|member| self.new_shares(member, &changes)).transpose()?;
         let shares = shares.unwrap_or_default();
-        let owners: SlotSet = shares.iter().map(|(key, _)| key.slot()).collect();
-        let has_news = |piece: &&Piece| {
-            let has_share = matches!(piece.party(), Party::Member(slot) if owners.contains(slot));
-            changes.contains_key(&piece.party()) || has_share
-        };
-        Ok(self.latest_pieces().into_iter().filter(has_news).collect())
+        let own = self.own.as_ref().map(|own| Party::Member(own.certificate().slot()));
+        let news = self.latest_pieces().into_iter().filter_map(|piece| {
+            let party = piece.party();
+            let share = shares.iter().find(|(key, _)| Party::Member(key.slot()) == party);
+            let is_change = changes.contains_key(&party);
+            // The change at the kit's own place may come from its key, and not from this piece.
+            let is_checked = is_change && Some(party) != own;
+            let announcement = if is_checked { Checks::AlreadyMade } else { Checks::All };
+            let vetted = Vetted { announcement, share: share.map(|(_, share)| *share) };
+            (is_change || share.is_some()).then_some((piece, vetted))
+        });
+        Ok(news.collect())
     }
 
     pub(in crate::registry) fn check_group(&self, scope: &Scope) -> Result<()> {
