@@ -3,7 +3,7 @@
 use core::time::Duration;
 
 use super::leap::Leap;
-use crate::encoding::{Decoded, Reader, fields};
+use crate::encoding::fields;
 use crate::endpoint::journal::{Saved, Section};
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::Time;
@@ -57,19 +57,6 @@ impl SavedClock {
         }
     }
 
-    /// Reads the first four fields, which are all that format 3 has.
-    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
-        let rest = Self::starting_at(input.get()?, true);
-        let trusted_at = input.get()?;
-        Ok(Self {
-            trusted_at,
-            latest_at: trusted_at,
-            agreed: input.get()?,
-            instant: input.get()?,
-            ..rest
-        })
-    }
-
     pub(crate) fn instant(&self) -> Instant {
         self.instant
     }
@@ -92,5 +79,25 @@ impl Saved for SavedClock {
 
     fn apply(&mut self, change: Self) {
         *self = change;
+    }
+}
+
+mod migrate {
+    use super::SavedClock;
+    use crate::encoding::{Decoded, Reader};
+
+    impl SavedClock {
+        /// Reads the first four fields, which are all that format 3 has.
+        pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
+            let rest = Self::starting_at(input.get()?, true);
+            let trusted_at = input.get()?;
+            Ok(Self {
+                trusted_at,
+                latest_at: trusted_at,
+                agreed: input.get()?,
+                instant: input.get()?,
+                ..rest
+            })
+        }
     }
 }

@@ -174,9 +174,9 @@ impl<F: NorFlash> Chip<F> {
 
     /// Writes zeros in a unit that reads as blank, before anything is written after it.
     ///
-    /// A word that lost power can read as blank, and then spoil what is written over it. While a
-    /// claim reads as blank, no word but its own can be such a one, and nothing relies on its
-    /// value.
+    /// A word whose write lost power can read as blank, and then spoil whatever is written over it.
+    /// If a claim still reads as blank, nothing after it was begun, so only the claim itself can be
+    /// such a word. That does no harm, since nothing relies on its value.
     pub(super) fn claim(&mut self, page: Page, at: usize) -> FlashResult<(), F> {
         self.program(page, at, &Mark::default()).map_err(|error| self.refused(page, error))?;
         if self.has(page, at, &[BLANK; MARK_LEN])? {
@@ -239,7 +239,7 @@ impl<F: NorFlash> Chip<F> {
     }
 
     /// Gives another chance to the pages that the driver refused.
-    pub(super) fn pardon(&mut self) {
+    pub(super) fn retry_refused(&mut self) {
         self.retired.retain(|retired| retired.is_proven);
     }
 

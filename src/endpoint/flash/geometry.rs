@@ -19,12 +19,17 @@ pub(super) const LABEL_LEN: usize = 16;
 const LONGEST_UNIT: usize = 32;
 const SHORTEST_PAGE: usize = 256;
 
-/// The lasting tier of a full, dated group with the longest ids, in its worst hour: what does not
-/// depend on the capacity, with 32 outside senders and 4 departed keys, and what each slot adds.
-const LASTING_LEN: (usize, usize) = (40_000, 1_330);
-/// What the hourly tier is allowed. Beside its period keys, that is for channels, receipts and
-/// messages.
-const HOURLY_LEN: (usize, usize) = (12_000, 512);
+/// The bytes that a tier is allowed, for a group of any capacity.
+struct Allowance {
+    fixed: usize,
+    per_slot: usize,
+}
+
+/// The lasting tier of a full, dated group with the longest ids, in its worst hour. The fixed part
+/// has 32 outside senders and 4 departed keys.
+const LASTING: Allowance = Allowance { fixed: 40_000, per_slot: 1_330 };
+/// The hourly tier. What its period keys leave is for channels, receipts and messages.
+const HOURLY: Allowance = Allowance { fixed: 12_000, per_slot: 512 };
 const HOURLY_KEYS_LEN: usize = 5_000;
 
 #[derive(Clone, Copy)]
@@ -33,7 +38,7 @@ pub(super) struct Geometry {
     page_len: usize,
     /// Where a page's body starts.
     pub(super) body_at: usize,
-    /// How much of a file's first body comes before its contents. That is its whole mark.
+    /// The bytes at the start of a file's first body that are kept for its `WHOLE_MARK`.
     pub(super) lead: usize,
 }
 
@@ -106,8 +111,8 @@ impl Geometry {
     /// The pages that are allowed for the lasting file, and for the hourly one. The whole mark
     /// comes out of the allowance. Regions in the field are sized by this, so it must not grow.
     pub(super) fn allowances(self, capacity: Capacity) -> [usize; 2] {
-        [LASTING_LEN, HOURLY_LEN].map(|(fixed, each)| {
-            self.file_len(fixed + each * capacity.len()).div_ceil(self.body_len())
+        [LASTING, HOURLY].map(|Allowance { fixed, per_slot }| {
+            self.file_len(fixed + per_slot * capacity.len()).div_ceil(self.body_len())
         })
     }
 

@@ -33,7 +33,7 @@ use crate::names::Capacity;
 use chip::Chip;
 pub use error::FlashError;
 use geometry::Geometry;
-use region::Region;
+use region::FlashRegion;
 use state::StateInFlash;
 
 /// Keeps one [`Endpoint`]'s state in a region of NOR flash. It needs the `flash` feature.
@@ -72,7 +72,7 @@ impl<F: NorFlash> FlashStore<F> {
     /// [`Error::OutOfRange`] for any other region, for words of over 32 bytes, or for pages of
     /// under 256.
     pub fn new(flash: F, region: Range<u32>) -> Result<Self, FlashError<F::Error>> {
-        Ok(Self(StateInFlash::new(Region::new(Chip::new(flash, region)?))))
+        Ok(Self(StateInFlash::new(FlashRegion::new(Chip::new(flash, region)?))))
     }
 
     /// The bytes of the smallest region that is accepted for a group of this `capacity`. A larger

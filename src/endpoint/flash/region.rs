@@ -12,14 +12,17 @@ use super::label::{FileName, Label};
 use crate::encoding::Tier;
 use crate::endpoint::tiers::{BLOCK_HEAD_LEN, Medium};
 
-/// It says that the page's erase was finished, and that the region has a state. An erase that lost
-/// power can leave a page that reads as blank and holds no write, and a region that has lost pages
-/// must not pass for a new one.
+/// The first bytes of a page, written after its erase. They show two things:
+///
+/// - The erase was finished. One that lost power can leave a page that reads as blank, and yet
+///   holds no write.
+/// - The region has a state. So a region that has lost pages does not pass for a new one.
 pub(super) const ERASED_MARK: Mark = *b"nicbe/4e";
 /// It says that the file has a further page. Format 3 knows a saved state by these bytes in this
 /// place, so its firmware refuses this flash, and does not take it for empty.
 pub(super) const FOLLOWED_MARK: Mark = *b"nicbe/3w";
-/// It starts an hourly file, once that and its lasting file are written.
+/// The first bytes of an hourly file's body. They are written last, once that file and its lasting
+/// file are complete.
 pub(super) const WHOLE_MARK: Mark = *b"nicbe/4w";
 
 /// The bodies of some pages, end to end.
@@ -34,7 +37,7 @@ pub(super) struct File {
 pub(super) struct Files {
     pub(super) lasting: File,
     pub(super) hourly: File,
-    /// That of the format which wrote them.
+    /// The page layout of the format that wrote them.
     pub(super) geometry: Geometry,
 }
 
@@ -52,13 +55,13 @@ impl Files {
     }
 }
 
-pub(super) struct Region<F> {
+pub(super) struct FlashRegion<F> {
     pub(super) chip: Chip<F>,
     /// The erased pages, in the order of their use. Only [`gather`](Self::gather) finds them.
     spare: VecDeque<Page>,
 }
 
-impl<F: NorFlash> Region<F> {
+impl<F: NorFlash> FlashRegion<F> {
     pub(super) fn new(chip: Chip<F>) -> Self {
         Self { chip, spare: VecDeque::new() }
     }
@@ -141,7 +144,7 @@ impl<F: NorFlash> Region<F> {
 
 /// A state's files, to read or to write.
 pub(super) struct Pages<'a, F> {
-    region: &'a mut Region<F>,
+    region: &'a mut FlashRegion<F>,
     pub(super) files: &'a mut Files,
 }
 
@@ -156,7 +159,7 @@ impl<F: NorFlash> Pages<'_, F> {
         let file = if tier == Tier::Lasting { lasting } else { hourly };
         let (index, offset) = geometry.locate(at);
         if index == file.pages.len() {
-            let Region { chip, spare } = self.region;
+            let FlashRegion { chip, spare } = self.region;
             let page = spare.pop_front().ok_or(FlashError::WornOut)?;
             let label = Label { name: file.name, index: index as u32 };
             chip.claim(page, geometry.claim_at())?;

@@ -6,7 +6,7 @@ use embedded_storage::nor_flash::NorFlash;
 
 use super::error::{FlashError, FlashResult};
 use super::label::FileName;
-use super::region::{File, Files, Region};
+use super::region::{File, Files, FlashRegion};
 use super::survey::{Labelled, Survey};
 use super::{journal, migrate};
 use crate::crypto::StorageKey;
@@ -24,7 +24,7 @@ use crate::names::Capacity;
 const JOURNAL_LEN: usize = 8 * 1024;
 
 pub(super) struct StateInFlash<F> {
-    pub(super) region: Region<F>,
+    pub(super) region: FlashRegion<F>,
     /// Those of the state that was last loaded or saved.
     files: Option<Files>,
     /// Present while they can be added to.
@@ -32,7 +32,7 @@ pub(super) struct StateInFlash<F> {
 }
 
 impl<F: NorFlash> StateInFlash<F> {
-    pub(super) fn new(region: Region<F>) -> Self {
+    pub(super) fn new(region: FlashRegion<F>) -> Self {
         Self { region, files: None, tiers: None }
     }
 
@@ -183,7 +183,7 @@ impl<F: NorFlash> TierStore for StateInFlash<F> {
         let capacity = state.role.group().params().capacity();
         let mut draft = Draft::new(state, self.tiers.take(), key, rng);
         if !draft.keeps_lasting() {
-            self.region.chip.pardon();
+            self.region.chip.retry_refused();
         }
         let mut driver_error = None;
         loop {

@@ -64,12 +64,14 @@ impl Survey {
         Ok(Self { labelled, has_state: marks > 1 || has_old_state, geometry })
     }
 
-    /// The first pages of the states to try, in order.
+    /// The first pages of the states to try loading, in order.
     ///
-    /// The first is the latest with the whole mark, or else the earliest. That mark may be a word
-    /// that lost power, in which case an earlier start may have gone by the state before or after
-    /// it, and begun to erase this one. Those are safe to try: the one after has all that this one
-    /// had, and the one before is erased before this one is acted on.
+    /// The first to try is the latest state that has its `WHOLE_MARK`, or if none has, the
+    /// earliest. But that mark may have lost power, and read differently at an earlier start. That
+    /// start may then have chosen the state before or after this one, and begun to erase this one.
+    ///
+    /// So those two are tried next, and both are safe. The later one has all that this one had. The
+    /// earlier one would have been erased before anything in this one was acted on.
     pub(super) fn candidates(&self) -> impl Iterator<Item = Labelled> {
         let number = |page: &Labelled| page.label.name.number;
         let all = self.labelled.iter().copied().filter(Labelled::starts_state);

@@ -58,12 +58,6 @@ impl History {
         Self { confirmed_floor: ids.highest().map(MessageId), ids, ..Self::default() }
     }
 
-    /// Reads the ids and the receipts, which are all that format 3 has.
-    pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
-        let start = Self::of_ids(input.get()?);
-        Ok(Self { receipts: input.list(Delivered::KEPT, Reader::get)?, ..start })
-    }
-
     pub(super) fn highest(&self) -> Option<MessageId> {
         self.ids.highest().map(MessageId)
     }
@@ -204,6 +198,18 @@ impl Decode for History {
             input.require(!once.is_empty(), "count")?;
         }
         Ok(Self { ids, receipts, confirmed_floor, once, series, series_floor })
+    }
+}
+
+mod migrate {
+    use super::{Decoded, Delivered, History, Reader};
+
+    impl History {
+        /// Reads the ids and the receipts, which are all that format 3 has.
+        pub(crate) fn read_format_3(input: &mut Reader<'_>) -> Decoded<Self> {
+            let start = Self::of_ids(input.get()?);
+            Ok(Self { receipts: input.list(Delivered::KEPT, Reader::get)?, ..start })
+        }
     }
 }
 

@@ -19,11 +19,6 @@ impl SavedMembership {
     pub(crate) fn new(is_introduced: bool, spoke_at: Instant) -> Self {
         Self { is_introduced, spoke_at, in_sync_at: spoke_at }
     }
-
-    /// The older formats do not say when a neighbour last agreed, so the view counts as stale.
-    pub(crate) fn migrated(self) -> Self {
-        Self { in_sync_at: Instant::default(), ..self }
-    }
 }
 
 pub(crate) enum MembershipChange {
@@ -43,6 +38,17 @@ impl Saved for SavedMembership {
             MembershipChange::Introduced(is_introduced) => self.is_introduced = is_introduced,
             MembershipChange::Spoke(time) => self.spoke_at = time,
             MembershipChange::InSync(time) => self.in_sync_at = time,
+        }
+    }
+}
+
+mod migrate {
+    use super::{Instant, SavedMembership};
+
+    impl SavedMembership {
+        /// The older formats do not say when a neighbour last agreed, so the view counts as stale.
+        pub(crate) fn migrated(self) -> Self {
+            Self { in_sync_at: Instant::default(), ..self }
         }
     }
 }

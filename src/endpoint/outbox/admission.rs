@@ -1,7 +1,8 @@
 //! Whom a message is for, and whether the outbox has room for it.
 
 use super::intake::NewMessage;
-use super::saved::{OutgoingMessage, SavedOutbox};
+use super::message::OutgoingMessage;
+use super::saved::SavedOutbox;
 use crate::endpoint::env::Env;
 use crate::endpoint::types::{Message, MessageId, To};
 use crate::endpoint::wire::Delivered;

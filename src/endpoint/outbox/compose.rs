@@ -1,7 +1,7 @@
 //! Making a message's segments and questions, and choosing the channel for them.
 
 use super::flight::{Flight, FlightState};
-use super::saved::{OutgoingMessage, SentPacket};
+use super::message::{OutgoingMessage, SentPacket};
 use crate::encoding::hash;
 use crate::endpoint::channels::{ChannelWriter, Outbound};
 use crate::endpoint::env::Env;

@@ -11,8 +11,9 @@ use core::time::Duration;
 
 use super::compose::{self, Conditions};
 use super::flight::{Flight, FlightState, Round};
+use super::message::{MAX_SENT, OutgoingMessage, SentPacket};
 use super::reachability::Reachability;
-use super::saved::{MAX_SENT, OutgoingMessage, SavedOutbox, SentPacket};
+use super::saved::SavedOutbox;
 use super::timetable::{Rest, Timetable};
 use crate::crypto::Signature;
 use crate::endpoint::channels::{ChannelWriter, Outbound, must_sign};

@@ -3,7 +3,7 @@
 
 use alloc::vec::Vec;
 
-use super::saved::OutgoingMessage;
+use super::message::OutgoingMessage;
 use crate::endpoint::timing::Instant;
 use crate::endpoint::types::MessageId;
 use crate::map::{SortedMap, SortedSet};

@@ -3,7 +3,8 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::saved::{OutboxChange, OutgoingMessage};
+use super::message::OutgoingMessage;
+use super::saved::OutboxChange;
 use super::{Outbox, admission};
 use crate::encoding::{Hasher, Kind};
 use crate::endpoint::channels::Outbound;

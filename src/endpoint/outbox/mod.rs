@@ -9,6 +9,7 @@ mod dispatch;
 mod flight;
 mod index;
 mod intake;
+mod message;
 mod reachability;
 mod records;
 mod saved;
@@ -37,8 +38,9 @@ pub(crate) use admission::audience;
 use dispatch::Dispatcher;
 pub(crate) use dispatch::MessageJob;
 pub(crate) use intake::{Intake, NewMessage};
+pub(crate) use message::{MAX_SENT, OutgoingMessage, SentPacket};
 use records::ReaderRecords;
-pub(crate) use saved::{MAX_SENT, OutboxChange, Outcome, OutgoingMessage, SavedOutbox, SentPacket};
+pub(crate) use saved::{OutboxChange, Outcome, SavedOutbox};
 
 /// So many of the latest confirmed messages are remembered, to know a second confirmation by.
 const RECENT: usize = 8;

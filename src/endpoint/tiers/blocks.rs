@@ -23,7 +23,7 @@ pub(crate) const CHUNK_LEN: usize = 1024 - BLOCK_HEAD_LEN - TAG_LEN;
 /// A file's first byte.
 pub(crate) const VERSION: u8 = 4;
 
-/// It decides a file's key.
+/// A file's key is derived from the storage key and this.
 pub(crate) type Salt = [u8; 32];
 /// Each start has its own, so that two copies of one file never go on under the same nonces.
 pub(super) type NonceSalt = [u8; 8];
@@ -71,18 +71,18 @@ pub(super) struct Blocks {
     tier: Tier,
     pub(super) salt: Salt,
     cipher: Cipher,
-    pub(super) link: ChainTag,
+    pub(super) chain_tag: ChainTag,
     next_number: u32,
     pub(super) end: usize,
 }
 
 impl Blocks {
-    /// An hourly file is one that has a `lasting` one. It names that, so that no other can be put
-    /// in its place.
+    /// An hourly file is given its `lasting` file. Its chain of tags starts from that file's salt,
+    /// so no other lasting file can be put in that one's place.
     fn new(salt: Salt, cipher: Cipher, lasting: Option<&Self>, unit: usize) -> Self {
-        let link = lasting.map_or(ChainTag::default(), |lasting| hash::prefix(&lasting.salt));
+        let chain_tag = lasting.map_or(ChainTag::default(), |lasting| hash::prefix(&lasting.salt));
         let end = FILE_HEAD_LEN.next_multiple_of(unit);
-        Self { tier: Self::tier(lasting), salt, cipher, link, next_number: 0, end }
+        Self { tier: Self::tier(lasting), salt, cipher, chain_tag, next_number: 0, end }
     }
 
     fn tier(lasting: Option<&Self>) -> Tier {
@@ -145,12 +145,12 @@ impl Blocks {
     /// The nonce and the associated data of the next block.
     fn context(&self, head: &[u8; BLOCK_HEAD_LEN]) -> (Nonce, [u8; TAG_LEN + 4]) {
         let salt = core::array::from_fn(|at| head[4 + at]);
-        let covered = |at| self.link.get(at).copied().unwrap_or_else(|| head[at - TAG_LEN]);
+        let covered = |at| self.chain_tag.get(at).copied().unwrap_or_else(|| head[at - TAG_LEN]);
         (Nonce::salted(salt, self.next_number), core::array::from_fn(covered))
     }
 
     fn advance(&mut self, tag: ChainTag, len: usize, unit: usize) {
-        self.link = tag;
+        self.chain_tag = tag;
         self.next_number += 1;
         self.end += len.next_multiple_of(unit);
     }

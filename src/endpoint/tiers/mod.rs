@@ -85,7 +85,8 @@ impl Tiers {
         self.hourly.end = end;
     }
 
-    /// Bytes that only this hourly file has.
+    /// The mark that follows each whole entry in flash. It differs for each hourly file, so that no
+    /// mark that an old file has left can pass for it.
     pub(crate) fn commit_mark(&self) -> [u8; 8] {
         encoding::hash::prefix(&self.hourly.salt)
     }
@@ -122,7 +123,7 @@ impl<'a> Draft<'a> {
         // A lasting file's salt follows from its plaintext alone, and so shows whether that has
         // changed.
         let lasting = salt(Hasher::new("lasting salt"), Tier::Lasting);
-        let last_block = old.as_ref().map(|old| old.hourly.link);
+        let last_block = old.as_ref().map(|old| old.hourly.chain_tag);
         let seed = Hasher::random("hourly salt", rng).field(&last_block).field(&lasting);
         let salts = [lasting, salt(seed, Tier::Hourly)];
         let kept = old.map(|old| old.lasting).filter(|old| old.salt == lasting);

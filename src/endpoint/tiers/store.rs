@@ -50,7 +50,7 @@ pub(crate) fn start(
     random.secret.fill_bytes(&mut nonce_salt);
     let last_block = tiers.map(|tiers| {
         tiers.nonce_salt = nonce_salt;
-        tiers.hourly.link
+        tiers.hourly.chain_tag
     });
     let mut endpoint = Endpoint::start(*state, start, config, key, random, now);
     endpoint.driver.env.message_room = store.room(endpoint.driver.env.view.capacity());
@@ -65,14 +65,14 @@ pub(crate) fn poll<S: TierStore>(
     Endpoint { driver, blob }: &mut Endpoint,
     now: Time,
 ) -> Result<Option<Output>, S::Error> {
-    if !store.tiers().is_some_and(|tiers| blob.is_in_store(tiers.hourly.link)) {
+    if !store.tiers().is_some_and(|tiers| blob.is_in_store(tiers.hourly.chain_tag)) {
         driver.journal.request_snapshot();
     }
     driver.advance_time(now);
     let capacity = driver.env.view.capacity();
     let output = driver.poll(&mut Writer { store, key: blob.key(), capacity })?;
     if let Some(tiers) = store.tiers() {
-        blob.move_to_store(tiers.hourly.link);
+        blob.move_to_store(tiers.hourly.chain_tag);
     }
     Ok(output)
 }

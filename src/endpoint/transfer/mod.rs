@@ -27,8 +27,8 @@ use super::timing::Instant;
 use super::types::TransferId;
 pub(crate) use endings::Ended;
 pub(crate) use reader::{
-    IncomingChange, IncomingTransfer, OwedReply, PastTransfer, ProgressChange, SavedIncoming,
-    SavedProgress, Standing, TransferReader,
+    IncomingChange, IncomingTransfer, OfferState, OwedReply, PastTransfer, ProgressChange,
+    SavedIncoming, SavedProgress, TransferReader,
 };
 pub(crate) use sender::{
     NewTransfer, OutgoingChange, OutgoingTransfer, SavedOutgoing, TransferSender,

@@ -7,7 +7,7 @@ use core::time::Duration;
 use super::{Dispatcher, packet_len};
 use crate::endpoint::env::Env;
 use crate::endpoint::outbox::flight::{Flight, FlightState};
-use crate::endpoint::outbox::saved::OutgoingMessage;
+use crate::endpoint::outbox::message::OutgoingMessage;
 use crate::endpoint::random::Dice;
 use crate::endpoint::timing::{Crowd, RoundTrip};
 use crate::names::{Party, Slot};

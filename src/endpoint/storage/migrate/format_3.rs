@@ -29,7 +29,7 @@ pub(crate) fn snapshot(role: Role, input: &mut Reader<'_>) -> Decoded<State> {
             membership: SavedMembership::new(input.get()?, input.get()?).migrated(),
             outbound: input.get()?,
             inbound: inbound(&clock, input)?,
-            outbox: SavedOutbox::read_format_3(input, &|input| {
+            outbox: SavedOutbox::read_messages(input, &|input| {
                 outgoing(role.signing_key(), input)
             })?,
             inbox: SavedInbox::read(input, History::read_format_3, received)?,

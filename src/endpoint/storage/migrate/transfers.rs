@@ -8,8 +8,8 @@ use crate::encoding::{Decoded, Reader};
 use crate::endpoint::driver::State;
 use crate::endpoint::journal::Saved;
 use crate::endpoint::transfer::{
-    Ended, IncomingChange, IncomingTransfer, OutgoingChange, OutgoingTransfer, PastTransfer,
-    ProgressChange, Standing,
+    Ended, IncomingChange, IncomingTransfer, OfferState, OutgoingChange, OutgoingTransfer,
+    PastTransfer, ProgressChange,
 };
 use crate::endpoint::types::{Ending, TransferId};
 use crate::endpoint::wire::{BlockIndex, Description, MAX_TRANSFERS};
@@ -85,7 +85,7 @@ fn incoming(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
         user: input.get()?,
         offer: input.get()?,
         ends: input.get()?,
-        standing: Standing::Offered,
+        state: OfferState::Offered,
         is_second_try: false,
     };
     let blocks = transfer.layout().blocks();
@@ -108,7 +108,7 @@ fn incoming(state: &mut State, input: &mut Reader<'_>) -> Decoded<()> {
 fn accept(state: &mut State, id: TransferId) {
     if let Some(transfer) = state.incoming.get(id) {
         state.progress.apply(ProgressChange::Start(None, transfer.layout()));
-        state.incoming.apply(IncomingChange::Stand(id, Standing::Accepted));
+        state.incoming.apply(IncomingChange::SetState(id, OfferState::Accepted));
     }
 }
 

@@ -31,7 +31,7 @@ use crate::names::{Party, Period};
 use freshness::Freshness;
 pub(crate) use progress::{ProgressChange, SavedProgress};
 use receiving::Receiving;
-pub(crate) use saved::{IncomingChange, IncomingTransfer, PastTransfer, SavedIncoming, Standing};
+pub(crate) use saved::{IncomingChange, IncomingTransfer, OfferState, PastTransfer, SavedIncoming};
 
 const MAX_OWED: usize = 2 * MAX_TRANSFERS;
 
@@ -74,7 +74,7 @@ impl TransferReader {
 
     /// A transfer of which the application has been told.
     fn known(&self, id: TransferId) -> Option<&IncomingTransfer> {
-        self.saved.get(id).filter(|it| it.standing != Standing::Hidden)
+        self.saved.get(id).filter(|it| it.state != OfferState::Hidden)
     }
 
     // Offers.
@@ -113,7 +113,7 @@ impl TransferReader {
             user: message.user.clone(),
             offer: message.metadata.id,
             ends: env.now().after(Duration::from_secs(seconds.into())),
-            standing: Standing::Hidden,
+            state: OfferState::Hidden,
             is_second_try: false,
         };
         match self.saved.get(id) {
@@ -123,11 +123,11 @@ impl TransferReader {
                 self.end(party, id, Ending::WrongHash, env, journal);
             }
             Some(old) => {
-                if old.standing == Standing::Accepted && old.hash.is_none() {
+                if old.state == OfferState::Accepted && old.hash.is_none() {
                     self.receiving.start(&new, journal);
                 }
-                let IncomingTransfer { ends, standing, is_second_try, .. } = *old;
-                let renewed = IncomingTransfer { ends, standing, is_second_try, ..new };
+                let IncomingTransfer { ends, state, is_second_try, .. } = *old;
+                let renewed = IncomingTransfer { ends, state, is_second_try, ..new };
                 self.saved.commit(IncomingChange::Put(renewed.into()), journal);
             }
             None if self.saved.has_room() => {
@@ -152,7 +152,7 @@ impl TransferReader {
         let is_withdrawn = |it: &IncomingTransfer| it.party == sender && !vouching.names(it.id);
         self.end_where(&is_withdrawn, Ending::Cancelled, env, journal);
         for it in self.saved.iter().filter(|it| it.party == sender) {
-            if it.standing != Standing::Accepted && it.hash.is_some() {
+            if it.state != OfferState::Accepted && it.hash.is_some() {
                 self.freshness.on_vouched_for(it.id);
             }
         }
@@ -164,7 +164,7 @@ impl TransferReader {
         match self.saved.accepted() {
             Some(accepted) if accepted.id == id => return Ok(()),
             Some(_) => return Err(Error::Limit(Limit::Transfers)),
-            None => self.saved.commit(IncomingChange::Stand(id, Standing::Accepted), journal),
+            None => self.saved.commit(IncomingChange::SetState(id, OfferState::Accepted), journal),
         }
         self.freshness.remove(id);
         if let Some(it) = self.saved.accepted() {
@@ -214,7 +214,7 @@ impl TransferReader {
         journal: &mut Journal,
     ) -> Result<()> {
         let Some(it) = self.saved.get(id) else { return Ok(()) };
-        if it.standing != Standing::Accepted {
+        if it.state != OfferState::Accepted {
             return Err(NOT_WANTED);
         }
         let Some(hash) = self.receiving.supply(offset, data)? else { return Ok(()) };
@@ -224,7 +224,7 @@ impl TransferReader {
             self.end(it.party, id, Ending::WrongHash, env, journal);
         } else {
             let again =
-                IncomingTransfer { standing: Standing::Offered, is_second_try: true, ..it.clone() };
+                IncomingTransfer { state: OfferState::Offered, is_second_try: true, ..it.clone() };
             self.saved.commit(IncomingChange::Put(again.into()), journal);
             self.stop_receiving(false, env, journal);
         }
@@ -253,7 +253,7 @@ impl TransferReader {
         }
         if let Some(it) = self.saved.get(id).filter(|it| it.party == party) {
             self.freshness.remove(id);
-            if it.standing == Standing::Accepted {
+            if it.state == OfferState::Accepted {
                 let is_unfinished = !matches!(ending, Ending::Complete | Ending::WrongHash);
                 self.stop_receiving(is_unfinished && it.hash.is_some(), env, journal);
             }
@@ -329,11 +329,11 @@ impl TransferReader {
         let has_key = |it: &&IncomingTransfer| {
             it.party == to && it.key.as_ref().is_some_and(|key| key.tag == call.key)
         };
-        let standing = self.saved.get(call.id).filter(has_key).map(|it| it.standing);
-        let status = match (self.saved.past(to, call.id), standing) {
+        let state = self.saved.get(call.id).filter(has_key).map(|it| it.state);
+        let status = match (self.saved.past(to, call.id), state) {
             (Some(ending), _) => ReaderStatus::Ended(ending),
             (None, None) => ReaderStatus::LacksKey,
-            (None, Some(Standing::Accepted)) => self.receiving.status(call.block, env, journal),
+            (None, Some(OfferState::Accepted)) => self.receiving.status(call.block, env, journal),
             (None, Some(_)) if self.freshness.is_vouched_for(call.id) => ReaderStatus::Waits,
             (None, Some(_)) => ReaderStatus::Doubts(self.freshness.nonce(to, counter, env, rng)),
         };
@@ -366,7 +366,7 @@ impl TransferReader {
         }
         for id in self.freshness.take_untold() {
             if self.known(id).is_none() {
-                self.saved.commit(IncomingChange::Stand(id, Standing::Offered), journal);
+                self.saved.commit(IncomingChange::SetState(id, OfferState::Offered), journal);
             }
             if let Some(it) = self.saved.get(id) {
                 events.push(Event::Offered(self.describe(it)));
@@ -375,11 +375,11 @@ impl TransferReader {
     }
 
     pub(crate) fn list(&self) -> impl Iterator<Item = Transfer> {
-        self.saved.iter().filter(|it| it.standing != Standing::Hidden).map(|it| self.describe(it))
+        self.saved.iter().filter(|it| it.state != OfferState::Hidden).map(|it| self.describe(it))
     }
 
     fn describe(&self, it: &IncomingTransfer) -> Transfer {
-        let is_accepted = it.standing == Standing::Accepted;
+        let is_accepted = it.state == OfferState::Accepted;
         let is_named = is_accepted || it.hash.is_some();
         let kept = if is_named { self.progress().bytes_of(it.hash, it.layout()) } else { 0 };
         Transfer {

@@ -14,20 +14,20 @@ use crate::endpoint::types::Payload;
 use crate::endpoint::wire::{BlockIndex, Layout, ObjectHash, erasure};
 
 /// A shard that has been decrypted.
-pub(crate) struct Part {
+pub(crate) struct PlainShard {
     pub(super) index: u8,
     pub(super) bytes: Payload,
     /// If not, it is only in memory. Those that are saved come first.
     pub(super) is_saved: bool,
 }
 
-impl Encode for Part {
+impl Encode for PlainShard {
     fn encode(&self, out: &mut Writer<'_>) {
         out.put(&self.index).put(&self.bytes);
     }
 }
 
-impl Decode for Part {
+impl Decode for PlainShard {
     fn decode(input: &mut Reader<'_>) -> Decoded<Self> {
         Ok(Self { index: input.get()?, bytes: input.get()?, is_saved: true })
     }
@@ -138,13 +138,13 @@ impl Progress {
         self.len_of_parts(self.gathered.saved) <= room
     }
 
-    pub(super) fn is_new(&self, part: &Part) -> bool {
+    pub(super) fn is_new(&self, part: &PlainShard) -> bool {
         part.bytes.0.len() == self.layout.shard_len()
             && self.parts_lacking() > 0
             && !self.gathered.indices.contains(&part.index)
     }
 
-    fn add(&mut self, part: &Part) {
+    fn add(&mut self, part: &PlainShard) {
         if self.is_new(part) {
             let room = self.parts_lacking() * self.layout.shard_len();
             self.gathered.bytes.reserve_exact(room);
@@ -163,7 +163,7 @@ pub(crate) enum ProgressChange {
     Start(Option<ObjectHash>, Layout),
     /// Drops the parts, and gathers the first block that is lacking from this one on.
     Gather(BlockIndex),
-    Add(Part),
+    Add(PlainShard),
     /// The application has been given this block.
     Hold(BlockIndex),
     Clear,
@@ -247,7 +247,7 @@ impl Decode for Progress {
         input.require(usize::from(count) < progress.parts_lacking(), "count")?;
         for _ in 0..count {
             let bytes = Payload(vec![0; progress.layout.shard_len()].into());
-            let mut part = Part { index: input.get()?, bytes, is_saved: true };
+            let mut part = PlainShard { index: input.get()?, bytes, is_saved: true };
             input.fill(&mut part.bytes.0)?;
             input.require(progress.is_new(&part), "index")?;
             progress.add(&part);

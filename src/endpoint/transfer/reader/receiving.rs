@@ -6,7 +6,7 @@
 
 use core::mem;
 
-use super::progress::{Part, ProgressChange, SavedProgress};
+use super::progress::{PlainShard, ProgressChange, SavedProgress};
 use super::saved::IncomingTransfer;
 use crate::crypto::Plaintext;
 use crate::endpoint::env::Env;
@@ -94,7 +94,7 @@ impl Receiving {
         };
         let is_saved =
             env.timing.is_worth_saving_shards() && progress.can_save_next(env.message_room);
-        let part = Part { index: shard.index, bytes: Payload(bytes), is_saved };
+        let part = PlainShard { index: shard.index, bytes: Payload(bytes), is_saved };
         if !progress.is_new(&part) {
             return Ok(());
         }

@@ -21,7 +21,7 @@ const MAX_ENDINGS: usize = 64;
 
 /// What the application has had to do with an offer.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Standing {
+pub(crate) enum OfferState {
     /// It may be a recording, so the application knows nothing of it, not even its end.
     Hidden,
     Offered,
@@ -29,7 +29,7 @@ pub(crate) enum Standing {
     Accepted,
 }
 
-forms!(Standing { 0 => Hidden, 1 => Offered, 2 => Accepted });
+forms!(OfferState { 0 => Hidden, 1 => Offered, 2 => Accepted });
 
 #[derive(Clone)]
 pub(crate) struct IncomingTransfer {
@@ -45,7 +45,7 @@ pub(crate) struct IncomingTransfer {
     /// The message that brought its key.
     pub(crate) offer: MessageId,
     pub(crate) ends: Instant,
-    pub(crate) standing: Standing,
+    pub(crate) state: OfferState,
     /// What was stored of it has once had the wrong hash.
     pub(crate) is_second_try: bool,
 }
@@ -59,7 +59,7 @@ fields!(IncomingTransfer {
     user,
     offer,
     ends,
-    standing,
+    state,
     is_second_try
 });
 
@@ -90,7 +90,7 @@ pub(crate) struct SavedIncoming {
 pub(crate) enum IncomingChange {
     /// It takes the place of any with its id, or if there is no room, of the first that is hidden.
     Put(Box<IncomingTransfer>),
-    Stand(TransferId, Standing),
+    SetState(TransferId, OfferState),
     /// A transfer ends, whether or not its offer has come.
     End(PastTransfer),
     /// The key that had this place is out.
@@ -102,7 +102,7 @@ pub(crate) enum IncomingChange {
 
 forms!(IncomingChange {
     1 => Put(transfer),
-    2 => Stand(id, standing),
+    2 => SetState(id, state),
     3 => End(past),
     4 => Forget(party),
     5 => Reported(count),
@@ -119,7 +119,7 @@ impl SavedIncoming {
     }
 
     pub(crate) fn accepted(&self) -> Option<&IncomingTransfer> {
-        self.iter().find(|it| it.standing == Standing::Accepted)
+        self.iter().find(|it| it.state == OfferState::Accepted)
     }
 
     pub(super) fn past(&self, party: Party, id: TransferId) -> Option<Ending> {
@@ -134,12 +134,12 @@ impl SavedIncoming {
     /// its sender offers it again.
     pub(super) fn has_room(&self) -> bool {
         self.endings.len() < MAX_ENDINGS
-            && self.iter().filter(|it| it.standing != Standing::Hidden).count() < MAX_TRANSFERS
+            && self.iter().filter(|it| it.state != OfferState::Hidden).count() < MAX_TRANSFERS
     }
 
     /// The place of the transfer that a `Put` of this id drops.
     fn displaced_by(&self, id: TransferId) -> Option<usize> {
-        let hidden = || self.iter().position(|it| it.standing == Standing::Hidden);
+        let hidden = || self.iter().position(|it| it.state == OfferState::Hidden);
         let is_full = self.transfers.len() >= MAX_TRANSFERS;
         self.iter().position(|it| it.id == id).or_else(|| hidden().filter(|_| is_full))
     }
@@ -148,7 +148,7 @@ impl SavedIncoming {
         let PastTransfer { party, id, ending } = past;
         let place = self.iter().position(|it| it.party == party && it.id == id);
         if let Some(it) = place.map(|place| self.transfers.remove(place))
-            && it.standing != Standing::Hidden
+            && it.state != OfferState::Hidden
         {
             self.endings.push(Ended { id, user: it.user, ending });
         }
@@ -172,9 +172,9 @@ impl Saved for SavedIncoming {
                 }
                 self.transfers.push(*new);
             }
-            IncomingChange::Stand(id, standing) => {
+            IncomingChange::SetState(id, state) => {
                 if let Some(it) = self.transfers.iter_mut().find(|it| it.id == id) {
-                    it.standing = standing;
+                    it.state = state;
                 }
             }
             IncomingChange::End(past) => self.end(past),

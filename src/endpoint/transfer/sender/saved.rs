@@ -82,11 +82,6 @@ impl SavedOutgoing {
     pub(crate) fn endings(&self) -> &[Ended] {
         &self.endings
     }
-
-    /// For a migration, whose format has one list of endings for both sides.
-    pub(crate) fn add_ending(&mut self, ended: Ended) {
-        self.endings.push(ended);
-    }
 }
 
 impl Saved for SavedOutgoing {
@@ -141,5 +136,16 @@ impl Decode for SavedOutgoing {
             transfers: read_few(input, MAX_TRANSFERS)?,
             endings: input.list(usize::MAX, Reader::get)?,
         })
+    }
+}
+
+mod migrate {
+    use super::{Ended, SavedOutgoing};
+
+    impl SavedOutgoing {
+        /// For a migration, whose format has one list of endings for both sides.
+        pub(crate) fn add_ending(&mut self, ended: Ended) {
+            self.endings.push(ended);
+        }
     }
 }
