@@ -166,7 +166,7 @@ pub use crate::names::{
 };
 pub use crate::paper::globe_setup::{globe_setup, globe_setup_with_progress};
 pub use crate::paper::{Header, SessionKey};
-pub use crate::registry::{Directory, Kit, Registry};
+pub use crate::registry::{Dating, Directory, Kit, Registry};
 pub use crate::roster::{Address, GroupKey};
 pub use crate::scheme::Params;
 pub use crate::work::Progress;

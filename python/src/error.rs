@@ -51,6 +51,7 @@ impl From<FileError> for Error {
                 let details = (source.raw_os_error(), source.to_string(), path.into_os_string());
                 Self(PyOSError::new_err(details))
             }
+            FileError::Occupied { .. } => raise(Remedy::FixCall, &variant(&error), error),
             _ => raise(Remedy::TryLater, &variant(&error), error),
         }
     }

@@ -38,10 +38,10 @@ fn author(py: Python<'_>, sender: &Sender) -> Result<Option<Py<PyAny>>> {
 pub struct Member(pub nicbe::Member);
 
 impl Member {
-    fn unwrap(&self, head: &Head, context: &Text, any_signer: bool) -> nicbe::Result<Opener> {
+    fn unwrap(&self, head: &Head, context: &Text, stored: bool) -> nicbe::Result<Opener> {
         let context = Context::new(context.bytes());
-        if any_signer {
-            self.0.unwrap_parcel_from_any_signer(head, context, None)
+        if stored {
+            self.0.unwrap_stored_parcel(head, context, None)
         } else {
             self.0.unwrap_parcel(head, context, None)
         }
@@ -89,33 +89,33 @@ impl Member {
         value(py, "Contents", (opened.plaintext(), author(py, opened.sender())?))
     }
 
-    #[pyo3(signature = (parcel, context, *, any_signer=false))]
+    #[pyo3(signature = (parcel, context, *, stored=false))]
     fn open_parcel(
         &self,
         py: Python<'_>,
         parcel: &[u8],
         context: Text,
-        any_signer: bool,
+        stored: bool,
     ) -> Result<Py<PyAny>> {
         let contents = py.detach(|| {
             let parcel = Parcel::from_bytes(parcel)?;
-            self.unwrap(parcel.head(), &context, any_signer)?.open_all(&parcel)
+            self.unwrap(parcel.head(), &context, stored)?.open_all(&parcel)
         })?;
         value(py, "Contents", (contents.plaintext(), author(py, contents.manifest().sender())?))
     }
 
-    #[pyo3(signature = (source, target, context, *, any_signer=false))]
+    #[pyo3(signature = (source, target, context, *, stored=false))]
     fn open_file(
         &self,
         py: Python<'_>,
         source: Py<PyAny>,
         target: Py<PyAny>,
         context: Text,
-        any_signer: bool,
+        stored: bool,
     ) -> Result<Option<Py<PyAny>>> {
         let sender = py.detach(|| {
             let mut source = files::Source::new(source);
-            let opener = self.unwrap(&Head::read_from(&mut source)?, &context, any_signer)?;
+            let opener = self.unwrap(&Head::read_from(&mut source)?, &context, stored)?;
             let mut reader = Reader::new(opener, source)?;
             files::copy(&mut reader, &mut files::Target(target))?;
             Result::Ok(reader.manifest().sender().clone())

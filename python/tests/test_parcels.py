@@ -21,7 +21,7 @@ def test_a_revoked_authors_document_opens_only_as_a_stored_one(office, members):
     with pytest.raises(nicbe.Error) as refusal:
         alice.open_parcel(parcel, "minutes")
     assert refusal.value.code == "SignerOut"
-    stored = alice.open_parcel(parcel, "minutes", any_signer=True)
+    stored = alice.open_parcel(parcel, "minutes", stored=True)
     assert stored == nicbe.Contents(b"agreed", nicbe.Author("bob", is_out=True))
 
 

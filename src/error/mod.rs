@@ -186,10 +186,14 @@ pub enum Error {
     #[error("the group has no credential for this sender key; apply its credential first")]
     NoCredential,
     /// The group is closed, and the message or parcel is not signed.
-    #[error("it is unsigned, and the group is closed; discard it, and have its sender sign")]
+    #[error(
+        "it is unsigned, and the group is closed; have its sender sign, or read an archive with from_any_signer"
+    )]
     Unsigned,
     /// The signer is revoked, superseded or expired.
-    #[error("{party} is {standing}; discard what it signed, or give it a new key")]
+    #[error(
+        "{party} is {standing}; do not obey it, and read its old documents with unwrap_stored_parcel"
+    )]
     #[non_exhaustive]
     SignerOut {
         /// The place that the signer had.
@@ -208,6 +212,9 @@ pub enum Error {
     /// The authority knows this user, but never admitted it to the closed group that was named.
     #[error("{0} was never admitted to this closed group; check the group's name")]
     NeverAdmitted(UserId),
+    /// The registry has revoked this user, and has enrolled nobody of that name since.
+    #[error("{0} is revoked; to give it a new key, enrol it again")]
+    UserRevoked(UserId),
     /// No key of this name has been revoked or replaced.
     #[error("no key of {0} is revoked; check the name, or revoke or replace it first")]
     NotRevoked(UserId),
@@ -219,7 +226,7 @@ pub enum Error {
 
     // Choosing recipients.
     /// The user holds no slot.
-    #[error("no member is called {0}; check the id, or apply its Join first")]
+    #[error("no member is called {0}; check the name, or if it is new, apply a newer kit")]
     UnknownUser(UserId),
     /// A member's id differs only in spelling from the one asked for: in case, spaces, accents'
     /// encoding or characters' width. Nothing is sent, or left out, by a guess.

@@ -65,6 +65,7 @@ impl Error {
             | Self::NoGrant(_)
             | Self::NameTaken(_)
             | Self::NeverAdmitted(_)
+            | Self::UserRevoked(_)
             | Self::NotRevoked(_)
             | Self::DirectoryMismatch
             | Self::ForeignGrant

@@ -88,10 +88,27 @@ impl Member {
         self.unwrap_head(head, context, repair, Policy::strict(SignerPolicy::InGoodStanding))
     }
 
-    /// [`unwrap_parcel`](Self::unwrap_parcel), even if the parcel is unsigned, or its signer is
-    /// revoked, superseded or expired. Anyone may have written such a parcel, so this is for
-    /// reading archives, not for taking orders. The manifest reports the
-    /// [sender](Manifest::sender).
+    /// [`unwrap_parcel`](Self::unwrap_parcel), for a stored document: it opens even if its signer
+    /// is revoked, superseded or expired. In a closed group it must still be signed, by a key that
+    /// the group once admitted.
+    ///
+    /// A parcel does not show when it was signed, and a key that is out can sign more. So this is
+    /// for reading, not for taking orders. The manifest reports the [sender](Manifest::sender).
+    ///
+    /// # Errors
+    ///
+    /// As [`unwrap_parcel`](Self::unwrap_parcel), but for the signer's standing.
+    pub fn unwrap_stored_parcel(
+        &self,
+        head: &Head,
+        context: Context<'_>,
+        repair: Option<&Repair>,
+    ) -> Result<Opener> {
+        self.unwrap_head(head, context, repair, Policy::strict(SignerPolicy::EvenIfOut))
+    }
+
+    /// [`unwrap_stored_parcel`](Self::unwrap_stored_parcel), even if the parcel is unsigned.
+    /// Anyone may have written such a parcel.
     ///
     /// # Errors
     ///
@@ -236,7 +253,7 @@ impl Member {
         let scope = self.group.scope();
         let signer = match (&part.signatory, repair.and_then(|repair| repair.signer.as_ref())) {
             (Signatory::Nobody, _) => {
-                if policy == SignerPolicy::InGoodStanding {
+                if policy != SignerPolicy::Any {
                     self.check_unsigned()?;
                 }
                 return Ok((None, None));

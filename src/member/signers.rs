@@ -11,6 +11,8 @@ use crate::names::Standing;
 pub(super) enum SignerPolicy {
     /// No signer that is out. In a closed group, only a signer that is admitted.
     InGoodStanding,
+    /// The same, and also a signer that has since gone out.
+    EvenIfOut,
     /// Any signer, or none.
     Any,
 }

@@ -111,9 +111,10 @@ pub enum Standing {
     Member,
     /// The key is an outside sender's, with a good credential.
     Sender,
-    /// The key's owner has left, or a later key has its slot.
+    /// The key's owner has left, or a later key has its slot. That includes a revoked key whose
+    /// slot has been filled again, so test [`is_out`](Self::is_out) to decide whom to trust.
     Superseded,
-    /// The authority has revoked the key.
+    /// The authority has revoked the key. For a member's key this lasts while its slot is vacant.
     Revoked,
     /// The key's credential has expired.
     Expired,

@@ -48,8 +48,8 @@ impl Registry {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::SignerOut`] if `user` is revoked,
-    /// and so has to be enrolled again; [`Error::WrongRole`] for an outside sender; or
+    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::UserRevoked`] if `user` is
+    /// revoked, and so has to be enrolled again; [`Error::WrongRole`] for an outside sender; or
     /// [`Error::Limit`].
     pub fn replace(
         &mut self,
@@ -73,8 +73,8 @@ impl Registry {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::SignerOut`] if `user` is revoked
-    /// already; or [`Error::Limit`].
+    /// [`Error::UnknownUser`] or [`Error::SimilarUser`]; [`Error::UserRevoked`] if `user` is
+    /// revoked already; or [`Error::Limit`].
     pub fn revoke(&mut self, user: &UserId) -> Result<()> {
         self.place(user)?;
         self.change(|change| change.revoke(user))

@@ -39,7 +39,7 @@
 //!
 //!     // She obeys Bob no more, and can still read what he wrote.
 //!     assert!(matches!(alice.open_parcel(&parcel, context), Err(Error::SignerOut { .. })));
-//!     let mut opener = alice.unwrap_parcel_from_any_signer(parcel.head(), context, None)?;
+//!     let mut opener = alice.unwrap_stored_parcel(parcel.head(), context, None)?;
 //!     assert_eq!(opener.open_all(&parcel)?.plaintext(), b"the minutes");
 //!     Ok(())
 //! }

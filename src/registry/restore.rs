@@ -91,19 +91,24 @@ impl Registry {
     /// Takes over the closed group called `id` from an `authority` that you have run by hand. Its
     /// devices are not touched.
     ///
-    /// `keys` are the whole public keys of all its members. Add those of revoked and replaced
-    /// members if you have them, for the sake of stored parcels. Every share is checked. `dating`
-    /// must be that of the kits that the group's devices started from.
+    /// `keys` are the whole public keys of all its members. Every share is checked. Add the keys of
+    /// revoked and replaced members if you have them. Without one, its revocation still stands, but
+    /// the registry does not know its name, and a kit cannot open the parcels that also went to it.
     ///
-    /// Delete the authority's old saved state once the registry is saved. A registry runs one
+    /// `dating` must be that of the group's devices, and cannot be changed. Take it from one of
+    /// their kits, with [`Kit::dating`](super::Kit::dating).
+    ///
+    /// The directory then replaces your log of pieces. Delete the authority's old saved state once
+    /// a new device has exchanged a message with an old one. A registry runs one
     /// group, and can admit and revoke in no other that the authority has. So an authority that
     /// shares its slots among several groups cannot be adopted. `examples/mqtt/migrate.rs` adopts
     /// one.
     ///
     /// # Errors
     ///
-    /// - [`Error::OpenGroup`], or [`Error::NoGrant`] for a key that was never granted there, as
-    ///   when `id` is mistyped.
+    /// - [`Error::OpenGroup`].
+    /// - [`Error::NeverAdmitted`]: `id` is mistyped, or the authority is from a backup that is
+    ///   older than a key, and must first [catch up](Authority::catch_up).
     /// - [`Error::RosterMismatch`]: a member's key is not among `keys`.
     /// - [`Error::MissingShare`]: `params` or a key are only a part.
     /// - [`Error::ForeignParams`], [`Error::ForeignAuthority`], [`Error::BadShare`] or
@@ -126,7 +131,12 @@ impl Registry {
         keys.dedup_by_key(|key| key.certificate().fingerprint());
 
         let mut directory = Directory::blank(scope, params.clone(), dating);
-        let entries = unlisted_entries(&mut authority, &directory, &keys)?;
+        let entries =
+            unlisted_entries(&mut authority, &directory, &keys).map_err(|error| match error {
+                // Granting the key, as that error advises, would hide the slip.
+                Error::NoGrant(user) => Error::NeverAdmitted(user),
+                error => error,
+            })?;
         directory.append(entries, 0, &authority);
         directory.check_room()?;
         if let Some(missing) = unlisted_members(&authority, &directory).next() {

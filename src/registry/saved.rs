@@ -110,6 +110,15 @@ impl Registry {
         Ok(Self { authority: secret.authority, directory, invited: secret.invited })
     }
 
+    /// The public key of the authority in this `secret`.
+    #[cfg(feature = "file")]
+    pub(crate) fn authority_in(
+        secret: &[u8],
+        key: &StorageKey,
+    ) -> Result<crate::crypto::AuthorityKey> {
+        key.decrypt_whole(Kind::Registry, secret).map(|secret: Secret| secret.authority.key())
+    }
+
     /// The length of the directory that was saved with this `secret`.
     #[cfg(feature = "file")]
     pub(crate) fn directory_len(secret: &[u8], key: &StorageKey) -> Result<u64> {

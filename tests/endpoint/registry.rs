@@ -158,6 +158,7 @@ fn kits_are_dated_as_their_directory_says_and_no_later_kit_changes_that() {
         let mut twin = Fleet::new(2, other, 0.0, 5);
         twin.ship(2);
         let opposite = twin.kit(&user("d1"));
+        assert_eq!(opposite.dating(), other);
         let (endpoint, now) = fleet.net.endpoint(1);
         endpoint.apply_kit(&opposite, now).unwrap();
         fleet.expect_command(0, &[1]);

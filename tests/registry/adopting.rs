@@ -79,9 +79,12 @@ fn adoption_refuses_keys_that_are_not_exactly_the_groups() {
 
     assert_eq!(refusal(closed(), &[&alice.public]), Error::RosterMismatch(bob.slot()));
     let mistyped = GroupId::closed("plnt").unwrap();
-    assert_eq!(refusal(mistyped, &[&alice.public, &bob.public]), Error::NoGrant(user("alice")));
+    assert_eq!(
+        refusal(mistyped, &[&alice.public, &bob.public]),
+        Error::NeverAdmitted(user("alice"))
+    );
     let all = [&alice.public, &bob.public, &stranger.public];
-    assert_eq!(refusal(closed(), &all), Error::NoGrant(user("stranger")));
+    assert_eq!(refusal(closed(), &all), Error::NeverAdmitted(user("stranger")));
     let part = refusal(closed(), &[&alice.public, &bob.public.sender_part()]);
     assert!(matches!(part, Error::MissingShare { kind: Kind::PublicKey, .. }));
 

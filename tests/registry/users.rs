@@ -46,7 +46,10 @@ fn revoking_frees_the_slot_and_the_name() {
     assert!(matches!(full, Error::Full(_)));
 
     office.revoke("bob");
-    assert!(is_revoked(&office.registry.directory().kit(&user("bob")).unwrap_err()));
+    assert_eq!(
+        office.registry.directory().kit(&user("bob")).unwrap_err(),
+        Error::UserRevoked(user("bob"))
+    );
     assert_eq!(office.enrol("carol").certificate().slot(), bob.certificate().slot());
     office.revoke("alice");
     office.enrol("bob");
@@ -67,7 +70,9 @@ fn a_mistyped_name_is_neither_revoked_nor_replaced() {
     assert_eq!(office.registry.directory().kit(&user("alic")).unwrap_err(), unknown);
     let similar = office.refusal(|registry, _| registry.revoke(&user("ALICE")));
     assert!(matches!(similar, Error::SimilarUser { .. }));
-    assert!(is_revoked(&office.refusal(|registry, _| registry.revoke(&user("bob")))));
+    let revoked = Error::UserRevoked(user("bob"));
+    assert_eq!(office.refusal(|registry, _| registry.revoke(&user("bob"))), revoked);
+    assert_eq!(office.refusal(|registry, rng| registry.replace(&user("bob"), rng)), revoked);
     let sender = office.refusal(|registry, rng| registry.replace(&user("cloud"), rng));
     assert_eq!(sender, Error::WrongRole);
     let revocations = office.registry.directory().revocations(&user("alice"));
@@ -95,6 +100,42 @@ fn a_replaced_key_is_out_before_its_successor_is_heard_of() {
     assert!(open(&thief, &share(&alice)).is_err());
     let meter = office.kit("meter").start_member(&key, &mut office.rng).unwrap();
     assert_eq!(open(&meter, &share(&alice)), Ok(()));
+}
+
+#[test]
+fn a_stored_parcel_opens_after_its_author_has_gone_but_never_unsigned() {
+    let mut office = Office::new(3, 4);
+    let mut alice = office.member("alice");
+    let bob = office.member("bob");
+    let signed = share(&bob);
+    office.revoke("bob");
+    office.update(&mut alice);
+    let open_stored = |parcel: &Parcel| {
+        alice.unwrap_stored_parcel(parcel.head(), context(), None)?.open_all(parcel)
+    };
+    let contents = open_stored(&signed).unwrap();
+    assert_eq!(contents.plaintext(), TEXT);
+    assert_eq!(contents.manifest().sender().standing(), Some(Standing::Revoked));
+
+    let draft = Draft::to(alice.group().everyone().unwrap());
+    let unsigned = draft.seal(TEXT, context(), &mut rng(2)).unwrap();
+    assert_eq!(open_stored(&unsigned).unwrap_err(), Error::Unsigned);
+    assert_eq!(open_from_any_signer(&alice, &unsigned), Ok(()));
+}
+
+#[test]
+fn a_backup_that_takes_its_replacement_key_opens_old_and_new_documents() {
+    let mut office = Office::new(2, 4);
+    let mut backup = office.member("bob");
+    let mut alice = office.member("alice");
+    let old = share(&alice);
+    let key = office.replace("bob");
+    office.update(&mut alice);
+
+    backup.rotate(&key).unwrap();
+    office.update(&mut backup);
+    assert_eq!([open(&backup, &old), open(&backup, &share(&alice))], [Ok(()), Ok(())]);
+    assert_eq!(open(&alice, &share(&backup)), Ok(()));
 }
 
 #[test]

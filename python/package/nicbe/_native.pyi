@@ -222,11 +222,11 @@ class Member:
     def open(self, sealed: bytes, context: _Text) -> Contents:
         """Opens what `Group.seal` made."""
 
-    def open_parcel(self, parcel: bytes, context: _Text, *, any_signer: bool = False) -> Contents:
+    def open_parcel(self, parcel: bytes, context: _Text, *, stored: bool = False) -> Contents:
         """Opens a parcel.
 
-        In a registry's group it must be signed by a key in good standing. With `any_signer`, as
-        for a stored document, look at the result's `author` yourself.
+        In a registry's group it must be signed by a key in good standing. A `stored` document
+        opens even if that key has since gone out, so look at the result's `author` yourself.
         """
 
     def open_file(
@@ -235,7 +235,7 @@ class Member:
         target: SupportsWrite[bytes],
         context: _Text,
         *,
-        any_signer: bool = False,
+        stored: bool = False,
     ) -> Author | None:
         """The same, between binary files. If it raises, discard what it has written."""
 

@@ -366,7 +366,7 @@ impl Endpoint {
 
     /// Asks the neighbours for any changes of membership that this endpoint has missed. It gives
     /// [`Event::CaughtUp`] once a neighbour has the same view of the group, though that neighbour
-    /// may be behind too.
+    /// may be behind too, or be the very device that was revoked.
     ///
     /// An endpoint that has heard no neighbour for three hours does this by itself, before it sends
     /// to several readers.
@@ -418,7 +418,8 @@ impl Endpoint {
     /// The endpoint's [`Member`], with which to [open a parcel](Member::open_parcel) that did not
     /// come over the link. An outside sender gives `None`.
     ///
-    /// It has the endpoint's keys, time and view of the group, and has forgotten the same hours.
+    /// It has the endpoint's keys, time and view of the group, and has forgotten the same hours. So
+    /// in a dated group, the parcel must be [dated](crate::parcel::Draft::dated).
     /// Unlike a message, a parcel can be opened any number of times.
     #[must_use]
     pub fn as_member(&self) -> Option<&Member> {

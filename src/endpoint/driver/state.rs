@@ -18,6 +18,7 @@ use crate::endpoint::sequences::SavedSequences;
 use crate::endpoint::transfer::{SavedIncoming, SavedOutgoing, SavedProgress};
 use crate::endpoint::types::{Kit, Tally, Time};
 use crate::endpoint::view::Role;
+use crate::registry::Dating;
 
 /// Declares the owned and the borrowed state from one list, so that what is written is what is
 /// read.
@@ -86,7 +87,7 @@ impl State {
     pub(crate) fn first(role: Role, kit: &Kit, now: Time) -> Self {
         let time = kit.clock_guard().unwrap_or(now);
         let clock = SavedClock::starting_at(time, kit.clock_guard().is_some());
-        Self::empty(role, kit.is_dated(), kit.is_founder, clock)
+        Self::empty(role, kit.dating() == Dating::Dated, kit.is_founder, clock)
     }
 
     pub(crate) fn empty(

@@ -26,6 +26,13 @@ pub enum FileError {
         /// The folder.
         path: PathBuf,
     },
+    /// The call would overwrite an endpoint's state, or another authority's registry.
+    #[error("{path:?} holds another state; resume or load that one, or use an empty folder")]
+    #[non_exhaustive]
+    Occupied {
+        /// The folder.
+        path: PathBuf,
+    },
     /// The key, a name or what was saved is refused.
     #[error(transparent)]
     Refused(#[from] Error),

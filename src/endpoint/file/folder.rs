@@ -50,6 +50,10 @@ impl Folder {
         Ok(folder)
     }
 
+    pub(super) fn occupied(&self) -> FileError {
+        FileError::Occupied { path: self.path().into() }
+    }
+
     pub(super) fn path(&self) -> &Path {
         &self.path
     }

@@ -106,30 +106,35 @@ impl FileStore {
         now: Time,
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Option<Endpoint>, FileError> {
-        Ok(match self.0.load(storage)? {
+        let endpoint = match self.0.load(storage)? {
             Found::Nothing => None,
             Found::Blob(saved) => Some(Endpoint::resume(&saved, config, storage, now, rng)?),
             Found::Tiers(state) => {
                 Some(tiers::start(&mut self.0, state, config, storage, now, rng))
             }
-        })
+        };
+        self.0.is_occupied = false;
+        Ok(endpoint)
     }
 
     /// Call this in place of [`Endpoint::poll`]. It makes each write itself, and so gives only
     /// [`Output::Transmit`] and [`Output::Event`].
     ///
-    /// An endpoint that did not come from this store is saved whole, in place of any other. That is
-    /// how a new one starts.
+    /// A new endpoint is saved whole, at its first poll. If the folder has a state, it must have
+    /// been [resumed](Self::resume) first, so that no slip replaces it.
     ///
     /// # Errors
     ///
-    /// The system's. The endpoint gives nothing until a later call has saved it, so poll again once
-    /// the disk has room.
+    /// [`FileError::Occupied`], or the system's. The endpoint gives nothing until a later call has
+    /// saved it, so poll again once the disk has room.
     pub fn poll(
         &mut self,
         endpoint: &mut Endpoint,
         now: Time,
     ) -> Result<Option<Output>, FileError> {
+        if self.0.is_occupied {
+            return Err(self.0.folder.occupied());
+        }
         loop {
             let output = tiers::poll(&mut self.0, endpoint, now)?;
             // A machine with files has the time to take all the steps of forgetting in one call.
@@ -146,7 +151,8 @@ impl FileStore {
     ///
     /// # Errors
     ///
-    /// The system's, or as [`Registry::to_encrypted_bytes`]. Save again, or load.
+    /// [`FileError::Occupied`] if the folder has another authority's registry. After an error of
+    /// the system's, or of [`Registry::to_encrypted_bytes`], save again or load.
     pub fn save_registry(
         &mut self,
         registry: &Registry,

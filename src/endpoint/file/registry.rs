@@ -6,8 +6,8 @@
 use rand_core::CryptoRng;
 
 use super::error::FileResult;
-use super::folder::{Access, Folder};
-use crate::crypto::{Signature, StorageKey};
+use super::folder::{Access, Folder, OpenFile};
+use crate::crypto::{AuthorityKey, Signature, StorageKey};
 use crate::encoding::Kind;
 use crate::error::Flaw;
 use crate::registry::{Directory, Registry};
@@ -23,28 +23,45 @@ pub(super) fn save(
     key: &StorageKey,
     rng: &mut (impl CryptoRng + ?Sized),
 ) -> FileResult<()> {
+    let directory = registry.directory();
+    let earlier = earlier_state(folder, directory)?;
+    if earlier.is_none() && has_another(folder, directory.authority(), key)? {
+        return Err(folder.occupied());
+    }
     folder.replace(NEW_SECRET, &registry.to_encrypted_bytes(key, rng)?, Access::Owner)?;
-    if !append(folder, registry.directory())? {
-        folder.replace(DIRECTORY, &registry.directory().to_bytes(), Access::Owner)?;
+    match earlier {
+        Some(mut file) => {
+            let len = file.len()?;
+            let written = file.write_at(len, &directory.bytes_after(len)?);
+            written.and_then(|()| file.sync()).inspect_err(|_| _ = file.cut_to(len))?;
+        }
+        None => folder.replace(DIRECTORY, &directory.to_bytes(), Access::Owner)?,
     }
     folder.rename(NEW_SECRET, SECRET)
 }
 
-/// Brings the directory's file up to date, if that is an earlier state of this `directory`.
-fn append(folder: &Folder, directory: &Directory) -> FileResult<bool> {
+/// The directory's file, if that is an earlier state of this `directory`.
+fn earlier_state(folder: &Folder, directory: &Directory) -> FileResult<Option<OpenFile>> {
     if !folder.has(DIRECTORY)? {
-        return Ok(false);
+        return Ok(None);
     }
     let mut file = folder.edit(DIRECTORY)?;
     let len = file.len()?;
-    let Some(expected) = directory.signature_before(len) else { return Ok(false) };
+    let Some(expected) = directory.signature_before(len) else { return Ok(None) };
     let mut found = [0; Signature::LEN];
     file.read_at(len - Signature::LEN as u64, &mut found)?;
-    if found != expected.0 {
-        return Ok(false);
-    }
-    let appended = file.write_at(len, &directory.bytes_after(len)?).and_then(|()| file.sync());
-    appended.map(|()| true).inspect_err(|_| _ = file.cut_to(len))
+    Ok((found == expected.0).then_some(file))
+}
+
+/// Whether the folder has a registry, and neither file shows it to be this `authority`'s. One is
+/// enough, since a registry that is being restored may have lost the other.
+fn has_another(folder: &Folder, authority: AuthorityKey, key: &StorageKey) -> FileResult<bool> {
+    let named = authority.as_bytes();
+    let verdicts = [
+        folder.read(SECRET)?.map(|secret| Registry::authority_in(&secret, key) == Ok(authority)),
+        folder.read(DIRECTORY)?.map(|bytes| bytes.windows(named.len()).any(|it| it == named)),
+    ];
+    Ok(verdicts.contains(&Some(false)) && !verdicts.contains(&Some(true)))
 }
 
 pub(super) fn load(folder: &Folder, key: &StorageKey) -> FileResult<Option<Registry>> {

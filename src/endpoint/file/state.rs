@@ -33,6 +33,8 @@ const JOURNAL_RATIO: usize = 4;
 
 pub(super) struct StateFiles {
     pub(super) folder: Folder,
+    /// The folder came with a state, from which no endpoint has been resumed.
+    pub(super) is_occupied: bool,
     /// Absent until a state has been loaded or saved, and after any failure.
     open: Option<(Tiers, OpenFile)>,
 }
@@ -53,7 +55,7 @@ fn length_field(len: usize) -> [u8; 16] {
 
 impl StateFiles {
     pub(super) fn new(folder: Folder) -> FileResult<Self> {
-        let files = Self { folder, open: None };
+        let files = Self { is_occupied: folder.has(STATE)?, folder, open: None };
         files.settle().map(|()| files)
     }
 

@@ -108,7 +108,8 @@ pub enum Event {
         until: Time,
     },
     /// A neighbour has the same view of the group, after
-    /// [`catch_up`](crate::endpoint::Endpoint::catch_up).
+    /// [`catch_up`](crate::endpoint::Endpoint::catch_up). That does not prove the view to be the
+    /// latest: the neighbour may be a stolen device, which withholds its own revocation.
     CaughtUp,
     /// A peer has shown that this endpoint was resumed from an old copy of its state, such as a
     /// backup. The endpoint has skipped the ids that were used since, and carries on. Messages that

@@ -14,7 +14,7 @@ use crate::encoding::{self, Kind};
 use crate::error::{Error, Result};
 use crate::group::{Change, Group, similar_user};
 use crate::keys::{Certificate, Identity, PublicKey};
-use crate::names::{GroupId, Party, Slot, Standing, UserId};
+use crate::names::{GroupId, Party, Slot, UserId};
 use crate::net::Piece;
 use crate::roster::Scope;
 use crate::scheme::Params;
@@ -24,8 +24,8 @@ pub(super) use log::{Head, TornBlock};
 
 /// Whether a group's endpoints date their messages. It is fixed when the group is made.
 ///
-/// It has no bearing on parcels, each of which is [dated](crate::parcel::Draft::dated) or not by
-/// its sender, nor on a [member](Kit::start_member) that is not in an endpoint.
+/// Each parcel is [dated](crate::parcel::Draft::dated) or not by its sender. A dated endpoint opens
+/// only dated parcels. A [member](Kit::start_member) that is not in an endpoint opens both kinds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Dating {
     /// Each device needs a clock, and forgets past hours, so that a thief cannot read them.
@@ -80,7 +80,7 @@ impl Directory {
     ///
     /// # Errors
     ///
-    /// [`Error::UnknownUser`] or [`Error::SimilarUser`], or [`Error::SignerOut`] if `user` is
+    /// [`Error::UnknownUser`] or [`Error::SimilarUser`], or [`Error::UserRevoked`] if `user` is
     /// revoked. For what a revoked key can still read, see [`kit_of_key`](Self::kit_of_key).
     pub fn kit(&self, user: &UserId) -> Result<Kit> {
         let own = self.standing_entries().find(|entry| entry.is_for(user));
@@ -202,8 +202,8 @@ impl Directory {
 
     /// The error for a `user` that has no place now.
     pub(super) fn absent(&self, user: &UserId) -> Error {
-        if let Some(entry) = self.entries.iter().rev().find(|entry| entry.is_for(user)) {
-            return Error::SignerOut { party: entry.party(), standing: Standing::Revoked };
+        if self.entries.iter().any(|entry| entry.is_for(user)) {
+            return Error::UserRevoked(user.clone());
         }
         similar_user(user, self.users()).unwrap_or_else(|| Error::UnknownUser(user.clone()))
     }

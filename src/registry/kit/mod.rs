@@ -8,6 +8,7 @@ mod start;
 use alloc::vec::Vec;
 use core::fmt;
 
+use super::Dating;
 use crate::crypto::AuthorityKey;
 use crate::encoding::{self, Decode, Decoded, Encode, Kind, Reader, Version, Writer};
 use crate::error::Result;
@@ -77,16 +78,15 @@ impl Kit {
     /// clock agrees with its own, or its clock is
     /// [confirmed](crate::endpoint::Endpoint::confirm_clock).
     ///
-    /// An [undated](crate::registry::Dating) group's kit needs no guard, and comes back unchanged.
+    /// It also makes an undated kit dated, so use it only in a [dated](Dating) group.
     #[must_use]
     pub fn dated(self, now: Time) -> Self {
-        Self { clock_guard: self.is_dated.then_some(now), ..self }
+        Self { is_dated: true, clock_guard: Some(now), ..self }
     }
 
     /// Makes a kit from [`for_member`](Self::for_member) or [`for_sender`](Self::for_sender) one
-    /// for an [undated](crate::registry::Dating) group, whose devices need no clock and never
-    /// forget. Do this to every kit of the group, or to none. A directory's kits have its dating
-    /// already.
+    /// for an [undated](Dating) group, whose devices need no clock and never forget. Do this to
+    /// every kit of the group, or to none. A directory's kits have its dating already.
     #[must_use]
     pub fn undated(self) -> Self {
         Self { is_dated: false, clock_guard: None, ..self }
@@ -155,8 +155,10 @@ impl Kit {
         encoding::read_object(Kind::Kit, bytes)
     }
 
-    pub(crate) fn is_dated(&self) -> bool {
-        self.is_dated
+    /// Whether an endpoint that starts from it is dated.
+    #[must_use]
+    pub fn dating(&self) -> Dating {
+        if self.is_dated { Dating::Dated } else { Dating::Undated }
     }
 
     /// The time against which an endpoint first judges its clock.

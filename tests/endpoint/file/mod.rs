@@ -197,3 +197,24 @@ fn an_endpoint_gives_nothing_while_it_cannot_be_saved_and_then_goes_on() {
     while store.poll(endpoint, now).unwrap().is_some() {}
     assert_eq!(resume(&site, &mut store).unwrap().unwrap().status().unconfirmed.len(), 1);
 }
+
+#[test]
+fn a_state_that_has_not_been_resumed_is_never_replaced() {
+    let mut site = pair();
+    let files = Disk::fit(&mut site, 1).files();
+    let folder = folder_of(&files);
+    let mut store = FileStore::open(&folder).unwrap();
+    let (other, now) = site.net.endpoint(0);
+    assert!(matches!(store.poll(other, now), Err(FileError::Occupied { .. })));
+    // A program that takes every failure for an empty folder.
+    let wrong_key = StorageKey::new(&mut rng(9));
+    assert_eq!(
+        refusal(store.resume(wired(), &wrong_key, now, &mut rng(1))),
+        Error::WrongStorageKey
+    );
+    assert!(matches!(store.poll(other, now), Err(FileError::Occupied { .. })));
+    assert!(files_in(folder.path()) == files);
+
+    let mut resumed = resume(&site, &mut store).unwrap().unwrap();
+    store.poll(&mut resumed, now).unwrap();
+}

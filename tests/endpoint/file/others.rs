@@ -54,6 +54,27 @@ fn a_registrys_save_that_lost_power_is_finished_or_undone() {
 }
 
 #[test]
+fn a_registry_is_never_saved_over_another_authoritys() {
+    let (_, files, registry) = two_saves();
+    let rng = &mut rng(2);
+    let directory = registry.directory();
+    let other = Registry::new(directory.params(), directory.id().clone(), rng).unwrap();
+    for lost in ["nothing", "registry", "directory"] {
+        let mut files = files.clone();
+        files.remove(lost);
+        let folder = folder_of(&files);
+        let mut store = FileStore::open(&folder).unwrap();
+        for key in [key(), StorageKey::new(rng)] {
+            let refusal = store.save_registry(&other, &key, rng).unwrap_err();
+            assert!(matches!(refusal, FileError::Occupied { .. }), "{refusal}");
+        }
+        assert!(files_in(folder.path()) == files);
+        store.save_registry(&registry, &key(), rng).unwrap();
+        assert!(store.load_registry(&key()).unwrap().is_some());
+    }
+}
+
+#[test]
 fn a_registrys_file_that_is_lost_or_from_a_backup_is_an_error_until_it_is_restored() {
     let (old, new, _) = two_saves();
     for name in ["registry", "directory"] {
