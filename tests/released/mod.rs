@@ -4,6 +4,7 @@ mod endpoints;
 mod objects;
 mod states;
 mod station;
+mod version_2;
 
 use nicbe::ceremony::Turn;
 use nicbe::endpoint::{Config, Message};
