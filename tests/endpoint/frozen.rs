@@ -1,6 +1,7 @@
 //! The saved states in `tests/vectors/v3/saved` and `v4/saved`, held to the specification and then
 //! damaged.
 
+mod deriving;
 mod layout;
 
 use std::time::Duration;
@@ -84,34 +85,6 @@ fn a_state_of_either_format_is_saved_again_in_format_4() {
         for name in ["member", "sender"] {
             Layout::of(4).read(&first_snapshot(resume(&object(format, name)).unwrap()));
         }
-    }
-}
-
-#[test]
-fn a_state_between_steps_of_forgetting_has_the_derived_node_and_no_change_to_it_panics() {
-    /// The second hour of the member's node of 256, and the child of 64 hours that follows.
-    const EARLIEST: u64 = 1_048_321;
-    const CHILD: u32 = 1_048_384;
-    let now = Time::from_millis((EARLIEST + 1) * 3_600_000);
-    let mut endpoint = resume(&object(3, "member")).unwrap();
-    endpoint.confirm_clock(now);
-    let saves = std::iter::from_fn(|| endpoint.poll(now)).filter_map(|output| match output {
-        Output::Save(bytes) => Some(Decrypted::new(&bytes)),
-        _ => None,
-    });
-    let saves: Vec<_> = saves.collect();
-    assert_eq!(saves.last().unwrap().snapshot[..2], [4, 0]);
-    let between = saves.iter().find(|state| state.snapshot[..2] == [4, 2]).unwrap();
-    Layout::of(4).read(between);
-    let list = sections_start(&between.snapshot) - 1 - (8 + 192 + 96 + 6 * 96);
-    assert_eq!(between.snapshot[list..][..8], [1, CHILD].map(u32::to_be_bytes).concat());
-
-    for at in (list..list + 10).chain([1]) {
-        let mut state = between.clone();
-        state.snapshot[at] ^= 0xff;
-        let outcome = resume(&state.seal());
-        assert!(outcome.is_err() || at > list + 5, "byte {at}");
-        outcome.into_iter().for_each(|mut endpoint| _ = events(&mut endpoint, now));
     }
 }
 
