@@ -3,6 +3,8 @@
 mod damage;
 mod kills;
 mod others;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod power;
 mod vectors;
 mod writes;
 
