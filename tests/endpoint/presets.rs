@@ -212,3 +212,14 @@ fn a_days_bytes_hold_in_every_sliding_day() {
     assert!(sent.windows(25).all(|day| day[24] - day[0] <= 5000), "{sent:?}");
     site.expect_confirmed();
 }
+
+#[test]
+fn each_mesh_has_its_regions_duty_cycle() {
+    for (region, duty) in [(Region::Eu868, 0.1), (Region::As923, 0.01)] {
+        let meshtastic = Link::meshtastic(region, Meshtastic::ShortFast, 3);
+        let meshcore = Link::meshcore(region, endpoint::Lora::new(7), 3);
+        for link in [meshtastic, meshcore].map(Result::unwrap) {
+            assert_eq!(link.clone().duty_cycle(duty).unwrap(), link);
+        }
+    }
+}

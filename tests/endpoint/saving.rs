@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use nicbe::endpoint::{Endpoint, To};
+use nicbe::endpoint::{Endpoint, Output, To};
 
 use crate::*;
 
@@ -144,6 +144,24 @@ fn a_sender_whose_state_is_rolled_back_uses_no_id_again() {
         site.expect_confirmed();
     }
     assert_eq!(site.count(1, is_message), 3);
+}
+
+#[test]
+fn the_id_in_an_entry_that_is_dropped_is_not_used_again() {
+    let mut site = Site::new(2, Start::Kits, wired(), 0.0, 5);
+    site.net.command(1, &[0], b"opens the channel").unwrap();
+    site.expect_confirmed();
+    let mut saved = site.net.devices[1].store.load();
+    let (endpoint, now) = site.net.endpoint(1);
+    let used = endpoint.send_once(To::Everyone, b"first", now).unwrap();
+    let Some(Output::Append(mut entry)) = endpoint.poll(now) else { panic!("it does not append") };
+    entry[10] ^= 3;
+    saved.extend(entry);
+
+    let mut endpoint = resume_reader(&site, &saved).unwrap();
+    assert!(endpoint.send_once(To::Everyone, b"second", now).unwrap() > used);
+    let mut outputs = std::iter::from_fn(|| endpoint.poll(now));
+    assert!(outputs.any(|output| matches!(output, Output::Event(Event::EntryDropped))));
 }
 
 /// A reader that has had 50 commands, and where each of its appends starts.

@@ -37,3 +37,20 @@ impl Label {
         Self { name: FileName { number: field(0), lasting: field(1) }, index: field(2) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An unfinished write or erase leaves some of a label's zeros as ones.
+    #[test]
+    fn a_label_with_any_one_or_two_zeros_missing_is_no_label() {
+        let label = Label { name: FileName { number: 6, lasting: 3 }, index: 1 };
+        let whole = u128::from_be_bytes(label.to_bytes());
+        assert!(Label::from_bytes(&label.to_bytes()) == Some(label));
+        for (one, other) in (0..128).flat_map(|one| (0..=one).map(move |other| (one, other))) {
+            let torn = whole | 1 << one | 1 << other;
+            assert!(torn == whole || Label::from_bytes(&torn.to_be_bytes()).is_none());
+        }
+    }
+}

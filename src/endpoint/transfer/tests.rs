@@ -1,5 +1,7 @@
 //! What one who has a transfer's key or a recording can do, and what becomes of that key.
 
+mod offers;
+
 use alloc::vec;
 use alloc::vec::Vec;
 use core::time::Duration;

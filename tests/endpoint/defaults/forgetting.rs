@@ -110,3 +110,15 @@ fn a_sleeper_that_sends_once_holds_no_more_keys_than_one_that_confirms() {
         assert!(once <= confirming && confirming <= 2, "{once} hours, against {confirming}");
     });
 }
+
+#[test]
+fn a_new_endpoint_has_no_key_of_a_past_hour_even_before_its_first_poll() {
+    let (mut factory, mut secrets) = Factory::stocked(3, 2, "d", rng(1)).unwrap();
+    factory.dated = Some(START);
+    let kit = factory.kit(Some(&factory.members[0]), &factory.members).unwrap();
+    let key = StorageKey::new(&mut rng(1));
+    let endpoint =
+        endpoint::Endpoint::member(&kit, secrets.remove(0), wired(), &key, START, &mut rng(1));
+    let earliest = endpoint.unwrap().as_member().unwrap().secret_key().earliest_period();
+    assert!(earliest.unwrap().get() + 1 >= Period::containing(START.into()).unwrap().get());
+}

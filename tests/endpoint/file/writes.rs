@@ -34,6 +34,21 @@ fn a_scan_of_the_whole_folder_with_its_key_finds_nothing_of_a_forgotten_period()
     assert!(disk.files()["lasting"] != first["lasting"]);
 }
 
+#[test]
+fn a_late_endpoint_has_erased_its_old_key_when_the_store_has_nothing_more_to_give() {
+    use saved::{NOW, config, key, object};
+
+    let folder = folder_of(&[("state".into(), object(4, "member"))].into());
+    let mut store = FileStore::open(&folder).unwrap();
+    let now = NOW + 20 * HOUR;
+    let mut endpoint = store.resume(config(), &key(), now, &mut rng(1)).unwrap().unwrap();
+    endpoint.confirm_clock(now);
+    while store.poll(&mut endpoint, now).unwrap().is_some() {}
+    // The hourly file starts with the first period that the key opens.
+    let earliest = Period::containing(now.into()).unwrap().get() - 1;
+    assert_eq!(plaintexts(&files_in(folder.path()), &key())[1][..3], earliest.to_be_bytes()[5..]);
+}
+
 /// `NICBE_CAPACITY=300` tries a larger group.
 #[test]
 fn an_hour_takes_under_40_kb_whatever_the_capacity() {

@@ -90,6 +90,54 @@ fn a_torn_word_that_reads_differently_at_a_later_boot_loses_nothing() {
     survives(Flash::new(136, 1).with_ecc(), &[Tear::WeakWord, Tear::WeakWhole], &readings);
 }
 
+/// With no code to fail, a write over such a word reads back well, and may not at the next boot.
+#[test]
+fn a_torn_word_that_reads_as_blank_spoils_no_later_write_without_ecc_either() {
+    survives(Flash::new(136, 1), &[Tear::WeakWord], &[[false, true]]);
+}
+
+/// A snapshot's last word loses power. One boot goes by the old state, and loses power as it starts
+/// to erase the new. The next boot finds the new one whole, and the last finds it erased.
+#[test]
+fn a_state_that_an_earlier_boot_began_to_erase_is_not_built_on() {
+    let mut site = pair();
+    let board = Board::<8, 1024>::with(&mut site, 1, Flash::new(136, 1));
+    let mut flash = board.flash();
+    board.polls.take();
+    site.add_member("newcomer").unwrap();
+    site.net.run_for(5 * MINUTE);
+    let polls = board.polls.take();
+    let mut changes = polls.iter().flat_map(|poll| &poll.changes).peekable();
+    let is_whole_mark =
+        |it: &&Change| matches!(it, Change::Write(_, bytes) if bytes == b"nicbe/4w");
+    while let Some(change) = changes.next_if(|change| !is_whole_mark(change)) {
+        assert!(change.make(&mut flash));
+    }
+    let cut = Cut { after_words: 0, tear: Tear::WeakWhole };
+    flash.cut_power(cut);
+    assert!(!changes.next().unwrap().make(&mut flash));
+
+    let now = site.net.now();
+    let boot = |flash| {
+        let mut chip = chip(flash);
+        let taken_on = resume(&site, 1, &mut chip).and_then(|endpoint| {
+            let mut endpoint = endpoint.unwrap();
+            let id = endpoint.send_confirmed(To::Only(&[user("d0")]), b"next", DAY, now)?;
+            chip.poll(&mut endpoint, now).map(|_| id)
+        });
+        (chip.into_flash().flash, taken_on)
+    };
+    flash.power_on_reading(|_| false);
+    flash.cut_power(cut);
+    let (mut flash, taken_on) = boot(flash);
+    assert!(taken_on.is_err());
+    flash.power_on_reading(|cut| cut == 0);
+    let (mut flash, taken_on) = boot(flash);
+    flash.power_on_reading(|_| true);
+    let waiting = resume(&site, 1, &mut chip(flash)).unwrap().unwrap().status().unconfirmed;
+    assert_eq!(waiting, [(taken_on.unwrap(), user("d0"))]);
+}
+
 #[test]
 fn reads_that_fail_for_a_while_are_never_taken_for_a_torn_word() {
     let mut site = pair();
@@ -266,4 +314,22 @@ fn zeros_over_the_journals_end_are_an_error_however_far_they_reach() {
         let state = state_in(&site, Flash::<4, 8192>::holding(&image, image.len() / 8192));
         assert!(state.ok().is_none_or(|state| state == good), "the last {} bytes", end - start);
     }
+}
+
+#[test]
+fn a_journal_leaves_the_last_good_pages_for_the_next_snapshot() {
+    let mut site = pair();
+    let (endpoint, now) = site.net.endpoint(1);
+    let with_good_pages = |good| {
+        let mut flash = Flash::<8, 1024>::new(136, 1);
+        (good..136).for_each(|page| flash.wear_out(page, Defect::Frozen { is_reported: true }));
+        chip(flash)
+    };
+    let fewest = (1..136).find(|good| with_good_pages(*good).poll(endpoint, now).is_ok()).unwrap();
+    let mut chip = with_good_pages(fewest + 3);
+    for _ in 0..100 {
+        endpoint.send_once(To::Everyone, b"reading", now).unwrap();
+        drain(&mut chip, endpoint, now);
+    }
+    assert!(chip.flash().flash.erase_counts()[..fewest].iter().any(|count| *count > 1));
 }

@@ -228,3 +228,15 @@ fn an_application_that_has_erased_what_was_kept_still_gets_the_object() {
     site.net.devices[1].image.clear();
     offer_again(&mut site);
 }
+
+#[test]
+fn nothing_is_kept_for_another_object_of_the_same_length() {
+    let mut site = site(4, Start::Kits, 0.0, 1);
+    let id = stopped_at_80_percent(&mut site, MONTH);
+    site.cancel(0, id);
+    site.net.run_for(HOUR);
+    let id = site.net.offer(0, &[1], &vec![7; 100_000].into(), MONTH).unwrap();
+    site.expect_ending(id, 1, Ending::Complete);
+    // Blocks of the first object would give a wrong hash, and so a third offer.
+    assert_eq!(Vec::from_iter(offers(&site, 1).iter().map(|offer| offer.kept())), [0, 0]);
+}

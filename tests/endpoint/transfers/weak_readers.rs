@@ -66,6 +66,13 @@ fn an_image_reaches_a_sensor_that_is_on_for_seconds_at_a_time() {
 }
 
 #[test]
+fn a_sleeper_is_sent_16_shards_at_a_time() {
+    let mut site = sensors(lora(2, 7, 0.01, 1));
+    let frames = site.record(|site| _ = update(site, 10 * SECOND));
+    assert_eq!(frames.split(|frame| !is_shard(frame)).map(<[_]>::len).max(), Some(16));
+}
+
+#[test]
 fn sleeping_sensors_keep_their_places_through_loss_and_forgotten_hours() {
     for seed in seeds(1) {
         let plan = Plan { start: Start::Dated, loss: 0.1, ..lora(3, 7, 0.01, seed) };

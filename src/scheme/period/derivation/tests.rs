@@ -143,6 +143,24 @@ fn the_earliest_period_may_move_on_between_any_two_steps() {
 }
 
 #[test]
+fn a_step_erases_every_child_that_opens_a_period_before_the_earliest() {
+    let mut tree = Tree::new();
+    let keys = tree.keys_from(FIRST + 248);
+    for steps in 1..=12 {
+        // Nothing is left to derive for the first of these, and the second is in the next node.
+        for earliest in [256, 257].map(|hours| FIRST + hours) {
+            let mut derived = Derivation::default();
+            (0..steps).for_each(|_| _ = tree.step(&mut derived, &keys, FIRST + 249).unwrap());
+            tree.step(&mut derived, &keys, earliest).unwrap();
+            let finished = derived.renewed.iter().chain(derived.heir.as_deref());
+            let unfinished = derived.unfinished.iter().map(|child| child.subtree);
+            let mut held = finished.map(|node| node.subtree).chain(unfinished);
+            assert!(held.all(|subtree| subtree.first >= earliest), "after {steps} steps");
+        }
+    }
+}
+
+#[test]
 fn a_loaded_term_is_checked_when_it_is_used_even_after_an_heir_has_passed_it_on() {
     let outside = (0..=255).map(|x| {
         let mut bytes = <G2Affine as GroupEncoding>::Repr::default();
