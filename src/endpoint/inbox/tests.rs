@@ -95,3 +95,17 @@ fn long_messages_wait_their_turn_and_are_not_asked_for_meanwhile() {
     assert_eq!(assembly.missing(third, MessageId(7), now, timing), None);
     assert!(assembly.add(third, segment(7, 1, 0, 2), usize::MAX, now.after(HOUR), timing).is_ok());
 }
+
+#[test]
+fn part_of_a_long_message_is_erased_within_three_hours() {
+    let (_, [mut device, _]) = group(&broker(), true);
+    let party = Party::Member(slot(2));
+    let Driver { inbox, env, .. } = device.driver();
+    arrive(inbox, segment(7, 1, 0, 2), env).unwrap();
+    let first_missing = [0, 1, 2, 3].map(|hours| {
+        device.poll(START + hours * HOUR);
+        let Driver { inbox, env, .. } = device.driver();
+        inbox.assembly.missing(party, MessageId(7), env.now(), &env.timing).unwrap().first
+    });
+    assert_eq!([first_missing[0], first_missing[3]], [1, 0]);
+}
