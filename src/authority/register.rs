@@ -27,7 +27,7 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::Full`](crate::Error::Full) if no slot is free.
+    /// [`Error::Full`] if no slot is free.
     #[doc(alias = "KeyRegis")]
     pub fn key_regis(
         &mut self,
@@ -44,8 +44,8 @@ impl Authority {
     ///
     /// # Errors
     ///
-    /// [`Error::NoSuchSlot`](crate::Error::NoSuchSlot), or
-    /// [`Error::SlotTaken`](crate::Error::SlotTaken) if another user holds the slot and it has not
+    /// [`Error::NoSuchSlot`], or
+    /// [`Error::SlotTaken`] if another user holds the slot and it has not
     /// been [released](Self::release).
     #[doc(alias = "KeyRegis")]
     pub fn key_regis_at(

@@ -52,7 +52,8 @@
 //! # Shipping devices
 //!
 //! Enrol a whole batch when it is about to ship, and then make its kits. Its devices then know each
-//! other and all earlier ones, and each has only to announce itself.
+//! other and all earlier ones, and each has only to announce itself. A kit grows with each key that
+//! has left, so give a small device one [without those](Kit::without_departed_keys).
 //!
 //! ```
 //! use std::time::{Duration, SystemTime};
