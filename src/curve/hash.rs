@@ -28,14 +28,14 @@ pub(crate) fn hash_to_g2_vartime(message: &[u8], tag: &[u8]) -> G2Affine {
 
 /// Section 5.3.1's `expand_message_xmd`, for four elements of Fp and a tag of under 256 bytes.
 fn expand(message: &[u8], tag: &[u8]) -> [u8; 256] {
-    let tag_len = u8::try_from(tag.len()).expect("the crate's tags are short");
+    assert!(tag.len() < 256, "the only tag is a short constant");
     let hash = |parts: &[&[u8]]| -> [u8; 32] {
         let mut hash = Sha256::new();
         for part in parts {
             hash.update(part);
         }
         hash.update(tag);
-        hash.update([tag_len]);
+        hash.update([tag.len() as u8]);
         hash.finalize().into()
     };
     let mut bytes = [0; 256];
