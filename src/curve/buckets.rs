@@ -6,7 +6,7 @@ use alloc::{vec, vec::Vec};
 use ff::PrimeField;
 use group::CurveAffine;
 
-use super::{Point, Scalar};
+use super::{Point, Scalar, eight_bits};
 
 /// Below this many terms, summing the buckets costs more than Straus's tables do.
 pub(super) const FEWEST_TERMS: usize = 72;
@@ -45,12 +45,10 @@ pub(super) fn sum_of_products_vartime<P: Point>(points: &[P::Affine], scalars: &
 /// The scalar as Σ dᵢ·64ⁱ with −32 ≤ dᵢ < 32.
 fn signed_digits(scalar: &Scalar) -> [i8; DIGITS] {
     let bytes = scalar.to_repr();
-    let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
     let mut digits = [0; DIGITS];
     let mut carry = 0;
     for (digit, bit) in digits.iter_mut().zip((0..).step_by(WIDTH)) {
-        let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
-        let window = (pair >> (bit % 8) & 63) as i8 + carry;
+        let window = (eight_bits(&bytes, bit) & 63) as i8 + carry;
         carry = i8::from(window >= 32);
         *digit = window - 64 * carry;
     }

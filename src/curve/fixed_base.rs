@@ -7,7 +7,7 @@ use ff::PrimeField;
 use subtle::{Choice, ConditionallySelectable, ConstantTimeEq};
 use zeroize::Zeroizing;
 
-use super::{Point, SAVE_MEMORY, Scalar};
+use super::{Point, SAVE_MEMORY, Scalar, eight_bits};
 
 const WIDTH: usize = 5;
 /// Digits lie in −16..16, so a table holds the multiples 1 to 16.
@@ -94,12 +94,10 @@ fn add_multiple<P: Point>(sum: P, table: &[P::Affine], digit: i8) -> P {
 /// The scalar as Σ dᵢ·32ⁱ with −16 ≤ dᵢ < 16. Wrapping arithmetic has no overflow branch.
 fn signed_digits(scalar: &Scalar) -> Zeroizing<[i8; DIGITS]> {
     let bytes = Zeroizing::new(scalar.to_repr());
-    let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
     let mut digits = Zeroizing::new([0i8; DIGITS]);
     let mut carry = 0u8;
     for (digit, bit) in digits.iter_mut().zip((0..).step_by(WIDTH)) {
-        let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
-        let window = ((pair >> (bit % 8)) as u8 & 31).wrapping_add(carry);
+        let window = (eight_bits(&bytes, bit) & 31).wrapping_add(carry);
         carry = window.wrapping_add(16) >> WIDTH;
         *digit = window.wrapping_sub(carry << WIDTH).cast_signed();
     }

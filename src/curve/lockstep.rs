@@ -17,7 +17,7 @@ use zeroize::{DefaultIsZeroes, Zeroizing};
 use super::backend::{coordinates, table_entry};
 use super::fixed_base::double_times;
 use super::traits::*;
-use super::{G2, G2Affine, Point, SAVE_MEMORY, Scalar};
+use super::{G2, G2Affine, Point, SAVE_MEMORY, Scalar, eight_bits};
 
 const WIDTH: usize = 5;
 /// Digits are odd and below 32 in size, so a table holds the multiples 1, 3, … 31.
@@ -212,13 +212,11 @@ struct Digits {
 impl Digits {
     fn of(scalar: &Scalar) -> Self {
         let bytes = Zeroizing::new(scalar.to_repr());
-        let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
         let mut odd = Zeroizing::new([0; DIGITS]);
         for (place, digit) in odd.iter_mut().enumerate() {
             let bit = place * WIDTH;
-            let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
             // Each digit but the last lends 32 to the next, which makes that one odd.
-            let window = ((pair >> (bit % 8)) as u8 & 63 | 1).cast_signed();
+            let window = (eight_bits(&bytes, bit) & 63 | 1).cast_signed();
             *digit = if place + 1 < DIGITS { window.wrapping_sub(32) } else { window };
         }
         Self { odd, was_even: Zeroizing::new(!bytes[0] & 1) }

@@ -176,6 +176,12 @@ pub(crate) fn decode_on_curve<A: Affine>(bytes: &A::Repr) -> Option<A> {
     A::decompress_on_curve(bytes).filter(|point: &A| !bool::from(point.is_identity()))
 }
 
+/// The bits of a little-endian scalar from `first` up. Only `first` decides what is read.
+fn eight_bits(scalar: &[u8; 32], first: usize) -> u8 {
+    let byte = |index: usize| scalar.get(index).copied().unwrap_or(0);
+    (u16::from_le_bytes([byte(first / 8), byte(first / 8 + 1)]) >> (first % 8)) as u8
+}
+
 /// The scalar's 32 big-endian bytes.
 pub(crate) fn encode_scalar(scalar: &Scalar) -> [u8; 32] {
     let mut bytes = scalar.to_repr();

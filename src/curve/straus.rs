@@ -6,7 +6,7 @@ use core::ops::{AddAssign, SubAssign};
 use ff::PrimeField;
 use group::CurveAffine;
 
-use super::{Point, SAVE_MEMORY, Scalar, buckets};
+use super::{Point, SAVE_MEMORY, Scalar, buckets, eight_bits};
 
 /// Each point has a table of its odd multiples 1, 3, 5 and 7.
 pub(super) const WIDTH: usize = 4;
@@ -70,14 +70,12 @@ impl Digits {
     /// Each digit fits in `width` bits, its sign included. The width is at most 8.
     pub(super) fn of(scalar: &Scalar, width: usize) -> Self {
         let bytes = scalar.to_repr();
-        let byte = |index: usize| bytes.get(index).copied().unwrap_or(0);
         let radix = 1 << width;
         let mut digits = [0; 256];
         let mut bit = 0;
         let mut carry = 0;
         while bit < digits.len() {
-            let pair = u16::from_le_bytes([byte(bit / 8), byte(bit / 8 + 1)]);
-            let window = i32::from(pair >> (bit % 8)) % radix + carry;
+            let window = i32::from(eight_bits(&bytes, bit)) % radix + carry;
             if window % 2 == 0 {
                 bit += 1;
             } else {

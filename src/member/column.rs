@@ -78,8 +78,16 @@ impl Column {
             capacity.slots_except(slot).filter(|l| held[l.index()].is_none()).collect();
         work::try_map(&vacant, |l| placeholder(&params, *l, slot).map(drop))?;
         let h = params.generators().h(slot).into();
-        let (sums, placeholders) = Default::default();
-        Ok(Self { params, slot, h, held, own_row: own.row(), sums, placeholders })
+
+        Ok(Self {
+            params,
+            slot,
+            h,
+            held,
+            own_row: own.row(),
+            sums: OnceBox::new(),
+            placeholders: Total::default(),
+        })
     }
 
     fn sums(&self) -> &Sums {

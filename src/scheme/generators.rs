@@ -29,8 +29,8 @@ pub(crate) struct Generators {
 impl Generators {
     pub(crate) fn new(capacity: Capacity, salt: [u8; 32]) -> Self {
         let h = capacity.slots().map(|_| OnceBox::new()).collect();
-        let (u, u_prepared, f) = Default::default();
-        Self { capacity, salt, u, u_prepared, h, f }
+
+        Self { capacity, salt, u: OnceBox::new(), u_prepared: OnceBox::new(), h, f: OnceBox::new() }
     }
 
     pub(crate) fn capacity(&self) -> Capacity {

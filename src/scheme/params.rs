@@ -16,8 +16,9 @@ use crate::names::{Capacity, ParamsId, Slot, SlotSet};
 /// The public parameters: the generators, and a placeholder key for every slot.
 ///
 /// They come from [`globe_setup`](crate::globe_setup) or a [ceremony](crate::ceremony), and serve
-/// any number of groups. Whole, they take 96·n² bytes, and only a [relay](crate::net::Relay) needs
-/// that. Everyone else takes an O(n) part, which has the same type and [`id`](Self::id).
+/// any number of groups. Whole, they take 96·n² bytes, and only a [registry](crate::Registry) or a
+/// [relay](crate::net::Relay) needs that. Everyone else takes an O(n) part, which has the same type
+/// and [`id`](Self::id).
 ///
 /// A clone is cheap, and points are decoded only when they are first used.
 #[derive(Clone)]
@@ -74,9 +75,15 @@ impl Params {
     ) -> Self {
         // Shares authenticate themselves, so the id leaves them out and every part can compute it.
         let id = Hasher::new("parameters").field(&generators).fields(&placeholders).digest().into();
-        let (total_a, total_b) = Default::default();
+
         Self {
-            common: Arc::new(Common { id, generators, placeholders, total_a, total_b }),
+            common: Arc::new(Common {
+                id,
+                generators,
+                placeholders,
+                total_a: Total::default(),
+                total_b: Total::default(),
+            }),
             table: table.map(Arc::new),
         }
     }
