@@ -5,6 +5,7 @@
 use std::time::{Duration, SystemTime};
 
 use nicbe::endpoint::{self, Delivery};
+use nicbe::net::Piece;
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 
@@ -182,6 +183,20 @@ impl Endpoint {
 
     fn transfers(&self, py: Python<'_>) -> Result<Vec<Py<PyAny>>> {
         self.0.transfers().iter().map(|transfer| events::transfer(py, transfer)).collect()
+    }
+
+    #[pyo3(signature = (revocation, *, timeout, now=None))]
+    fn apply_confirmed(
+        &mut self,
+        revocation: &[u8],
+        timeout: Duration,
+        now: Option<SystemTime>,
+    ) -> Result<MessageId> {
+        Ok(MessageId(self.0.apply_confirmed(
+            &Piece::from_bytes(revocation)?,
+            timeout,
+            time(now),
+        )?))
     }
 
     #[pyo3(signature = (kit, *, now=None))]

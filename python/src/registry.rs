@@ -1,7 +1,7 @@
 //! Who is in a group, and the kits that tell its parties.
 
-use nicbe::GroupId;
-use nicbe::registry::Dating;
+use nicbe::net::Piece;
+use nicbe::{Dating, GroupId};
 use pyo3::prelude::*;
 
 use crate::convert::{Text, rng};
@@ -50,6 +50,10 @@ impl Directory {
 
     fn kit(&self, py: Python<'_>, user: Text) -> Result<Kit> {
         py.detach(|| Ok(Kit(self.0.kit(&user.user()?)?)))
+    }
+
+    fn revocations(&self, user: Text) -> Result<Vec<Vec<u8>>> {
+        Ok(self.0.revocations(&user.user()?)?.iter().map(Piece::to_bytes).collect())
     }
 
     fn group(&self, py: Python<'_>) -> Result<Group> {

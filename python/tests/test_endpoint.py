@@ -109,6 +109,19 @@ def test_a_lorawan_back_end_gets_a_revocation_and_a_command_to_its_device(start,
     assert nicbe.Confirmed("bob", id) in site.events["alice"]
 
 
+def test_each_member_confirms_a_revocation(start, office):
+    registry, _ = office
+    site = start(alice=nicbe.Link.broker(200), bob=nicbe.Link.broker(200))
+    registry.revoke("carol")
+    [revocation] = registry.directory().revocations("carol")
+    id = site.ends["alice"].apply_confirmed(revocation, timeout=HOUR, now=site.now)
+    site.run(2 * HOUR)
+    assert nicbe.Notice("Revoked", "carol") in site.events["bob"]
+    assert site.of("alice", nicbe.Confirmed | nicbe.Unconfirmed) == [nicbe.Confirmed("bob", id)]
+    with pytest.raises(nicbe.InputError):
+        site.ends["alice"].apply_confirmed(revocation[:-1], timeout=HOUR, now=site.now)
+
+
 def test_a_notice_names_the_sender_that_was_revoked(start, office):
     registry, _ = office
     registry.admit_sender("cloud", nicbe.SenderKey().public_key)

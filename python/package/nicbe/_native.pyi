@@ -275,6 +275,9 @@ class Directory:
     @property
     def users(self) -> list[str]: ...
     def kit(self, user: _Text) -> Kit: ...
+    def revocations(self, user: _Text) -> list[bytes]:
+        """What shuts out the user's revoked and replaced keys, for `Endpoint.apply_confirmed`."""
+
     def group(self) -> Group: ...
 
 @final
@@ -452,6 +455,11 @@ class Endpoint:
         """Declines or stops a transfer, and says whether it was still under way."""
 
     def transfers(self) -> list[Transfer]: ...
+    def apply_confirmed(
+        self, revocation: bytes, *, timeout: timedelta, now: datetime | None = None
+    ) -> MessageId:
+        """Applies a revocation, and sends it as a message that each member is to confirm."""
+
     def apply_kit(self, kit: Kit, *, now: datetime | None = None) -> None:
         """Learns of newcomers and revocations from any later kit, and spreads them."""
 
