@@ -1,5 +1,7 @@
 //! LoRaWAN's class A, on which a device hears one frame for each that it sends.
 
+mod queue;
+
 use std::rc::Rc;
 
 use nicbe::endpoint::{Endpoint, Link, Region, To};

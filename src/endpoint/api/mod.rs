@@ -233,7 +233,7 @@ impl Endpoint {
     /// yet to confirm it is reported as [unconfirmed](Event::Unconfirmed).
     pub fn cancel(&mut self, id: MessageId, now: Time) -> bool {
         self.driver.advance_time(now);
-        self.driver.outbox.cancel(id, &self.driver.env, &mut self.driver.journal)
+        self.driver.cancel(id)
     }
 
     /// Gives the next thing for the application to do. Call it until it gives `None`, after every

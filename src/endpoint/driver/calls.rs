@@ -26,7 +26,18 @@ impl Driver {
         let message = NewMessage::new(to, content, plaintext, delivery, env)?;
         let id = (intake!(self)).send(&message, env, journal, random)?;
         self.membership.announce(env, &mut random.dice);
+        if let Some(earlier) = delivery.replaces {
+            self.cancel_downlinks(earlier);
+        }
         Ok(id)
+    }
+
+    pub(crate) fn cancel(&mut self, id: MessageId) -> bool {
+        self.outbox.cancel(id, &self.env, &mut self.journal) | self.cancel_downlinks(id)
+    }
+
+    fn cancel_downlinks(&mut self, id: MessageId) -> bool {
+        self.env.config.link.is_back_end() && self.transmitter.downlinks.cancel(id)
     }
 
     pub(crate) fn offer(&mut self, transfer: &NewTransfer<'_>) -> Result<TransferId> {

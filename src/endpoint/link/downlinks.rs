@@ -10,7 +10,7 @@ use alloc::vec::Vec;
 use super::transmission::{Burst, Lane, Purpose};
 use crate::endpoint::env::Env;
 use crate::endpoint::timing::{COMPARING, Instant};
-use crate::endpoint::types::Link;
+use crate::endpoint::types::{Link, MessageId};
 use crate::map::SortedMap;
 use crate::names::{Party, Period};
 
@@ -101,6 +101,18 @@ impl Downlinks {
                     || !(*is_retried || burst.to.contains(&party))
             });
         }
+    }
+
+    /// Drops a message that is sent once, and says whether any of it was waiting. The outbox has
+    /// let go of it, so [`prune`](Self::prune) cannot tell that it is unwanted.
+    pub(crate) fn cancel(&mut self, id: MessageId) -> bool {
+        let mut was_waiting = false;
+        for (_, device) in self.devices.iter_mut() {
+            let before = device.queue.len();
+            device.queue.retain(|it| it.is_retried || it.burst.purpose != Purpose::Segment(id));
+            was_waiting |= device.queue.len() < before;
+        }
+        was_waiting
     }
 
     pub(super) fn drop_misfits(&mut self, link: &Link) {
