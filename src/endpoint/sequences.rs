@@ -40,6 +40,11 @@ impl Saved for SavedSequences {
     }
 }
 
+/// Whether a party has most likely restarted between using these two counters.
+pub(crate) fn has_restarted(earlier: Counter, later: Counter) -> bool {
+    later.0 / RESERVATION > earlier.0 / RESERVATION
+}
+
 pub(crate) struct Sequences {
     limits: Durable<SavedSequences>,
     next_id: u64,

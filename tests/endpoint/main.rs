@@ -21,6 +21,7 @@ mod crowds;
 mod dated;
 mod defaults;
 mod delivery;
+mod fair_use;
 #[cfg(feature = "file")]
 mod file;
 #[cfg(feature = "flash")]

@@ -15,8 +15,17 @@ impl Endpoint {
     ///
     /// It does no harm if that frame leaves only after the next uplink. While more is waiting, the
     /// device sends empty uplinks to fetch it.
+    ///
+    /// Any other endpoint refuses every uplink, with an
+    /// [alarm](crate::endpoint::Status::last_alarm).
     pub fn handle_uplink(&mut self, from: Party, frame: &[u8], now: Time) {
         self.receive(Some(from), frame, now);
+    }
+
+    /// Whether it takes frames by [`handle_uplink`](Self::handle_uplink).
+    #[must_use]
+    pub fn is_back_end(&self) -> bool {
+        self.driver.env.config.link.is_back_end()
     }
 
     /// Changes the link while the endpoint runs, as when a network changes a device's data rate.

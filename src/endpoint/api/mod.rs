@@ -63,7 +63,8 @@ impl Endpoint {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
         let mut random = Randomness::hedged(&key.secrets, rng);
-        let state = State::first(Role::new_member(kit, &key, &mut random.secret)?, kit, now);
+        let state =
+            State::first(Role::new_member(kit, &key, &mut random.secret)?, kit, &config.link, now);
         let mut endpoint = Self::start(state, Start::First, config, storage, random, now);
         endpoint.driver.finish_first_start();
         Ok(endpoint)
@@ -85,7 +86,7 @@ impl Endpoint {
         rng: &mut (impl CryptoRng + ?Sized),
     ) -> Result<Self> {
         let random = Randomness::hedged(&key, rng);
-        let state = State::first(Role::new_sender(kit, key)?, kit, now);
+        let state = State::first(Role::new_sender(kit, key)?, kit, &config.link, now);
         Ok(Self::start(state, Start::First, config, storage, random, now))
     }
 
@@ -137,7 +138,8 @@ impl Endpoint {
     /// Takes a frame that has arrived on the link. [`poll`](Self::poll) afterwards.
     ///
     /// The frame may come from anyone, or be an echo of the endpoint's own. A bad frame gives no
-    /// error and no event, and is only [counted](Status::refused).
+    /// error and no event, and is only [counted](Status::refused). A
+    /// [back end](Self::is_back_end) refuses every frame, with an [alarm](Status::last_alarm).
     pub fn handle_frame(&mut self, frame: &[u8], now: Time) {
         self.receive(None, frame, now);
     }

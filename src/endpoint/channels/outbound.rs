@@ -41,6 +41,8 @@ enum Form {
 struct Handshake {
     /// It was opened since the last restart, and nothing on it has been confirmed.
     is_unconfirmed: bool,
+    /// A reader has confirmed a message on it since the last restart.
+    is_confirmed: bool,
     /// The lane of its first opening, until that has left.
     opening: Option<Lane>,
     /// How often each reader has asked for it.
@@ -183,12 +185,27 @@ impl Outbound {
         self.handshakes.get(&number).is_some_and(|handshake| handshake.is_unconfirmed)
     }
 
+    /// Whether this channel has one reader, who is known to have its opening. A restart may have
+    /// cut that short.
+    pub(crate) fn is_surely_open(&self, number: Counter) -> bool {
+        self.reader_count(number) == Some(1)
+            && self.handshakes.get(&number).is_some_and(|handshake| handshake.is_confirmed)
+    }
+
     /// This reader has confirmed a message on this channel.
     pub(crate) fn on_confirmed(&mut self, number: Counter, reader: Slot) {
-        if let Some(handshake) = self.handshakes.get_mut(&number) {
+        if self.saved.get(number).is_some() {
+            let handshake = self.handshakes.entry(number).or_default();
             handshake.is_unconfirmed = false;
+            handshake.is_confirmed = true;
             handshake.requests.remove(&reader);
         }
+    }
+
+    /// This channel's opening has gone stale before it could leave for `reader`.
+    pub(crate) fn reopen(&mut self, number: Counter, reader: Slot, lane: Lane, env: &Env) {
+        let job = OpeningJob { number, form: Form::Late(reader) };
+        self.want(Due { lane, at: env.now(), job }, Amount::WithSpares);
     }
 
     /// `reader` lacks the opening of the channel whose number is in `due`.

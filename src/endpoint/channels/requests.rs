@@ -139,12 +139,33 @@ impl Requests {
         }
     }
 
+    /// This sender has restarted. If that was from a backup, it may give an address that was for
+    /// others to a channel for this member.
+    pub(crate) fn on_restart(&mut self, party: Party) {
+        if let Some(sender) = self.senders.get_mut(&party) {
+            sender.ignored.retain(|ignored| !ignored.is_certain);
+        }
+    }
+
     /// Any request about this channel has been answered.
     pub(super) fn on_opening(&mut self, party: Party, channel: ChannelAddress) {
         let Some(sender) = self.senders.get_mut(&party) else { return };
         sender.ignored.retain(|ignored| ignored.channel != channel);
         if sender.ask.take_if(|ask| ask.channel == channel).is_some() {
             self.unauthenticated = Backoff::default();
+        }
+    }
+
+    /// Whether a request for an opening has gone to this party, and is unanswered.
+    pub(crate) fn has_asked(&self, party: Party) -> bool {
+        let ask = self.senders.get(&party).and_then(|sender| sender.ask.as_ref());
+        ask.is_some_and(|ask| ask.need == Need::Opening && ask.retries.tries() > 0)
+    }
+
+    /// Drops a request for an opening that has yet to go to this party.
+    pub(crate) fn withdraw(&mut self, party: Party) {
+        if let Some(sender) = self.senders.get_mut(&party) {
+            sender.ask.take_if(|ask| ask.need == Need::Opening && ask.retries.tries() == 0);
         }
     }
 

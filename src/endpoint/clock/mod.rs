@@ -204,6 +204,17 @@ impl Clock {
         matches!(self.period(), Ok(Some(own)) if own.get().abs_diff(period.get()) <= 1)
     }
 
+    /// Whether `period` is this clock's, or the one before.
+    pub(crate) fn is_in_or_just_after(&self, period: Period) -> bool {
+        self.is_near(period) && Some(period) <= self.last_believed_period()
+    }
+
+    /// Whether `period` is past, and was near at some time in the last `span`.
+    pub(crate) fn was_near(&self, period: Period, span: Duration) -> bool {
+        Some(period) < self.last_believed_period()
+            && self.current.trusted.since(start_of(period.get() + 2)) <= span
+    }
+
     /// Whether a peer that is in `period` is too far from this clock for messages to pass.
     pub(crate) fn disagrees_with(&self, period: Period) -> bool {
         !self.is_near(period) && matches!(self.period(), Ok(Some(_)))

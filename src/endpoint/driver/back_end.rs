@@ -3,7 +3,8 @@
 
 use super::Driver;
 use crate::endpoint::link::{Burst, Finished, Purpose, Queued};
-use crate::endpoint::wire::{self, EMPTY_UPLINK, Object, Route};
+use crate::endpoint::types::MessageId;
+use crate::endpoint::wire::{self, EMPTY_UPLINK, Fragment, Object, Route};
 use crate::error::{Error, Result};
 use crate::names::Party;
 
@@ -19,13 +20,36 @@ impl Driver {
             Route::of(frame) == Some(Route::Neighbours)
                 || matches!(Object::parse(frame), Ok(Object::Confirmation(_)))
         });
-        self.transmitter.downlinks.on_uplink(from, shows_view, &self.env);
+        let is_fragment = frame.as_ref().is_ok_and(|it| matches!(Fragment::parse(it), Ok(Some(_))));
+        self.transmitter.downlinks.on_uplink(from, is_fragment);
+        self.prune_downlinks();
         let handled = match frame {
             Ok([] | [EMPTY_UPLINK]) => Ok(()),
             frame => frame.and_then(|frame| self.on_bare_frame(frame)),
         };
+        // A device does not announce itself, since its back end's kit mostly has it. If not, a
+        // summary shows it what to send.
+        let Self { env, transmitter, .. } = self;
+        let is_unknown =
+            matches!(handled, Err(Error::SlotVacant(_))) && !transmitter.downlinks.is_pending(from);
+        if is_unknown {
+            self.membership.beacons.on_disagreement(from, true, env, &mut self.random.dice);
+        }
+        if shows_view || is_unknown {
+            transmitter.downlinks.compare_with(from, env);
+        }
         self.on_heard(from);
         handled
+    }
+
+    /// Whether this message is not to be sealed yet. Its date would go stale in a queue, so it
+    /// waits for an uplink from one of its readers.
+    pub(super) fn waits_for_uplink(&self, id: MessageId) -> bool {
+        let reads = |device: Party| {
+            let message = self.outbox.saved().get(id);
+            matches!(device, Party::Member(slot) if message.is_some_and(|it| it.waiting.contains(slot)))
+        };
+        self.env.config.link.is_back_end() && !self.transmitter.downlinks.listening().any(reads)
     }
 
     pub(super) fn queue_downlinks(&mut self, burst: Burst) {
@@ -41,6 +65,7 @@ impl Driver {
         self.on_finished(&Finished { purpose, left_at: now, answers_end: now });
     }
 
+    /// Drops what is unwanted, and has stale openings and confirmed messages sealed again.
     pub(super) fn prune_downlinks(&mut self) {
         let is_wanted = |device: Party, queued: &Queued| match queued.burst.purpose {
             Purpose::Segment(id) | Purpose::Question(id) if queued.is_retried => {
@@ -50,6 +75,15 @@ impl Driver {
             Purpose::Transfer(challenge) => self.transfers.sender.is_wanted(challenge),
             _ => true,
         };
-        self.transmitter.downlinks.prune(is_wanted, &self.env);
+        for (device, Queued { burst, .. }) in self.transmitter.downlinks.prune(is_wanted, &self.env)
+        {
+            match burst.purpose {
+                Purpose::Opening(number) if burst.frames_needed() > 0 => {
+                    self.outbound.reopen(number, device.slot(), burst.lane, &self.env)
+                }
+                Purpose::Segment(id) => self.outbox.reseal(id, device.slot(), &self.env),
+                _ => {}
+            }
+        }
     }
 }

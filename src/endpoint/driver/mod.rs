@@ -7,6 +7,7 @@
 mod back_end;
 mod calls;
 mod forgetting;
+mod peer_clocks;
 mod receive;
 mod repeats;
 mod schedule;
@@ -280,7 +281,7 @@ impl Driver {
             Purpose::Segment(id) | Purpose::Question(id) => {
                 self.outbox.dispatcher.on_dropped(id, &self.env)
             }
-            Purpose::Transfer(_) | Purpose::Other => {}
+            Purpose::Transfer(_) | Purpose::Clock | Purpose::Request | Purpose::Other => {}
         }
     }
 }

@@ -19,6 +19,7 @@
 use super::{Driver, channel_writer, intake};
 use crate::endpoint::inbox::IncomingQuestion;
 use crate::endpoint::recovery::Verdict;
+use crate::endpoint::sequences::has_restarted;
 use crate::endpoint::timing::{Instant, NEXT_REPORT};
 use crate::endpoint::transfer::OwedReply;
 use crate::endpoint::types::Event;
@@ -28,7 +29,7 @@ use crate::endpoint::wire::{
 };
 use crate::error::{Error, Flaw, Result};
 use crate::keys::Identity;
-use crate::names::{Party, Period};
+use crate::names::Party;
 use crate::net::Piece;
 
 impl Driver {
@@ -133,30 +134,6 @@ impl Driver {
         self.env.peers.on_heard(party, self.env.clock.reading_at(self.env.now()));
     }
 
-    /// A fresh and authentic frame has said which period its writer is in, or that it is undated.
-    /// Says whether that has been reported as a mismatch.
-    fn on_peer_period(&mut self, peer: &Identity, period: Option<Period>) -> bool {
-        let clock = &mut self.env.clock;
-        if let Some(period) = period {
-            clock.on_peer_period(period);
-        }
-        let is_mismatch = period.is_some() != clock.is_dated()
-            || period.is_some_and(|period| clock.disagrees_with(period));
-        is_mismatch && self.report_mismatch(peer, period)
-    }
-
-    fn report_mismatch(&mut self, peer: &Identity, period: Option<Period>) -> bool {
-        let is_allowed = self.env.peers.allow_clock_report(peer.party(), self.env.clock.now());
-        if is_allowed {
-            let user = peer.user().clone();
-            self.events.push(match period.filter(|_| self.env.clock.is_dated()) {
-                Some(period) => Event::ClockMismatch { user, period },
-                None => Event::DatingMismatch { user },
-            });
-        }
-        is_allowed
-    }
-
     /// A neighbour has the same view of the group.
     fn on_agreement(&mut self) {
         if self.membership.beacons.finish_catching_up() {
@@ -177,12 +154,20 @@ impl Driver {
                 self.outbox.on_listening_changed(slot);
             }
         }
+        let party = opened.sender.party();
+        let is_answer = self.inbound.requests.has_asked(party);
         let released = self.inbound.add(opened, &mut self.journal)?;
         // Those packets came in other frames, so they show nothing of where this one came from.
-        released
+        let handled = released
             .into_iter()
             .map(|packet| self.on_packet(packet).map(drop))
-            .fold(Ok(()), Result::and)
+            .fold(Ok(()), Result::and);
+        // A packet that even this does not open is junk, or of an earlier period. To ask for its
+        // sake would only bring the same opening, again and again.
+        if is_answer {
+            self.inbound.requests.withdraw(party);
+        }
+        handled
     }
 
     /// Gives its sender, if it completes that sender's latest message.
@@ -192,11 +177,17 @@ impl Driver {
         let is_for_several = packet.head.address.reader().is_none();
         let anchors = self.inbox.anchors(party);
         let keys = &mut self.keyring.keys(&env.view);
-        let Some(arrival) =
-            self.inbound.on_packet(packet, anchors, env, keys, &mut self.random.dice)?
-        else {
-            return Ok(None);
-        };
+        let wants_confirmation = packet.head.wants_confirmation;
+        let opened = self.inbound.on_packet(packet, anchors, env, keys, &mut self.random.dice);
+        // A back end tries again only as it hears uplinks, and by the next report that try could
+        // be as stale as this one.
+        if wants_confirmation
+            && env.config.link.is_class_a_device()
+            && !matches!(opened, Ok(Some(_)))
+        {
+            self.transmitter.uplinks.fetch(env.now());
+        }
+        let Some(arrival) = opened? else { return Ok(None) };
         let sender = arrival.sender.fingerprint();
         let turn = self.turns_start().after(env.timing.confirmation_turn(arrival.rank));
         let highest_counter = self.highest_counter(&arrival.sender);
@@ -357,10 +348,13 @@ impl Driver {
         writer: &Identity,
         counter: Counter,
     ) -> Result<()> {
-        let is_latest = counter > self.highest_counter(writer);
+        let highest = self.highest_counter(writer);
         let accepted = self.env.peers.accept_counter(writer, counter, &mut self.journal);
         if accepted.is_ok() {
-            self.origin = is_latest.then_some(control.from);
+            self.origin = (counter > highest).then_some(control.from);
+            if has_restarted(highest, counter) {
+                self.inbound.requests.on_restart(control.from);
+            }
             self.recovery.on_fresh_counter(control.from, &self.env);
             self.on_heard(control.from);
             if let (Body::Beacon(_), Party::Member(slot)) = (&control.body, control.from) {
@@ -449,6 +443,8 @@ impl Driver {
                     );
                 }
             }
+            // That reader can read the present period, so the question was stale when it arrived.
+            Note::Clock(Some(period)) if env.clock.is_in_or_just_after(period) => {}
             Note::Clock(period) => {
                 self.outbox.dispatcher.on_clock_mismatch(slot, env);
                 self.report_mismatch(writer, period);

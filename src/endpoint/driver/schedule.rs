@@ -180,7 +180,7 @@ impl Driver {
             Purpose::Transfer(challenge) => self.transfers.sender.is_wanted(challenge),
             _ => self.outbox.dispatcher.is_wanted(purpose, env),
         });
-        for purpose in unwanted {
+        for purpose in unwanted.into_iter().chain(self.transmitter.drop_stale(env)) {
             self.on_dropped(purpose);
         }
         self.outbox.review(&self.env);
@@ -214,7 +214,9 @@ impl Driver {
         self.membership.jobs().for_each(|due| add(due.map(Job::Membership)));
         self.outbound.jobs().for_each(|due| add(due.map(Job::Opening)));
         self.inbound.requests.jobs().for_each(|due| add(due.map(Job::ChannelRequest)));
-        let messages = self.outbox.jobs(&self.outbound, &self.env).map(|due| due.map(Job::Message));
+        let may_start = |due: &Due<MessageJob>| !matches!(due.job, MessageJob::Send(id) if self.waits_for_uplink(id));
+        let messages = self.outbox.jobs(&self.outbound, &self.env).filter(may_start);
+        let messages = messages.map(|due| due.map(Job::Message));
         let transfers =
             self.transfers.jobs(&self.outbox, &self.env).map(|due| due.map(Job::Transfer));
         let held_until = self.membership.beacons.held_until(&self.env);
@@ -308,7 +310,7 @@ impl Driver {
             self.transmitter.transmit(source, &self.env, &mut self.random.dice)?;
         self.events.counters.bytes_sent += frame.len() as u64;
         let purpose = finished.as_ref().map(|finished| finished.purpose);
-        if let Some(id) = self.transmitter.uplinks.on_uplink(purpose) {
+        if let Some(id) = self.transmitter.uplinks.on_uplink(purpose, self.env.now()) {
             self.outbox.expect_confirmation(id, self.env.timing.round_trip(), &self.env);
         }
         if let Some(finished) = finished {
@@ -327,7 +329,14 @@ impl Driver {
                 self.outbox.on_sent(id, finished, &self.outbound, env, journal, dice)
             }
             Purpose::Transfer(challenge) => self.transfers.sender.on_sent(challenge, finished, env),
-            Purpose::Other => {}
+            // By its next report, the time in the answer would be stale.
+            Purpose::Clock
+                if env.config.link.is_class_a_device()
+                    && self.membership.beacons.wants_answer() =>
+            {
+                self.transmitter.uplinks.fetch(env.now())
+            }
+            Purpose::Clock | Purpose::Request | Purpose::Other => {}
         }
     }
 

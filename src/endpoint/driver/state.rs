@@ -16,7 +16,7 @@ use crate::endpoint::random::Randomness;
 use crate::endpoint::sequences::SavedSequences;
 
 use crate::endpoint::transfer::{SavedIncoming, SavedOutgoing, SavedProgress};
-use crate::endpoint::types::{Kit, Tally, Time};
+use crate::endpoint::types::{Kit, Link, Tally, Time};
 use crate::endpoint::view::Role;
 use crate::registry::Dating;
 
@@ -84,10 +84,13 @@ impl State {
     pub(crate) const FORMAT: u8 = 4;
 
     /// The state of a device that has yet to say or hear anything.
-    pub(crate) fn first(role: Role, kit: &Kit, now: Time) -> Self {
+    pub(crate) fn first(role: Role, kit: &Kit, link: &Link, now: Time) -> Self {
         let time = kit.clock_guard().unwrap_or(now);
         let clock = SavedClock::starting_at(time, kit.clock_guard().is_some());
-        Self::empty(role, kit.dating() == Dating::Dated, kit.is_founder, clock)
+        // On class A, an announcement takes much of a day's allowance. The other end mostly has this
+        // key from its kit, and otherwise shows in a summary that it lacks it.
+        let is_introduced = kit.is_founder || (link.is_class_a() && !kit.pieces.is_empty());
+        Self::empty(role, kit.dating() == Dating::Dated, is_introduced, clock)
     }
 
     pub(crate) fn empty(

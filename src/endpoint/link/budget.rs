@@ -154,7 +154,17 @@ impl Budget {
         Some(ready)
     }
 
-    /// The same, once the other endpoints have finished with the radio.
+    /// Whether a device's daily downlinks have room now for `count` such frames in a row.
+    pub(super) fn has_downlinks(&self, charge: Charge, count: usize, env: &Env) -> bool {
+        let mut costs =
+            charge.costs(&env.config).filter(|it| matches!(it.0, Account::Downlinks(_)));
+        costs.all(|(account, cost)| {
+            let room = charge.share(account).saturating_sub(cost.saturating_mul(count as u32));
+            self.exact.within_at(account, room) <= env.clock.proven_now().as_millis()
+        })
+    }
+
+    /// When the limits have room for a frame, and the other endpoints have finished with the radio.
     pub(super) fn ready_at(&self, charge: Charge, env: &Env) -> Option<Instant> {
         let free = self.radio.with(|state| env.now().after(self.until(state.quiet_until, env)));
         Some(self.room_at(charge, env)?.max(free.unwrap_or_default()))

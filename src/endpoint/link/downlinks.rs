@@ -12,7 +12,7 @@ use crate::endpoint::env::Env;
 use crate::endpoint::timing::{COMPARING, Instant};
 use crate::endpoint::types::{Link, MessageId};
 use crate::map::SortedMap;
-use crate::names::{Party, Period};
+use crate::names::Party;
 
 /// The objects that wait for one device: a block of a transfer, and all its messages.
 const MAX_OBJECTS: usize = 512;
@@ -26,7 +26,7 @@ pub(crate) struct Queued {
     pub(crate) burst: Burst,
     /// Its message is to be confirmed, so it will be sent again if it is dropped.
     pub(crate) is_retried: bool,
-    period: Option<Period>,
+    pub(super) has_begun: bool,
 }
 
 #[derive(Default)]
@@ -35,6 +35,8 @@ struct Device {
     queue: Vec<Queued>,
     /// After so many more uplinks, what it was sent has been answered or lost.
     uplinks_to_wait: u8,
+    /// The same for the last request that it was sent.
+    uplinks_to_next_request: u8,
     /// Until then it is sent the beacons and pieces that are for nobody in particular.
     compares_until: Instant,
 }
@@ -47,14 +49,18 @@ pub(crate) struct Downlinks {
 }
 
 impl Downlinks {
-    /// `shows_view` says that the uplink may have shown how the device sees the group.
-    pub(crate) fn on_uplink(&mut self, from: Party, shows_view: bool, env: &Env) {
+    pub(crate) fn on_uplink(&mut self, from: Party, is_fragment: bool) {
         let device = self.devices.entry(from).or_default();
         self.listening.push(from);
         device.uplinks_to_wait = device.uplinks_to_wait.saturating_sub(1);
-        if shows_view {
-            device.compares_until = env.now().after(COMPARING);
-        }
+        // A fragment may be part of the answer.
+        device.uplinks_to_next_request =
+            device.uplinks_to_next_request.saturating_sub(1).max(is_fragment.into());
+    }
+
+    /// An uplink may have shown how this device sees the group.
+    pub(crate) fn compare_with(&mut self, party: Party, env: &Env) {
+        self.devices.entry(party).or_default().compares_until = env.now().after(COMPARING);
     }
 
     /// Whether something that this device has not answered may still be on its way.
@@ -71,25 +77,30 @@ impl Downlinks {
             let comparing =
                 self.devices.iter().filter(|(_, device)| env.now() < device.compares_until);
             to.extend(comparing.map(|(party, _)| *party));
+            // A beacon answers one uplink. Any other device that asked has had its own.
+            to.retain(|party| burst.purpose != Purpose::Clock || self.listening.contains(party));
         }
-        let new = Queued { burst, is_retried, period: env.clock.last_believed_period() };
+        let new = Queued { burst, is_retried, has_begun: false };
         for party in to {
             self.devices.entry(party).or_default().add(&new);
         }
     }
 
-    /// Drops what has become unwanted, for each device that is about to be sent something. A reader
-    /// may have forgotten the date of whatever has waited through a whole period.
-    pub(crate) fn prune(&mut self, is_wanted: impl Fn(Party, &Queued) -> bool, env: &Env) {
-        for party in &self.listening {
-            let Some(device) = self.devices.get_mut(party) else { continue };
-            device.queue.retain(|queued| {
-                let is_dated =
-                    matches!(queued.burst.purpose, Purpose::Opening(_) | Purpose::Segment(_));
-                let is_stale = is_dated && queued.period.is_some_and(|it| !env.clock.is_near(it));
-                !is_stale && is_wanted(*party, queued)
-            });
+    /// Drops what has become unwanted or stale, for each device that is about to be sent something.
+    /// Gives what is stale and still wanted.
+    pub(crate) fn prune(
+        &mut self,
+        is_wanted: impl Fn(Party, &Queued) -> bool,
+        env: &Env,
+    ) -> Vec<(Party, Queued)> {
+        let mut stale = Vec::new();
+        for &party in &self.listening {
+            let Some(device) = self.devices.get_mut(&party) else { continue };
+            device.queue.retain(|queued| is_wanted(party, queued));
+            let dropped = device.queue.extract_if(.., |queued| queued.burst.is_stale(env));
+            stale.extend(dropped.map(|queued| (party, queued)));
         }
+        stale
     }
 
     /// A key is out. This drops what was for it, and every packet that it might be able to read.
@@ -122,7 +133,7 @@ impl Downlinks {
     }
 
     /// The devices that may be handed a frame.
-    pub(super) fn listening(&self) -> impl Iterator<Item = Party> {
+    pub(crate) fn listening(&self) -> impl Iterator<Item = Party> {
         self.listening.iter().copied()
     }
 
@@ -139,11 +150,15 @@ impl Downlinks {
     /// The next frame of the object at this place in a device's queue, and what it is for.
     pub(super) fn take(&mut self, party: Party, place: usize) -> Option<(Vec<u8>, Purpose)> {
         let device = self.devices.get_mut(&party)?;
-        let burst = &mut device.queue.get_mut(place)?.burst;
+        let Queued { burst, has_begun, .. } = device.queue.get_mut(place)?;
+        *has_begun = true;
         let taken = (burst.next_frame(), burst.purpose);
         self.listening.retain(|other| *other != party);
         if burst.lane != Lane::Answer {
             device.uplinks_to_wait = UPLINKS_TO_ANSWER;
+        }
+        if burst.purpose == Purpose::Request {
+            device.uplinks_to_next_request = UPLINKS_TO_ANSWER;
         }
         if burst.is_finished() {
             device.queue.remove(place);
@@ -162,9 +177,12 @@ impl Device {
         let Burst { lane, purpose, .. } = new.burst;
         let is_waiting = |old: &Queued| {
             old.burst.has_object_of(&new.burst)
-                || (matches!(purpose, Purpose::Question(_)) && old.burst.purpose == purpose)
+                || (matches!(purpose, Purpose::Question(_) | Purpose::Request)
+                    && old.burst.purpose == purpose)
         };
-        if self.queue.iter().any(is_waiting) {
+        // A request is repeated on a timer, long before the device can have heard it.
+        let is_early = purpose == Purpose::Request && self.uplinks_to_next_request > 0;
+        if is_early || self.queue.iter().any(is_waiting) {
             return;
         }
         // Within a track, objects keep their order, so a packet stays behind its opening.

@@ -153,8 +153,16 @@ impl Transmitter {
 
     /// The place of a device's most urgent object that the limits allow now.
     fn next_downlink(&self, party: Party, env: &Env) -> Option<usize> {
-        self.downlinks.queue(party).iter().position(|Queued { burst, .. }| {
-            self.ready_at(burst.charge(Some(party)), 1, env).is_some_and(|at| at <= env.now())
+        let mut is_behind_opening = false;
+        self.downlinks.queue(party).iter().position(|Queued { burst, has_begun, .. }| {
+            let charge = burst.charge(Some(party));
+            // Part of an opening is of no use the next day, and nor is a packet without it. So it
+            // starts only when it can finish, and nothing less urgent takes its downlinks.
+            is_behind_opening |= burst.is_opening()
+                && !has_begun
+                && !self.budget.has_downlinks(charge, burst.frames_needed(), env);
+            (!is_behind_opening || burst.lane == Lane::Removal)
+                && self.ready_at(charge, 1, env).is_some_and(|at| at <= env.now())
         })
     }
 
@@ -270,6 +278,13 @@ impl Transmitter {
     /// Drops the objects that are no longer wanted, begun or not, and says what they were for.
     pub(crate) fn retain(&mut self, is_wanted: impl Fn(Purpose) -> bool) -> Vec<Purpose> {
         self.retain_bursts(&|burst| is_wanted(burst.purpose))
+    }
+
+    /// Drops the questions, beacons and notes whose dates have gone stale while they waited for
+    /// airtime, and says what they were for.
+    pub(crate) fn drop_stale(&mut self, env: &Env) -> Vec<Purpose> {
+        let tells_time = |purpose| matches!(purpose, Purpose::Question(_) | Purpose::Clock);
+        self.retain_bursts(&|burst| !(tells_time(burst.purpose) && burst.is_stale(env)))
     }
 
     fn retain_bursts(&mut self, keep: &dyn Fn(&Burst) -> bool) -> Vec<Purpose> {

@@ -9,7 +9,7 @@ use crate::endpoint::random::Dice;
 use crate::endpoint::timing::{Instant, MESSAGE_SHARE};
 use crate::endpoint::types::{Link, MessageId};
 use crate::endpoint::wire::{Body, Challenge, Counter, Fragmenter, Note, Shortfall, Unsigned};
-use crate::names::Party;
+use crate::names::{Party, Period};
 
 pub(super) const TRACKS: usize = 5;
 
@@ -88,6 +88,10 @@ pub(crate) enum Purpose {
     Question(MessageId),
     /// A shard or a roll call, of the transfer that has this challenge.
     Transfer(Challenge),
+    /// A beacon or a note that says what period it is.
+    Clock,
+    /// It asks for an opening, and is repeated until that comes.
+    Request,
     /// Nothing makes it unwanted, and nothing waits for it.
     Other,
 }
@@ -131,7 +135,13 @@ impl Transmission {
     }
 
     pub(crate) fn note(lane: Lane, to: Party, note: Note) -> Self {
-        Self::new(lane, Vec::from([to]), Unsigned::Control(Body::Note(to, note)))
+        let purpose = match note {
+            Note::Clock(_) => Purpose::Clock,
+            Note::WantOpening(..) => Purpose::Request,
+            _ => Purpose::Other,
+        };
+        let object = Unsigned::Control(Body::Note(to, note));
+        Self { purpose, ..Self::new(lane, Vec::from([to]), object) }
     }
 
     /// The same, with the bytes that `sign` makes of its object.
@@ -148,7 +158,7 @@ impl Transmission {
 #[derive(Clone)]
 pub(crate) struct Burst {
     pub(crate) purpose: Purpose,
-    pub(super) lane: Lane,
+    pub(crate) lane: Lane,
     pub(super) to: Vec<Party>,
     pub(super) answer_time: Duration,
     fragmenter: Fragmenter,
@@ -157,6 +167,8 @@ pub(crate) struct Burst {
     /// How many of its frames a listener that misses none does not need.
     pub(super) spares: usize,
     trailer_len: usize,
+    /// When it was made.
+    period: Option<Period>,
 }
 
 impl Burst {
@@ -173,6 +185,13 @@ impl Burst {
                 let lacking = usize::from(lacking).clamp(1, count);
                 let first = count + dice.roll((Fragmenter::INDICES - count) as u32) as usize;
                 (first, lacking, lacking / 3)
+            }
+            // When downlinks are scarce, mending the rare loss takes fewer than spares do.
+            _ if link.is_back_end()
+                && env.config.downlinks_per_day.is_some()
+                && matches!(purpose, Purpose::Opening(_)) =>
+            {
+                (0, count, 0)
             }
             // Each frame has one listener.
             _ if link.is_class_a() => (0, count, count.div_ceil(4)),
@@ -192,6 +211,7 @@ impl Burst {
             frames_left,
             spares,
             trailer_len,
+            period: env.clock.last_believed_period(),
         }
     }
 
@@ -206,6 +226,25 @@ impl Burst {
 
     pub(super) fn is_opening(&self) -> bool {
         matches!(self.purpose, Purpose::Opening(_))
+    }
+
+    /// Whether it has a date, and has waited through a whole period. Its reader may have forgotten
+    /// that date, or would take it for a wrong clock's.
+    pub(super) fn is_stale(&self, env: &Env) -> bool {
+        let Some(period) = self.period else { return false };
+        match self.purpose {
+            Purpose::Opening(_) | Purpose::Segment(_) | Purpose::Question(_) => {
+                !env.clock.is_near(period)
+            }
+            // These must still leave while the clock is not believed.
+            Purpose::Clock => env.clock.disagrees_with(period),
+            Purpose::Transfer(_) | Purpose::Request | Purpose::Other => false,
+        }
+    }
+
+    /// How many more of its frames a listener needs, if it has missed none.
+    pub(crate) fn frames_needed(&self) -> usize {
+        self.frames_left.saturating_sub(self.spares)
     }
 
     pub(super) fn has_object_of(&self, other: &Self) -> bool {

@@ -3,6 +3,7 @@
 
 use alloc::vec;
 use alloc::vec::Vec;
+use core::time::Duration;
 
 use super::transmission::{Due, Lane, Purpose, Transmission};
 use crate::endpoint::timing::Instant;
@@ -22,6 +23,8 @@ pub(crate) struct Uplinks {
     last: Option<MessageId>,
     /// Another frame came in that uplink's window, so the confirmation is still at the server.
     is_window_used: bool,
+    /// When its last two uplinks left, the later first.
+    left_at: [Option<Instant>; 2],
 }
 
 impl Uplinks {
@@ -34,9 +37,26 @@ impl Uplinks {
         self.last
     }
 
+    /// The back end has something to send, though no downlink has said so.
+    pub(crate) fn fetch(&mut self, now: Instant) {
+        self.owed = MAX_EMPTY_WINDOWS;
+        self.promised_at = now;
+    }
+
+    /// How long the last downlink may have waited at the network server, where it could have been
+    /// since the uplink before. That is unbounded after a restart.
+    pub(crate) fn longest_delay(&self, now: Instant) -> Duration {
+        self.left_at[1].map_or(Duration::MAX, |at| now.since(at))
+    }
+
     /// A frame has left, which was the last of an object if it has a `purpose`. Gives the message
     /// whose confirmation was waiting for this uplink.
-    pub(crate) fn on_uplink(&mut self, purpose: Option<Purpose>) -> Option<MessageId> {
+    pub(crate) fn on_uplink(
+        &mut self,
+        purpose: Option<Purpose>,
+        now: Instant,
+    ) -> Option<MessageId> {
+        self.left_at = [Some(now), self.left_at[0]];
         let waiting = self.last.filter(|_| self.is_window_used);
         self.owed = self.owed.saturating_sub(1);
         self.is_window_used = false;

@@ -11,7 +11,7 @@ use super::saved::{MembershipChange, SavedMembership};
 use crate::encoding::hash;
 use crate::endpoint::env::Env;
 use crate::endpoint::journal::{Durable, Journal};
-use crate::endpoint::link::{Amount, Due, Lane, Transmission};
+use crate::endpoint::link::{Amount, Due, Lane, Purpose, Transmission};
 use crate::endpoint::random::{Dice, SecretRng};
 use crate::endpoint::timing::{
     CHECK_IN, HOUR, Instant, LONGEST_BEACON_INTERVAL, NEXT_REPORT, Tick, Trickle,
@@ -249,7 +249,7 @@ impl Beacons {
 
     /// This party's view differs, and it may know more. `is_pressing` says that nobody else can
     /// have noticed.
-    pub(super) fn on_disagreement(
+    pub(crate) fn on_disagreement(
         &mut self,
         party: Party,
         is_pressing: bool,
@@ -270,6 +270,10 @@ impl Beacons {
         self.catch_up.wants_answer = true;
         self.on_change(env, dice);
         self.speak(beacon);
+    }
+
+    pub(crate) fn wants_answer(&self) -> bool {
+        self.catch_up.wants_answer
     }
 
     /// The application wants to know when a neighbour agrees.
@@ -362,6 +366,7 @@ impl Beacons {
         // A plain one needs no spares, since another will follow if it is lost.
         let amount = if draws_answer { Amount::WithSpares } else { Amount::Exact };
         Some(Transmission {
+            purpose: Purpose::Clock,
             amount,
             ..Transmission::new(next.lane, Vec::new(), Unsigned::Control(beacon))
         })

@@ -1,4 +1,7 @@
 //! Handing a member's shares to the others, and asking for theirs.
+//!
+//! On class A none is offered or asked for. Devices cannot reach each other, and an opening for one
+//! reader needs no share.
 
 use alloc::vec;
 use alloc::vec::Vec;
@@ -31,6 +34,9 @@ pub(crate) struct Shares {
 impl Shares {
     /// Sending it unasked saves a request.
     pub(super) fn offer(&mut self, newcomer: Slot, env: &Env, dice: &mut Dice) {
+        if env.config.link.is_class_a() {
+            return;
+        }
         let wait = env.timing.share_wait() + dice.jitter(env.timing.round_trip());
         self.owed.insert(newcomer, (env.now().after(wait), Amount::Exact));
     }
@@ -46,6 +52,9 @@ impl Shares {
 
     /// Starts the timers for the shares that it lacks, and stops the others.
     pub(super) fn expect(&mut self, wait: Duration, env: &Env, dice: &mut Dice) {
+        if env.config.link.is_class_a() {
+            return;
+        }
         let missing: Vec<_> = env.view.missing_shares().map(|key| key.slot()).collect();
         self.asks.retain(|slot, _| missing.contains(slot));
         for slot in missing {

@@ -26,7 +26,7 @@ use crate::endpoint::types::MessageId;
 use crate::endpoint::wire::{Content, Lack, PacketHead, Receipt};
 use crate::error::Result;
 use crate::map::SortedMap;
-use crate::names::{Slot, SlotSet};
+use crate::names::{Party, Slot, SlotSet};
 
 /// A message with more bytes than this goes behind all the shorter ones.
 const BULK_LEN: usize = 512;
@@ -121,7 +121,7 @@ impl Dispatcher {
             at = at.after(wait);
             self.new_turns.extend((!wait.is_zero()).then_some((message.metadata.id, wait)));
         }
-        // A back end's frames wait in their devices' queues.
+        // A back end's message stays due until one of its devices sends an uplink.
         let waits_for_sleepers = message.metadata.wants_confirmation
             && !env.config.link.is_back_end()
             && message.waiting.iter().all(|slot| self.reachability.is_asleep(slot, env));
@@ -152,6 +152,8 @@ impl Dispatcher {
         match message.len() > BULK_LEN {
             _ if message.is_urgent => Lane::Urgent,
             true => Lane::Bulk,
+            // All that a back end seals is for a device that has just woken.
+            false if env.config.link.is_back_end() => Lane::Message,
             false if to.iter().any(|slot| self.reachability.has_just_woken(slot, env)) => {
                 Lane::Urgent
             }
@@ -260,13 +262,18 @@ impl Dispatcher {
 
         // To send a short packet again takes fewer bytes than to ask. One try in four is a question
         // all the same, since only that finds out what is wrong. A transfer's offer is always asked
-        // about, because its readers most often lack the opening too.
+        // about, because its readers most often lack the opening too. A sleeper hears too few
+        // tries for any to be spent on a packet that it may be unable to open.
+        let may_be_open = |number| match env.peers.sleeps(Party::Member(slot)) {
+            true => outbound.is_surely_open(number),
+            false => !outbound.is_unconfirmed(number),
+        };
         let is_worth_repeating = env.timing.frames_in(packet_len(message, env)) == 1
             && message.metadata.content != Content::Transfer
             && message.sent.len() < MAX_SENT / 2
             && reachability.tries(slot) % 4 != 2
             && flight.tries % 4 != 3
-            && channel.is_some_and(|number| !outbound.is_unconfirmed(number));
+            && channel.is_some_and(may_be_open);
         if message.sent.is_empty() || is_worth_repeating {
             for slot in late.iter().filter(|_| !message.sent.is_empty()) {
                 if flight.tries > 1 || !reachability.spend_credit(slot) {
@@ -438,7 +445,7 @@ impl Dispatcher {
                 .flights
                 .get(&id)
                 .is_some_and(|flight| matches!(flight.state, FlightState::Asking(..))),
-            Purpose::Opening(_) | Purpose::Transfer(_) | Purpose::Other => true,
+            _ => true,
         }
     }
 

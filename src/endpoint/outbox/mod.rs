@@ -347,6 +347,13 @@ impl Outbox {
         }
     }
 
+    /// A packet of this message has gone stale in a back end's queue for `reader`.
+    pub(crate) fn reseal(&mut self, id: MessageId, reader: Slot, env: &Env) {
+        if let Some(message) = self.saved.awaiting(id, reader) {
+            self.dispatcher.reseal(message, reader, env);
+        }
+    }
+
     pub(crate) fn jobs<'a>(
         &'a self,
         outbound: &'a Outbound,

@@ -317,8 +317,12 @@ impl Timing {
         2 * self.capacity * self.round_trip * self.link.forwarders().min(1)
     }
 
-    /// Before it asks for an opening, which may be just behind its packet.
+    /// Before it asks for an opening, which may be just behind its packet. A back end must not miss
+    /// its window.
     pub(crate) fn opening_wait(&self) -> RandomWait {
+        if self.link.is_back_end() {
+            return RandomWait { least: Duration::ZERO, spread: Duration::ZERO };
+        }
         RandomWait { least: self.round_trip / 4, spread: self.round_trip / 2 + self.contention() }
     }
 

@@ -59,7 +59,8 @@ impl Config {
     }
 
     /// Limits the endpoint's time on the air in any 24 hours. By default there is no limit. The
-    /// Things Network allows 30 seconds.
+    /// Things Network allows 30 seconds. On a [class A](Link::class_a) back end, this has no
+    /// effect.
     pub fn airtime_per_day(self, span: Duration) -> Self {
         Self { airtime_per_day: Some(span.min(Duration::from_secs(86_400))), ..self }
     }
@@ -70,10 +71,10 @@ impl Config {
     /// Confirmations take at most half of them, so that commands still get through. On any endpoint
     /// but a back end, this has no effect.
     ///
-    /// The first message to a device needs a channel's opening, of about 450 bytes. If that does not
-    /// fit in one day, [`send`](crate::endpoint::Endpoint::send) gives an error. So with 10 downlinks,
-    /// LoRaWAN's frames of 51 bytes are too short, and its frames of 115 will do. The limits on bytes
-    /// and airtime have the same check.
+    /// The first message to a device needs a channel's opening, of about 450 bytes. If that does
+    /// not fit in one day, [`send`](crate::endpoint::Endpoint::send) gives an error. So with 10
+    /// downlinks, LoRaWAN's frames of 51 bytes are too short, and its frames of 115 will do. The
+    /// limits on bytes and airtime have the same check.
     pub fn downlinks_per_day(self, count: u8) -> Self {
         Self { downlinks_per_day: Some(count), ..self }
     }

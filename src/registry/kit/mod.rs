@@ -94,7 +94,8 @@ impl Kit {
 
     /// Saves a member's endpoint from announcing itself at its first start, which takes about 500
     /// bytes. Use it only if every other device's kit was made after this member was enrolled, as
-    /// in a group's first batch. Otherwise the others are slow to learn of it.
+    /// in a group's first batch. Otherwise the others are slow to learn of it. A LoRaWAN device
+    /// does not need it.
     ///
     /// A first batch that uses it sends nothing to form its group. Without it, four batches of ten
     /// on four days send under 120 KB on a broker, as `tests/endpoint/registry.rs` checks.

@@ -79,6 +79,18 @@ fn an_opening_for_others_that_is_given_the_same_address_does_not_stop_a_reader_f
     expect_no_report_lost(&mut site, READERS);
 }
 
+#[test]
+fn a_packet_that_the_opening_does_not_fit_is_asked_about_once() {
+    let mut site = Site::new(5, Start::Kits, wired(), 0.0, 1);
+    let mut junk = open(&mut site, READERS, &[]).pop().unwrap();
+    *junk.last_mut().unwrap() ^= 1;
+    let frames = site.record(|site| {
+        site.net.inject(READER, &junk);
+        site.net.run_for(HOUR);
+    });
+    assert_eq!(frames.iter().filter(|frame| is_opening(frame)).count(), 1);
+}
+
 #[derive(Clone, Copy, Debug)]
 enum Junk {
     None,

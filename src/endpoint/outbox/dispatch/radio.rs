@@ -4,7 +4,7 @@
 use alloc::vec::Vec;
 use core::time::Duration;
 
-use super::{Dispatcher, packet_len};
+use super::{Dispatcher, first_round, packet_len};
 use crate::endpoint::env::Env;
 use crate::endpoint::outbox::flight::{Flight, FlightState};
 use crate::endpoint::outbox::message::OutgoingMessage;
@@ -108,6 +108,20 @@ impl Dispatcher {
             && !message.is_urgent
         {
             *late_at = env.now().after(time_left(message, env).map_or(wait, |it| wait.min(it / 2)));
+            self.wake(id);
+        }
+    }
+
+    /// A short message is due again for this reader. A long one waits for a question instead.
+    pub(in crate::endpoint::outbox) fn reseal(
+        &mut self,
+        message: &OutgoingMessage,
+        reader: Slot,
+        env: &Env,
+    ) {
+        let id = message.metadata.id;
+        if let Some(flight) = self.flights.get_mut(&id).filter(|_| message.segment_count() == 1) {
+            flight.want(first_round(message, reader.into(), env), 1, env.now());
             self.wake(id);
         }
     }
