@@ -4,30 +4,31 @@
 //! cargo run --example lorawan
 //! ```
 //!
-//! Copy `device.rs` into firmware, and `back_end.rs` into a server. `radio.rs` and `network.rs`
-//! stand in for the hardware and the network server, and time is simulated.
+//! Copy `device.rs` into firmware, and `back_end.rs` into a server. `hardware.rs` and `network.rs`
+//! stand in for the board and the network server, and time is simulated.
 
 mod back_end;
 mod device;
+mod hardware;
 mod network;
-mod radio;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
-use lorawan_device::region::DR;
+use lorawan_device::region::{Configuration, DR};
 use nicbe::endpoint::{Event, Time, To};
-use nicbe::{Capacity, GroupId, Registry, SystemRng, UserId};
+use nicbe::rand_core::Rng;
+use nicbe::{Capacity, GroupId, Registry, StorageKey, SystemRng, UserId};
 
 use back_end::BackEnd;
-use device::Device;
+use device::{Device, Stack};
+use hardware::{Clock, Flash, Radio};
 use network::Network;
-use radio::{Clock, Radio};
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const INTERVAL: Duration = Duration::from_secs(600);
+const HOUR: Duration = Duration::from_secs(3600);
 
 struct Site {
     clock: Clock,
@@ -36,41 +37,30 @@ struct Site {
 }
 
 impl Site {
-    /// For an hour, each device sends a reading every ten minutes. It gives how many of each
-    /// device's readings the back end has been given.
-    fn run_an_hour(&mut self) -> Result<Vec<usize>> {
+    /// For six hours, each device sends a reading every hour. It gives how many readings the back
+    /// end has been given.
+    fn run(&mut self) -> Result<usize> {
         for _ in 0..6 {
-            let next = self.clock.now() + INTERVAL;
+            let next = self.clock.now() + HOUR;
             for device in &mut self.devices {
-                pollster::block_on(device.report(b"21.5 C"))?;
+                pollster::block_on(device.wake(b"21.5 C"))?;
             }
             self.clock.wait_until(next);
         }
         let events = std::mem::take(&mut self.network.borrow_mut().back_end.events);
-        let from = |device: &Device| {
-            let is_its =
-                |event: &&Event| matches!(event, Event::Message(it) if *it.user() == device.user);
-            events.iter().filter(is_its).count()
-        };
-        let readings: Vec<_> = self.devices.iter().map(from).collect();
-        let confirmed = events.iter().filter(|event| matches!(event, Event::Confirmed { .. }));
+        let readings = events.iter().filter(|it| matches!(it, Event::Message(_))).count();
+        let confirmed = events.iter().filter(|it| matches!(it, Event::Confirmed { .. })).count();
         let Network { uplinks, downlinks, .. } = *self.network.borrow();
-        println!("  readings {readings:?}, commands confirmed {}", confirmed.count());
+        println!("  {readings} readings, {confirmed} confirmations of commands");
         println!("  so far {uplinks} uplinks and {downlinks} downlinks");
         Ok(readings)
     }
 
-    /// Sends a command from the back end, which waits there for each device's next uplink.
-    fn command(&self, to: To<'_>, command: &[u8]) -> Result {
+    /// Sends a command from the back end, which waits there for the device's next uplink.
+    fn command(&self, to: &[UserId], command: &[u8]) -> Result {
         let back_end = &mut self.network.borrow_mut().back_end;
-        back_end.endpoint.send_confirmed(to, command, 6 * INTERVAL, self.clock.now())?;
-        back_end.poll(self.clock.now());
-        Ok(())
-    }
-
-    /// How many commands each device has been given.
-    fn commands(&self) -> Vec<usize> {
-        self.devices.iter().map(|device| device.commands.len()).collect()
+        back_end.endpoint.send_confirmed(To::Only(to), command, 48 * HOUR, self.clock.now())?;
+        back_end.poll(self.clock.now()).map(drop)
     }
 }
 
@@ -85,37 +75,53 @@ fn main() -> Result {
     let keys = keys.collect::<nicbe::Result<Vec<_>>>()?;
 
     let clock = Clock::new(Time::from(SystemTime::now()));
-    let back_end = BackEnd::new(&registry.directory().kit(&cloud)?, cloud_key, clock.now())?;
+    let folder = tempfile::tempdir()?;
+    let storage = StorageKey::new(&mut rng);
+    let provisioning = Some((registry.directory().kit(&cloud)?, cloud_key));
+    // The first start saves its state, and any later one needs only the storage key.
+    drop(BackEnd::start(folder.path(), &storage, provisioning, clock.now())?);
+    let back_end = BackEnd::start(folder.path(), &storage, None, clock.now())?;
     let network = Rc::new(RefCell::new(Network::new(back_end)));
+
     let mut devices = Vec::new();
     for (user, key) in users.iter().zip(keys) {
-        let join = network.borrow_mut().register(user);
+        let region = Configuration::new(lorawan_device::Region::EU868);
         let radio = Radio::new(&network, &clock);
-        let kit = registry.directory().kit(user)?;
-        devices.push(pollster::block_on(Device::new(user, &kit, key, &join, radio, &clock))?);
+        let mut stack = Stack::new_with_seed(region, radio, clock.clone(), rng.next_u64());
+        let join = network.borrow_mut().register(user);
+        pollster::block_on(stack.join(&join)).map_err(|error| format!("{error:?}"))?;
+        stack.set_datarate(DR::_5);
+        devices.push(Device {
+            stack,
+            flash: Flash::erased(),
+            clock: clock.clone(),
+            storage: StorageKey::new(&mut rng),
+            provisioning: Some((registry.directory().kit(user)?, key)),
+            setting: Vec::new(),
+        });
     }
     let mut site = Site { clock, network, devices };
 
-    println!("Reports at SF7:");
-    assert_eq!(site.run_an_hour()?, [6, 6, 6]);
+    println!("Readings at SF7:");
+    assert_eq!(site.run()?, 18);
 
-    println!("A command for the valve, which has been moved to SF10:");
-    site.devices[0].stack.set_datarate(DR::_2);
-    site.command(To::Only(&users[..1]), b"open 30%")?;
-    assert_eq!(site.run_an_hour()?, [6, 6, 6]);
-    assert_eq!(site.commands(), [1, 0, 0]);
+    // Each device has asked once for the time.
+    assert_eq!(site.network.borrow().downlinks, 3);
 
-    println!("The meter is stolen, and revoked. Then a command for everyone:");
+    println!("A command for the valve, which has been moved to SF9:");
+    site.devices[0].stack.set_datarate(DR::_3);
+    site.command(&users[..1], b"open 30%")?;
+    assert_eq!(site.run()?, 18);
+    assert_eq!(site.devices[0].setting, b"open 30%");
+
+    println!("The meter is stolen, and revoked. Then another command:");
     registry.revoke(&users[2])?;
     let kit = registry.directory().kit(&cloud)?;
     site.network.borrow_mut().back_end.endpoint.apply_kit(&kit, site.clock.now())?;
-    site.command(To::Everyone, b"close")?;
-    // Its thief goes on reporting.
-    assert_eq!(site.run_an_hour()?, [6, 6, 0]);
-    assert_eq!(site.commands(), [2, 1, 0]);
-    for device in &site.devices[..2] {
-        assert_eq!(device.endpoint.group().slots_of(&users[2]).count(), 0);
-    }
+    site.command(&users[..1], b"close")?;
+    // Its thief goes on reporting, in vain.
+    assert_eq!(site.run()?, 12);
+    assert_eq!(site.devices[0].setting, b"close");
     Ok(())
 }
 

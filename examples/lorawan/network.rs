@@ -68,7 +68,8 @@ impl Network {
 
         let leaving = session.queued.take();
         if let (Some(PORT), FRMPayload::Data(frame)) = (uplink.f_port(), uplink.frm_payload()) {
-            session.queued = self.back_end.on_uplink(&session.user, frame, now);
+            session.queued =
+                self.back_end.on_uplink(&session.user, frame, now).expect("it can save");
         }
         let downlink = session.seal(&leaving?);
         self.downlinks += 1;

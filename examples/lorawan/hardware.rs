@@ -1,9 +1,11 @@
-//! A mock radio and timer for the stack. The radio fails if a frame would break Europe's rules.
+//! A mock timer, radio and flash. The radio fails if a frame would break Europe's rules.
 
 use std::cell::{Cell, RefCell};
+use std::convert::Infallible;
 use std::rc::Rc;
 use std::time::Duration;
 
+use embedded_storage::nor_flash::{ErrorType, NorFlash, ReadNorFlash};
 use lorawan_device::async_device::Timings;
 use lorawan_device::async_device::radio::{
     PhyRxTx, RxConfig, RxQuality, RxStatus, Timer, TxConfig,
@@ -79,7 +81,12 @@ impl PhyRxTx for Radio {
         }
         self.downlink = self.network.borrow_mut().on_air(packet, end);
         let longest = packet.len().max(self.downlink.as_ref().map_or(0, Vec::len));
-        if config.rf.bb.sf.factor() >= 10 && longest > 64 {
+        let limit = match config.rf.bb.sf.factor() {
+            ..9 => 235,
+            9 => 128,
+            _ => 64,
+        };
+        if longest > limit {
             return Err("too long for the data rate");
         }
         Ok(0)
@@ -103,5 +110,47 @@ impl PhyRxTx for Radio {
 impl Timings for Radio {
     fn get_rx_window_lead_time_ms(&self) -> u32 {
         0
+    }
+}
+
+pub struct Flash(Vec<u8>);
+
+impl Flash {
+    pub const LEN: u32 = 256 * 1024;
+
+    pub fn erased() -> Self {
+        Self(vec![0xff; Self::LEN as usize])
+    }
+}
+
+impl ErrorType for Flash {
+    type Error = Infallible;
+}
+
+impl ReadNorFlash for Flash {
+    const READ_SIZE: usize = 1;
+
+    fn read(&mut self, offset: u32, bytes: &mut [u8]) -> Result<(), Infallible> {
+        bytes.copy_from_slice(&self.0[offset as usize..][..bytes.len()]);
+        Ok(())
+    }
+
+    fn capacity(&self) -> usize {
+        self.0.len()
+    }
+}
+
+impl NorFlash for Flash {
+    const WRITE_SIZE: usize = 4;
+    const ERASE_SIZE: usize = 4096;
+
+    fn erase(&mut self, from: u32, to: u32) -> Result<(), Infallible> {
+        self.0[from as usize..to as usize].fill(0xff);
+        Ok(())
+    }
+
+    fn write(&mut self, offset: u32, bytes: &[u8]) -> Result<(), Infallible> {
+        self.0[offset as usize..].iter_mut().zip(bytes).for_each(|(cell, byte)| *cell &= byte);
+        Ok(())
     }
 }
