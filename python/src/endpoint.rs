@@ -98,9 +98,12 @@ impl Endpoint {
         py: Python<'_>,
         frame: PyBackedBytes,
         now: Option<SystemTime>,
-    ) -> Option<String> {
+    ) -> Result<Option<String>> {
+        if self.0.is_back_end() {
+            return Err(nicbe::Error::WrongLinkEnd.into());
+        }
         py.detach(|| self.0.handle_frame(&frame, time(now)));
-        events::user_of(self.0.frame_origin()?, self.0.group())
+        Ok(self.0.frame_origin().and_then(|party| events::user_of(party, self.0.group())))
     }
 
     #[pyo3(signature = (user, frame, *, now=None))]
@@ -111,6 +114,9 @@ impl Endpoint {
         frame: PyBackedBytes,
         now: Option<SystemTime>,
     ) -> Result {
+        if !self.0.is_back_end() {
+            return Err(nicbe::Error::WrongLinkEnd.into());
+        }
         let user = user.user()?;
         let found = parties(self.0.group()).find(|(_, name)| **name == user).map(|(it, _)| it);
         let party = found.ok_or(nicbe::Error::UnknownUser(user))?;

@@ -97,7 +97,11 @@ def test_a_lorawan_back_end_gets_a_revocation_and_a_command_to_its_device(start,
     link = nicbe.Link.lorawan("EU868", 5)
     site = start(alice=link.back_end(), bob=link)
     site.back_end = "alice"
-    site.run(HOUR)  # The device makes itself known.
+    site.run(HOUR)
+    with pytest.raises(nicbe.CallError, match="handle_uplink"):
+        site.ends["alice"].handle_frame(b"", now=site.now)
+    with pytest.raises(nicbe.CallError, match="handle_uplink"):
+        site.ends["bob"].handle_uplink("alice", b"", now=site.now)
     registry.revoke("carol")
     site.ends["alice"].apply_kit(registry.kit("alice"), now=site.now)
     id = site.ends["alice"].send(b"open", timeout=HOUR, now=site.now)

@@ -406,13 +406,16 @@ class Endpoint:
         """An outside sender's first start."""
 
     def handle_frame(self, frame: _Data, *, now: datetime | None = None) -> str | None:
-        """Takes a frame from anyone, and only counts a bad one.
+        """Takes a frame from anyone, and only counts a bad one. A back end raises `CallError`.
 
         It gives the frame's sender, if it is safe to answer that user where the frame came from.
         """
 
     def handle_uplink(self, user: _Text, frame: _Data, *, now: datetime | None = None) -> None:
-        """Takes a LoRaWAN uplink. Let the one frame that it may draw replace that user's queue."""
+        """Takes a LoRaWAN uplink. Let the one frame that it may draw replace that user's queue.
+
+        An endpoint whose link is not a `back_end` raises `CallError`.
+        """
 
     def send(
         self,

@@ -33,7 +33,10 @@ class Transmit:
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """A message, given once. It is confirmed after the next poll, so deal with it first."""
+    """A message, given once. It is confirmed after the next poll, so deal with it first.
+
+    `sent_at` is by its sender's clock, and is `None` unless it was sent with `expires_after`.
+    """
 
     user: str
     plaintext: bytes = field(repr=False)
