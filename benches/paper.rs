@@ -9,6 +9,7 @@
 
 mod support;
 
+use std::fs;
 use std::process::ExitCode;
 use std::time::Instant;
 
@@ -47,11 +48,16 @@ fn report(measured: Sweeps) -> Result<()> {
         eprintln!("No point of the sweeps was measured, so there is no table or figure.");
         return Ok(());
     }
-    print!("{}", measured.table());
+    let table = measured.table();
+    print!("{table}");
+    let folder = in_target("figures").join(BUILD);
     for chart in sweeps::charts(&[measured]) {
-        let path = chart.save(&in_target("figures").join(BUILD))?;
-        println!("{}: {}", chart.title, path.display());
+        println!("{}: {}", chart.title, chart.save(&folder)?.display());
     }
+    let path = folder.join("table.md");
+    let saved = fs::create_dir_all(&folder).and_then(|()| fs::write(&path, table));
+    saved.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+    println!("The table: {}", path.display());
     Ok(())
 }
 

@@ -26,6 +26,10 @@ const ALGORITHMS: [Algorithm; 10] = [
 /// GlobeSetup is in no figure, and at every capacity it would take a third of the run.
 const SETUP_CAPACITIES: [u16; 3] = [10, 50, 100];
 
+const NOTE: &str = "\
+The fastest sample of each, with 80% of the slots occupied. Other load on the machine shows as bumps.
+GlobeSetup is timed at three capacities only.";
+
 /// An algorithm, and its label in a legend.
 type Curve = (Algorithm, &'static str);
 
@@ -112,7 +116,7 @@ impl Sweeps {
         };
         let names = ALGORITHMS.into_iter().map(|(name, _)| name);
         let rows: Vec<_> = names.filter(|name| !self.points(name).is_empty()).map(row).collect();
-        let mut note = "The fastest sample of each. A dash was not run.".to_owned();
+        let mut note = NOTE.to_owned();
         if let Some(pairing) = self.times.get(YARDSTICK) {
             note += &format!(" One pairing, P, takes {} ms.", rounded(*pairing));
         }
