@@ -114,6 +114,13 @@ pub fn begin(store: &Store, files: FileStore) -> Result<Change> {
     Ok(change)
 }
 
+/// An upgrade that was killed may have saved a registry that it never published. The store would
+/// refuse to overwrite that.
+pub fn discard_killed_upgrade(files: &mut FileStore) -> Result {
+    let leftovers = ["authority/registry.new", "authority/registry", "authority/directory"];
+    Ok(leftovers.into_iter().try_for_each(|file| files.remove(file))?)
+}
+
 /// Copies the history to where it stays, before the registry is published.
 pub fn keep_history(files: &mut FileStore) -> Result {
     Ok(files.read(HISTORY)?.map_or(Ok(()), |history| files.write_public(OLD_HISTORY, &history))?)

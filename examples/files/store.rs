@@ -223,6 +223,7 @@ impl Change {
         say(summary)?;
         let Self { files, registry, slots, key, .. } = self;
         if self.is_first {
+            migrate::discard_killed_upgrade(files)?;
             files.write(STORAGE_KEY, key.expose_secret())?;
             let authority = format!("{}\n", registry.directory().authority());
             files.write_public(AUTHORITY_KEY, authority.as_bytes())?;

@@ -37,10 +37,10 @@ fn a_certificate_alone_neither_joins_nor_reads() {
 fn a_revoked_device_does_not_come_back_with_its_next_routine_key() {
     let mut site = Site::new();
     let mut open = open_observer(&site);
-    let in_open = site.world.authority.revoke(open.group(), &user("valve")).unwrap();
-    open.apply(&in_open[0]).unwrap();
     let old_join = site.valve.join_piece();
     let revocation = site.world.ban("valve");
+    let in_open = site.world.authority.revoke(open.group(), &user("valve")).unwrap();
+    open.apply(&in_open[0]).unwrap();
     let old = site.valve_keys.public.certificate().clone();
     assert_eq!(site.spread(&revocation), [Event::Revoked(old.clone())]);
 

@@ -341,6 +341,7 @@ fn an_open_group_still_writes_version_1_even_with_a_granted_key() {
     let mut world = World::new(2, 4);
     let [pump, valve] = ["pump", "valve"].map(|name| world.admit(name));
     let mut node = world.node(&pump);
+    let with_valve = world.node(&valve);
     let rng = &mut rng(1);
     let everyone = node.group().everyone().unwrap();
     let mut sent = vec![
@@ -350,9 +351,9 @@ fn an_open_group_still_writes_version_1_even_with_a_granted_key() {
         world.authority.checkpoint(node.group(), Timestamp::from_secs(1)).unwrap().to_bytes(),
         node.join_piece_for(valve.slot()).unwrap().to_bytes(),
         node.leave().unwrap().to_bytes(),
-        world.authority.revoke(node.group(), valve.user()).unwrap()[0].to_bytes(),
+        world.authority.revoke(with_valve.group(), valve.user()).unwrap()[0].to_bytes(),
     ];
-    let pages = world.node(&valve).summary(rng);
+    let pages = with_valve.summary(rng);
     sent.extend(pages.iter().map(net::Summary::to_bytes));
     sent.extend(node.answer(&pages[0]).unwrap().iter().map(Piece::to_bytes));
     assert_eq!(sent.iter().map(|bytes| bytes[0]).collect::<Vec<_>>(), [1; 9]);

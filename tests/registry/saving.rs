@@ -98,7 +98,8 @@ fn the_dating_is_recorded_once_and_signed() {
         assert_eq!(restored.registry.directory().dating(), dating);
         let kit = restored.kit("alice");
         assert_eq!(kit == kit.clone().undated(), dating == Dating::Undated);
-        assert_eq!(kit == kit.clone().dated(crate::support::sim::START), dating == Dating::Undated);
+        assert_eq!(kit.dating(), dating);
+        assert_eq!(kit.dated(crate::support::sim::START).dating(), Dating::Dated);
         office
     });
     let authority = dated.registry.directory().authority();
