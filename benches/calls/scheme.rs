@@ -102,22 +102,19 @@ fn send_and_open(sheet: &mut Sheet, plant: &Plant, member: &Member) {
     sheet.call("Recipients::seal_signed", seal);
     sheet.call("Member::open", || member.open(&sealed, context).unwrap());
 
-    let draft = Draft::to(half).signed_by(member.secret_key());
-    let mut seal = || draft.seal(PLAINTEXT, context, rng).unwrap().to_bytes();
-    let bytes = seal();
-    sheet.call("Draft::seal", seal);
-    sheet.call("Member::open_parcel", || {
-        member.open_parcel(&Parcel::from_bytes(&bytes).unwrap(), context).unwrap()
-    });
-
     let alone = member.group().only(&plant.users[..1]).unwrap();
-    let draft = Draft::to(alone).signed_by(member.secret_key());
-    let mut seal = || draft.seal(PLAINTEXT, context, rng).unwrap().to_bytes();
-    let bytes = seal();
-    sheet.call("Draft::seal, to one", seal);
-    sheet.call("Member::open_parcel, as its one reader", || {
-        member.open_parcel(&Parcel::from_bytes(&bytes).unwrap(), context).unwrap()
-    });
+    for (recipients, sealing, opening) in [
+        (half, "Draft::seal", "Member::open_parcel"),
+        (alone, "Draft::seal, to one", "Member::open_parcel, as its one reader"),
+    ] {
+        let draft = Draft::to(recipients).signed_by(member.secret_key());
+        let mut seal = || draft.seal(PLAINTEXT, context, rng).unwrap().to_bytes();
+        let bytes = seal();
+        sheet.call(sealing, seal);
+        sheet.call(opening, || {
+            member.open_parcel(&Parcel::from_bytes(&bytes).unwrap(), context).unwrap()
+        });
+    }
 }
 
 fn update_and_forget(sheet: &mut Sheet, plant: &Plant, member: &mut Member) {

@@ -19,7 +19,7 @@
 //! | multiplying by a secret (`endomorphism`) | 25% of a first KeyRegis, and 5% of Encrypt | 28% of forgetting an hour |
 //! | tables for one base (`fixed_base`) | not measured | not measured |
 //! | many multiplications at once (`lockstep`) | over a third of the time of GlobeSetup and of a later KeyRegis, against `fixed_base` | nothing, since a device makes no shares |
-//! | sums of products (`straus`, `buckets`, `split`) | 79% of a newcomer's Join | not measured |
+//! | sums of products (`straus`, `buckets`, `generator`) | 79% of a newcomer's Join | not measured |
 //!
 //! The first three share `field` and `jacobian`. The last three serve `blst` too. `bls12_381`
 //! exports its fields only under its `experimental` feature, so its version is pinned.
@@ -49,7 +49,6 @@ mod lockstep;
 #[cfg(not(feature = "blst-native"))]
 mod pairing;
 mod secret;
-
 mod straus;
 #[cfg(test)]
 mod tests;

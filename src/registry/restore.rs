@@ -98,11 +98,12 @@ impl Registry {
     /// `dating` must be that of the group's devices, and cannot be changed. Take it from one of
     /// their kits, with [`Kit::dating`](super::Kit::dating).
     ///
-    /// The directory then replaces your log of pieces. Delete the authority's old saved state once
-    /// a new device has exchanged a message with an old one. A registry runs one
-    /// group, and can admit and revoke in no other that the authority has. So an authority that
-    /// shares its slots among several groups cannot be adopted. `examples/mqtt/migrate.rs` adopts
-    /// one.
+    /// The directory then replaces your log of pieces. Back the registry up, and check that a new
+    /// device exchanges a message with an old one. Then delete the authority's old saved state.
+    /// `examples/mqtt/migrate.rs` adopts an authority.
+    ///
+    /// A registry runs one group, and can admit and revoke in no other that the authority has. So
+    /// an authority that shares its slots among several groups cannot be adopted.
     ///
     /// # Errors
     ///

@@ -6,7 +6,6 @@ use subtle::Choice;
 
 use super::recipients::Missing;
 use super::{HeaderPolicy, UnknownSigner};
-
 use crate::encoding::Kind;
 use crate::error::{Error, Flaw, Result, SlotList};
 use crate::member::Member;
